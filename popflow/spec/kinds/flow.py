@@ -1,0 +1,151 @@
+"""Ordinary and delay differential equations: dx/dt = f(x(t), x(t - tau), t)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from popflow.equations.expression import Call, Delayed, Expression, Name, Number
+from popflow.spec.base import SpecError, unknown
+from popflow.spec.grid import Axis, Points
+from popflow.spec.model import Model
+from popflow.spec.values import Interval
+
+if TYPE_CHECKING:
+    from popflow.spec.scan import Scan
+
+_MAX_CHECKED_POINTS = 1_000_000
+
+
+class FlowModel(Model):
+    """A model whose equations give each variable's rate of change."""
+
+    clock: ClassVar[str] = "t"
+
+    @cached_property
+    def delays(self) -> dict[Delayed, Expression]:
+        """Each delayed term, with its delay as an expression in the parameters."""
+        return {term: _delay_of(term) for _, term in self._delayed_terms()}
+
+    @cached_property
+    def is_forced(self) -> bool:
+        """Whether the equations depend on `t` otherwise than through delayed terms."""
+        return any(_names_clock(formula) for formula in self.equations.values())
+
+    def _delayed_terms(self) -> Iterator[tuple[str, Delayed]]:
+        for name, formula in self.equations.items():
+            yield from ((name, node) for node in formula.walk() if isinstance(node, Delayed))
+
+
+class OdeModel(FlowModel):
+    """Ordinary differential equations."""
+
+    kind: Literal["ode"]
+
+
+class DelayModel(FlowModel):
+    """Differential equations with constant delays, written as `N(t - tau)`."""
+
+    terms: ClassVar[tuple[type, ...]] = (Delayed,)
+
+    kind: Literal["delay"]
+
+    @model_validator(mode="after")
+    def _delays_are_constant(self) -> Self:
+        for name, term in self._delayed_terms():
+            if term.name in self.parameters:
+                message = (
+                    f"{term.name} is a parameter and has no past; to multiply, write {term.name} * (...)"
+                )
+                raise SpecError(message, "equations", name)
+            if term.name not in self.equations:
+                raise unknown("variable", term.name, self.equations, "equations", name)
+            if state := sorted(term.time.names & set(self.equations)):
+                message = f"the delay of {term} depends on the state ({state[0]}); delays must be constant"
+                raise SpecError(message, "equations", name)
+            delay = _delay_of(term)
+            if self.clock in delay.names:
+                message = f"the delay of {term} changes with time; write {term.name}(t - <a constant delay>)"
+                raise SpecError(message, "equations", name)
+            if delay.is_constant and not 0 <= (value := float(delay.evaluate({}))) < math.inf:
+                raise SpecError(_bad_delay(term, value), "equations", name)
+        return self
+
+
+def check_delays(scan: Scan) -> None:
+    """Refuse a scan with a negative delay at one of its valid points, or at an end of an interval."""
+    assert isinstance(scan.model, FlowModel)
+    condition = scan.model.valid_where.names if scan.model.valid_where else frozenset()
+    ends = [
+        Axis(name, name, (setting.start, setting.stop), ())
+        for name, setting in scan.parameters.items()
+        if isinstance(setting, Interval)
+    ]
+    for term, delay in scan.model.delays.items():
+        names = delay.names | condition
+        axes = [axis for axis in [*scan.axes(), *ends] if names & {axis.name, *axis.columns}]
+        points = _spread_over(axes)
+        values = {**scan.model.parameters, **_fixed(scan), **points.values}
+        lags = delay.evaluate(values) + np.zeros(len(points))
+        valid = scan.model.valid_where.evaluate(values) != 0 if scan.model.valid_where else True
+        for index in np.flatnonzero(valid & ~((lags >= 0) & (lags < math.inf)))[:1]:
+            at = {name: np.broadcast_to(values[name], len(points))[index] for name in sorted(delay.names)}
+            place = [("parameters", name) for name in at if name in scan.parameters]
+            place += [("cases",) for name in at if name in points.values] + [("model",)]
+            where = ", ".join(f"{name} = {value:g}" for name, value in at.items())
+            raise SpecError(f"at {where}, {_bad_delay(term, lags[index])}", *place[0])
+
+
+def _fixed(scan: Scan) -> dict[str, float]:
+    return {name: value for name, value in scan.parameters.items() if isinstance(value, float)}
+
+
+def _spread_over(axes: list[Axis]) -> Points:
+    """The grid of `axes`; of a huge one, a regular part that holds its corners."""
+    if math.prod(map(len, axes)) <= _MAX_CHECKED_POINTS:
+        return Points.on(axes)
+    kept = max(2, int(_MAX_CHECKED_POINTS ** (1 / len(axes))))
+    indices = [np.unique(np.linspace(0, len(axis) - 1, kept).astype(int)) for axis in axes]
+    return Points.on(axes, indices)  # type: ignore[arg-type]
+
+
+def _bad_delay(term: Delayed, value: float) -> str:
+    if value < 0:
+        return f"{term} refers to the future: its delay is negative ({value:g})"
+    return f"the delay of {term} is not a finite number"
+
+
+def _names_clock(formula: Expression) -> bool:
+    if isinstance(formula, Delayed):
+        return False
+    return formula == Name("t") or any(map(_names_clock, formula.children))
+
+
+def _delay_of(term: Delayed) -> Expression:
+    """`t` less the term's time. It still names `t` unless that time is `t` plus a constant."""
+    parts = list(_signed_parts(term.time, 1))
+    if (1, Name("t")) not in parts:
+        return Call("-", (Name("t"), term.time))
+    parts.remove((1, Name("t")))
+    delay: Expression | None = None
+    for sign, part in parts:
+        if delay is None:
+            delay = part if sign < 0 else Call("negate", (part,))
+        else:
+            delay = Call("+" if sign < 0 else "-", (delay, part))
+    return Number(0.0) if delay is None else delay
+
+
+def _signed_parts(formula: Expression, sign: int) -> Iterator[tuple[int, Expression]]:
+    if isinstance(formula, Call) and formula.function in ("+", "-"):
+        yield from _signed_parts(formula.arguments[0], sign)
+        yield from _signed_parts(formula.arguments[1], sign if formula.function == "+" else -sign)
+    elif isinstance(formula, Call) and formula.function == "negate":
+        yield from _signed_parts(formula.arguments[0], -sign)
+    else:
+        yield sign, formula
