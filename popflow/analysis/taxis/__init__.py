@@ -1,0 +1,1 @@
+"""Analyses of reaction-diffusion-taxis models."""
