@@ -1,0 +1,138 @@
+"""`patterns` of a lattice: what each site does, which sites do it together, and a class for the whole."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from popflow.analysis.lattice.regimes import LatticeFates
+from popflow.analysis.outputs import regime_outputs
+from popflow.dynamics.lattice.pattern import Pattern
+from popflow.dynamics.regime import Regime
+from popflow.spec.base import unknown
+from popflow.spec.output import Coordinate, Output
+from popflow.spec.values import Count, Positive
+
+if TYPE_CHECKING:
+    from popflow.dynamics.lattice.run import Run
+
+_RUN_OUTPUTS = {
+    "pattern": Output("spatial pattern", "int8", flags=Pattern, excluded=Pattern.UNCLASSIFIED),
+    "n_solitary": Output("number of solitary sites", "int32"),
+    "n_clusters": Output("number of clusters of synchronous sites", "int32"),
+    "n_domains": Output("number of spots and stripes", "int32"),
+    "mean_coherence": Output("mean local coherence"),
+    "coherent_share": Output("share of coherent sites"),
+    "incoherent_share": Output("share of incoherent sites"),
+    "stripe_share": Output("share of the domains' area that is stripes"),
+}
+
+
+class LatticePatterns(LatticeFates):
+    analysis: Literal["patterns"]
+    variable: str | None = None
+    """The variable or observable whose pattern is judged; by default the first variable by name."""
+    record: Annotated[Count, Field(ge=16)] = 400
+    """The steps over which the sites are followed."""
+    max_duration: Count | None = None
+    """The step up to which the lattice runs on while its regime is undecided; by default
+    `transient + 3 * record`. The pattern is always that at `transient + record`."""
+    max_period: Annotated[Count, Field(le=1024)] = 32
+    """The longest period to look for."""
+    max_bands: Annotated[Count, Field(le=64)] = 12
+    """The most chaotic bands to look for."""
+    repeat_tolerance: Positive = 0.01
+    """A site is periodic if it comes back within this share of its amplitude."""
+    synchrony: Positive = 0.25
+    """Adjacent sites are in step if they differ by less than this share of the field's spread."""
+    keep_sites: bool = True
+    """Whether to store the maps over sites. Without them a run takes some 100 bytes."""
+
+    @property
+    def last_step(self) -> int:
+        return self.max_duration or self.transient + 3 * self.record
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        return self.space.coordinates() if self.keep_sites else {}
+
+    def outputs(self) -> dict[str, Output]:
+        names = self.model.reported if self.keep_sites else ()
+        fields = {name: Output(f"{name} at the end of the record", dims=self.space.dims) for name in names}
+        return self._measures() | fields
+
+    def _measures(self) -> dict[str, Output]:
+        dims = self.space.dims
+        per_site = {
+            "site_regime": Output("regime of the site", "int8", dims, Regime, excluded=Regime.EXCLUDED),
+            "site_period": Output("period of the site (steps)", "int16", dims),
+            "site_bands": Output("number of chaotic bands of the site", "int8", dims),
+            "site_amplitude": Output("amplitude of the site, from lowest to highest", "float32", dims),
+            "cluster": Output("cluster of synchronous sites, from the largest", "int32", dims, excluded=-1),
+            "solitary": Output("whether the site is solitary", "bool", dims),
+            "coherence": Output("local coherence", "float32", dims),
+        }
+        per_run = _RUN_OUTPUTS | regime_outputs(self.model.reported, discrete=True)
+        return per_run | (per_site if self.keep_sites else {})
+
+    def cost(self) -> float:
+        steps = self.transient + 4 * self.record + 200
+        return 5e-3 + steps * self.seconds_per_step() + 3e-6 * self.space.sites
+
+    def examine(self, run: Run) -> dict[str, Any]:
+        from popflow.dynamics.lattice.sites import SiteHistory
+        from popflow.dynamics.lattice.structure import find_structure
+
+        variable = self.model.reported.index(self.variable) if self.variable else 0
+        history = SiteHistory(self.space.sites, variable, self.max_period, self.max_bands)
+        snapshot: dict[str, Any] = {}
+
+        def watch(frames: NDArray[np.float64]) -> None:
+            history.add(frames)
+            if run.step == self.transient + self.record:
+                snapshot.update(zip(self.model.reported, run.frame(), strict=True))
+
+        fate = self.fate(run, watcher=watch)
+        results = self.fate_results(fate)
+        window = history.window()
+        if run.escape is not None or not np.isfinite(window).all():
+            regime = Regime.FAILED if run.escape is None else run.escape
+            return results | ({"site_regime": np.full(self.space.sites, regime)} if self.keep_sites else {})
+
+        # What is left of a dying population is no pattern.
+        fields = window.reshape(-1, *self.space.rectangle) * fate.alive[variable]
+        structure = find_structure(fields, run.space.periodic, self.synchrony)
+        is_shared = np.bincount(structure.cluster.ravel()) > 1
+        results |= {
+            "pattern": structure.pattern,
+            "n_solitary": structure.solitary.sum(),
+            "n_clusters": is_shared.sum(),
+            "n_domains": structure.domains,
+            "mean_coherence": structure.coherence.mean(),
+            "coherent_share": structure.coherent_share,
+            "incoherent_share": structure.incoherent_share,
+            "stripe_share": structure.stripe_share,
+        }
+        if not self.keep_sites:
+            return results
+        sites = history.fates(fate, self.repeat_tolerance)
+        return {
+            **results,
+            **snapshot,
+            "site_regime": sites.regime,
+            "site_period": sites.period,
+            "site_bands": sites.bands,
+            "site_amplitude": sites.amplitude,
+            "cluster": np.where(is_shared[structure.cluster], structure.cluster, -1),
+            "solitary": structure.solitary,
+            "coherence": structure.coherence,
+        }
+
+    @model_validator(mode="after")
+    def _names_a_variable(self) -> Self:
+        if self.variable is not None and self.variable not in self.model.reported:
+            raise unknown("variable", self.variable, self.model.reported, "variable")
+        self.check_fields_are_free(self._measures())
+        return self

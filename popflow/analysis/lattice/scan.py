@@ -1,0 +1,143 @@
+"""What the analyses of a lattice share: its space, its starts, and one run for each point."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import model_validator
+
+from popflow.analysis.lattice.space import Space, extremes
+from popflow.analysis.lattice.starts import LatticeStart, layers
+from popflow.equations.expression import Expression
+from popflow.spec.base import SpecError
+from popflow.spec.draws import unit_draws
+from popflow.spec.grid import Axis, Points, axis_of
+from popflow.spec.kinds.lattice import LatticeModel
+from popflow.spec.model import check_formula
+from popflow.spec.scan import Arrays, Scan
+from popflow.spec.values import Positive, Uniform
+
+if TYPE_CHECKING:
+    from popflow.dynamics.lattice.run import Run
+
+
+class LatticeScan(Scan):
+    model: LatticeModel
+    """The name of one of the study's models, or of one in the catalogue."""
+    space: Space
+    """The lattice and its dispersal kernel."""
+    initial: dict[str, LatticeStart] = {}  # type: ignore[assignment]
+    """For each variable: a number, an axis, an expression in the parameters, `row` and `column`,
+    `{uniform: [low, high]}` drawn site by site, or `{background, sites}`."""
+    bound: Positive = 1e100
+    """A run has diverged once a variable is past this at any site."""
+
+    def examine(self, run: Run) -> dict[str, Any]:
+        """The outputs of one point."""
+        raise NotImplementedError
+
+    def compute(self, points: Points) -> Arrays:
+        sizes = {dim: len(coordinate) for dim, coordinate in self.coordinates().items()}
+        results = {
+            name: np.full(
+                (len(points), *(sizes[dim] for dim in output.dims)), output.when_excluded, output.dtype
+            )
+            for name, output in self.outputs().items()
+        }
+        for index, run in enumerate(self.runs(points)):
+            for name, value in self.examine(run).items():
+                results[name][index] = np.reshape(value, results[name].shape[1:])
+        return results
+
+    def runs(self, points: Points) -> Iterator[Run]:
+        from popflow.dynamics.lattice.neighbourhood import Neighbourhood
+        from popflow.dynamics.lattice.run import LatticeSystem, Run
+
+        model, space = self.model, self.space
+        observables = list(model.observables.values())
+        system = LatticeSystem.of(model.equations, observables, list(model.parameters), model.forcing_period)
+        parameters = self.parameter_values(points)
+        for index in range(len(points)):
+            point = {name: column[index] for name, column in points.values.items()}
+            on_axes = {axis.name: point[axis.name].item() for axis in space.axes()}
+            kernel = {"kernel": space.kernel, "radius": space.radius, "decay": space.decay} | on_axes
+            neighbourhood = Neighbourhood(*space.rectangle, space.boundary == "periodic", **kernel)
+            values = {name: column[index] for name, column in parameters.items()}
+            start = np.array([self._field(name, point, values) for name in model.variables])
+            yield Run(system, neighbourhood, np.array(list(values.values())), start, self.bound)
+
+    def _field(self, variable: str, point: dict[str, Any], parameters: dict[str, Any]) -> NDArray[np.float64]:
+        """One variable's start at every site."""
+        shape, sites = self.space.shape, np.arange(self.space.sites)
+        if variable not in self.initial:
+            return np.full(len(sites), point[f"{variable}_initial"])
+        values = parameters | dict(zip(self.space.dims, np.unravel_index(sites, shape), strict=True))
+        field = np.empty(len(sites))
+        for level, places, axis, _ in layers(variable, self.initial[variable]):
+            if isinstance(level, Uniform):
+                low, high = (end.evaluate(values) for end in level.uniform)
+                value = low + (high - low) * unit_draws(self.seed, point.get("member", 0), variable, sites)
+            else:
+                value = level.evaluate(values) if isinstance(level, Expression) else point[axis]
+            chosen = np.ravel_multi_index(tuple(np.transpose(places)), shape) if places else sites
+            field[chosen] = np.broadcast_to(value, field.shape)[chosen]
+        return field
+
+    def seconds_per_step(self) -> float:
+        radius = extremes(self.space.radius)[1]
+        pairs = radius if self.space.is_separable else 0.4 * radius**2
+        return 1e-9 * (100 + self.space.sites * (0.5 * len(self.model.variables) + 0.3 * pairs))
+
+    def axes(self) -> list[Axis]:
+        return [*self.space.axes(), *super().axes()]
+
+    def start_axes(self) -> list[Axis]:
+        perturbed = [
+            axis
+            for variable, start in self.initial.items()
+            for level, places, name, path in layers(variable, start)
+            if len(path) > 2
+            for axis in axis_of(level, name, _start_name(variable, places), *path)
+        ]
+        return [*perturbed, *super().start_axes()]
+
+    def names_in_initial(self) -> Collection[str]:
+        return self.space.dims
+
+    def is_random(self) -> bool:
+        every = (layer for variable, start in self.initial.items() for layer in layers(variable, start))
+        return any(isinstance(level, Uniform) for level, *_ in every)
+
+    @model_validator(mode="after")
+    def _starts_fit_the_lattice(self) -> Self:
+        for variable, start in self.initial.items():
+            seen = set()
+            for level, places, _, path in layers(variable, start):
+                formulas = level.uniform if isinstance(level, Uniform) else [level]
+                for formula in (formula for formula in formulas if isinstance(formula, Expression)):
+                    check_formula(formula, {*self.model.parameters, *self.space.dims}, *path)
+                if isinstance(level, Uniform) and all(end.is_constant for end in level.uniform):
+                    low, high = (end.evaluate({}) for end in level.uniform)
+                    if low > high:
+                        raise SpecError("the low end is above the high end", *path)
+                for place in places:
+                    self.space.check_place(place, *path[:-1], "at")
+                    if place in seen:
+                        raise SpecError(f"the site {list(place)} is given twice", *path[:-1], "at")
+                    seen.add(place)
+        return self
+
+    def check_fields_are_free(self, others: Collection[str]) -> None:
+        """An analysis that stores each variable's field cannot have another output of that name."""
+        for name in set(self.model.reported) & set(others):
+            raise SpecError(
+                f"the name '{name}' is taken by an output of `{self.analysis}`; choose another", "model"
+            )
+
+
+def _start_name(variable: str, places: tuple[tuple[int, ...], ...]) -> str:
+    where = "" if not places else f" at {list(places[0])}" if len(places) == 1 else f" at {len(places)} sites"
+    return f"initial value of {variable}{where}"

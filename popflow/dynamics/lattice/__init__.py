@@ -1,0 +1,1 @@
+"""Coupled map lattices: migration, stepping, fates and patterns."""
