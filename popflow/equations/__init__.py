@@ -1,0 +1,1 @@
+"""Equations: text -> expression tree -> sympy -> generated numba source."""

@@ -1,0 +1,198 @@
+"""The tree of an expression, its evaluation with NumPy and its canonical text."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+
+class ExpressionError(ValueError):
+    """Text that is not a valid expression."""
+
+
+def _indicator(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *arguments: test(*arguments) * 1.0
+
+
+def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return np.where(condition != 0, if_true, if_false)
+
+
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.true_divide,
+    "^": np.power,
+    "negate": np.negative,
+    "<": _indicator(np.less),
+    "<=": _indicator(np.less_equal),
+    ">": _indicator(np.greater),
+    ">=": _indicator(np.greater_equal),
+    "==": _indicator(np.equal),
+    "!=": _indicator(np.not_equal),
+    "and": _indicator(np.logical_and),
+    "or": _indicator(np.logical_or),
+}
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "ln": np.log,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "cbrt": np.cbrt,
+    "abs": np.abs,
+    "min": lambda *arguments: reduce(np.minimum, arguments),
+    "max": lambda *arguments: reduce(np.maximum, arguments),
+    "mod": np.mod,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "where": _where,
+}
+
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
+PRECEDENCE |= {"negate": 6, "^": 7}
+ATOM = 8
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A node of an expression. Equal trees compare equal, however they were typed."""
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return ()
+
+    @property
+    def precedence(self) -> int:
+        return ATOM
+
+    def walk(self) -> Iterator[Expression]:
+        """This node and all below it, parents first."""
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            yield node
+            pending.extend(reversed(node.children))
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """Every variable and parameter mentioned, delayed ones too."""
+        return frozenset(node.name for node in self.walk() if isinstance(node, Name | Delayed))
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return not any(isinstance(node, Name | Delayed | Neighbours) for node in self.walk())
+
+    def evaluate(self, values: Mapping[Any, Any]) -> Any:
+        """The value for the given numbers or arrays. A comparison gives 1.0 or 0.0.
+
+        `values` is keyed by name, and by the node itself for a delayed or a neighbours term.
+        """
+        with np.errstate(all="ignore"):
+            return self._value(values)
+
+    def _value(self, values: Mapping[Any, Any]) -> Any:
+        return values[self]
+
+    def __deepcopy__(self, memo: object) -> Expression:
+        return self
+
+
+@dataclass(frozen=True)
+class Number(Expression):
+    value: float
+
+    @property
+    def precedence(self) -> int:
+        return PRECEDENCE["negate"] if self.value < 0 else ATOM
+
+    def _value(self, values: Mapping[Any, Any]) -> Any:
+        return np.float64(self.value)
+
+    def __str__(self) -> str:
+        return "pi" if self.value == np.pi else repr(self.value).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Name(Expression):
+    name: str
+
+    def _value(self, values: Mapping[Any, Any]) -> Any:
+        # As floats, so that an integer step can be a negative power.
+        return values[self.name] * 1.0
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Call(Expression):
+    """An operator or a function, by its key in OPERATORS or FUNCTIONS."""
+
+    function: str
+    arguments: tuple[Expression, ...]
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return self.arguments
+
+    @property
+    def precedence(self) -> int:
+        return PRECEDENCE.get(self.function, ATOM)
+
+    def needs_brackets(self, position: int) -> bool:
+        """Whether an operand must be bracketed to be read back as this tree."""
+        inner = self.arguments[position].precedence
+        binds_this_side = position == (self.function == "^") and self.function not in COMPARISONS
+        return inner < self.precedence or (inner == self.precedence and not binds_this_side)
+
+    def _value(self, values: Mapping[Any, Any]) -> Any:
+        function = OPERATORS.get(self.function) or FUNCTIONS[self.function]
+        return function(*[argument._value(values) for argument in self.arguments])
+
+    def __str__(self) -> str:
+        texts = [argument.__str__() for argument in self.arguments]
+        if self.function in FUNCTIONS:
+            return f"{self.function}({', '.join(texts)})"
+        texts = [f"({text})" if self.needs_brackets(i) else text for i, text in enumerate(texts)]
+        if self.function == "negate":
+            return f"-{texts[0]}"
+        return ("^" if self.function == "^" else f" {self.function} ").join(texts)
+
+
+@dataclass(frozen=True)
+class Delayed(Expression):
+    """A variable at another time: in `N(t - tau)`, `time` is `t - tau`."""
+
+    name: str
+    time: Expression
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return (self.time,)
+
+    def __str__(self) -> str:
+        return f"{self.name}({self.time})"
+
+
+@dataclass(frozen=True)
+class Neighbours(Expression):
+    """The weighted mean of an expression over the other sites of a lattice."""
+
+    of: Expression
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return (self.of,)
+
+    def __str__(self) -> str:
+        return f"neighbours({self.of})"

@@ -1,0 +1,239 @@
+"""Text -> expression tree.
+
+The grammar has Python's precedence, but Python never sees the text: so `lambda` is a name like any
+other, and no equation can run code.
+"""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from popflow.equations.expression import (
+    COMPARISONS,
+    FUNCTIONS,
+    PRECEDENCE,
+    Call,
+    Delayed,
+    Expression,
+    ExpressionError,
+    Name,
+    Neighbours,
+    Number,
+)
+
+MAX_LENGTH = 10_000
+MAX_NESTING = 32
+MAX_CHAIN = 150
+TAKEN_NAMES = frozenset({*FUNCTIONS, "neighbours", "pi", "π"})
+
+_ARGUMENT_COUNTS = {"mod": 2, "where": 3}
+_PASTED_SIGNS = str.maketrans(
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("×·⋅∙∗", "*")
+    | dict.fromkeys("÷∕", "/")
+    | dict.fromkeys("\u200b\ufeff", " ")
+    | {"≤": "<=", "≥": ">=", "≠": "!="}
+)
+_SUPERSCRIPTS = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
+_NAME = r"[^\W\d]\w*"
+_TOKEN = re.compile(
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+       | (?P<name>{_NAME})
+       | (?P<sign>\*\*|[<>=!]=|[-+*/^<>(),])
+       | (?P<other>\S)""",
+    re.VERBOSE,
+)
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+")
+_ADVICE = {
+    "=": "write only the right-hand side, and == to compare",
+    "%": "write mod(a, b)",
+    "[": "use round brackets",
+    "{": "use round brackets",
+    "|": "write abs(x), or 'or' between conditions",
+    "&": "write 'and' between conditions",
+    "√": "write sqrt(x)",
+}
+
+
+def is_name(text: str) -> bool:
+    return re.fullmatch(_NAME, text) is not None and _tidy(text) == text
+
+
+def parse(text: str) -> Expression:
+    """The tree of `text`, or an ExpressionError that says what is wrong with it."""
+    if len(text) > MAX_LENGTH:
+        raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
+    tree = _Parser(_tidy(text)).whole()
+    _check_constants(tree)
+    return tree
+
+
+def _tidy(text: str) -> str:
+    """Signs pasted from a typeset page, as they are typed."""
+    digits = str.maketrans(_SUPERSCRIPTS, "-0123456789")
+    text = unicodedata.normalize("NFC", text).translate(_PASTED_SIGNS)
+    return re.sub(f"[{_SUPERSCRIPTS}]+", lambda match: f"^({match[0].translate(digits)})", text)
+
+
+def _check_constants(tree: Expression) -> None:
+    if not tree.is_constant:
+        for child in tree.children:
+            _check_constants(child)
+    elif not math.isfinite(tree.evaluate({})):
+        raise ExpressionError(f"{tree} is not a finite number")
+
+
+@dataclass(frozen=True)
+class _Token:
+    kind: str
+    text: str
+    start: int
+
+
+class _Parser:
+    """Precedence climbing over the tokens of one expression."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
+        self.tokens.append(_Token("end", "", len(text)))
+        self.position = 0
+        self.nesting = 0
+        self.heights: dict[int, int] = {}
+
+    @property
+    def next(self) -> _Token:
+        return self.tokens[self.position]
+
+    def take(self, *texts: str) -> str | None:
+        if self.next.text not in texts:
+            return None
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def whole(self) -> Expression:
+        if self.next.kind == "end":
+            raise ExpressionError("the expression is empty")
+        tree = self.binary(1)
+        if self.next.kind != "end":
+            raise self.unexpected()
+        return tree
+
+    def binary(self, weakest: int) -> Expression:
+        left = self.unary()
+        compared: Expression | None = None
+        while self.next.text != "negate" and PRECEDENCE.get(self.next.text, 0) >= weakest:
+            operator = self.next.text
+            self.position += 1
+            right = self.binary(PRECEDENCE[operator] + 1)
+            if operator in COMPARISONS and compared is not None:
+                left = self.call("and", left, self.call(operator, compared, right))
+            else:
+                left = self.call(operator, left, right)
+            compared = right if operator in COMPARISONS else None
+        return left
+
+    def unary(self) -> Expression:
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
+            raise ExpressionError(f"the expression is nested deeper than the limit of {MAX_NESTING}")
+        if sign := self.take("-", "+"):
+            tree = self.unary()
+            if sign == "-":
+                tree = Number(-tree.value + 0.0) if isinstance(tree, Number) else self.call("negate", tree)
+        else:
+            tree = self.atom()
+            if self.take("^", "**"):
+                tree = self.call("^", tree, self.unary())
+        self.nesting -= 1
+        return tree
+
+    def atom(self) -> Expression:
+        token = self.next
+        if self.take("("):
+            tree = self.binary(1)
+            self.close()
+            return tree
+        if token.kind not in ("number", "name"):
+            raise self.unexpected()
+        self.position += 1
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                raise ExpressionError(f"{token.text[:40]} is too large to be a finite number")
+            return Number(float(token.text))
+        if token.text in ("pi", "π"):
+            return Number(math.pi)
+        if self.take("("):
+            return self.application(token)
+        if token.text in TAKEN_NAMES:
+            raise ExpressionError(f"'{token.text}' is a function: write {token.text}(...)")
+        return Name(token.text)
+
+    def application(self, token: _Token) -> Expression:
+        name, arguments = token.text, [self.binary(1)]
+        while self.take(","):
+            arguments.append(self.binary(1))
+        written = self.text[token.start : self.next.start]
+        self.close()
+
+        takes_many = name in ("min", "max")
+        count = 2 if takes_many else _ARGUMENT_COUNTS.get(name, 1)
+        if len(arguments) > count and (comma := _DECIMAL_COMMA.search(written)):
+            raise _decimal_comma(comma[0])
+        if name not in TAKEN_NAMES:
+            if len(arguments) == 1 and "t" in arguments[0].names:
+                return self.measured(Delayed(name, arguments[0]))
+            close = difflib.get_close_matches(name.lower(), sorted(TAKEN_NAMES), n=1)
+            advice = f"did you mean '{close[0]}'?" if close else f"to multiply, write {name} * (...)"
+            raise ExpressionError(f"unknown function '{name}'; {advice}")
+        if len(arguments) < count or (len(arguments) > count and not takes_many):
+            wanted = f"{count} or more arguments" if takes_many else f"{count} argument{'s' * (count > 1)}"
+            raise ExpressionError(f"{name} takes {wanted}, not {len(arguments)}")
+        if name == "neighbours":
+            return self.measured(Neighbours(arguments[0]))
+        if takes_many:
+            tree = arguments[0]
+            for argument in arguments[1:]:
+                tree = self.call(name, tree, argument)
+            return tree
+        return self.call("log" if name == "ln" else name, *arguments)
+
+    def call(self, function: str, *arguments: Expression) -> Expression:
+        return self.measured(Call(function, arguments))
+
+    def measured(self, tree: Expression) -> Expression:
+        """Bound the height of the tree, which everything downstream walks by recursion."""
+        height = 1 + max(self.heights.get(id(child), 0) for child in tree.children)
+        if height > MAX_CHAIN:
+            raise ExpressionError(f"the expression chains more than the limit of {MAX_CHAIN} operations")
+        self.heights[id(tree)] = height
+        return tree
+
+    def close(self) -> None:
+        if not self.take(")"):
+            raise ExpressionError("a '(' is never closed") if self.next.kind == "end" else self.unexpected()
+
+    def unexpected(self) -> ExpressionError:
+        token, before = self.next, self.tokens[max(self.position - 1, 0)]
+        if token.kind == "end":
+            return ExpressionError(f"the expression ends after '{before.text}'")
+        if token.text == "," and (comma := _DECIMAL_COMMA.match(self.text, before.start)):
+            return _decimal_comma(comma[0])
+        if self.position and (token.kind in ("number", "name") or token.text == "("):
+            return ExpressionError(
+                f"no operator between '{before.text}' and '{token.text}'; "
+                f"to multiply, write {before.text} * {token.text}"
+            )
+        advice = f"; {_ADVICE[token.text]}" if token.text in _ADVICE else ""
+        return ExpressionError(f"unexpected {token.text!r} at character {token.start + 1}{advice}")
+
+
+def _decimal_comma(written: str) -> ExpressionError:
+    return ExpressionError(
+        f"'{written}' has a comma: write {written.replace(',', '.')} for a decimal, "
+        "or put a space after the comma between two values"
+    )

@@ -1,0 +1,59 @@
+"""popflow's own source as data: which modules a module imports, and a digest of them."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+_ROOT = Path(__file__).parents[2]
+IMPORT = re.compile(r"^[ \t]*from (popflow[\w.]*) import (\([^)]*\)|.*)\n", re.MULTILINE)
+
+
+def _path(module: str) -> Path | None:
+    stem = _ROOT.joinpath(*module.split("."))
+    return next((path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()), None)
+
+
+@cache
+def source(module: str) -> str:
+    path = _path(module)
+    if path is None:
+        raise ModuleNotFoundError(module)
+    return path.read_text(encoding="utf-8")
+
+
+@cache
+def _imports(module: str) -> tuple[str, ...]:
+    """Modules named in an import, late ones too, or in a string as a kernel's loops are."""
+    text = source(module)
+    named = re.findall(r'"(popflow(?:\.\w+)+)"', text)
+    for package, names in IMPORT.findall(text):
+        named += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
+    return tuple(name for name in named if name != "popflow" and _path(name))
+
+
+def closure(modules: Iterable[str]) -> list[str]:
+    """`modules` and all of popflow that they reach, each after those that it imports."""
+    seen: set[str] = set()
+    ordered: list[str] = []
+
+    def visit(module: str) -> None:
+        if module not in seen:
+            seen.add(module)
+            for imported in _imports(module):
+                visit(imported)
+            ordered.append(module)
+
+    for module in modules:
+        visit(module)
+    return ordered
+
+
+def digest(modules: Iterable[str]) -> str:
+    """A hash of the modules' code that blank lines and comment lines do not change."""
+    lines = (line for module in sorted(modules) for line in source(module).splitlines())
+    code = "\n".join(line for line in lines if line.strip() and not line.lstrip().startswith("#"))
+    return hashlib.sha256(code.encode()).hexdigest()
