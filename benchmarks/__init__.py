@@ -1,0 +1,1 @@
+"""Benchmarks: popflow beside its peers, in one run, at equal measured accuracy."""

@@ -1,0 +1,53 @@
+"""The rows that every benchmark returns, and the table that they make."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    """One measurement. With a peer, `ours` and `theirs` are in the same `unit` and less is better."""
+
+    work: str
+    ours: float
+    unit: str
+    peer: str = ""
+    theirs: float | None = None
+    #: The accuracy that each side reached, as measured.
+    accuracy: str = ""
+    target: str = ""
+
+
+def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The least processor time of several runs. Compile before calling this."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def markdown(rows: Iterable[Row]) -> str:
+    lines = ["| work | popflow | beside | its figure | ratio | target | accuracy |", "|---" * 7 + "|"]
+    for row in rows:
+        theirs = "" if row.theirs is None else f"{_rounded(row.theirs)} {row.unit}"
+        ratio = "" if row.theirs is None else f"{_rounded(row.theirs / row.ours)}x"
+        cells = [
+            row.work,
+            f"{_rounded(row.ours)} {row.unit}",
+            row.peer,
+            theirs,
+            ratio,
+            row.target,
+            row.accuracy,
+        ]
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Running a scan: grid, tiles, fingerprint, store and cluster. Knows no model."""

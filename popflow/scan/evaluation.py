@@ -1,0 +1,59 @@
+"""Computing a scan's points and its summary: the one path of `popflow.compute` and of the workflow."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from popflow.scan.tiling import inner_shape
+from popflow.spec.grid import Points
+from popflow.spec.scan import Arrays, Scan
+
+if TYPE_CHECKING:
+    import xarray
+
+#: Dimensions, values and attributes: a variable as xarray takes it.
+Labelled = tuple[tuple[str, ...], Any, dict[str, Any]]
+
+
+def evaluate(scan: Scan, points: Points) -> Arrays:
+    """Every output at `points`, along the first axis."""
+    outputs = scan.outputs()
+    results = {
+        name: np.full((len(points), *inner_shape(scan, output)), output.when_excluded, output.dtype)
+        for name, output in outputs.items()
+    }
+    valid = np.flatnonzero(scan.is_valid(points))
+    if valid.size:
+        is_whole = valid.size == len(points)
+        computed = scan.compute(points if is_whole else points.take(valid))
+        for name in outputs:
+            results[name][slice(None) if is_whole else valid] = computed[name]
+    return results
+
+
+def coordinates(scan: Scan) -> dict[str, Labelled]:
+    found: dict[str, Labelled] = {}
+    for axis in scan.grid():
+        for name, values in axis.coordinates.items():
+            long_name = axis.long_name if name == axis.name else f"{name} of the case"
+            found[name] = (axis.name,), values, {"long_name": long_name}
+    for name, coordinate in scan.coordinates().items():
+        found[name] = (name,), coordinate.values, {"long_name": coordinate.long_name}
+    return found
+
+
+def summary(scan: Scan, dataset: xarray.Dataset) -> xarray.Dataset:
+    """What the second stage adds to `dataset`, in memory."""
+    import xarray
+
+    declared = scan.summary_outputs()
+    if not declared:
+        return xarray.Dataset()
+    added = scan.summarise(dataset).drop_vars(list(dataset.variables), errors="ignore").load()
+    long_names = {axis.name: axis.long_name for axis in scan.axes()}
+    for name, variable in added.variables.items():
+        default = {"long_name": long_names.get(str(name), str(name).replace("_", " "))}
+        variable.attrs = (declared[name].attributes if name in declared else default) | variable.attrs
+    return added

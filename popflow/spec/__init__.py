@@ -1,0 +1,1 @@
+"""Typed specifications of models, scans and checks."""

@@ -1,0 +1,1 @@
+"""Study files: YAML -> validated specifications, and the catalogue of bundled models."""

@@ -1,0 +1,44 @@
+"""The bytes of a study file -> text, however an editor saved it."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from popflow.errors import StudyError
+
+MAX_FILE_BYTES = 200_000
+#: Stands for a byte of a legacy code page. That is harmless in a comment, and refused anywhere else.
+UNDECODED = "\ue000"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+codecs.register_error("popflow_undecoded", lambda error: (UNDECODED, error.end))  # type: ignore[attr-defined]
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise StudyError(f"{path}: {error.strerror}") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise StudyError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES:,} bytes")
+    text = content.decode(_encoding(content), errors="popflow_undecoded")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+    # Text pasted from a page is indented with these.
+    return text.replace("\xa0", " ")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0::2].count(0), content[1::2].count(0)
+    if max(even, odd) > len(content) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"

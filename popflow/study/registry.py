@@ -1,0 +1,84 @@
+"""Which class serves each kind of model, analysis and plot. Each is imported when a study names it."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from typing import Any
+
+from popflow.figures import plots
+from popflow.figures.panel import Panel
+from popflow.spec.base import SpecError, unknown
+from popflow.spec.model import Model
+from popflow.spec.scan import Scan
+
+KINDS = {
+    "map": "popflow.spec.kinds.map:MapModel",
+    "ode": "popflow.spec.kinds.flow:OdeModel",
+    "delay": "popflow.spec.kinds.flow:DelayModel",
+    "lattice": "popflow.spec.kinds.lattice:LatticeModel",
+    "taxis": "popflow.spec.kinds.taxis:TaxisModel",
+}
+
+_FLOW_ANALYSES = {
+    "orbit": "popflow.analysis.flows.orbit:FlowOrbit",
+    "regimes": "popflow.analysis.flows.regimes:FlowRegimes",
+    "attractors": "popflow.analysis.flows.attractors:FlowAttractors",
+    "bifurcations": "popflow.analysis.flows.bifurcations:FlowBifurcations",
+}
+ANALYSES = {
+    "map": {
+        "orbit": "popflow.analysis.maps.orbit:MapOrbit",
+        "regimes": "popflow.analysis.maps.regimes:MapRegimes",
+        "attractors": "popflow.analysis.maps.attractors:MapAttractors",
+        "bifurcations": "popflow.analysis.maps.bifurcations:MapBifurcations",
+    },
+    "ode": _FLOW_ANALYSES,
+    "delay": _FLOW_ANALYSES,
+    "lattice": {
+        "orbit": "popflow.analysis.lattice.orbit:LatticeOrbit",
+        "regimes": "popflow.analysis.lattice.regimes:LatticeRegimes",
+        "patterns": "popflow.analysis.lattice.patterns:LatticePatterns",
+    },
+    "taxis": {
+        "orbit": "popflow.analysis.taxis.orbit:TaxisOrbit",
+        "regimes": "popflow.analysis.taxis.regimes:TaxisRegimes",
+        "bifurcations": "popflow.analysis.taxis.bifurcations:TaxisBifurcations",
+    },
+}
+
+
+def plot_names() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(plots.__path__) if not module.name.startswith("_")]
+
+
+def model_class(kind: object) -> type[Model]:
+    return _load(KINDS[_choose("kind", kind, list(KINDS))])
+
+
+def analysis_class(kind: str, analysis: object) -> type[Scan]:
+    offered = ANALYSES[kind]
+    if any(analysis == name and name not in offered for others in ANALYSES.values() for name in others):
+        raise SpecError(
+            f"`kind: {kind}` has no analysis '{analysis}'; it has {', '.join(offered)}", "analysis"
+        )
+    return _load(offered[_choose("analysis", analysis, list(offered))])
+
+
+def plot_class(plot: object) -> type[Panel]:
+    """`regime_map` is the class `RegimeMap` in the module `regime_map`."""
+    name = _choose("plot", plot, plot_names())
+    return _load(f"{plots.__name__}.{name}:{name.title().replace('_', '')}")
+
+
+def _choose(key: str, given: object, names: list[str]) -> str:
+    if given is None:
+        raise SpecError(f"the key '{key}' is missing; it is one of {', '.join(names)}")
+    if not isinstance(given, str) or given not in names:
+        raise unknown(key, given, names, key)
+    return given
+
+
+def _load(place: str) -> Any:
+    module, name = place.split(":")
+    return getattr(importlib.import_module(module), name)

@@ -1,0 +1,56 @@
+"""Turning a mistake in a specification into a message with its file and line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pydantic import ValidationError
+
+from popflow.errors import StudyError
+from popflow.spec.base import KeyPath, SpecError
+from popflow.spec.values import describe
+from popflow.study.document import Document
+
+_EXPECTED = {
+    "dict_type": "a mapping",
+    "model_type": "a mapping",
+    "tuple_type": "a list",
+    "string_type": "text",
+}
+
+
+@contextmanager
+def located(document: Document, *path: str | int) -> Iterator[None]:
+    """Report a mistake in the entry at `path` as a StudyError."""
+    try:
+        yield
+    except SpecError as error:
+        raise StudyError(document.message((*path, *error.path), str(error))) from None
+    except ValidationError as error:
+        inner, cause = _explained(error.errors()[0])
+        raise StudyError(document.message((*path, *inner), cause)) from None
+
+
+def _explained(error: Any) -> tuple[KeyPath, str]:
+    path = tuple(key for key in error["loc"] if key != "[key]")
+    if error["type"] == "value_error":
+        raised = error["ctx"]["error"]
+        return (*path, *getattr(raised, "path", ())), str(raised)
+    if error["type"] == "missing":
+        return path[:-1], f"the key '{path[-1]}' is missing" if isinstance(
+            path[-1], str
+        ) else "an entry is missing"
+    if error["type"] in _EXPECTED:
+        return path, f"expected {_EXPECTED[error['type']]}, not {describe(error['input'])}"
+    cause = error["msg"].replace("Input should be", "expected").replace(" after validation", "")
+    cause = cause.replace("Tuple", "the list").replace("Dictionary", "the mapping")
+    return path, cause if ", not " in cause else f"{cause}, not {describe(error['input'])}"
+
+
+def mapping(given: Any, *path: str | int) -> dict[str, Any]:
+    """`given` without its empty entries, which count as left out."""
+    if not isinstance(given, dict):
+        raise SpecError(f"expected a mapping of keys and values, not {describe(given)}", *path)
+    return {key: value for key, value in given.items() if value is not None}
