@@ -1,0 +1,118 @@
+"""Drawing one panel: its part of the data, the plots over it, its labels and its legend."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import xarray
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from popflow.figures import lines, style
+from popflow.figures.panel import Panel
+from popflow.spec.base import SpecError
+from popflow.spec.layout import Layout
+from popflow.spec.selection import select
+
+
+@dataclass(frozen=True)
+class View:
+    """A panel with the data of one set of axes: its own first, then that of each plot over it."""
+
+    panel: Panel
+    data: tuple[xarray.Dataset, ...]
+
+    @property
+    def projection(self) -> str | None:
+        return self.panel.projection(Layout.of_dataset(self.data[0]))
+
+    @property
+    def frames(self) -> int:
+        return self.data[0][self.panel.animate].size if self.panel.animate else 1
+
+    def at(self, name: str, position: int) -> View:
+        """The view at one value of a dimension. Plots over it follow where they have that dimension."""
+        (dimension,) = self.data[0][name].dims
+        own = self.data[0].isel({dimension: position})
+        label = {str(dimension): own[dimension].item()}
+        over = [
+            select(data, label, nearest=True) if dimension in data.dims else data for data in self.data[1:]
+        ]
+        return replace(self, data=(own, *over))
+
+    def frame(self, number: int) -> View:
+        return self.at(self.panel.animate, min(number, self.frames - 1)) if self.panel.animate else self
+
+
+def views(panel: Panel, datasets: Mapping[str, xarray.Dataset]) -> Iterator[View]:
+    """One view, or one for each combination of values along `each`."""
+    whole = View(panel, tuple(select(datasets[p.scan], p.select, nearest=True) for p in (panel, *panel.over)))
+    for positions in product(*(range(whole.data[0][name].size) for name in panel.each)):
+        view = whole
+        for name, position in zip(panel.each, positions, strict=True):
+            view = view.at(name, position)
+        yield view
+
+
+def draw(axes: Axes, view: View) -> list[Artist]:
+    """Draw a view. Returns the handles that belong in the figure's legend."""
+    panel = view.panel
+    handles = list(panel.draw(axes, view.data[0]) or ())
+    is_map = bool(axes.images) or any(mesh.get_rasterized() for mesh in axes.collections)
+    kept: dict[str, Any] = {"xlabel": axes.get_xlabel(), "ylabel": axes.get_ylabel()}
+    if is_map:
+        kept |= {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    for layer, data in zip(panel.over, view.data[1:], strict=True):
+        handles += _aligned(layer, kept["xlabel"], data).draw(axes, data) or ()
+    axes.set(**kept)
+
+    for key in ("xscale", "yscale", "xlim", "ylim", "xlabel", "ylabel"):
+        if (value := getattr(panel, key)) is not None:
+            axes.set(**{key: style.text(value) if key.endswith("label") else value})
+    if panel.title is not None:
+        axes.set_title(style.text(panel.title))
+    elif not axes.get_title():
+        axes.set_title(lines.fixed_values(view.data[0]))
+    if view.data[0].attrs.get("status") == "unfinished":
+        axes.set_title(f"{axes.get_title()} (unfinished)".strip())
+    if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
+        _add_legend(axes)
+    return handles
+
+
+def _aligned(layer: Panel, xlabel: str, data: xarray.Dataset) -> Panel:
+    """A plot over another takes its horizontal axis, whichever its own scan lists first."""
+    if getattr(layer, "x", "") is None and getattr(layer, "y", "") is None:
+        names = Layout.of_dataset(data).parameters
+        for name in (*map(str, data.dims), *names):
+            if style.symbol(name) == xlabel:
+                aligned = layer.model_copy(update={"x": name})
+                try:
+                    aligned.check(Layout.of_dataset(data))
+                except SpecError:
+                    break
+                return aligned
+    return layer
+
+
+def _add_legend(axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    distinct = dict(zip(labels, handles, strict=True))
+    if axes.name != "3d" and not axes.images and len(distinct) <= 4:
+        # Headroom, so that a legend of one row hides no data.
+        if axes.get_autoscaley_on():
+            scale = axes.yaxis.get_transform()
+            low, high = scale.transform(axes.get_ylim())
+            axes.set_ylim(scale.inverted().transform([low, high + 0.16 * (high - low)]))
+        columns = len(distinct) if sum(len(label) for label in distinct) < 70 else 2
+        legend = axes.legend(distinct.values(), distinct, loc="upper right", ncols=columns, borderaxespad=0.2,
+                             columnspacing=1, handlelength=1.4, handletextpad=0.5)  # fmt: skip
+    else:
+        legend = axes.legend(distinct.values(), distinct, loc="best", handlelength=1.4)
+    legend.set_in_layout(False)
+    for handle in legend.legend_handles:
+        if hasattr(handle, "set_markersize"):
+            handle.set_markersize(max(handle.get_markersize(), 3))  # type: ignore[union-attr]

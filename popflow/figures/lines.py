@@ -1,0 +1,79 @@
+"""What plots of orbits share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from popflow.figures import style
+from popflow.spec.attributes import variables_of
+from popflow.spec.base import SpecError
+from popflow.spec.layout import Layout
+
+if TYPE_CHECKING:
+    import xarray
+
+MAX_LEGEND_ENTRIES = 10
+
+
+def check_series(layout: Layout, name: str, *path: str | int) -> None:
+    """A variable along `time`, and along at most one more dimension, which gives several curves."""
+    dims = layout.dims(name, *path)
+    if "time" not in dims:
+        raise SpecError(f"{name} has no dimension time; this plot needs a scan with `analysis: orbit`", *path)
+    if len(dims) > 2:
+        layout.expect(name, 2, *path)
+
+
+def series_names(layout: Layout) -> list[str]:
+    return [name for name, dims in layout.variables.items() if "time" in dims and name not in layout.labels]
+
+
+def default_variables(dataset: xarray.Dataset) -> list[str]:
+    return [name for name in variables_of(dataset) if name in dataset]
+
+
+def is_discrete(dataset: xarray.Dataset) -> bool:
+    return dataset.attrs.get("kind") in ("map", "lattice")
+
+
+def fixed_values(dataset: xarray.Dataset, among: set[str] | None = None) -> str:
+    """The coordinates that have one value, as `alpha = 9.5, rho = 1`."""
+    fixed = {
+        str(name): c for name, c in dataset.coords.items() if c.ndim == 0 and (among is None or name in among)
+    }
+    if len(fixed) > 1:
+        fixed.pop("case", None)
+    clock = "$n$" if is_discrete(dataset) else "$t$"
+    return ", ".join(
+        style.number(value) if value.dtype.kind not in "fi" else
+        f"{clock if name == 'time' else style.symbol(name)} = {style.number(value)}"
+        for name, value in fixed.items()
+    )  # fmt: skip
+
+
+def curves(dataset: xarray.Dataset, name: str) -> Iterator[tuple[str, xarray.Dataset]]:
+    """The label and the data of each curve that `name` has along time."""
+    others = [dim for dim in dataset[name].dims if dim != "time"]
+    if not others:
+        yield "", dataset
+        return
+    varying = {str(label) for label, values in dataset.coords.items() if values.dims == (others[0],)}
+    for position in range(dataset.sizes[others[0]]):
+        part = dataset.isel({others[0]: position})
+        yield fixed_values(part, varying), part
+
+
+def colour(position: int) -> str:
+    return style.LINE_COLOURS[position % len(style.LINE_COLOURS)]
+
+
+def distinct_points(*columns: np.ndarray) -> int:
+    """How many points the eye can tell apart, to size their markers."""
+    table = np.column_stack(columns)
+    table = table[np.isfinite(table).all(axis=1)]
+    if not len(table):
+        return 0
+    return len(np.unique(np.round(table / (1e-3 * np.abs(table).max(axis=0) + 1e-300)), axis=0))

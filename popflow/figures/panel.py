@@ -1,0 +1,83 @@
+"""The base of every plot. Importing a plot must not import matplotlib: each study check does it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+from popflow.spec.base import Spec, SpecError
+from popflow.spec.layout import Layout
+from popflow.spec.selection import Selection
+from popflow.spec.values import Number
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+MAX_PANELS = 100
+
+
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+#: One name or a list of names.
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+
+
+class Panel(Spec):
+    """The options that every plot has."""
+
+    #: The height of a panel as a share of its width.
+    aspect: ClassVar[float] = 0.8
+
+    plot: str
+    """The kind of plot."""
+    scan: str
+    """The scan to draw."""
+    select: Selection = {}
+    """The part of the scan to draw. A number between two points of an axis takes the nearer."""
+    each: Names = ()
+    """Dimensions along which to repeat the panel, once for each value."""
+    over: tuple[SerializeAsAny[Panel], ...] = ()
+    """Further plots, of any scan, to draw on the same axes."""
+    animate: str | None = None
+    """A dimension to step through in `figures/<name>.gif`. The still figure shows its last value."""
+    title: str | None = None
+    """The text above the panel; by default, the values that `select` and `each` fix."""
+    xlabel: str | None = None
+    ylabel: str | None = None
+    xlim: tuple[Number, Number] | None = None
+    ylim: tuple[Number, Number] | None = None
+    xscale: Literal["linear", "log"] | None = None
+    yscale: Literal["linear", "log"] | None = None
+
+    def check(self, layout: Layout) -> None:
+        """Raise a SpecError if the dataset that `draw` will be given cannot be drawn."""
+        raise NotImplementedError
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> Sequence[Artist] | None:
+        """Draw the selected part of a scan, which may be lazy and larger than memory.
+
+        Artists with a label go into the panel's own legend. Return the handles of categories that mean the
+        same in every panel: they go into one legend for the figure.
+        """
+        raise NotImplementedError
+
+    def projection(self, layout: Layout) -> str | None:
+        """The kind of matplotlib axes that the plot needs, if not the usual one."""
+        return None
+
+    def check_against(self, layout: Layout, shared: Sequence[str] = ()) -> None:
+        """`shared` names the dimensions that the panel beneath repeats along, which this one follows."""
+        layout = layout.selected(self.select, nearest=True)
+        repeated = [layout.dimension_of(name, "each") for name in self.each]
+        for name in repeated:
+            if name in layout.labels and name not in self.select and len(layout.labels[name]) > MAX_PANELS:
+                raise SpecError(f"{name} has over {MAX_PANELS} values; choose some with `select`", "each")
+        if self.animate is not None:
+            repeated.append(layout.dimension_of(self.animate, "animate"))
+        self.check(layout.without(*repeated, *shared))

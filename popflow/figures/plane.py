@@ -1,0 +1,114 @@
+"""What all maps over two axes share: choosing the axes, thinning large stores and painting cells."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.figures import style
+from popflow.figures.panel import Panel
+from popflow.spec.attributes import settings_of
+from popflow.spec.base import SpecError, unknown
+from popflow.spec.layout import Layout
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+#: More cells along an edge than a printed page can show.
+MAX_CELLS = 2048
+
+
+class Plane(Panel):
+    """A plot over two of a scan's axes."""
+
+    x: str | None = None
+    """The horizontal axis; by default the scan's first."""
+    y: str | None = None
+    """The vertical axis."""
+
+    def check_plane(self, layout: Layout, variable: str, *path: str) -> None:
+        dims = layout.expect(variable, 2, *path)
+        for key, name in (("x", self.x), ("y", self.y)):
+            if name is not None and name not in dims:
+                raise unknown("axis", name, dims, key)
+        if self.x is not None and self.x == self.y:
+            raise SpecError("x and y are the same axis", "y")
+
+    def plane(self, dataset: xarray.Dataset, *variables: str) -> xarray.Dataset:
+        """`variables` in memory, as (y, x) with both ascending, from every k-th point of a large store."""
+        dims = [str(dim) for dim in dataset[variables[0]].dims]
+        x = self.x or next(dim for dim in dims if dim != self.y)
+        y = next(dim for dim in dims if dim != x)
+        strides = {dim: slice(None, None, -(-dataset.sizes[dim] // MAX_CELLS)) for dim in dims}
+        # A lazy store reads and drops one chunk at a time, and keeps only the chosen points.
+        part = dataset[list(variables)].isel(strides).load().transpose(y, x, ...)
+        return part.sortby([dim for dim in dims if part[dim].dtype.kind in "fi"])
+
+
+def centres(labels: xarray.DataArray) -> NDArray[Any]:
+    return labels.values if labels.dtype.kind in "fi" else np.arange(labels.size)
+
+
+def is_logarithmic(dataset: xarray.Dataset, dimension: object) -> bool:
+    """Whether the scan gave this axis `scale: log`."""
+    settings = settings_of(dataset) if "scan" in dataset.attrs else {}
+    given = {**(settings.get("space") or {}), **settings.get("parameters", {})}
+    given |= {f"{name}_initial": start for name, start in settings.get("initial", {}).items()}
+    axis = given.get(str(dimension))
+    return isinstance(axis, dict) and axis.get("scale") == "log"
+
+
+def _edges(values: NDArray[Any], logarithmic: bool) -> NDArray[np.float64]:
+    if logarithmic:
+        return np.exp(_edges(np.log(values), False))
+    if len(values) == 1:
+        return values[0] + np.array([-0.5, 0.5]) * (abs(values[0]) or 1)
+    middles = (values[1:] + values[:-1]) / 2
+    return np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
+
+
+def paint(axes: Axes, plane: xarray.Dataset, cells: NDArray[Any], **colouring: Any) -> Any:
+    """Draw `cells` (numbers, or RGBA) over the axes of `plane`, as a raster, and label the axes."""
+    y, x = next(iter(plane.data_vars.values())).dims[:2]
+    edges = [_edges(centres(plane[dim]), is_logarithmic(plane, dim)) for dim in (x, y)]
+    if all(np.allclose(np.diff(edge), edge[1] - edge[0], rtol=1e-6, atol=0) for edge in edges):
+        extent = (edges[0][0], edges[0][-1], edges[1][0], edges[1][-1])
+        picture = axes.imshow(
+            cells, origin="lower", extent=extent, aspect="auto", interpolation="nearest",
+            interpolation_stage="data" if cells.ndim == 2 else "rgba", **colouring,
+        )  # fmt: skip
+    else:
+        picture = axes.pcolormesh(*edges, cells, rasterized=True, **colouring)  # type: ignore[assignment]
+    for name, dim, edge, axis in zip("xy", (x, y), edges, (axes.xaxis, axes.yaxis), strict=True):
+        scale = "log" if is_logarithmic(plane, dim) else "linear"
+        axes.set(**{f"{name}label": style.symbol(dim), f"{name}scale": scale, f"{name}lim": edge[[0, -1]]})
+        if plane[dim].dtype.kind not in "fi":
+            axis.set_ticks(centres(plane[dim]), list(map(str, plane[dim].values)))
+    return picture
+
+
+def paint_categories(
+    axes: Axes, plane: xarray.Dataset, codes: NDArray[np.integer], categories: Mapping[int, tuple[str, str]]
+) -> list[Artist]:
+    """Paint codes by their (label, colour). Returns the legend's handles for those that are present."""
+    from matplotlib.colors import to_rgba_array
+    from matplotlib.patches import Patch
+
+    lowest = min(categories)
+    palette = np.zeros((max(categories) - lowest + 1, 4), np.uint8)
+    palette[[code - lowest for code in categories]] = 255 * to_rgba_array([c for _, c in categories.values()])
+    offsets = codes.astype(np.int32) - lowest
+    paint(axes, plane, palette[offsets])
+    present = np.bincount(offsets.ravel(), minlength=len(palette)) > 0
+    handles: list[Artist] = []
+    for rank, (code, (label, colour)) in enumerate(categories.items()):
+        if present[code - lowest]:
+            handles.append(Patch(facecolor=colour, edgecolor="#555555", linewidth=0.3, label=label))
+            # The figure's legend merges those of its panels in this order.
+            handles[-1].set_zorder(1 + rank / len(categories))
+    return handles

@@ -1,0 +1,98 @@
+"""Any one output as colour over a plane."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from popflow.figures import style
+from popflow.figures.lines import colour
+from popflow.figures.plane import Plane, paint, paint_categories
+from popflow.spec.base import SpecError, unknown
+from popflow.spec.layout import Layout
+from popflow.spec.values import Number
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+_SIGNED = ("lyapunov", "spectrum")
+
+
+class ScalarMap(Plane):
+    """Any one output as colour over a plane. Points without a value, or without a period, are grey."""
+
+    variable: str
+    """The output to draw."""
+    limits: tuple[Number, Number] | None = None
+    """The ends of the colour scale. Values beyond take the colour of the end."""
+    scale: Literal["linear", "log"] = "linear"
+    """The colour scale."""
+    colours: str | None = None
+    """The name of a matplotlib colour map. By default exponents diverge from white at 0."""
+    label: str | None = None
+    """The label of the colour bar."""
+
+    def check(self, layout: Layout) -> None:
+        self.check_plane(layout, self.variable, "variable")
+        if self.limits and not (0 if self.scale == "log" else -np.inf) < self.limits[0] < self.limits[1]:
+            raise SpecError("give the lower limit first, and on a log scale a positive one", "limits")
+        if self.colours is not None:
+            from matplotlib import colormaps
+
+            if self.colours not in colormaps:
+                raise unknown("colour map", self.colours, colormaps, "colours")
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist] | None:
+        from matplotlib import colormaps
+
+        plane = self.plane(dataset, self.variable)
+        data = plane[self.variable]
+        if "flag_meanings" in data.attrs or data.dtype == bool:
+            return paint_categories(axes, plane, data.values.astype(int), _categories(data))
+
+        values = data.values.astype(float)
+        if self.variable.endswith("period") or self.scale == "log":
+            values[values <= 0] = np.nan
+        norm = self._norm(values[np.isfinite(values)])
+        below, above = bool((values < norm.vmin).any()), bool((values > norm.vmax).any())
+        is_diverging = self.variable in _SIGNED and norm.vmin < 0
+        default = ("RdBu_r" if norm.vmax > 0 else "Blues_r") if is_diverging else "viridis"
+        colours = colormaps[self.colours or default].with_extremes(bad=style.NO_VALUE)
+        # Clipped, as matplotlib would paint a superstable point's -inf as missing.
+        picture = paint(axes, plane, np.clip(values, norm.vmin, norm.vmax), cmap=colours, norm=norm)
+        bar = axes.figure.colorbar(
+            picture, ax=axes, extend=("neither", "min", "max", "both")[below + 2 * above], pad=0.02
+        )
+        bar.set_label(style.symbol(self.variable) if self.label is None else style.text(self.label))
+        return None
+
+    def _norm(self, finite: np.ndarray) -> Any:
+        from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+
+        is_signed = self.variable in _SIGNED and self.scale == "linear"
+        if self.limits:
+            low, high = self.limits
+        elif not finite.size:
+            low, high = 0.1, 1.0
+        else:
+            # Exponents have a long tail towards the superstable points.
+            low, high = np.quantile(finite, 0.01) if is_signed else finite.min(), finite.max()
+        if low >= high:
+            low, high = low - 0.1 * (abs(low) or 1), high + 0.1 * (abs(high) or 1)
+        if is_signed and low < 0 < high:
+            return TwoSlopeNorm(0, low, high if self.limits else max(high, -low / 10))
+        return LogNorm(low, high) if self.scale == "log" else Normalize(low, high)
+
+
+def _categories(data: xarray.DataArray) -> dict[int, tuple[str, str]]:
+    if data.dtype == bool:
+        name = style.symbol(str(data.name).removesuffix("_alive"))
+        return {0: (f"{name} does not survive", style.NO_VALUE), 1: (f"{name} survives", colour(0))}
+    regimes = {regime.name.lower(): shade for regime, shade in style.REGIME_COLOURS.items()}
+    flags = dict(zip(data.attrs["flag_values"], data.attrs["flag_meanings"].split(), strict=True))
+    named = {code: (flag.replace("_", " "), regimes.get(flag, colour(code))) for code, flag in flags.items()}
+    others = {int(code): (str(code), colour(int(code))) for code in np.unique(data.values) if code >= 0}
+    return {-1: ("not computed", style.NOT_COMPUTED)} | others | named

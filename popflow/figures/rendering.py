@@ -1,0 +1,132 @@
+"""A figure's specification and its datasets -> PNG, PDF and GIF files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from string import ascii_lowercase
+
+import matplotlib
+import matplotlib.figure
+import numpy as np
+import xarray
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from popflow.figures import style
+from popflow.figures.drawing import View, draw, views
+from popflow.figures.figure import Figure
+
+# Inches: a journal's two columns, and a wide single panel.
+_PAGE_WIDTH = 7.2
+_SINGLE_WIDTH = 5.0
+_MAX_FRAMES = 200
+_GIF_DPI = 90
+_MILLISECONDS_PER_FRAME = 120
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """popflow's look, whatever the user's matplotlibrc says."""
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    cycle = matplotlib.cycler(color=style.LINE_COLOURS)
+    with matplotlib.rc_context(defaults | style.SETTINGS | {"axes.prop_cycle": cycle}):
+        yield
+
+
+def render(figure: Figure, datasets: Mapping[str, xarray.Dataset], stem: Path) -> None:
+    """Write `stem.png` and `stem.pdf`, and `stem.gif` if a panel is animated."""
+    shown = [view for panel in figure.panels for view in views(panel, datasets)]
+    frames = max(view.frames for view in shown)
+    stem.parent.mkdir(parents=True, exist_ok=True)
+    with styled():
+        canvas = compose(figure, [view.frame(frames - 1) for view in shown])
+        canvas.savefig(f"{stem}.png", dpi=figure.dpi, metadata={"Description": figure.caption})
+        canvas.savefig(
+            f"{stem}.pdf", dpi=figure.dpi, metadata={"Subject": figure.caption, "CreationDate": None}
+        )
+        if any(panel.animate for panel in figure.panels):
+            _animate(figure, shown, frames, Path(f"{stem}.gif"))
+
+
+def compose(figure: Figure, shown: Sequence[View]) -> matplotlib.figure.Figure:
+    columns = min(figure.columns or _columns_for(len(shown)), len(shown))
+    rows = math.ceil(len(shown) / columns)
+    width = _SINGLE_WIDTH if columns == 1 else _PAGE_WIDTH
+    aspects = [max(view.panel.aspect for view in shown[row * columns :][:columns]) for row in range(rows)]
+    heights = [aspect * (width / columns - 0.4) + 0.55 for aspect in aspects]
+
+    canvas = matplotlib.figure.Figure(figsize=figure.size or (width, sum(heights)), layout="constrained")
+    FigureCanvasAgg(canvas)
+    grid = canvas.add_gridspec(rows, columns, height_ratios=heights)
+    handles: list[Artist] = []
+    for position, view in enumerate(shown):
+        axes = canvas.add_subplot(grid[divmod(position, columns)], projection=view.projection)
+        handles += draw(axes, view)
+        if len(shown) > 1:
+            # One title for both, since a letter at the left would run into a long title in the middle.
+            title = axes.get_title()
+            axes.set_title("")
+            axes.set_title(rf"$\mathbf{{({_letter(position)})}}$  {title}", loc="left")
+    _add_legend(canvas, handles, below=len(shown) > 1, may_grow=figure.size is None)
+    # Lay out once: each save would do it again, and resample every map for it.
+    canvas.get_layout_engine().execute(canvas)  # type: ignore[union-attr]
+    canvas.set_layout_engine("none")
+    return canvas
+
+
+def _columns_for(panels: int) -> int:
+    return panels if panels <= 3 else 2 if panels == 4 else 3 if panels in (5, 6, 9) else 4
+
+
+def _letter(position: int) -> str:
+    return (_letter(position // 26 - 1) if position >= 26 else "") + ascii_lowercase[position % 26]
+
+
+def distinct(handles: Sequence[Artist]) -> list[Artist]:
+    return sorted({handle.get_label(): handle for handle in handles}.values(), key=Artist.get_zorder)
+
+
+def _add_legend(
+    canvas: matplotlib.figure.Figure, handles: Sequence[Artist], below: bool, may_grow: bool
+) -> None:
+    entries = distinct(handles)
+    if not entries:
+        return
+    width, height = canvas.get_size_inches()
+    for columns in (
+        range(min(len(entries), 8), 0, -1) if below else [math.ceil(len(entries) / (4.5 * height))]
+    ):
+        legend = canvas.legend(
+            handles=entries,
+            loc="outside lower center" if below else "outside right center",  # type: ignore[call-overload]
+            ncols=columns,
+            frameon=False,
+            handlelength=1.6,
+            columnspacing=1.2,
+            handletextpad=0.5,
+        )
+        taken = legend.get_window_extent().size / canvas.dpi
+        if taken[0] < 0.97 * width or columns == 1 or not below:
+            break
+        legend.remove()
+    if may_grow:
+        canvas.set_size_inches(*((width, height + taken[1]) if below else (width + taken[0], height)))
+
+
+def _animate(figure: Figure, shown: Sequence[View], frames: int, path: Path) -> None:
+    from PIL import Image
+
+    pictures = []
+    # An even stride could show one phase of a cycle only, so a long run is cut short and not thinned.
+    for number in range(max(0, frames - _MAX_FRAMES), frames):
+        canvas = compose(figure, [view.frame(number) for view in shown])
+        canvas.set_dpi(_GIF_DPI)
+        canvas.canvas.draw()
+        pixels = np.asarray(canvas.canvas.buffer_rgba())  # type: ignore[attr-defined]
+        pictures.append(Image.fromarray(pixels).convert("RGB"))
+    pictures[0].save(
+        path, save_all=True, append_images=pictures[1:], duration=_MILLISECONDS_PER_FRAME, loop=0
+    )
