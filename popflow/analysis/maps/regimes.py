@@ -1,0 +1,127 @@
+"""`analysis: regimes` for maps."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from popflow.analysis.maps.scan import MapScan
+from popflow.analysis.outputs import exponent_coordinates, regime_outputs
+from popflow.dynamics.maps.schedule import Limits
+from popflow.dynamics.maps.system import Floats
+from popflow.spec.base import SpecError
+from popflow.spec.grid import Points
+from popflow.spec.output import Coordinate, Output
+from popflow.spec.scan import Arrays
+from popflow.spec.values import Count, Index, Positive
+
+if TYPE_CHECKING:
+    from popflow.dynamics.maps.fates import Fates
+
+
+class MapFates(MapScan):
+    """A scan that follows each start until it knows its fate."""
+
+    transient: Index = 2000
+    """The steps before the record. A point that reaches a cycle stops sooner."""
+    record: Count = 1000
+    """The steps over which an orbit that is no cycle is averaged."""
+    max_duration: Count | None = None
+    """The most steps that an undecided point takes; by default 20 times `transient + record`, at least 20000."""
+    max_period: Count = Field(128, le=65536)
+    """The longest cycle that is looked for: in steps, or in periods of the forcing if there is one."""
+    bound: Positive = 1e100
+    """An orbit has diverged once the size of a variable is above this."""
+
+    def limits(self) -> Limits:
+        usual = max(20 * (self.transient + self.record), 20_000, 200 * (self.model.forcing_period or 1))
+        return Limits(self.transient, self.record, self.max_duration or usual, self.max_period, self.bound)
+
+    def classify(self, parameters: Floats, starts: Floats, vectors: int = 1) -> Fates:
+        from popflow.dynamics.maps.fates import find_fates
+
+        return find_fates(self.system(vectors), parameters, starts, self.limits())
+
+    def fates(self, points: Points) -> Fates:
+        return self.classify(*self.tables(points))
+
+    def cost(self) -> float:
+        return 5e-7 + 0.5 * (self.transient + self.record) * self.step_cost()
+
+    def batch(self) -> int:
+        # The few points that run to the cap still fill the lanes.
+        return 256 * super().batch()
+
+    @model_validator(mode="after")
+    def _cap_allows_the_record(self) -> Self:
+        if self.max_duration is not None and self.max_duration < self.transient + self.record:
+            raise SpecError(
+                f"max_duration must be at least transient + record, {self.transient + self.record}",
+                "max_duration",
+            )
+        return self
+
+
+class MapRegimes(MapFates):
+    """The regime, period, Lyapunov exponents and ranges of the orbit from each start."""
+
+    exponents: Count | None = None
+    """How many Lyapunov exponents to give in `spectrum`, largest first."""
+
+    def outputs(self) -> dict[str, Output]:
+        return regime_outputs(self.model.reported, discrete=True, exponents=self.exponents)
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        return exponent_coordinates(self.exponents)
+
+    def cost(self) -> float:
+        vectors = self.exponents or 1
+        spectrum = 1e-5 + 1e-9 * self.record * vectors**2 * len(self.model.variables) if vectors > 1 else 0
+        return super().cost() + spectrum
+
+    def compute(self, points: Points) -> Arrays:
+        parameters, starts = self.tables(points)
+        fates = self.classify(parameters, starts, self.exponents or 1)
+        results: Arrays = {
+            "regime": fates.regime,
+            "period": fates.period,
+            "lyapunov": fates.lyapunov,
+            "lyapunov_error": fates.uncertainty,
+            "duration": fates.duration,
+        }
+        if self.exponents is not None:
+            results["spectrum"] = fates.spectrum
+        alive = np.hstack([fates.alive, self._observables_alive(parameters, fates)])
+        for row, name in enumerate(self.model.reported):
+            # A kernel's minimum and maximum pass over NaN; its sum does not.
+            is_defined = ~np.isnan(fates.mean[:, row])
+            results[f"{name}_min"] = np.where(is_defined, fates.low[:, row], np.nan)
+            results[f"{name}_max"] = np.where(is_defined, fates.high[:, row], np.nan)
+            results[f"{name}_mean"] = fates.mean[:, row]
+            results[f"{name}_alive"] = alive[:, row] & is_defined
+        return results
+
+    def _observables_alive(self, parameters: Floats, fates: Fates) -> NDArray[np.bool_]:
+        """An observable dies if it is nothing, or would be nothing without the dying variables."""
+        size = len(self.model.variables)
+        peak = np.maximum(-fates.low[:, size:], fates.high[:, size:])
+        if not self.model.observables:
+            return peak > 0
+        system = self.system(self.exponents or 1)
+        actual, limit = (
+            system.sample(parameters, state, fates.duration, at=[0])[:, 0, size:]
+            for state in (fates.state, fates.state * fates.alive)
+        )
+        has_dying = ~fates.alive.all(axis=1, keepdims=True)
+        return (peak > 0) & ~(has_dying & (limit == 0) & ((actual != 0) | (peak < 1e-30)))
+
+    @model_validator(mode="after")
+    def _has_that_many_exponents(self) -> Self:
+        if self.exponents is not None and self.exponents > len(self.model.variables):
+            raise SpecError(
+                f"a map has one exponent for each variable: at most {len(self.model.variables)}", "exponents"
+            )
+        return self

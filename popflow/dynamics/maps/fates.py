@@ -1,0 +1,233 @@
+"""The long-run fate of each start of a map.
+
+All unsettled points share one clock. After each leg those that have settled leave, and the rest close
+ranks, so that the lanes stay full.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.dynamics.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXPONENT_ZERO
+from popflow.dynamics.maps import ranges
+from popflow.dynamics.maps.cycles import Cycles, cycle_spectra, trace_cycles
+from popflow.dynamics.maps.schedule import Leg, Limits, legs
+from popflow.dynamics.maps.system import Floats, Integers, MapSystem, as_table
+from popflow.dynamics.regime import Regime
+from popflow.equations import kernels
+
+#: A variable is negligible below this share of its first size.
+NEGLIGIBLE = 1e-12
+#: The largest uncertainty, per step, at which an exponent may be called zero.
+RESOLUTION = 1e-3
+
+
+@dataclass(frozen=True)
+class Fates:
+    """Arrays with the points along their first axis. Ranges cover the variables, then the observables."""
+
+    regime: NDArray[np.int8]
+    period: NDArray[np.int32]
+    spectrum: Floats
+    uncertainty: Floats
+    #: The steps taken, and so the step to which `state` belongs.
+    duration: Integers
+    state: Floats
+    low: Floats
+    high: Floats
+    mean: Floats
+    alive: NDArray[np.bool_]
+
+    @property
+    def lyapunov(self) -> Floats:
+        return self.spectrum[:, 0]
+
+
+def find_fates(system: MapSystem, parameters: Floats, starts: Floats, limits: Limits) -> Fates:
+    run = _Run(system, parameters, starts, limits)
+    with np.errstate(all="ignore"):
+        run.look_at_starts()
+        for leg in legs(limits, system.period, system.vectors):
+            if not run.active.size:
+                break
+            run.take(leg)
+    return run.finish()
+
+
+class _Run:
+    def __init__(self, system: MapSystem, parameters: Floats, starts: Floats, limits: Limits) -> None:
+        self.system, self.limits = system, limits
+        count, size = len(starts), system.variables
+        self.fates = Fates(
+            regime=np.full(count, Regime.UNDECIDED, np.int8),
+            period=np.zeros(count, np.int32),
+            spectrum=np.full((count, system.vectors), np.nan),
+            uncertainty=np.full(count, np.nan),
+            duration=np.zeros(count, np.int64),
+            state=as_table(starts),
+            low=np.full((count, system.reported), np.inf),
+            high=np.full((count, system.reported), np.inf),
+            mean=np.empty((count, system.reported)),
+            alive=np.zeros((count, size), bool),
+        )
+        self.constants = system.constants(parameters)
+        self.floors = NEGLIGIBLE * np.abs(self.fates.state)
+        # Any fixed directions will do that no model singles out.
+        self.seeds = np.random.default_rng(0).uniform(-1, 1, system.vectors * size)
+        self.tangents = np.tile(self.seeds, (count, 1))
+        self.work = system.workspace()
+        self.active = np.arange(count)
+        self.history = ranges.History(limits.transient + limits.record)
+
+    def look_at_starts(self) -> None:
+        """A start on a repelling cycle is unstable, whether or not rounding would shake it off in time."""
+        if self.system.period:
+            steps = min(4, self.limits.max_period) * self.system.period
+            returns, _ = self._advance(Leg(0, steps, steps, steps), self.fates.state.copy())
+            if cycles := self._cycles(returns, start=0):
+                self._keep(cycles, cycles.repels() & cycles.closes_to_rounding(), start=0)
+        self.fates.regime[(np.abs(self.fates.state) > self.limits.bound).any(axis=1)] = Regime.DIVERGED
+        self._retire(0)
+
+    def take(self, leg: Leg) -> None:
+        fates, loops = self.fates, self.system.loops
+        returns, levels = self._advance(leg, fates.state)
+        if returns.min() < 0:
+            fates.regime[self.active[returns == loops.ESCAPED]] = Regime.DIVERGED
+            fates.regime[self.active[returns == loops.BROKE_DOWN]] = Regime.FAILED
+        self._set_missing_floors()
+        self.history.note(leg.end, self.active, fates.low, fates.high)
+        cycles = self._cycles(returns, leg.end)
+        if leg.is_recorded:
+            self._judge_record(leg, levels, is_open=returns == 0)
+        if cycles:
+            self._judge_cycles(leg, cycles)
+        self._retire(leg.end)
+
+    def finish(self) -> Fates:
+        fates = self.fates
+        fates.duration[self.active] = self.limits.max_duration
+        lost = np.flatnonzero((fates.regime == Regime.DIVERGED) | (fates.regime == Regime.FAILED))
+        for values in (fates.spectrum, fates.uncertainty, fates.state, fates.low, fates.high, fates.mean):
+            values[lost] = np.nan
+        fates.alive[lost] = False
+        return fates
+
+    def _advance(self, leg: Leg, states: Floats) -> tuple[Integers, Floats]:
+        system, fates, count = self.system, self.fates, len(self.active)
+        tables = (self.constants, states, self.floors, self.tangents, fates.low, fates.high, fates.mean)
+        clock = (system.phase(leg.start), system.period, leg.steps, leg.surveyed, leg.watched, leg.stride)
+        returns, levels = np.empty(count, np.int64), np.empty((count, system.vectors, leg.blocks))
+        for call in system.calls(count, leg.steps):
+            system.loops.run_leg(
+                self.work,
+                tables,
+                self.active[call],
+                *clock,
+                self.seeds,
+                self.limits.bound,
+                returns[call],
+                levels[call],
+            )
+        return returns, levels
+
+    def _retire(self, step: int) -> None:
+        goes_on = self.fates.regime[self.active] == Regime.UNDECIDED
+        self.fates.duration[self.active[~goes_on]] = step
+        self.active = self.active[goes_on]
+
+    def _set_missing_floors(self) -> None:
+        """A variable that starts at zero takes its scale from the first range that it is seen in."""
+        if not self.floors.all():
+            size, active = self.system.variables, self.active
+            peak = np.maximum(-self.fates.low[active, :size], self.fates.high[active, :size])
+            self.floors[active] = np.where(self.floors[active] == 0, NEGLIGIBLE * peak, self.floors[active])
+
+    def _cycles(self, returns: Integers, start: int) -> Cycles | None:
+        found = np.flatnonzero(returns > 0)
+        if not found.size:
+            return None
+        lengths = returns[found]
+        if not self.system.period:
+            # One return proves nothing when the map itself never repeats.
+            lengths = lengths * np.maximum(2, min(self.limits.record, 2048) // lengths)
+        return trace_cycles(
+            self.system, self.constants, self.fates.state, self.floors, self.active[found], lengths, start
+        )
+
+    def _judge_cycles(self, leg: Leg, cycles: Cycles) -> None:
+        is_last = leg.end == self.limits.max_duration
+        # An orbit that only lingers near a saddle has until the cap to leave.
+        stays = cycles.repeats() if is_last else cycles.whole_gap == 0
+        settled = cycles.is_reached() | (cycles.repels() & stays)
+        if not self.system.period:
+            recorded = ranges.Range(self.fates.low[cycles.points], self.fates.high[cycles.points])
+            fills_record = recorded.is_filled_by(
+                ranges.Range(cycles.low, cycles.high), self.floors[cycles.points]
+            )
+            settled &= fills_record & (cycles.period < cycles.length)
+        self._keep(cycles, settled, leg.end)
+        self.fates.regime[cycles.points[stays & np.isnan(cycles.growth)]] = Regime.FAILED
+
+    def _keep(self, cycles: Cycles, settled: NDArray[np.bool_], start: int) -> None:
+        """Make the settled cycles their points' results."""
+        fates, chosen = self.fates, np.flatnonzero(settled)
+        points, lengths, alive = cycles.points[chosen], cycles.length[chosen], cycles.alive[chosen]
+        regime = np.where(cycles.period[chosen] == 1, Regime.EQUILIBRIUM, Regime.PERIODIC)
+        regime[~alive.any(axis=1)] = Regime.EXTINCT
+        regime[cycles.repels()[chosen]] = Regime.UNSTABLE
+        fates.regime[points], fates.period[points], fates.alive[points] = regime, cycles.period[chosen], alive
+        for name in ("low", "high", "mean"):
+            getattr(fates, name)[points] = getattr(cycles, name)[chosen]
+        fates.spectrum[points] = np.nan
+        fates.lyapunov[points] = cycles.growth[chosen] / lengths
+        fates.uncertainty[points] = 0
+        if self.system.vectors > 1:
+            is_smooth = cycles.growth[chosen] < np.inf
+            for length in np.unique(lengths[is_smooth]).tolist():
+                group = points[is_smooth & (lengths == length)]
+                spectra = cycle_spectra(self.system, self.constants, fates.state, group, length, start)
+                fates.spectrum[group] = spectra[:, : self.system.vectors]
+
+    def _judge_record(self, leg: Leg, levels: Floats, is_open: NDArray[np.bool_]) -> None:
+        """Keep the record's estimates, and settle the orbits that neither close nor drift."""
+        fates, active, size = self.fates, self.active, self.system.variables
+        spectrum, uncertainty, verdict = _judge_levels(levels, leg.block_steps)
+        fates.spectrum[active], fates.uncertainty[active] = spectrum, uncertainty
+        fates.mean[active] /= leg.steps
+        now = ranges.Range(fates.low[active, :size], fates.high[active, :size])
+        negligible = now.peak <= self.floors[active]
+        fates.alive[active] = ~negligible
+        earlier = self.history.well_before(leg.end, active, size)
+        # A season of growth within one period of the forcing is no chaos.
+        if earlier is None or leg.steps < 8 * self.system.period:
+            return
+
+        dying = negligible & (now.peak <= earlier.peak)
+        is_regular = verdict == EXPONENT_ZERO
+        if not self.system.period:
+            # The start is long forgotten, so the orbit follows the forcing, which never repeats.
+            is_regular |= (verdict == EXPONENT_NEGATIVE) & (spectrum[:, 0] * leg.steps < -50)
+        is_open = is_open & ~dying.all(axis=1)
+        fates.regime[active[is_open & is_regular & (dying | now.matches(earlier)).all(axis=1)]] = (
+            Regime.QUASIPERIODIC
+        )
+
+        stretches = is_open & (verdict == EXPONENT_POSITIVE) & (dying | now.resembles(earlier)).all(axis=1)
+        # Stretching towards a variable that is absent is an invasion, not chaos.
+        invasion = (np.abs(self.tangents[active, :size]) * dying).max(axis=1)
+        is_absent = (~dying | (now.peak == 0)).all(axis=1)
+        fates.regime[active[stretches & (invasion < 1e-9)]] = Regime.CHAOTIC
+        fates.regime[active[stretches & (invasion > 1e-3) & is_absent]] = Regime.UNSTABLE
+
+
+def _judge_levels(levels: Floats, block_steps: int) -> tuple[Floats, Floats, NDArray[Any]]:
+    count, vectors, _ = levels.shape
+    spectrum, uncertainty, verdict = np.empty((count, vectors)), np.empty(count), np.empty(count, np.int64)
+    verdicts = kernels.load(["popflow.dynamics.maps.verdicts"])
+    verdicts.judge_levels(levels, float(block_steps), RESOLUTION, spectrum, uncertainty, verdict)
+    return -np.sort(-spectrum, axis=1), uncertainty, verdict

@@ -1,0 +1,68 @@
+"""Whether an orbit still drifts, from each variable's range now and a while ago."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.dynamics.maps.system import Floats, Integers
+
+#: A range counts as earlier if it was taken within this share of the run so far.
+_EARLIER = 0.75
+
+
+@dataclass(frozen=True)
+class Range:
+    """The least and the greatest value, [point, variable]."""
+
+    low: Floats
+    high: Floats
+
+    @property
+    def peak(self) -> Floats:
+        return np.maximum(-self.low, self.high)
+
+    @property
+    def width(self) -> Floats:
+        return self.high - self.low
+
+    def _shift(self, other: Range) -> Floats:
+        return np.maximum(np.abs(self.low - other.low), np.abs(self.high - other.high))
+
+    def matches(self, earlier: Range) -> NDArray[np.bool_]:
+        """Whether each range has stayed put, as on a torus and unlike on a slow spiral."""
+        return self._shift(earlier) <= 0.02 * self.width + 1e-9 * self.peak
+
+    def resembles(self, earlier: Range) -> NDArray[np.bool_]:
+        """Whether each range is much as it was, as in chaos and unlike in steady growth or decay."""
+        noise = 1e-9 * self.peak
+        overlaps = (self.low <= earlier.high + noise) & (earlier.low <= self.high + noise)
+        return overlaps & (self.peak >= 0.5 * earlier.peak) & (self.width <= 10 * earlier.width + noise)
+
+    def is_filled_by(self, cycle: Range, floors: Floats) -> NDArray[np.bool_]:
+        """Whether, at each point, the variables did nothing in this range that `cycle` does not do."""
+        size = floors.shape[1]
+        return (self._shift(cycle)[:, :size] <= 1e-6 * self.peak[:, :size] + floors).all(axis=1)
+
+
+class History:
+    """The ranges of the points that were still running at the end of earlier legs."""
+
+    def __init__(self, first_verdict: int) -> None:
+        self._first_verdict = first_verdict
+        self._legs: list[tuple[int, Integers, Range]] = []
+
+    def note(self, step: int, points: Integers, low: Floats, high: Floats) -> None:
+        if step <= _EARLIER * self._first_verdict:
+            self._legs.clear()
+        self._legs.append((step, points, Range(low.take(points, axis=0), high.take(points, axis=0))))
+
+    def well_before(self, step: int, points: Integers, variables: int) -> Range | None:
+        """The latest ranges of `points` that are old enough to show a drift by `step`."""
+        for end, running, seen in reversed(self._legs):
+            if end <= _EARLIER * step:
+                rows = np.searchsorted(running, points)
+                return Range(seen.low[rows, :variables], seen.high[rows, :variables])
+        return None

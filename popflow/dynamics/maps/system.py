@@ -1,0 +1,101 @@
+"""A map, compiled: orbits and Jacobians for arrays of points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from popflow.equations import kernels
+from popflow.equations.expression import Expression
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+#: Points that advance together. Fewer leave the processor waiting on each step's chain of operations.
+LANES = 64
+# A kernel cannot be interrupted, so one call takes about this many steps of one variable.
+_STEPS_PER_CALL = 2**26
+
+
+class MapSystem:
+    """`parameters` are arrays [point, parameter] and `states` are arrays [point, variable] throughout."""
+
+    def __init__(
+        self,
+        equations: Mapping[str, Expression],
+        observables: Mapping[str, Expression],
+        parameters: Sequence[str],
+        forcing_period: int | None = None,
+        vectors: int = 1,
+    ) -> None:
+        self.variables = len(equations)
+        self.reported = len(equations) + len(observables)
+        self.vectors = vectors
+        is_forced = any("n" in formula.names for formula in (*equations.values(), *observables.values()))
+        #: The period of the forcing: 1 without any, and 0 where it never repeats.
+        self.period = (forcing_period or 0) if is_forced else 1
+        self.loops = kernels.load(
+            ["popflow.dynamics.maps.lanes"],
+            "popflow.dynamics.maps.generator",
+            *(dict(equations), dict(observables), tuple(parameters), vectors, LANES),
+        )
+        self._work_size = self.loops.WORK_SIZE + len(parameters) * LANES
+
+    def workspace(self) -> Floats:
+        """A new workspace that starts on a cache line, as vectors that straddle two are slow."""
+        spare = np.zeros(self._work_size + 8)
+        return spare[-spare.ctypes.data % 64 // 8 :]
+
+    def phase(self, step: int) -> int:
+        """The value of n in the equations. Wrapping it makes periodic forcing repeat to the last bit."""
+        return step % self.period if self.period else step
+
+    def calls(self, points: int, steps: int) -> Iterator[slice]:
+        """Slices of the points, each a bounded amount of work."""
+        size = LANES * max(1, _STEPS_PER_CALL // (max(steps, 1) * self.variables * self.vectors * LANES))
+        return (slice(first, first + size) for first in range(0, points, size))
+
+    def constants(self, parameters: Floats) -> Floats:
+        """The parts of the equations that depend on the parameters alone, [point, part]."""
+        constants = np.empty((len(parameters), self.loops.CONSTANTS))
+        self.loops.prepare_constants(
+            self.workspace(), as_table(parameters), np.arange(len(parameters)), constants
+        )
+        return constants
+
+    def trace(
+        self, constants: Floats, states: Floats, points: Integers, start: int, at: Integers, slopes: int = 0
+    ) -> tuple[Floats, Floats]:
+        """orbit[sample, reported, point], and jacobians[step, row, column, point] of the first `slopes` steps."""
+        orbit = np.empty((len(at), self.reported, len(points)))
+        jacobians = np.zeros((slopes, self.variables**2, len(points)))
+        self.loops.trace(
+            self.workspace(), constants, states, points, self.phase(start), self.period, at, orbit, jacobians
+        )
+        return orbit, jacobians.reshape(slopes, self.variables, self.variables, len(points))
+
+    def sample(
+        self, parameters: Floats, states: Floats, start: ArrayLike = 0, *, at: ArrayLike, align: bool = False
+    ) -> Floats:
+        """The variables and observables, [point, sample, reported], `at` increasing steps after `start`.
+
+        `start` is the step of each state. With `align`, `at` counts from the next whole forcing period.
+        """
+        constants, states, at = self.constants(parameters), as_table(states), np.array(at, np.int64)
+        starts = np.broadcast_to(np.asarray(start, np.int64), len(states))
+        phases = starts % self.period if self.period else starts
+        samples = np.empty((len(states), len(at), self.reported))
+        for phase in np.unique(phases).tolist():
+            group = np.flatnonzero(phases == phase)
+            offsets = at + (-phase % self.period if align and self.period else 0)
+            for call in self.calls(len(group), int(offsets.max(initial=0))):
+                orbit, _ = self.trace(constants, states, group[call], phase, offsets)
+                samples[group[call]] = orbit.transpose(2, 0, 1)
+        return samples
+
+
+def as_table(values: ArrayLike) -> Floats:
+    """A writable copy in the one layout that the kernels are compiled for."""
+    return np.array(values, np.float64, order="C")
