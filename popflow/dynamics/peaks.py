@@ -90,7 +90,7 @@ def _drift(
 def _keeps_time(times: NDArray[np.float64], length: int, span: int, slack: float) -> bool:
     count = len(times)
     last = times[count - 1] - times[count - 1 - length]
-    for i in range(min(count - span, count - length - 1), count):  # noqa: SIM110 (numba has no all)
+    for i in range(min(count - span, count - length - 1), count):
         if not abs(times[i] - times[i - length] - last) <= slack:
             return False
     return True

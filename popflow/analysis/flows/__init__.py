@@ -1,0 +1,1 @@
+"""The analyses of ordinary and delay differential equations."""

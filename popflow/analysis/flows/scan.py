@@ -1,0 +1,125 @@
+"""What the analyses that integrate a flow share: the solver's settings, and how a run ended."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+
+from popflow.dynamics.flows.history import Floats, History, Indices
+from popflow.dynamics.flows.layout import LANES
+from popflow.dynamics.flows.outcome import Outcome
+from popflow.dynamics.flows.structure import System
+from popflow.equations.expression import Expression
+from popflow.spec.base import unknown
+from popflow.spec.grid import Points
+from popflow.spec.kinds.flow import DelayModel, FlowModel, check_delays
+from popflow.spec.output import Output
+from popflow.spec.scan import Arrays, Scan
+from popflow.spec.values import Count, Positive, Uniform, to_number
+
+if TYPE_CHECKING:
+    from popflow.dynamics.flows.ensemble import Batch, Control
+
+# For estimates of cost: the time of a step of one row, and the steps within a delay or a unit of time.
+_SECONDS_PER_ROW, _STEPS_PER_DELAY = 2e-8, 12.0
+
+
+class FlowScan(Scan):
+    """A scan that integrates a delay or ordinary differential equation from `initial`, its history."""
+
+    model: SerializeAsAny[FlowModel]
+    """The name of one of the study's models, or of one in the catalogue."""
+    tolerance: Annotated[float, Field(ge=1e-13, le=1e-3), BeforeValidator(to_number)] = 1e-8
+    """The relative error allowed in a step."""
+    bound: Positive = 1e12
+    """A point at which a variable grows past this size is `diverged`."""
+    max_steps: Count = 10_000_000
+    """A point that needs more steps than this is `failed`."""
+    max_step: Positive | None = None
+    """The longest step. Set it below the length of any brief pulse of forcing, which a step could miss."""
+    extinction_threshold: Positive | dict[str, Positive] | None = None
+    """A level, or one for each variable named. `<variable>_extinction_time` is when it first falls below."""
+
+    @cached_property
+    def system(self) -> System:
+        model = self.model
+        return System(
+            model.variables,
+            tuple(model.equations.values()),
+            tuple(model.parameters),
+            tuple(model.observables.values()),
+            tuple(model.delays.items()),
+        )
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        given = self.extinction_threshold
+        return dict.fromkeys(self.model.variables, given) if isinstance(given, float) else given or {}
+
+    def batch(self) -> int:
+        return 8 * LANES
+
+    def names_in_initial(self) -> Collection[str]:
+        return ("t",) if isinstance(self.model, DelayModel) else ()
+
+    def ending_outputs(self) -> dict[str, Output]:
+        outputs = {
+            "outcome": Output("how the integration ended", "int8", flags=Outcome, excluded=Outcome.EXCLUDED),
+            "duration": Output("duration used (time)", excluded=0),
+        }
+        for name in self.thresholds:
+            outputs[f"{name}_extinction_time"] = Output(f"time of quasi-extinction of {name}")
+        return outputs
+
+    def endings(self, found: Arrays) -> Arrays:
+        """The arrays of `ending_outputs`."""
+        arrays = {"outcome": found["outcome"].astype(np.int8), "duration": found["duration"]}
+        for name in self.thresholds:
+            arrays[f"{name}_extinction_time"] = found["fell_at"][:, self.model.variables.index(name)]
+        return arrays
+
+    def integrate(self, points: Points, method: Callable[[Batch, Control], Arrays]) -> Arrays:
+        """The arrays that `method` gives for batches of the points, joined in the points' order."""
+        from popflow.dynamics.flows.ensemble import Control, batches
+
+        def history_at(indices: Indices, times: Floats) -> Floats:
+            return np.stack(list(self.initial_values(points.take(indices), t=times).values()), axis=1)
+
+        starts = [
+            end for s in self.initial.values() for end in (s.uniform if isinstance(s, Uniform) else [s])
+        ]
+        history = History(history_at, any(isinstance(s, Expression) and "t" in s.names for s in starts))
+        parameters = np.array(list(self.parameter_values(points).values()), float).reshape(-1, len(points)).T
+        thresholds = tuple(self.thresholds.get(name, math.nan) for name in self.model.variables)
+        control = Control(self.tolerance, self.bound, self.max_steps, self.max_step or math.inf, thresholds)
+        joined: Arrays = {}
+        for indices, batch in batches(self.system, parameters, history):
+            for name, values in method(batch, control).items():
+                if name not in joined:
+                    joined[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
+                joined[name][indices] = values
+        return joined
+
+    def seconds_to_integrate(self, duration: float, rows: int) -> float:
+        """A rough cost, which takes the longest delay, or else 1, for the time scale of the dynamics."""
+        middles = {axis.name: axis.values[len(axis) // 2] for axis in self.axes()}
+        fixed = {name: value for name, value in self.parameters.items() if isinstance(value, float)}
+        values = {**self.model.parameters, **fixed, **middles}
+        scale = max([1.0, *(float(delay.evaluate(values)) for delay in self.system.delays)])
+        steps = max(
+            _STEPS_PER_DELAY * (1e-8 / self.tolerance) ** 0.2 / scale, 1 / (self.max_step or math.inf)
+        )
+        return _SECONDS_PER_ROW * (rows + 1) * min(100 + steps * duration, self.max_steps)
+
+    @model_validator(mode="after")
+    def _can_be_integrated(self) -> Self:
+        check_delays(self)
+        for name in self.thresholds:
+            if name not in self.model.variables:
+                raise unknown("variable", name, self.model.variables, "extinction_threshold", name)
+        return self

@@ -1,0 +1,1 @@
+"""Ordinary and delay differential equations, many points at a time."""

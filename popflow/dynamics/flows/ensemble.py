@@ -1,0 +1,297 @@
+"""A batch of points that can be integrated on, each to a time of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.dynamics.flows import layout, rings
+from popflow.dynamics.flows.history import (
+    FITTED,
+    Floats,
+    History,
+    Indices,
+    fit_history,
+    kink_times,
+    quartics_through,
+)
+from popflow.dynamics.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Memory, Sizes
+from popflow.dynamics.flows.outcome import Outcome
+from popflow.dynamics.flows.structure import System
+from popflow.equations import kernels
+
+_BATCH_VARIABLES, _LARGEST_BATCH = 4096, 1024
+# Rounds of a model with one row in a call of the kernel, which cannot be interrupted.
+_ROUNDS = 2**19
+_FIRST_STEP = 1e-4
+# Beyond the range of float64 a logarithm is held to a relative error only.
+_LOG_RANGE = 700.0
+# A variable that may pass through 0 is held to a relative error down to this share of its largest size.
+_SIGNED_FLOOR = 1e-6
+# Exponents need fewer digits than orbits do.
+_TANGENT_SLACK, _LOOSEST_TANGENT = 1e3, 1e-4
+
+
+@dataclass(frozen=True)
+class Control:
+    """How closely, and how far, points are followed."""
+
+    tolerance: float
+    bound: float
+    max_steps: int
+    max_step: float
+    #: For each variable, the level whose first passing from above is timed, or NaN.
+    thresholds: tuple[float, ...]
+
+    @property
+    def noise(self) -> float:
+        """The relative difference below which two values of a long run count as equal."""
+        return min(max(100 * self.tolerance, 1e-7), 3e-3)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Points that share a kernel."""
+
+    system: System
+    parameters: Floats
+    delays: Floats
+    history: History
+    #: Which variables are integrated as logarithms.
+    logged: NDArray[np.bool_]
+
+
+def batches(system: System, parameters: Floats, history: History) -> Iterator[tuple[Indices, Batch]]:
+    """Split points by which of their factor variables start positive, and into parts that fit in memory."""
+    values = dict(zip(system.parameters, parameters.T, strict=True))
+    delays = np.empty((len(parameters), len(system.delays)))
+    for column, delay in enumerate(system.delays):
+        delays[:, column] = delay.evaluate(values)
+    is_factor = np.array([rate is not None for rate in system.per_capita])
+    logged = is_factor & history.is_positive(delays.max(axis=1, initial=0))
+    size = min(_LARGEST_BATCH, max(LANES, _BATCH_VARIABLES // len(system.variables)))
+    for pattern in logged[:1] if (logged == logged[:1]).all() else np.unique(logged, axis=0):
+        alike = np.flatnonzero((logged == pattern).all(axis=1))
+        for part in np.array_split(alike, -(-len(alike) // size)):
+            yield part, Batch(system, parameters[part], delays[part], history.of(part), pattern)
+
+
+class Ensemble:
+    """The state of a batch. Rows hold a logged variable as `log(value / unit)`, where `unit` is its start."""
+
+    def __init__(
+        self,
+        batch: Batch,
+        control: Control,
+        *,
+        tangents: int = 0,
+        sample_times: Floats | None = None,
+        peaks: int = 0,
+        marks: int = 0,
+    ) -> None:
+        self.batch, self.control = batch, control
+        system, count = batch.system, len(batch.parameters)
+        logged = tuple(batch.logged.tolist())
+        self._model = kernels.load([], "popflow.dynamics.flows.source", system, logged, tangents)
+        self._driver = kernels.load(["popflow.dynamics.flows.driver"])
+        sample_times = np.empty(0) if sample_times is None else sample_times
+        kinks = kink_times(batch.delays)
+        variables = len(system.variables)
+        moving = variables * (tangents + 1)
+        integrated = moving + (variables + len(system.observables) if tangents else 0)
+        self.sizes = Sizes(
+            lanes=LANES,
+            rates=self._model.rates.address,
+            points=count,
+            variables=variables,
+            tangents=tangents,
+            moving=moving,
+            integrated=integrated,
+            rows=integrated + len(system.singular_bases),
+            constants=self._model.CONSTANTS,
+            delays=len(system.delays),
+            terms=len(system.reads(tangents)),
+            kept=len(system.remembered) * (tangents + 1),
+            kinks=kinks.shape[1],
+            samples=len(sample_times),
+            peaks=peaks,
+            marks=marks,
+            watches_turns=peaks > 0 or not np.isnan(control.thresholds).all(),
+            max_steps=control.max_steps,
+            max_step=control.max_step,
+            noise=control.noise,
+        )
+        self.memory = _allocate(self.sizes, batch, kinks, sample_times)
+        self.points, self.rows = self.memory.points, self.memory.rows
+        start = batch.history.at(np.arange(count), np.zeros(count))
+        # In units of its start a variable begins exactly there, as on an unstable equilibrium it must.
+        self.units = np.where((start > 1e-12) & (start < 1e12), start, 1.0)
+        with np.errstate(all="ignore"):
+            self._start_points()
+            self._start_rows(start)
+            self._start_past()
+        self.restart_tangents(np.ones(count, bool), np.ones((count, variables), bool))
+
+    def advance(self, until: Floats | float) -> None:
+        """Take each point that has not ended to its time."""
+        points = self.points
+        points["until"] = until
+        while (due := self.is_running & ((points["time"] < until) | (points["started"] == 0))).any():
+            pieces = points["head"] - points["oldest"]
+            is_full = due & (pieces > points["mask"])
+            points["outcome"][is_full & (pieces >= rings.MOST_PIECES)] = Outcome.DELAY_TOO_LONG
+            if (is_full & self.is_running).any():
+                points["oldest"][~self.is_running] = points["head"][~self.is_running]
+                past = self.memory.past
+                live = past[rings.live_pieces(points, past.shape[1])[1]]
+                self.memory = self.memory._replace(past=rings.packed(points, live))
+            self._driver.advance_points(self.memory, self.sizes, _ROUNDS // self.sizes.rows)
+
+    @property
+    def is_running(self) -> NDArray[np.bool_]:
+        return self.points["outcome"] == Outcome.COMPLETED
+
+    def natural(self, states: Floats) -> Floats:
+        """The variables' values from their rows'; points along the first axis, variables along the last."""
+        units = self.units.reshape(len(states), *[1] * (states.ndim - 2), -1)
+        with np.errstate(all="ignore"):
+            return np.where(self.batch.logged, units * np.exp(states), states)
+
+    def log10(self, states: Floats) -> Floats:
+        """As `natural`, in decimal logarithms, which hold values below the range of float64."""
+        units = self.units.reshape(len(states), *[1] * (states.ndim - 2), -1)
+        with np.errstate(all="ignore"):
+            logged = np.where(states < layout.LOG_OF_ZERO, -np.inf, states / np.log(10) + np.log10(units))
+            return np.where(self.batch.logged, logged, np.log10(states))
+
+    def restart_tangents(self, chosen: NDArray[np.bool_], alive: NDArray[np.bool_]) -> None:
+        """Give the chosen points independent tangents that stay 0 in each logged variable not `alive`."""
+        sizes, points, past = self.sizes, self.points, self.memory.past
+        alive = alive | ~self.batch.logged
+        given = np.hstack([self.batch.parameters, self.units, alive])[chosen]
+        constants = np.empty((len(given), sizes.constants))
+        self._model.prepare(np.ascontiguousarray(given), constants)
+        self.memory.point_constants[chosen] = constants
+
+        phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (sizes.tangents, sizes.variables))
+        present = np.cos(phases) * alive[chosen, None, :]
+        self.rows["value"][chosen, sizes.variables : sizes.moving] = present.reshape(len(given), phases.size)
+        if sizes.tangents and sizes.delays:
+            point, line = rings.live_pieces(points, past.shape[1])
+            point, line = point[chosen[point]], line[chosen[point]]
+            with np.errstate(all="ignore"):
+                ages = (points["time"][point] - past[line, END])[:, None] + (1 - FITTED) / past[
+                    line, INVERSE, None
+                ]
+                ages = np.nan_to_num(ages / points["longest_delay"][point, None], posinf=0)
+            kept = self.batch.system.remembered
+            angles = (
+                np.arange(sizes.tangents)[:, None, None] * 2 * ages[:, None, None] + phases[:, kept, None]
+            )
+            curves = quartics_through(np.cos(angles) * alive[point][:, None, kept, None])
+            past[line, COEFFICIENTS + 5 * len(kept) :] = curves.reshape(
+                len(line), 5 * len(kept) * sizes.tangents
+            )
+        points["started"][chosen] = points["steps_to_normalise"][chosen] = 0
+        self.advance(points["time"].copy())
+
+    def _states(self, values: Any) -> Floats:
+        return np.where(self.batch.logged, np.log(values / self.units), values)
+
+    def _start_points(self) -> None:
+        points, delays = self.points, self.batch.delays
+        points["wanted_step"], points["last_factor"], points["window_length"] = _FIRST_STEP, np.inf, 1
+        points["shortest_delay"] = delays.min(axis=1, initial=np.inf)
+        points["longest_delay"] = delays.max(axis=1, initial=0)
+        points["next_sample"] = self.memory.sample_times[0]
+        points["outcome"][~np.isfinite(delays).all(axis=1)] = Outcome.NOT_FINITE
+        points["outcome"][points["shortest_delay"] < 0] = Outcome.NEGATIVE_DELAY
+
+    def _start_rows(self, start: Floats) -> None:
+        sizes, control, logged = self.sizes, self.control, self.batch.logged
+        state = self.rows[:, : sizes.variables]
+        state["value"] = state["low"] = state["high"] = state["bottom"] = self._states(start)
+        state["top"] = state["fall_level"] = -np.inf
+        state["bound"] = self._states(control.bound)
+        thresholds = np.array(control.thresholds)
+        state["fell_at"] = np.where(start < thresholds, 0, np.nan)
+        state["threshold"] = np.where(start >= thresholds, self._states(thresholds), -np.inf)
+        self.points["outcome"][(np.abs(start) > control.bound).any(axis=1)] = Outcome.DIVERGED
+        self.points["outcome"][~np.isfinite(start).all(axis=1)] = Outcome.NOT_FINITE
+
+        # A variable that starts at 0 has no size of its own yet, and borrows that of the others.
+        largest = np.abs(start).max(axis=1, keepdims=True)
+        size = np.where(start != 0, np.abs(start), np.where(largest > 0, largest, 1))
+        keeps_sign = np.array(self.batch.system.keeps_sign)
+        floor = np.where(keeps_sign, np.where(start != 0, 0, 1e-20 * size), _SIGNED_FLOOR * size)
+        self.rows["floor"] = 1e-12
+        state["floor"] = np.where(logged, 1, np.maximum(floor, 1e-280))
+
+        traits = self.memory.traits
+        traits["tolerance"], traits["relative"] = control.tolerance, 1
+        traits["logged"][: sizes.variables] = logged
+        traits["relative"][: sizes.variables] = np.where(logged, 1 / _LOG_RANGE, 1)
+        traits["memory"][: sizes.variables] = np.where(logged | keeps_sign, 0, _SIGNED_FLOOR)
+        looser = min(_TANGENT_SLACK * control.tolerance, _LOOSEST_TANGENT)
+        traits["tolerance"][sizes.variables : sizes.moving] = max(control.tolerance, looser)
+        traits["memory"][sizes.moving :] = 1
+
+    def _start_past(self) -> None:
+        if not self.sizes.delays:
+            return
+        kept, history = self.batch.system.remembered, self.batch.history
+        pieces = fit_history(
+            History(lambda points, times: history.at(points, times)[:, kept], history.depends_on_time),
+            np.where(self.is_running, self.points["longest_delay"], 0),
+            np.where(self.batch.logged, self.units, np.nan)[:, kept],
+            self.control.tolerance,
+            fewest=max(1, self.sizes.tangents),
+            most=rings.MOST_PIECES // 8,
+        )
+        lines = np.zeros((len(pieces.end), COEFFICIENTS + 5 * self.sizes.kept))
+        lines[:, END], lines[:, INVERSE] = pieces.end, np.where(pieces.length > 0, 1 / pieces.length, 0)
+        lines[:, COEFFICIENTS : COEFFICIENTS + 5 * len(kept)] = pieces.coefficients.reshape(len(lines), -1)
+        self.points["head"] = np.bincount(pieces.point)
+        self.points["outcome"][self.points["head"] > rings.MOST_PIECES // 8] = Outcome.DELAY_TOO_LONG
+        self.memory = self.memory._replace(past=rings.packed(self.points, lines))
+
+
+def _allocate(sizes: Sizes, batch: Batch, kinks: Floats, sample_times: Floats) -> Memory:
+    kept, reads = batch.system.remembered, batch.system.reads(sizes.tangents)
+    columns = [(copy, variable) for copy in range(sizes.tangents + 1) for variable in kept]
+    shared = _aligned(layout.SHARED)
+    shared[layout.ALLOWED_CHANGE : layout.ALLOWED_CHANGE + LANES] = -1
+    return Memory(
+        points=np.zeros(sizes.points, layout.POINT),
+        rows=np.zeros((sizes.points, sizes.rows), layout.ROW),
+        traits=np.zeros(sizes.integrated, layout.TRAIT),
+        point_constants=np.zeros((sizes.points, sizes.constants)),
+        point_delays=np.ascontiguousarray(batch.delays),
+        kinks=kinks,
+        past=np.empty((0, COEFFICIENTS)),
+        growth=np.zeros((sizes.points, sizes.tangents, layout.GROWTH_FIELDS)),
+        sample_times=np.append(sample_times, np.inf),
+        samples=np.full((sizes.points, sizes.variables, sizes.samples), np.nan),
+        peaks=np.empty((sizes.points, sizes.variables, layout.PEAK_FIELDS, sizes.peaks)),
+        marks=np.empty((sizes.points, sizes.marks, 1 + sizes.variables)),
+        first_term=np.searchsorted([read[0] for read in reads], np.arange(sizes.delays + 1)),
+        term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
+        kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
+        occupant=np.full(LANES, -1),
+        blocks=_aligned(sizes.rows * layout.BLOCK),
+        shared=shared,
+        arguments=_aligned((1 + sizes.moving) * LANES),
+        constants=_aligned(sizes.constants * LANES),
+        delayed=_aligned(5 * sizes.terms * LANES),
+        cursors=np.zeros(LANES * sizes.delays * 2, np.intp),
+    )
+
+
+def _aligned(size: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size]

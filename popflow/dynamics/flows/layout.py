@@ -1,0 +1,112 @@
+"""Where the solver keeps its numbers.
+
+A point is a column of rows: its variables, their tangent vectors, the integrals behind the means, and the
+bases of singular roots. `LANES` points take a step together, each with its own time and step size.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+LANES = 32
+
+# The block of a row holds these fields, each for all lanes. Constant offsets spare LLVM its alias checks.
+SLOPE = 0  # of the seven stages
+SPARE = 7 * LANES
+VALUE = 8 * LANES
+NEXT = 9 * LANES
+FLOOR = 10 * LANES  # the least size that the tolerance is relative to
+LOWER = 11 * LANES  # a value outside these two is an event
+UPPER = 12 * LANES
+CURVE = 13 * LANES  # the five coefficients of the step's interpolant
+BLOCK = 18 * LANES
+
+# The fields that all rows of a lane share.
+TIME = 0
+STEP = LANES
+ERROR = 2 * LANES  # in units of the tolerance, as are the next two
+CHANGE = 3 * LANES  # since the last pass over a step that is longer than a delay
+ALLOWED_CHANGE = 4 * LANES
+FACTOR = 5 * LANES  # by which the error lets the step grow
+ACCEPTED = 6 * LANES
+EVENT = 7 * LANES
+LARGEST = 8 * LANES
+SHARED = 9 * LANES
+
+# A piece of the past: when it ends, one over its length, then five coefficients for each kept row.
+END, INVERSE, COEFFICIENTS = 0, 1, 2
+# A peak: when the variable began to fall from it, its height, and the trough before it.
+PEAK_FIELDS = 3
+# The log growth of a tangent: its sum, its weighted sum, and the integral of its sum over time.
+TOTAL, WEIGHTED, INTEGRAL, GROWTH_FIELDS = 0, 1, 2, 3
+
+#: The logarithm at which a variable is taken to be 0 for good. Only a faster than exponential fall gets here.
+LOG_OF_ZERO = -1e18
+
+
+def _record(floats: str, integers: str) -> np.dtype[np.void]:
+    return np.dtype([(n, "f8") for n in floats.split()] + [(n, "i8") for n in integers.split()], align=True)
+
+
+POINT = _record(
+    "time until next_stop wanted_step last_factor shortest_delay longest_delay next_sample "
+    "horizon window_start window_length normalised_at weights",
+    "outcome started attempts passes kink head oldest base mask sample steps_to_normalise marker",
+)
+ROW = _record("value slope floor threshold bound low high top bottom fall_level fell_at", "peaks")
+#: A row's error is held under `tolerance` times the larger of its floor and `relative` times its size.
+#: The floor rises to `memory` times the largest size so far.
+TRAIT = _record("tolerance relative memory", "logged")
+
+
+class Sizes(NamedTuple):
+    """The counts and settings that all points of a batch share."""
+
+    lanes: int  # LANES, hidden from LLVM, which would unroll a short loop instead of vectorising it
+    rates: int  # the address of the model's function
+    points: int
+    variables: int
+    tangents: int
+    moving: int  # rows that the rates depend on: variables and tangents
+    integrated: int  # those and the integrals
+    rows: int  # those and the bases of roots
+    constants: int
+    delays: int
+    terms: int  # delayed values that the rates read
+    kept: int  # rows whose past is kept
+    kinks: int
+    samples: int
+    peaks: int
+    marks: int
+    watches_turns: bool
+    max_steps: int
+    max_step: float
+    noise: float  # the least relative rise and fall that make a peak
+
+
+class Memory(NamedTuple):
+    """Every array of a batch. Kernels index all but the records through flat pointers."""
+
+    points: Any  # POINT (points)
+    rows: Any  # ROW (points, rows)
+    traits: Any  # TRAIT (integrated)
+    point_constants: Any  # (points, constants)
+    point_delays: Any  # (points, delays)
+    kinks: Any  # (points, kinks), ascending and ending in infinity
+    past: Any  # each point's ring of pieces
+    growth: Any  # (points, tangents, GROWTH_FIELDS)
+    sample_times: Any  # (samples + 1), ending in infinity
+    samples: Any  # (points, variables, samples)
+    peaks: Any  # (points, variables, PEAK_FIELDS, peaks), a ring
+    marks: Any  # (points, marks, 1 + variables): time and state at the marker's peaks, a ring
+    first_term: Any  # (delays + 1)
+    term_offset: Any  # (terms): where in a piece its coefficients are
+    kept_row: Any  # (kept)
+    # The lanes.
+    occupant: Any  # (LANES): the index of a point, or -1
+    blocks: Any  # (rows, BLOCK)
+    shared: Any  # (SHARED)
+    arguments: Any  # (1 + moving, LANES): time and state at a stage
+    constants: Any  # (constants, LANES)
+    delayed: Any  # (5 stage times, terms, LANES)
+    cursors: Any  # (LANES, delays, 2): the pieces that a delay reads at the start and the end of a step

@@ -1,0 +1,22 @@
+"""How the integration of a point ended. Stores hold these codes, so they never change."""
+
+from enum import IntEnum
+
+
+class Outcome(IntEnum):
+    COMPLETED = 0
+    #: A variable passed the bound, or blew up in finite time.
+    DIVERGED = 1
+    #: The orbit met a root such as cbrt(N - L) at its zero, from where the solution need not be unique.
+    REACHED_SINGULARITY = 2
+    #: It needs more steps than its budget.
+    TOO_STIFF = 3
+    #: It needs more steps within one delay than the memory for its past holds.
+    DELAY_TOO_LONG = 4
+    #: The equations or the history gave NaN or infinity.
+    NOT_FINITE = 5
+    #: No step that float64 can add to the time meets the tolerance.
+    STEP_TOO_SMALL = 6
+    #: A delay is negative.
+    NEGATIVE_DELAY = 7
+    EXCLUDED = 8

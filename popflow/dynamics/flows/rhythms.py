@@ -1,0 +1,81 @@
+"""The period of a whole system, from the peaks of each of its variables."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.dynamics.flows.history import Floats, Indices
+from popflow.dynamics.flows.window import Mask, Window
+from popflow.dynamics.peaks import Rhythm
+from popflow.equations import kernels
+
+# What a cycle of one peak needs, which are read however old they are.
+_FEWEST_PEAKS = 4
+# Variables with unequal periods have a common one only if it holds at most this many of the longest.
+_MOST_MULTIPLES = 16
+# A variable whose swing is this much smaller than another's is left to follow it.
+_FAINTEST_TOLERANCE = 0.03
+
+
+@dataclass(frozen=True)
+class Rhythms:
+    #: (points, variables): whether a variable moves enough to be read, and the first of its peaks that was.
+    moves: Mask
+    first_peak: NDArray[np.int64]
+    #: (points, variables): the peaks in a period of the system.
+    peaks: NDArray[np.int64]
+    #: Of the system; 0 where it has none.
+    period: Floats
+    is_damped: Mask
+    #: Whether it goes on steadily without a period.
+    is_irregular: Mask
+
+    @property
+    def marker(self) -> Indices:
+        """The variable whose peaks are counted."""
+        return self.moves.argmax(axis=1)
+
+
+def read_rhythms(window: Window, moves: Mask, chosen: Mask) -> Rhythms:
+    """Read the peaks of the window, or of the later half of the run if that is longer."""
+    ensemble = window.ensemble
+    rings, noise = ensemble.memory.peaks, ensemble.control.noise
+    swing = np.where(moves, window.swing(), 0)
+    # The solver's noise is relative to a variable's size, and so looms larger in a faint swing.
+    tolerances = noise * np.maximum(1, np.minimum(swing.max(axis=1, keepdims=True), 1) / swing)
+    moves = moves & (tolerances < _FAINTEST_TOLERANCE)
+
+    stop = ensemble.rows["peaks"][:, : window.variables]
+    since = np.minimum(window.start, ensemble.points["time"] / 2)[chosen, None, None]
+    is_recent = (rings[chosen, :, 0] >= since) & (np.arange(rings.shape[-1]) < stop[chosen, :, None])
+    first = stop.copy()
+    recent = is_recent.sum(axis=-1)
+    first[chosen] -= np.where(recent > 0, np.maximum(recent, np.minimum(stop[chosen], _FEWEST_PEAKS)), 0)
+    results = np.empty((3, moves.size))
+    kernels.load(["popflow.dynamics.flows.judging"]).judge_peaks(
+        rings.reshape(-1, *rings.shape[2:]),
+        np.where(moves, first, stop).ravel(),
+        stop.flatten(),
+        tolerances.ravel(),
+        np.empty(rings.shape[2:]),
+        results,
+    )
+    rhythm, peaks, periods = results.reshape(3, *moves.shape)
+    last_peak = np.take_along_axis(rings[:, :, 0], (stop[..., None] - 1) % rings.shape[-1], axis=-1)[..., 0]
+    is_overdue = ensemble.points["time"][:, None] - last_peak > 1.01 * periods
+    rhythm[(rhythm == Rhythm.CYCLE) & is_overdue] = Rhythm.UNSETTLED
+
+    def all_are(*kinds: Rhythm) -> Mask:
+        return (np.isin(rhythm, kinds) | ~moves).all(axis=1) & moves.any(axis=1)
+
+    period, longest = np.zeros(len(moves)), np.where(all_are(Rhythm.CYCLE), periods.max(axis=1), np.nan)
+    for multiple in range(_MOST_MULTIPLES, 0, -1):
+        turns = multiple * longest[:, None] / periods
+        fits = (np.abs(turns - np.round(turns)) < 3 * multiple * tolerances * np.round(turns)) | ~moves
+        period = np.where(fits.all(axis=1) & (longest > 0), multiple * longest, period)
+    peaks = np.where(periods > 0, peaks * np.round(period[:, None] / periods), 0).astype(np.int64)
+    is_irregular = all_are(Rhythm.CYCLE, Rhythm.IRREGULAR) & (period == 0)
+    return Rhythms(moves, first, peaks, period, all_are(Rhythm.DAMPED), is_irregular)

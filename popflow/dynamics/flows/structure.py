@@ -1,0 +1,123 @@
+"""What the solver reads off a model's equations: factors, singular roots and delayed terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from popflow.equations.expression import Call, Delayed, Expression, Name, Number
+
+_ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3}
+_ZERO, _ONE = Number(0.0), Number(1.0)
+
+
+@dataclass(frozen=True)
+class System:
+    """A model's equations, in the order of its variables."""
+
+    variables: tuple[str, ...]
+    rates: tuple[Expression, ...]
+    parameters: tuple[str, ...]
+    observables: tuple[Expression, ...]
+    #: Each delayed term with its delay.
+    terms: tuple[tuple[Delayed, Expression], ...]
+
+    @cached_property
+    def delays(self) -> list[Expression]:
+        return list(dict.fromkeys(delay for _, delay in self.terms))
+
+    @cached_property
+    def remembered(self) -> list[int]:
+        """The variables whose past is read."""
+        return sorted({self.variables.index(term.name) for term, _ in self.terms})
+
+    def reads(self, tangents: int) -> list[tuple[int, int, int]]:
+        """Each delayed value of the state (copy 0) and of its tangents, as (delay, copy, variable)."""
+        pairs = {(self.delays.index(delay), self.variables.index(term.name)) for term, delay in self.terms}
+        return sorted((delay, copy, variable) for delay, variable in pairs for copy in range(tangents + 1))
+
+    @cached_property
+    def per_capita(self) -> list[Expression | None]:
+        """Each rate divided by its variable, where that is a factor and what is left has no pole at 0."""
+        pairs = zip(self.rates, map(Name, self.variables), strict=True)
+        return [_divided(rate, name) if _order(rate, name) >= 1 else None for rate, name in pairs]
+
+    @cached_property
+    def singular_bases(self) -> list[Expression]:
+        """Expressions in a variable at whose zero its rate vanishes more slowly than linearly.
+
+        An orbit can get there in finite time, and may then stay or leave: the equation does not say which.
+        """
+        bases = []
+        for name, rate, per_capita in zip(self.variables, self.rates, self.per_capita, strict=True):
+            for node in rate.walk():
+                if not (isinstance(node, Call) and node.function in (*_ROOTS, "^")):
+                    continue
+                base = node.arguments[0]
+                if isinstance(base, Call) and base.function == "abs":
+                    base = base.arguments[0]
+                is_own = Name(name) in base.walk() and not (per_capita and _order(base, Name(name)) > 0)
+                if is_own and 0 < _order(rate, base) < 1:
+                    if node.function == "^":
+                        base = Call("where", (Call("<", (node.arguments[1], _ONE)), base, _ONE))
+                    bases.append(base)
+        return list(dict.fromkeys(bases))
+
+    @cached_property
+    def keeps_sign(self) -> list[bool]:
+        """Whether each variable is never pushed below 0, in trials with all else positive.
+
+        Such a variable is a sum of positive terms, so it has relative accuracy however small it gets.
+        """
+        keys = [*self.variables, *self.parameters, "t", *(term for term, _ in self.terms)]
+        trials = dict(
+            zip(keys, np.exp(np.random.default_rng(0).uniform(-3, 3, (len(keys), 64))), strict=True)
+        )
+        pairs = zip(self.variables, self.rates, strict=True)
+        return [bool(np.all(rate.evaluate(trials | {name: 0.0}) >= 0)) for name, rate in pairs]
+
+
+def _order(tree: Expression, small: Expression) -> float:
+    """The power of `small` like which `tree` vanishes, as far as its form shows; negative at a pole."""
+    if tree == small:
+        return 1
+    if not isinstance(tree, Call):
+        return np.inf if tree == _ZERO else 0
+    orders = [_order(argument, small) for argument in tree.arguments]
+    match tree.function:
+        case "+" | "-" | "negate" | "abs" | "min" | "max":
+            return min(orders)
+        case "*":
+            return sum(orders)
+        case "/":
+            return orders[0] - orders[1]
+        case "where":
+            return min(orders[1:])
+        case "^":
+            exponent = tree.arguments[1]
+            return orders[0] * (float(exponent.evaluate({})) if exponent.is_constant else 0.5)
+    return orders[0] * _ROOTS[tree.function] if tree.function in _ROOTS else 0
+
+
+def _divided(tree: Expression, factor: Name) -> Expression | None:
+    """`tree` with `factor` cancelled from each of its terms, or None if one has no such factor."""
+    if tree == factor:
+        return _ONE
+    if not isinstance(tree, Call):
+        return _ZERO if tree == _ZERO else None
+    first, *others = tree.arguments
+    if tree.function in ("+", "-", "negate", "where"):
+        kept = [first] if tree.function == "where" else []
+        parts = [_divided(part, factor) for part in tree.arguments[len(kept) :]]
+        divided = [part for part in parts if part is not None]
+        return Call(tree.function, (*kept, *divided)) if len(divided) == len(parts) else None
+    if tree.function in ("*", "/") and (part := _divided(first, factor)):
+        return Call(tree.function, (part, *others))
+    if tree.function == "*" and (part := _divided(others[0], factor)):
+        return Call("*", (first, part))
+    if tree.function == "^" and others[0].is_constant and (exponent := float(others[0].evaluate({}))) >= 1:
+        part = _divided(first, factor)
+        return part and Call("*", (part, Call("^", (first, Number(exponent - 1)))))
+    return None
