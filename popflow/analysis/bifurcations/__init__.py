@@ -1,0 +1,1 @@
+"""What the `bifurcations` analysis of every kind of model shares."""

@@ -1,0 +1,103 @@
+"""One diagram of a scan: the model with every parameter fixed but the continued ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.analysis.bifurcations.scan import Bifurcations
+from popflow.dynamics.continuation.chart import Region
+from popflow.dynamics.continuation.formulas import Array, Formulas
+from popflow.dynamics.continuation.problem import Conservation, Problem
+from popflow.dynamics.continuation.search import Diagram, explore
+from popflow.dynamics.continuation.seeds import typical_sizes
+from popflow.equations.expression import Delayed, Expression
+from popflow.spec.grid import Points
+
+_MAX_STARTS = 256
+
+
+class Case:
+    def __init__(self, scan: Bifurcations, point: Points) -> None:
+        self.scan, self._point = scan, point
+        self.fixed = {name: float(values[0]) for name, values in scan.fixed_values(point).items()}
+        # Sorted, so that the order of keys changes no result.
+        self.continued = sorted(scan.intervals)
+        intervals = [scan.intervals[name] for name in self.continued]
+        self.region = Region(
+            low=np.array([min(interval.start, interval.stop) for interval in intervals]),
+            high=np.array([max(interval.start, interval.stop) for interval in intervals]),
+            logarithmic=np.array([interval.scale == "log" for interval in intervals]),
+            allows=self._allows,
+            nonnegative=scan.nonnegative,
+            stable_only=scan.follow == "stable",
+            step=scan.step,
+            searches=scan.searches or (25 if len(intervals) == 1 else 7),
+            max_branches=scan.max_branches,
+        )
+        axes = sorted(scan.start_axes(), key=lambda axis: axis.name)
+        total = math.prod(map(len, axes))
+        chosen = (
+            np.arange(total) if total <= _MAX_STARTS else np.random.default_rng(0).choice(total, _MAX_STARTS)
+        )
+        indices = np.unravel_index(chosen, [len(axis) for axis in axes]) if axes else ()
+        columns = {axis.name: axis.values[index] for axis, index in zip(axes, indices, strict=True)}
+        self._starts = Points(len(chosen), columns)
+
+    def values(self, free: Array) -> dict[str, Array | float]:
+        """Every parameter, for rows of continued ones."""
+        return self.fixed | dict(zip(self.continued, free.T, strict=True))
+
+    def formulas(self, more: Sequence[Expression] = (), delayed: Sequence[Delayed] = ()) -> Formulas:
+        """The model's equations, then `more`, compiled."""
+        model = self.scan.model
+        formulas = (*model.equations.values(), *more)
+        return Formulas(formulas, model.variables, self.fixed, self.continued, model.clock, delayed)
+
+    def explore(self, problems: Sequence[Problem]) -> Diagram:
+        return explore(problems, self.region, self.starts)
+
+    def starts(self, free: Array) -> Array:
+        """By row of continued parameters, start and variable."""
+        count = len(self._starts)
+        points = self._points(np.tile(np.arange(count), len(free)), np.repeat(free, count, axis=0))
+        return self.scan.start_states(points, self.scan.model.variables).reshape(len(free), count, -1)
+
+    def samples(self) -> tuple[Array, Array]:
+        """States and continued parameters in general position, at which to learn the model's structure."""
+        size, random = len(self.scan.model.variables), np.random.default_rng(0)
+        free = self.region.parameters(random.random((200 + 4 * size, len(self.continued))))
+        sizes = typical_sizes(self.starts(free[:4]))
+        decades = random.uniform(-3, 3, (len(free), 1)) + random.uniform(-1, 1, (len(free), size))
+        return sizes * 10.0**decades, free
+
+    def conservations(self, changes: Array) -> list[Conservation | None]:
+        """What sampled changes of the state conserve, once for each distinct total among the starts."""
+        laws = Conservation.laws_of(changes)
+        if not laws.size:
+            return [None]
+        others = np.linalg.svd(laws)[0][:, laws.shape[1] :]
+        totals = self.starts(self.samples()[1][:1])[0] @ laws
+        _, distinct = np.unique(np.round(totals / typical_sizes(totals), 9), axis=0, return_index=True)
+        counts = laws.any(axis=1)
+        names = list(compress(self.scan.model.variables, counts))
+
+        def totals_of(start: int, free: Array) -> Array:
+            return self.scan.start_states(self._points(np.full(len(free), start), free), names) @ laws[counts]
+
+        return [Conservation(laws, others, partial(totals_of, start)) for start in distinct]
+
+    def _points(self, starts: NDArray[np.intp], free: Array) -> Points:
+        values = {name: np.repeat(column, len(free)) for name, column in self._point.values.items()}
+        values |= self._starts.take(starts).values
+        return Points(len(free), values | dict(zip(self.continued, free.T, strict=True)))
+
+    def _allows(self, free: Array) -> NDArray[np.bool_]:
+        condition = self.scan.model.valid_where
+        allowed = np.ones(len(free), bool)
+        return allowed if condition is None else allowed & (condition.evaluate(self.values(free)) != 0)

@@ -1,0 +1,141 @@
+"""Diagrams as a dataset. Their lengths differ, so each dimension is padded to the longest."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray
+
+from popflow.analysis.bifurcations.case import Case
+from popflow.analysis.bifurcations.scan import Bifurcations
+from popflow.dynamics.continuation.arclength import Node, Path
+from popflow.dynamics.continuation.codes import Stop
+from popflow.dynamics.continuation.search import Diagram
+from popflow.spec.grid import Points
+from popflow.spec.output import Output
+from popflow.spec.scan import Arrays
+
+_FAILURES = (Stop.STALLED, Stop.TOO_LONG)
+_DIMENSIONS = {
+    "branch": "branch",
+    "point": "point along the branch",
+    "event": "event",
+    "curve": "curve of events",
+    "end": "first and last end",
+    "phase": "step within the cycle",
+    "root": "rank of the root",
+    "multiplier": "rank of the multiplier",
+    "mode": "rank of the wave number",
+    "edge": "edge of the box",
+}
+
+
+def diagrams_dataset(scan: Bifurcations) -> xarray.Dataset:
+    grid, outputs = scan.grid(), scan.diagram_outputs()
+    points = Points.on(grid)
+    records = []
+    for index in range(len(points)):
+        case = Case(scan, points.take(np.array([index])))
+        with np.errstate(all="ignore"):
+            diagram = scan.diagram(case)
+            records.append(_record(diagram, case, outputs))
+        _warn_of_gaps(diagram, case)
+
+    sizes: dict[str, int] = {}
+    for name, output in outputs.items():
+        for position, dim in enumerate(output.dims):
+            sizes[dim] = max(sizes.get(dim, 0), *(record[name].shape[position] for record in records))
+    variables = {}
+    for name, output in outputs.items():
+        shape = [sizes[dim] for dim in output.dims]
+        values = _stacked([record[name] for record in records], output, shape)
+        dims = (*(axis.name for axis in grid), *output.dims)
+        variables[name] = dims, values.reshape([*map(len, grid), *shape])
+    coordinates = {
+        dim: (dim, np.arange(size), {"long_name": _DIMENSIONS[dim]}) for dim, size in sizes.items()
+    }
+    return xarray.Dataset(variables, coordinates, {"continued": " ".join(scan.intervals)})
+
+
+def _warn_of_gaps(diagram: Diagram, case: Case) -> None:
+    fixed = [name for axis in case.scan.grid() for name in (axis.name, *axis.columns) if name in case.fixed]
+    place = " at " * bool(fixed) + ", ".join(f"{name} = {case.fixed[name]:g}" for name in fixed)
+    if not diagram.branches and case.region.allows(case.samples()[1]).any():
+        message = f"no isolated steady state was found{place}; try other values under `initial`"
+    elif not diagram.complete:
+        message = (
+            f"not every branch or curve that was found{place} was followed; see `max_branches` and `follow`"
+        )
+    elif any(stop in _FAILURES for path in diagram.curves or diagram.branches for stop in path.stops):
+        message = f"a branch or curve{place} could not be continued; `branch_stop` and `curve_stop` say why"
+    else:
+        return
+    warnings.warn(f"bifurcations: {message}", RuntimeWarning, stacklevel=2)
+
+
+def _record(diagram: Diagram, case: Case, outputs: dict[str, Output]) -> Arrays:
+    """Every output of one diagram."""
+    branches = [_at_nodes(branch, branch.nodes, case) for branch in diagram.branches]
+    events = [
+        _at_nodes(curve, curve.nodes, case, of_events=True) | {"curve": np.full(len(curve.nodes), index)}
+        for index, curve in enumerate(diagram.curves)
+    ]
+    for index, node in diagram.events:
+        events.append(
+            _at_nodes(diagram.branches[index], [node], case, of_events=True) | {"branch": np.array([index])}
+        )
+
+    record = {
+        "complete": np.array(diagram.complete),
+        "branch_stop": np.array([branch.stops for branch in diagram.branches]).reshape(-1, 2),
+        "curve_stop": np.array([curve.stops for curve in diagram.curves]).reshape(-1, 2),
+    }
+    for name, output in outputs.items():
+        prefix, _, key = name.partition("_")
+        if name in record:
+            continue
+        if prefix == "event":
+            record[name] = _stacked([row for columns in events for row in columns[key]], output)
+        elif "point" in output.dims:
+            record[name] = _stacked([columns[key] for columns in branches], output)
+        else:
+            record[name] = _stacked([columns[key].max() for columns in branches], output)
+    return record
+
+
+def _at_nodes(path: Path, nodes: Sequence[Node], case: Case, of_events: bool = False) -> Arrays:
+    """By node, every output without its prefix."""
+    scan = case.scan
+    states, free = path.chart.values(np.array([node.position for node in nodes]))
+    columns = dict(zip(scan.model.variables, states.T, strict=True))
+    columns |= scan.describe(path, nodes)
+    shape = columns[scan.model.variables[0]].shape
+    # A map's variables have a further axis, along which the step advances and the parameters do not.
+    known = {name: np.reshape(value, (-1, 1)[: len(shape)]) for name, value in case.values(free).items()}
+    known |= {name: columns[name] for name in scan.model.variables}
+    known[scan.model.clock] = np.arange(shape[1]) if len(shape) > 1 else np.zeros(1)
+    columns |= {
+        name: formula.evaluate(known) + np.zeros(shape) for name, formula in scan.model.observables.items()
+    }
+    columns |= dict(zip(case.continued, free.T, strict=True))
+    if not of_events:
+        return columns | {
+            "stable": np.array([node.event is None and node.spectrum.is_stable for node in nodes])
+        }
+    events = [node.event for node in nodes if node.event is not None]
+    return columns | {
+        key: np.array([getattr(e, key) for e in events]) for key in ("type", "frequency", "stable")
+    }
+
+
+def _stacked(parts: Sequence[Any], output: Output, shape: Sequence[int] | None = None) -> np.ndarray:
+    """`parts` along a new first axis, padded to `shape` or else to the largest."""
+    if shape is None:
+        shape = np.max([np.shape(part) for part in parts], axis=0) if parts else [0] * (len(output.dims) - 1)
+    stacked = np.full((len(parts), *shape), 0 if output.flags else output.not_computed, output.dtype)
+    for index, part in enumerate(parts):
+        stacked[(index, *map(slice, np.shape(part)))] = part
+    return stacked

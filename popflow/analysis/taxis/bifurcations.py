@@ -1,0 +1,160 @@
+"""`bifurcations` of a taxis model: the linear stability of its uniform states, mode by mode."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
+from popflow.analysis.flows.bifurcations import root_outputs
+from popflow.equations.expression import Expression, Name
+from popflow.spec.base import SpecError
+from popflow.spec.grid import Axis, Points
+from popflow.spec.kinds.taxis import POSITIONS, Space, TaxisModel
+from popflow.spec.output import Output
+from popflow.spec.scan import Arrays
+from popflow.spec.values import Count, Interval, Uniform
+
+if TYPE_CHECKING:
+    from popflow.analysis.bifurcations.case import Case
+    from popflow.dynamics.continuation.arclength import Node, Path
+    from popflow.dynamics.continuation.search import Diagram
+
+_FIRST_MODES, _MAX_MODES = 32, 2048
+
+
+@cache
+def _quadrature(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes on the unit interval or square, by edge, and their weights."""
+    nodes, weights = np.polynomial.legendre.leggauss(128 if dimensions == 1 else 32)
+    indices = np.indices([len(nodes)] * dimensions).reshape(dimensions, -1)
+    return (nodes[indices] + 1) / 2, (weights[indices] / 2).prod(axis=0)
+
+
+class TaxisBifurcations(Bifurcations):
+    """Where a uniform state gives way to waves (Hopf) or to a standing pattern (Turing), and in which mode."""
+
+    model: TaxisModel
+    space: Space
+    """The interval, whose `length` may be continued, or a box of two or three edges. Cells play no part."""
+    follow: Literal["all", "stable"] = "stable"
+    """With `all`, the threshold of every mode is reported, not only that of the first to grow."""
+    nonnegative: bool = True
+    """Whether to leave out states in which a density is negative."""
+    modes: Annotated[Count, Field(le=_MAX_MODES)] = 16
+    """For how many modes to report the rightmost root. Stability is judged on as many as it takes."""
+
+    @property
+    def intervals(self) -> dict[str, Interval]:
+        length = self.space.length
+        return super().intervals | ({"length": length} if isinstance(length, Interval) else {})
+
+    def axes(self) -> list[Axis]:
+        return [*super().axes(), *self.space.axes()]
+
+    def names_in_initial(self) -> tuple[str, ...]:
+        return (*POSITIONS[: self.space.dimensions], "length")
+
+    def fixed_values(self, points: Points) -> Arrays:
+        length = self.space.box[0] if self.space.box else self.space.length
+        default = length.start if isinstance(length, Interval) else length
+        return self.parameter_values(points) | {"length": points.get("length", default)}
+
+    def start_states(self, points: Points, names: Sequence[str]) -> np.ndarray:
+        """The spatial means of the starts; of a random field, its expected mean."""
+        values = {name: column[:, None] for name, column in self.fixed_values(points).items()}
+        nodes, weights = _quadrature(min(self.space.dimensions, len(POSITIONS)))
+        edges = self.space.box or (values["length"],)
+        values |= {name: edge * shares for name, edge, shares in zip(POSITIONS, edges, nodes, strict=False)}
+
+        def mean(formula: Expression) -> np.ndarray:
+            field = formula.evaluate(values) + np.zeros((len(points), 1))
+            return field[:, 0] if field.shape[1] == 1 else field @ weights
+
+        means = []
+        for name in names:
+            start = self.initial.get(name)
+            if isinstance(start, Uniform):
+                means.append((mean(start.uniform[0]) + mean(start.uniform[1])) / 2)
+            else:
+                means.append(
+                    mean(start) if isinstance(start, Expression) else points.values[f"{name}_initial"]
+                )
+        return np.column_stack(means)
+
+    def own_outputs(self) -> dict[str, Output]:
+        return root_outputs("mode") | {
+            "branch_mode": Output("the mode that grows fastest", "int32", ALONG_BRANCHES),
+            "branch_wave_numbers": Output("wave number of the mode", dims=(*ALONG_BRANCHES, "mode")),
+            "event_mode": Output("the critical mode", "int32", ("event",)),
+            "event_wave_number": Output("wave number of the critical mode", dims=("event",)),
+            "event_half_waves": Output(
+                "half-waves of the critical mode along the edge", "int32", ("event", "edge")
+            ),
+        }
+
+    def diagram(self, case: Case) -> Diagram:
+        from popflow.dynamics.continuation.taxis import Modes, Movement, TooFewModesError, UniformStates
+
+        index = self.model.variables.index
+        coefficients = [self.model.diffusion_of(name) for name in self.model.variables]
+        movements = []
+        for name, taxis in self.model.movements():
+            coefficients += [taxis.strength, taxis.viscosity, taxis.friction]
+            movements.append(Movement(index(name), index(taxis.towards), taxis.inertia))
+        formulas = case.formulas([*coefficients, Name("length")])
+        conservations = case.conservations(formulas.tables(*case.samples())[:, : formulas.size, -1])
+
+        count = max(self.modes, _FIRST_MODES)
+        while True:
+            modes = Modes.lowest(self.space.box or (1.0,), count)
+            options = {"stable_only": self.follow == "stable", "can_add_modes": count < _MAX_MODES}
+            try:
+                return case.explore(
+                    [UniformStates(formulas, movements, modes, c, **options) for c in conservations]
+                )
+            except TooFewModesError:
+                count = min(4 * count, _MAX_MODES)
+
+    def describe(self, path: Path, nodes: Sequence[Node]) -> Arrays:
+        from popflow.dynamics.continuation.taxis import UniformStates
+
+        assert isinstance(path.problem, UniformStates)
+        modes = path.problem.modes
+        roots = np.full((len(nodes), len(modes.squares)), complex(np.nan, np.nan))
+        for row, node in zip(roots, nodes, strict=True):
+            present, rightmost = np.unique(node.spectrum.modes, return_index=True)
+            row[present] = node.spectrum.roots[rightmost]
+        critical = np.array([node.event.mode if node.event else node.spectrum.modes[0] for node in nodes])
+        lengths = path.problem.lengths(*path.chart.values(np.array([node.position for node in nodes])))
+        return {
+            "growth": np.array([node.spectrum.excess[0] for node in nodes]),
+            "root_real": roots[:, : self.modes].real,
+            "root_imag": roots[:, : self.modes].imag,
+            "wave_numbers": np.sqrt(modes.squares[: self.modes]) / lengths[:, None],
+            "mode": critical,
+            "wave_number": np.sqrt(modes.squares[critical]) / lengths,
+            "half_waves": modes.half_waves[critical],
+        }
+
+    @model_validator(mode="after")
+    def _has_uniform_states(self) -> Self:
+        if not self.model.is_homogeneous:
+            raise SpecError("reactions that depend on the position have no uniform state", "model")
+        for name, formula in self.model.observables.items():
+            if formula.names & set(POSITIONS):
+                raise SpecError(
+                    f"the observable {name} depends on the position, so it is not uniform", "model"
+                )
+        ends = [Axis(name, name, (span.start, span.stop), ()) for name, span in self.intervals.items()]
+        points = Points.on([*self.grid(), *ends])
+        values = self.parameter_values(points)
+        for what, formula, _ in self.model.dampings():
+            if (self.is_valid(points) & (formula.evaluate(values) < 0)).any():
+                given = [("parameters", name) for name in sorted(formula.names) if name in self.parameters]
+                raise SpecError(f"{what}, {formula}, cannot be negative", *(given or [("model",)])[0])
+        return self

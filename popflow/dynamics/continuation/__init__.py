@@ -1,0 +1,1 @@
+"""One continuation for the steady states of every kind of model. `search.explore` is the way in."""

@@ -1,0 +1,267 @@
+"""Newton's method and pseudo-arclength continuation, for branches of states and curves of events alike."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from popflow.dynamics.continuation.chart import Chart
+from popflow.dynamics.continuation.codes import EventType, Stop
+from popflow.dynamics.continuation.formulas import Array
+from popflow.dynamics.continuation.problem import Linearisation, Problem, Spectrum, UnresolvedError
+
+#: A step this short is taken even if it turns sharply or its events cannot be told apart.
+TINY_STEP = 1e-6
+_SHORTEST_STEP = 1e-9
+_NEAR_EDGE = 1e-5
+_CONVERGED = 1e-9
+_NEWTON_ITERATIONS = 9
+_MAX_TURN = 0.15
+
+
+class LostError(ArithmeticError):
+    """Newton's method did not find the path."""
+
+
+class Event(NamedTuple):
+    """A root on the stability boundary."""
+
+    type: EventType
+    frequency: float
+    mode: int
+    #: Whether no other root is unstable, so that a stable state bifurcates.
+    stable: bool
+
+
+@dataclass(frozen=True)
+class Node:
+    """A point of a path."""
+
+    position: Array
+    tangent: Array
+    spectrum: Spectrum
+    event: Event | None = None
+
+    def reversed(self) -> Node:
+        return replace(self, tangent=-self.tangent)
+
+
+class Path:
+    """A line of solutions of `equations`, in the coordinates of a chart, along which only `moving` change.
+
+    There may be more equations than that takes, if they are consistent.
+    """
+
+    def __init__(self, problem: Problem, chart: Chart, moving: NDArray[np.intp]) -> None:
+        self.problem, self.chart, self.moving = problem, chart, moving
+        self.variables = moving[moving < chart.size]
+        self.parameters = moving[(moving >= chart.size) & (moving < chart.dimension)]
+        self.nodes: list[Node] = []
+        self.stops = (Stop.NONE, Stop.NONE)
+
+    def equations(self, position: Array) -> tuple[Array, Array]:
+        """The residual, and its derivatives by the moving coordinates."""
+        raise NotImplementedError
+
+    def between(self, first: Node, second: Node) -> list[Node]:
+        """The special points within a step. Raises LostError to ask for a shorter one."""
+        raise NotImplementedError
+
+    def obstacle(self, origin: Array, position: Array) -> Stop | None:
+        """Why the path may not go from `origin` to `position`."""
+        state, free = self.chart.values(position)
+        if not self.chart.region.allows(free[None])[0]:
+            return Stop.EXCLUDED
+        if self.chart.region.nonnegative and position[: self.chart.size].min() < -1e-12:
+            return Stop.NEGATIVE
+        if (np.abs(state) > self.chart.bound).any():
+            return Stop.UNBOUNDED
+        if (split := self.problem.splitting(state, free)) is not None:
+            before = self.problem.splitting(*self.chart.values(origin))
+            assert before is not None
+            if (split / self.chart.scale) @ (before / self.chart.scale) <= 1e-3 * np.sum(
+                (before / self.chart.scale) ** 2
+            ):
+                return Stop.MERGED
+        return None
+
+    def linearise(self, positions: Array) -> Linearisation:
+        return self.problem.linearise(*self.chart.values(positions))
+
+    def node(self, position: Array, tangent: Array) -> Node:
+        try:
+            return Node(position, tangent, self.problem.spectrum(self.linearise(position[None])))
+        except np.linalg.LinAlgError:
+            raise UnresolvedError from None
+
+    def correct(self, guess: Array, normal: Array) -> tuple[Array, Array]:
+        """The solution in the plane through `guess`, and its unit tangent on the side of `normal`."""
+        position, previous = guess.copy(), math.inf
+        for _ in range(_NEWTON_ITERATIONS):
+            residual, jacobian = self.equations(position)
+            system = np.empty((len(residual) + 1, self.moving.size))
+            system[:-1], system[-1] = jacobian, normal[self.moving]
+            sides = np.zeros((len(system), 2))
+            sides[:-1, 0], sides[-1, 1] = -residual, 1.0
+            change, direction = _least_squares(system, sides).T
+            length = math.sqrt(change @ change)
+            if not length < min(0.7 * previous, 1.0):
+                break
+            position[self.moving] += change
+            if length < _CONVERGED:
+                if np.abs(residual + jacobian @ change).max(initial=0.0) > _CONVERGED:
+                    break
+                tangent = np.zeros(len(position))
+                tangent[self.moving] = direction / math.sqrt(direction @ direction)
+                return position, tangent
+            previous = length
+        raise LostError
+
+    def within(self, first: Node, second: Node, share: float) -> tuple[Array, Array]:
+        """The position and tangent at `share` of the way from one node to the next."""
+        chord = second.position - first.position
+        length = math.sqrt(chord @ chord)
+        along = chord / length
+        # The cubic with the nodes' tangents keeps Newton's method from straying to a branch that crosses.
+        bend = length * share * (1 - share) * ((1 - share) * first.tangent - share * second.tangent)
+        return self.correct(first.position + share * chord + bend - (bend @ along) * along, along)
+
+    def passes(self, first: Node, second: Node, position: Array) -> bool:
+        """Whether `position` lies on the path, within this step or just beyond it."""
+        chord = second.position - first.position
+        try:
+            found, _ = self.within(first, second, (position - first.position) @ chord / (chord @ chord))
+        except LostError:
+            return False
+        return bool(np.abs(found - position).max() < 1e-7)
+
+    def follow(self, seed: Array, step: float) -> None:
+        """Fill `nodes` and `stops` by going both ways from `seed`. Raises an ArithmeticError if it is no start."""
+        _, jacobian = self.equations(seed)
+        if not np.isfinite(jacobian).all():
+            raise LostError
+        normal = np.zeros(len(seed))
+        normal[self.moving] = np.linalg.svd(jacobian)[2][-1] if len(jacobian) else 1.0
+        start = self.node(*self.correct(seed, normal * math.copysign(1.0, normal[self.parameters[0]])))
+        if math.dist(start.position, seed) > 1e-4:
+            raise LostError
+        ahead, last_stop = _march(self, start, step)
+        behind, first_stop = (
+            ([], last_stop) if last_stop == Stop.CLOSED else _march(self, start.reversed(), step)
+        )
+        self.nodes = [*(node.reversed() for node in reversed(behind)), start, *ahead]
+        self.stops = (first_stop, last_stop)
+
+
+def _least_squares(matrix: Array, sides: Array) -> Array:
+    # LAPACK directly: NumPy's checks cost several times the solution of so small a system.
+    solve = lapack.dgesv if matrix.shape[0] == matrix.shape[1] else lapack.dgels
+    *_, solution, failure = solve(matrix, sides)
+    if failure:
+        raise LostError
+    return solution[: matrix.shape[1]]
+
+
+def _march(path: Path, start: Node, longest: float) -> tuple[list[Node], Stop]:
+    """The nodes after `start`, and why there are no more."""
+    nodes: list[Node] = []
+    node, step = start, longest / 8
+    for _ in range(int(200 / longest)):
+        gap = _gap_ahead(path, node)
+        # The equations are often singular on the very edge, where a rate or a delay is 0.
+        if gap < _SHORTEST_STEP or (gap < _NEAR_EDGE and step < longest / 64):
+            return nodes, Stop.BOUNDARY
+        if step < _SHORTEST_STEP:
+            # Or singular where the path ends for a better reason.
+            return nodes, path.obstacle(node.position, node.position + 1e-5 * node.tangent) or Stop.STALLED
+        try:
+            position, tangent = _advance(path, node, step)
+            turn = math.acos(min(1.0, float(tangent @ node.tangent)))
+            drift = math.dist(
+                position, node.position + (position - node.position) @ node.tangent * node.tangent
+            )
+            if step > TINY_STEP and max(turn, drift / step) > _MAX_TURN:
+                raise LostError
+            following = path.node(position, tangent)
+            stop = path.obstacle(node.position, position)
+            if stop is not None and (following := _last_allowed(path, node, following, stop)) is node:
+                return nodes, stop
+            if nodes and _returns(path, node, following, start):
+                following, stop = start, Stop.CLOSED
+            nodes += [*path.between(node, following), following]
+        except LostError:
+            step /= 2
+            continue
+        except UnresolvedError:
+            if step < longest / 64:
+                return nodes, Stop.UNRESOLVED
+            step /= 4
+            continue
+        if stop is not None:
+            return nodes, stop
+        node = following
+        # Far out there is nothing to resolve, and a long way to the bound.
+        reach = longest * max(1.0, float(np.abs(position).max())) ** 2
+        step = min(reach, step * min(2.0, max(0.7, 0.6 * _MAX_TURN / max(turn, 1e-9))))
+    return nodes, Stop.TOO_LONG
+
+
+def _gap_ahead(path: Path, node: Node) -> float:
+    """The share of its interval that is left to the parameter which is closest to running out."""
+    shares, rates = node.position[path.parameters], node.tangent[path.parameters]
+    return float(np.where(rates > 0, 1 - shares, np.where(rates < 0, shares, 1.0)).min())
+
+
+def _room(path: Path, position: Array, direction: Array, length: float) -> tuple[float, int] | None:
+    """How far the first edge of the parameters' box is, and whose it is, if it is within `length`."""
+    edges = [
+        (((direction[index] > 0) - position[index]) / direction[index], index)
+        for index in path.parameters.tolist()
+        if abs(direction[index]) > 1e-12 * np.abs(direction).max()
+    ]
+    return min(edges) if edges and min(edges)[0] <= length else None
+
+
+def _advance(path: Path, node: Node, step: float) -> tuple[Array, Array]:
+    """One step along the tangent, cut short so as to end on the edge of the box rather than beyond it."""
+    direction, edge = node.tangent, _room(path, node.position, node.tangent, step)
+    if edge is None:
+        position, tangent = path.correct(node.position + step * direction, direction)
+        direction = position - node.position
+        if (edge := _room(path, node.position, direction, 1.0)) is None:
+            return position, tangent
+    distance, index = edge
+    normal = np.zeros(len(direction))
+    normal[index] = np.sign(direction[index])
+    position, tangent = path.correct(node.position + distance * direction, normal)
+    position[index] = float(direction[index] > 0)
+    if np.abs(position[path.parameters] - 0.5).max() > 0.5 + _CONVERGED:
+        raise LostError
+    return position, tangent
+
+
+def _last_allowed(path: Path, inside: Node, outside: Node, stop: Stop) -> Node:
+    """The node just before an obstacle, by bisection."""
+    # Where two solutions merge, roots are neutral to second order in the distance: keep clear of the noise.
+    merges = stop in (Stop.MERGED, Stop.REAL_ROOTS)
+    low, high = 0.0, 1.0
+    for _ in range(7 if merges else 14):
+        middle = (low + high) / 2
+        try:
+            is_allowed = path.obstacle(inside.position, path.within(inside, outside, middle)[0]) is None
+        except LostError:
+            is_allowed = False
+        low, high = (middle, high) if is_allowed else (low, middle)
+    share = low - (high - low) * merges
+    return path.node(*path.within(inside, outside, share)) if share > 0 else inside
+
+
+def _returns(path: Path, node: Node, following: Node, start: Node) -> bool:
+    chord, offset = following.position - node.position, start.position - node.position
+    is_near = 0 < offset @ chord <= chord @ chord and offset @ offset <= 1.1 * (chord @ chord)
+    return bool(is_near and start.tangent @ chord > 0 and path.passes(node, following, start.position))

@@ -1,0 +1,47 @@
+"""What the plots of a `bifurcations` scan share: how each type of event looks, and their checks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from popflow.dynamics.continuation.codes import EventType
+from popflow.spec.base import SpecError
+from popflow.spec.layout import Layout
+
+
+class Look(NamedTuple):
+    label: str
+    colour: str
+    marker: str
+    #: On and off, in line widths, so that curves differ in grey print too.
+    dashes: tuple[float, ...] = ()
+
+
+LOOKS = {
+    EventType.TRANSCRITICAL: Look("transcritical", "#007A58", "s", (6, 1.5, 1.2, 1.5)),
+    EventType.PITCHFORK: Look("pitchfork", "#A8457F", "P", (6, 1.5, 1.2, 1.5, 1.2, 1.5)),
+    EventType.FOLD: Look("fold", "#000000", "o"),
+    EventType.FLIP: Look("period doubling", "#D55E00", "D", (4, 1.5)),
+    EventType.NEIMARK_SACKER: Look("Neimark–Sacker", "#B2182B", "^"),
+    EventType.HOPF: Look("Hopf", "#B2182B", "^"),
+    EventType.TURING: Look("Turing", "#0072B2", "v", (4, 1.5)),
+    EventType.BRANCH_POINT: Look("branch point", "#555555", "X"),
+    EventType.NONSMOOTH: Look("non-smooth", "#555555", "*"),
+}
+
+
+def continued(layout: Layout) -> list[str]:
+    """The names of the continued parameters."""
+    names = [name.removeprefix("event_") for name in layout.variables if name.startswith("event_")]
+    return [name for name in names if name in (*layout.parameters, "length") and name not in layout.state]
+
+
+def check_diagram(layout: Layout, count: int) -> None:
+    """A plot needs one diagram, in `count` parameters."""
+    if "event_type" not in layout.variables:
+        raise SpecError("this plot needs a scan with `analysis: bifurcations`", "scan")
+    if ("event_curve" in layout.variables) != (count == 2):
+        needs, other = ("two parameters", "branch_diagram") if count == 2 else ("one parameter", "curves")
+        raise SpecError(f"this plot needs a scan that continues {needs}; for this one use `{other}`", "scan")
+    if others := layout.variables["complete"]:
+        raise SpecError(f"the scan also varies {others[0]}; fix it with `select` or `each`")

@@ -1,0 +1,109 @@
+"""Steady states against one parameter: solid where stable, dashed where unstable, with their events."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from popflow.figures import events, lines, style
+from popflow.figures.panel import Panel
+from popflow.figures.plane import is_logarithmic
+from popflow.spec.base import unknown
+from popflow.spec.layout import Layout
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+_STABLE: dict[str, Any] = {"linewidth": 1.3, "zorder": 2.2}
+_UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5), "zorder": 2.1}
+
+
+class BranchDiagram(Panel):
+    """The branches of a `bifurcations` scan in one parameter. A cycle has one line for each of its points."""
+
+    variable: str | None = None
+    """A variable or an observable, by default the model's first variable, or `growth`."""
+
+    def check(self, layout: Layout) -> None:
+        events.check_diagram(layout, 1)
+        known = {name.removeprefix("event_") for name in layout.variables if name.startswith("event_")}
+        known = {name for name in known if f"branch_{name}" in layout.variables} - {
+            "stable",
+            "period",
+            "mode",
+        }
+        if self.variable not in (None, "growth", *known):
+            raise unknown("variable", self.variable, {"growth", *known}, "variable")
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+        from matplotlib.lines import Line2D
+
+        layout = Layout.of_dataset(dataset)
+        (parameter,), name = events.continued(layout), self.variable or layout.state[0]
+        along, stable = dataset[f"branch_{parameter}"].values, dataset.branch_stable.values
+        values = np.atleast_3d(dataset[f"branch_{name}"].values)
+        stabilities = set()
+        for branch, (x, y) in enumerate(zip(along, values, strict=True)):
+            count = np.count_nonzero(np.isfinite(x))
+            # An event is neither stable nor unstable, so the step to it is judged by its other end.
+            steps = (stable[branch, :-1] | stable[branch, 1:])[: max(count - 1, 0)]
+            for is_stable, run in itertools.groupby(range(len(steps)), steps.__getitem__):
+                indices = list(run)
+                part = slice(indices[0], indices[-1] + 2)
+                axes.plot(
+                    x[part], y[part], color=lines.colour(branch), **(_STABLE if is_stable else _UNSTABLE)
+                )
+                stabilities.add(bool(is_stable))
+
+        handles: list[Artist] = [
+            Line2D([], [], color="black", label=label, **look)
+            for is_stable, label, look in ((True, "stable", _STABLE), (False, "unstable", _UNSTABLE))
+            if is_stable in stabilities
+        ]
+        if name == "growth":
+            axes.axhline(0, color="#999999", linewidth=0.5, zorder=1)
+        else:
+            handles += _mark_events(axes, dataset, parameter, name)
+        axes.set(
+            xlabel=style.symbol(parameter), ylabel="growth rate" if name == "growth" else style.symbol(name)
+        )
+        axes.set_xscale("log" if is_logarithmic(dataset, parameter) else "linear")
+        axes.margins(x=0)
+        _frame(axes, along, values)
+        return handles
+
+
+def _mark_events(axes: Axes, dataset: xarray.Dataset, parameter: str, name: str) -> list[Artist]:
+    from matplotlib.lines import Line2D
+
+    x, y = (array.values for array in (dataset[f"event_{parameter}"], dataset[f"event_{name}"]))
+    handles: list[Artist] = []
+    for kind, look in events.LOOKS.items():
+        if (chosen := dataset.event_type.values == kind).any():
+            marks: dict[str, Any] = {"linestyle": "", "marker": look.marker, "markersize": 3.8, "zorder": 3}
+            marks |= {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.7}
+            axes.plot(x[chosen], y[chosen], **marks)
+            handles.append(Line2D([], [], label=look.label, **marks))
+    return handles
+
+
+def _frame(axes: Axes, along: np.ndarray, values: np.ndarray) -> None:
+    """Leave out the far end of a branch that runs off to infinity, which would flatten all others."""
+    # Weighted by the width that each step spans, as such an end has many points and no width.
+    widths = (
+        np.abs(np.diff(axes.xaxis.get_transform().transform(along), axis=1))[:, :, None] + 0 * values[:, 1:]
+    )
+    shown = np.isfinite(widths)
+    if axes.images or not shown.any() or not widths[shown].sum():
+        return
+    low, high = np.quantile(values[:, 1:][shown], [0.02, 0.98], weights=widths[shown], method="inverted_cdf")
+    lowest, highest = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
+    span = high - low
+    if span > 0 and (lowest < low - span or highest > high + span):
+        bottom = lowest if lowest >= low - span else low - 0.2 * span
+        top = highest if highest <= high + span else high + 0.2 * span
+        axes.set_ylim(bottom - 0.05 * span, top + 0.05 * span)

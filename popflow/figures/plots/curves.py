@@ -1,0 +1,111 @@
+"""The bifurcation curves of a plane of two parameters, alone or over a map."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from popflow.dynamics.continuation.codes import EventType
+from popflow.figures import events, style
+from popflow.figures.panel import Names, Panel
+from popflow.figures.plane import is_logarithmic
+from popflow.spec.attributes import settings_of
+from popflow.spec.base import Spec, SpecError, unknown
+from popflow.spec.layout import Layout
+from popflow.spec.values import Number
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+_FAINT: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.45}
+
+
+class Label(Spec):
+    """A name for a region of the plane."""
+
+    at: tuple[Number, Number]
+    """Where its middle goes: horizontal, then vertical."""
+    text: str
+
+
+class Curves(Panel):
+    """The curves of a `bifurcations` scan in two parameters."""
+
+    x: str | None = None
+    """The horizontal axis; by default that of the map beneath, or else the scan's first."""
+    y: str | None = None
+    """The vertical axis."""
+    show: Literal["stable", "all"] = "stable"
+    """With `all`, stretches along which an unstable state bifurcates are drawn too, faintly."""
+    types: Names | None = None
+    """The types of event to draw; by default all."""
+    labels: tuple[Label, ...] = ()
+    """Names of regions."""
+
+    def check(self, layout: Layout) -> None:
+        events.check_diagram(layout, 2)
+        for key, name in (("x", self.x), ("y", self.y)):
+            if name is not None and name not in events.continued(layout):
+                raise unknown("continued parameter", name, events.continued(layout), key)
+        if self.x is not None and self.x == self.y:
+            raise SpecError("x and y are the same axis", "y")
+        known = [kind.name.lower() for kind in events.LOOKS]
+        for name in self.types or ():
+            if name not in known:
+                raise unknown("type of event", name, known, "types")
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+        from matplotlib.lines import Line2D
+        from matplotlib.patheffects import withStroke
+
+        is_alone = not axes.has_data()
+        x, y = self._plane(dataset, axes)
+        # A white edge keeps a curve visible over any colour of a map.
+        halo = [] if is_alone else [withStroke(linewidth=2.1, foreground="white")]
+        handles: dict[EventType, Artist] = {}
+        for kind, is_stable, xs, ys in _stretches(dataset, x, y):
+            if (is_stable or self.show == "all") and (self.types is None or kind.name.lower() in self.types):
+                look = events.LOOKS[kind]
+                line: dict[str, Any] = {"color": look.colour, "linewidth": 1.1, "zorder": 3}
+                line |= {"linestyle": (0, look.dashes) if look.dashes else "solid"}
+                axes.plot(xs, ys, **line | ({"path_effects": halo} if is_stable else _FAINT))
+                handles[kind] = Line2D([], [], label=look.label, **line)
+        for label in self.labels:
+            axes.text(
+                *label.at, style.text(label.text), ha="center", va="center", zorder=4, path_effects=halo
+            )
+        if is_alone:
+            settings = settings_of(dataset)
+            given = {**(settings.get("space") or {}), **settings["parameters"]}
+            for axis, name in (("x", x), ("y", y)):
+                scale = "log" if is_logarithmic(dataset, name) else "linear"
+                limits = sorted((given[name]["from"], given[name]["to"]))
+                axes.set(**{f"{axis}label": style.symbol(name), f"{axis}scale": scale, f"{axis}lim": limits})
+        return [handles[kind] for kind in events.LOOKS if kind in handles]
+
+    def _plane(self, dataset: xarray.Dataset, axes: Axes) -> tuple[str, str]:
+        first, second = dataset.attrs["continued"].split()
+        if self.x or self.y:
+            swaps = self.x == second or self.y == first
+        else:
+            swaps = axes.get_xlabel() == style.symbol(second)
+        return (second, first) if swaps else (first, second)
+
+
+def _stretches(
+    dataset: xarray.Dataset, x: str, y: str
+) -> Iterator[tuple[EventType, bool, np.ndarray, np.ndarray]]:
+    """Each part of a curve along which the state that bifurcates is stable throughout, or unstable."""
+    curves, kinds, stable, xs, ys = (
+        dataset[f"event_{name}"].values for name in ("curve", "type", "stable", x, y)
+    )
+    steps = np.flatnonzero((curves[:-1] == curves[1:]) & (kinds[:-1] != EventType.NONE))
+    for (_, is_stable), run in itertools.groupby(steps, lambda i: (curves[i], stable[i] and stable[i + 1])):
+        indices = list(run)
+        part = slice(indices[0], indices[-1] + 2)
+        yield EventType(kinds[indices[0]]), bool(is_stable), xs[part], ys[part]
