@@ -44,7 +44,7 @@ class LatticePatterns(LatticeFates):
     """The longest period to look for."""
     max_bands: Annotated[Count, Field(le=64)] = 12
     """The most chaotic bands to look for."""
-    repeat_tolerance: Positive = 0.01
+    repeat_tolerance: Positive = 0.001
     """A site is periodic if it comes back within this share of its amplitude."""
     synchrony: Positive = 0.25
     """Adjacent sites are in step if they differ by less than this share of the field's spread."""

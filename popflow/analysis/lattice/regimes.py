@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -51,6 +52,13 @@ class LatticeFates(LatticeScan):
         }.items():
             results |= {f"{name}_{key}": values[k] for k, name in enumerate(self.model.reported)}
         return results
+
+    def warnings(self) -> Iterator[SpecError]:
+        yield from super().warnings()
+        if self.has_uniform_start():
+            yield SpecError(
+                "a uniform start stays exactly uniform; perturb a site or start at random", "initial"
+            )
 
     @model_validator(mode="after")
     def _has_time_to_measure(self) -> Self:

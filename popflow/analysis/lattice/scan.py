@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.space import Space, extremes
 from popflow.analysis.lattice.starts import LatticeStart, layers
@@ -29,7 +29,7 @@ class LatticeScan(Scan):
     """The name of one of the study's models, or of one in the catalogue."""
     space: Space
     """The lattice and its dispersal kernel."""
-    initial: dict[str, LatticeStart] = {}  # type: ignore[assignment]
+    initial: dict[str, LatticeStart] = Field(default={})  # type: ignore[assignment]
     """For each variable: a number, an axis, an expression in the parameters, `row` and `column`,
     `{uniform: [low, high]}` drawn site by site, or `{background, sites}`."""
     bound: Positive = 1e100
@@ -62,8 +62,8 @@ class LatticeScan(Scan):
         parameters = self.parameter_values(points)
         for index in range(len(points)):
             point = {name: column[index] for name, column in points.values.items()}
-            on_axes = {axis.name: point[axis.name].item() for axis in space.axes()}
-            kernel = {"kernel": space.kernel, "radius": space.radius, "decay": space.decay} | on_axes
+            kernel = {key: getattr(space, key) for key in ("kernel", "radius", "decay")}
+            kernel |= {axis.name: point[axis.name].item() for axis in space.axes()}
             neighbourhood = Neighbourhood(*space.rectangle, space.boundary == "periodic", **kernel)
             values = {name: column[index] for name, column in parameters.items()}
             start = np.array([self._field(name, point, values) for name in model.variables])
@@ -110,6 +110,13 @@ class LatticeScan(Scan):
     def is_random(self) -> bool:
         every = (layer for variable, start in self.initial.items() for layer in layers(variable, start))
         return any(isinstance(level, Uniform) for level, *_ in every)
+
+    def has_uniform_start(self) -> bool:
+        every = (layer for variable, start in self.initial.items() for layer in layers(variable, start))
+        return not self.is_random() and not any(
+            places or (isinstance(level, Expression) and level.names & set(self.space.dims))
+            for level, places, *_ in every
+        )
 
     @model_validator(mode="after")
     def _starts_fit_the_lattice(self) -> Self:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.dynamics.exponents import EXPONENT_POSITIVE, EXPONENT_ZERO
+from popflow.dynamics.exponents import EXPONENT_POSITIVE, EXPONENT_UNKNOWN, EXPONENT_ZERO
 from popflow.dynamics.lattice.kernel_shapes import Table
 from popflow.dynamics.lattice.run import Run
 from popflow.dynamics.regime import Regime
@@ -126,7 +126,7 @@ class _Outlook:
 
 
 def _least_period(distance: Table, means: Table, forcing: int) -> int:
-    """From each step's distance to the first state. Only a return in phase with the forcing closes a cycle."""
+    """From each step's distance to the first state. A cycle closes only in phase with the forcing."""
     returns = [steps for steps in range(forcing, len(distance), forcing) if distance[steps] <= _RETURN]
     if not returns:
         return 0
@@ -172,6 +172,8 @@ def find_fate(
             regime, watcher = stretch.irregular_regime(), None
             if outlook.period:
                 regime, stretch = _measure_cycle(run, outlook, record, exponents)
+            elif regime == Regime.CHAOTIC and (run.state == run.state[:, :1]).all():
+                regime = _uniform_regime(run, steps)
             steps = min(2 * steps, max_duration - run.step)
             if regime != Regime.UNDECIDED or steps < record:
                 break
@@ -205,6 +207,15 @@ def _measure_cycle(run: Run, outlook: _Outlook, record: int, exponents: int) -> 
     if outlook.faded.all():
         return Regime.EXTINCT, stretch
     return Regime.EQUILIBRIUM if outlook.period == 1 else Regime.PERIODIC, stretch
+
+
+def _uniform_regime(run: Run, steps: int) -> Regime:
+    """A uniform lattice with a positive exponent is chaotic if one site alone is, and else unstable."""
+    alone = run.fork()
+    alone.follow_tangents(1, uniform=True)
+    verdict = _Stretch(alone, steps, 1, 1, None).judge()[2]
+    known = {EXPONENT_POSITIVE: Regime.CHAOTIC, EXPONENT_UNKNOWN: Regime.UNDECIDED}
+    return known.get(verdict, Regime.UNSTABLE)
 
 
 def _escaped(run: Run, exponents: int) -> Fate:

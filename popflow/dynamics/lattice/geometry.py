@@ -48,7 +48,7 @@ class Geometry:
         return self.regions(np.stack([mask == np.roll(mask, -1, axis) for axis in (0, 1)]))
 
     def directions_spanned(self, mask: Mask, domains: Labels) -> NDArray[np.intp]:
-        """For each domain, in how many independent directions it goes round the torus, or from wall to wall."""
+        """In how many independent directions each domain goes round the torus, or from wall to wall."""
         if not self.periodic:
             every = np.arange(domains.max() + 1)
             walls = ((domains[0], domains[-1]), (domains[:, 0], domains[:, -1]))
@@ -58,6 +58,11 @@ class Geometry:
         doubled = Geometry((2 * rows, 2 * columns), periodic=True).domains(np.tile(mask, (2, 2)))
         copies = np.bincount(np.tile(domains, (2, 2)).ravel()[np.unique(doubled, return_index=True)[1]])
         return 2 - np.log2(copies).astype(np.intp)
+
+    def lines_the_walls(self, domains: Labels) -> Mask:
+        """Whether each domain holds most of the sites along the walls. On a torus, all do."""
+        walls = np.concatenate([domains[0], domains[-1], domains[:, 0], domains[:, -1]])
+        return (2 * np.bincount(walls, minlength=domains.max() + 1) > len(walls)) | self.periodic
 
     def depth(self, mask: Mask) -> NDArray[np.float64]:
         """The distance from each site in `mask` to the nearest outside it."""

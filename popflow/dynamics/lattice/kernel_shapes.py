@@ -12,19 +12,19 @@ from numpy.typing import NDArray
 Table = NDArray[np.float64]
 
 
-def _flat(distance: Table, radius: float, decay: float) -> Table:
-    return np.ones_like(distance)
+def _flat(squared: Table, radius: float, decay: float) -> Table:
+    return np.ones_like(squared)
 
 
-#: By name: the norm in which a neighbour is within the radius, and its weight at a Euclidean distance.
+#: By name: the norm in which a neighbour is within the radius, and its weight at a squared distance.
 KERNELS: dict[str, tuple[float, Callable[[Table, float, float], Any]]] = {
     "square": (np.inf, _flat),
     "diamond": (1, _flat),
     "circle": (2, _flat),
-    "gaussian": (2, lambda distance, radius, decay: np.exp(-(distance**2) / radius)),
-    "hyperbolic": (2, lambda distance, radius, decay: distance**-decay),
+    "gaussian": (2, lambda squared, radius, decay: np.exp(-squared / radius)),
+    "hyperbolic": (2, lambda squared, radius, decay: squared ** (-decay / 2)),
     # Relative to the nearest neighbour's weight, so that a steep kernel does not underflow whole.
-    "exponential": (2, lambda distance, radius, decay: np.exp(-decay * (distance - 1))),
+    "exponential": (2, lambda squared, radius, decay: np.exp(-decay * (np.sqrt(squared) - 1))),
 }
 
 
@@ -34,8 +34,8 @@ def kernel_weights(kernel: str, radius: float, decay: float, *, ring: bool = Fal
     reach = math.floor(radius)
     columns = np.arange(-reach, reach + 1.0)
     offsets = np.stack(np.meshgrid([0.0] if ring else columns, columns, indexing="ij"))
-    distance = np.linalg.norm(offsets, axis=0)
-    is_neighbour = (np.linalg.norm(offsets, norm, axis=0) <= radius) & (distance > 0)
-    weights = np.zeros(distance.shape)
-    weights[is_neighbour] = profile(distance[is_neighbour], radius, decay)
+    squared = np.square(offsets).sum(axis=0)
+    is_neighbour = (np.linalg.norm(offsets, norm, axis=0) <= radius) & (squared > 0)
+    weights = np.zeros(squared.shape)
+    weights[is_neighbour] = profile(squared[is_neighbour], radius, decay)
     return weights / weights.sum()

@@ -81,12 +81,14 @@ class Run:
         other._tangents[:] = self._tangents[: len(other._tangents)]
         return other
 
-    def follow_tangents(self, count: int) -> None:
+    def follow_tangents(self, count: int, *, uniform: bool = False) -> None:
         """From now on, carry that many tangent vectors, which are the same in every run."""
         self._tangents = aligned_zeros(count, *self._fields.shape)
         for index, tangent in enumerate(self._tangents):
             # Leaning towards uniform, as the leading direction of a synchronous lattice often is.
             vector = np.random.default_rng(index).uniform(-0.5, 1, self.state.shape)
+            if uniform:
+                vector[:] = vector[:, :1]
             tangent[: self.system.variables, : self.space.sites] = vector / np.sqrt(np.square(vector).sum())
 
     def skip(self, steps: int) -> None:

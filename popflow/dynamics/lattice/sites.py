@@ -52,7 +52,7 @@ class SiteHistory:
         return np.roll(self._latest, -self._steps, axis=0)[-min(self._steps, WINDOW) :]
 
     def fates(self, lattice: Fate, tolerance: float) -> SiteFates:
-        """A site that repeats within `tolerance` of its amplitude is periodic; others share the lattice's fate."""
+        """A site repeats within `tolerance` of its amplitude, or else shares the lattice's regime."""
         (low,), (high,) = self._ranges(1)
         amplitude, size = high - low, np.maximum(high, -low)
         # A period must be seen twice.

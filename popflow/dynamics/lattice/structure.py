@@ -19,7 +19,7 @@ _INCOHERENT, _COHERENT = 0.6, 0.9
 #: The share of the lattice from which incoherent or coherent sites count as a part of the pattern.
 _PART = 0.1
 #: A domain this many times longer than wide is a stripe.
-_ELONGATED = 4.0
+_ELONGATED = 3.0
 #: Differences below this share of the largest value are no pattern.
 _NEGLIGIBLE = 1e-6
 
@@ -110,28 +110,33 @@ def _domains(
 ) -> tuple[int, float]:
     """The number of domains that stand out from the rest, and the share of their area that is stripes."""
     values = fields[:, ~is_speck]
-    deviation = values - values.mean(axis=1, keepdims=True)
-    if (_size(deviation) > tolerance).sum() <= smallest:
+    is_apart = _size(values - np.median(values, axis=1, keepdims=True)) > tolerance
+    if is_apart.sum() <= smallest:
         return 0, 0.0
-    field = fields[deviation.var(axis=1).argmax()]
-    is_high = (field > _split(field[~is_speck])) & ~is_speck
+    if is_apart.mean() > 0.5:
+        # With no background to stand out from, part the highs from the lows where they differ most.
+        field = values[values.var(axis=1).argmax()]
+        is_apart = field > _split(field)
+    side = np.zeros_like(is_speck)
+    side[~is_speck] = is_apart
     # A speck joins the side that surrounds it.
-    is_high |= is_speck & (space.window_sum(is_high, 5) > space.window_sum(~is_high & ~is_speck, 5))
+    side |= is_speck & (space.window_sum(side, 5) > space.window_sum(~side & ~is_speck, 5))
 
-    labels = space.domains(is_high)
+    labels = space.domains(side)
     if space.is_ring:
         return int(labels.max() + 1) // 2, 0.0
-    spanned = space.directions_spanned(is_high, labels)
-    nets = np.flatnonzero(spanned == 2 if space.periodic else spanned[:1] == 2)
+    nets = np.flatnonzero((space.directions_spanned(side, labels) == 2) & space.lines_the_walls(labels))
     # Spots lie in a background that goes all the way round; whatever they enclose is part of them.
-    figure = labels != nets[0] if nets.size else is_high ^ (is_high.mean() > 0.5)
+    figure = labels != nets[0] if nets.size else side ^ (side.mean() > 0.5)
 
     labels = space.domains(figure)
     area = np.bincount(labels[figure], minlength=labels.max() + 1)
     area[area <= smallest] = 0
     half_width = np.ones(len(area))
     np.maximum.at(half_width, labels, space.depth(figure))
-    is_stripe = (space.directions_spanned(figure, labels) > 0) | (area >= _ELONGATED * (2 * half_width) ** 2)
+    is_stripe = (space.directions_spanned(figure, labels) > 0) | (
+        area >= _ELONGATED * (2 * half_width - 1) ** 2
+    )
     return int(np.count_nonzero(area)), float(area[is_stripe].sum() / max(area.sum(), 1))
 
 

@@ -1,0 +1,69 @@
+"""A field in space, as colour."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from popflow.figures import fields, lines, style
+from popflow.figures.plane import paint
+from popflow.figures.plots.scalar_map import ScalarMap
+from popflow.spec.base import SpecError
+from popflow.spec.layout import Layout
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
+
+class Snapshots(ScalarMap):
+    """A field over a plane, at the last of the chosen times; or a field along a line, against time."""
+
+    aspect: ClassVar[float] = 0.9
+
+    variable: str = ""
+    """The field to draw; by default the model's first variable."""
+    shared_bar: bool = False
+    """Draw the colour bar in the figure's last column only. It needs `limits`."""
+
+    def name(self, layout: Layout) -> str:
+        return self.variable or layout.state[0]
+
+    def check(self, layout: Layout) -> None:
+        name = self.name(layout)
+        if fields.SPACE.isdisjoint(layout.dims(name, "variable")):
+            raise SpecError(f"{name} is not a field in space", "variable")
+        if self.shared_bar and self.limits is None:
+            raise SpecError("panels can share a colour bar only if they have `limits`", "shared_bar")
+        if len(layout.dims(name)) > 2:
+            layout = layout.without("time")
+        ScalarMap.check(self.model_copy(update={"variable": name}), layout)
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+        name = self.name(Layout.of_dataset(dataset))
+        if dataset[name].ndim > 2:
+            dataset = dataset.isel(time=-1)
+            axes.set_title(lines.fixed_values(dataset))
+        shown = self.plane(dataset, name) if self.x or self.y else fields.picture(dataset, name)
+        cells, colouring, extend = self.colouring(shown[name].values)
+        painted = paint(axes, shown, cells, **colouring)
+        fields.shape_as_space(axes, shown)
+        place = axes.get_subplotspec()
+        if not self.shared_bar or place is None or place.is_last_col():
+            fields.add_colour_bar(axes, painted, self.bar_label(name), extend)
+
+    def bar_label(self, name: str) -> str:
+        return style.symbol(name) if self.label is None else style.text(self.label)
+
+    def colouring(self, values: np.ndarray) -> tuple[np.ndarray, dict[str, Any], str]:
+        """The values within the limits, their colours, and the ends of the scale that some pass."""
+        from matplotlib import colormaps
+
+        values = np.where(values > 0, values, np.nan) if self.scale == "log" else values.astype(float)
+        norm = self._norm(values[np.isfinite(values)])
+        colours = colormaps[self.colours or "viridis"].with_extremes(bad=style.NO_VALUE)
+        # A bar that stands for other panels or frames must not change with this one.
+        passed = 0 if self.shared_bar else (values < norm.vmin).any() + 2 * (values > norm.vmax).any()
+        cells = np.clip(values, norm.vmin, norm.vmax)
+        return cells, {"cmap": colours, "norm": norm}, ("neither", "min", "max", "both")[passed]
