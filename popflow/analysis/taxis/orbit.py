@@ -1,0 +1,98 @@
+"""The fields of a taxis model, or their spatial means, sampled at even times."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from popflow.analysis.sampling import sample_times
+from popflow.analysis.taxis.scan import TaxisScan
+from popflow.dynamics.taxis.basis import centres
+from popflow.spec.base import SpecError
+from popflow.spec.grid import Points
+from popflow.spec.kinds.taxis import POSITIONS
+from popflow.spec.output import Coordinate, Output
+from popflow.spec.scan import Arrays
+from popflow.spec.values import NonNegative, Positive
+
+if TYPE_CHECKING:
+    from popflow.dynamics.taxis.run import Run
+
+
+class TaxisOrbit(TaxisScan):
+    """Each variable and observable along `time`, as a field and as its spatial mean."""
+
+    analysis: Literal["orbit"]
+    transient: NonNegative = 0
+    """The time of the first sample."""
+    record: NonNegative
+    """The time from the first sample to the last."""
+    sample_every: Positive | None = None
+    """The time between samples; by default a thousandth of `record`, or a hundredth for fields in a box."""
+    fields: bool = True
+    """Whether to keep the fields. Their spatial means are always kept."""
+
+    @cached_property
+    def _time(self) -> Coordinate:
+        intervals = 100 if self.fields and self.space.box else 1000
+        return sample_times(self.transient, self.record, self.sample_every, intervals)
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        coordinates = {"time": self._time}
+        if self.fields:
+            varies = bool(self.space.axes())
+            edges = self.space.box or [1.0 if varies else self.space.length]
+            for name, edge, cells in zip(POSITIONS, edges, self.ladder.coarsest[::-1], strict=False):
+                long_name = "position as a share of the length" if varies else f"position along {name}"
+                coordinates[name] = Coordinate(long_name, np.multiply(edge, centres(cells)))  # type: ignore[arg-type]
+        return coordinates
+
+    def outputs(self) -> dict[str, Output]:
+        outputs = {}
+        for name in self.model.reported:
+            if self.fields:
+                outputs[name] = Output(name, dims=("time", *POSITIONS[: self.space.dimensions]))
+            outputs[f"{name}_mean"] = Output(f"spatial mean of {name}", dims=("time",))
+        for name in self.model.variables:
+            outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space", dims=("time",))
+        return outputs | self.run_outputs()
+
+    def cost(self) -> float:
+        return self.seconds_to_integrate(self.transient + self.record, 1) + 2e-5 * len(self._time)
+
+    def compute(self, points: Points) -> Arrays:
+        runs = self.runs(points, self.transient + self.record or 1.0)
+        return self.gathered((run, self._sampled(run)) for run in runs)
+
+    def _sampled(self, run: Run) -> Arrays:
+        from popflow.dynamics.taxis.orbits import sample_orbit
+
+        model, system = self.model, run.system
+        rows, fields = sample_orbit(run, self._time.values, self.ladder.coarsest if self.fields else None)
+        found = {
+            f"{name}_mean": mean for name, mean in zip(model.reported, rows[:, run.means].T, strict=True)
+        }
+        found |= {
+            f"{name}_spread": s for name, s in zip(model.variables, rows[:, run.spreads].T, strict=True)
+        }
+        if fields is None:
+            return found
+        densities = dict(zip(model.variables, fields.transpose(1, 0, 3, 2), strict=True))
+        across, along = self.ladder.coarsest
+        values = dict(zip(model.parameters, system.parameters, strict=True)) | densities
+        values |= {"x": system.edges[0] * centres(along)[:, None], "y": system.edges[-1] * centres(across)}
+        # Adding this gives an observable the shape of a field, and NaN after the run has ended.
+        blank = 0 * densities[model.variables[0]]
+        planes = densities | {
+            name: formula.evaluate(values) + blank for name, formula in model.observables.items()
+        }
+        return found | {name: plane if self.space.box else plane[..., 0] for name, plane in planes.items()}
+
+    @model_validator(mode="after")
+    def _has_distinct_times(self) -> Self:
+        if len(self._time) > 1 and self.transient + 1e-3 * self.record / len(self._time) == self.transient:
+            raise SpecError("the samples are closer together than float64 can tell apart", "record")
+        return self

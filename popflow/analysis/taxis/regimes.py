@@ -1,0 +1,95 @@
+"""The long-run regime of a taxis model's spatial means at each point."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import model_validator
+
+from popflow.analysis.outputs import exponent_coordinates, regime_outputs
+from popflow.analysis.taxis.scan import TaxisScan
+from popflow.spec.base import SpecError
+from popflow.spec.grid import Points
+from popflow.spec.output import Coordinate, Output
+from popflow.spec.scan import Arrays
+from popflow.spec.values import Count, NonNegative, Positive
+
+if TYPE_CHECKING:
+    from popflow.dynamics.taxis.fates import Fate
+
+_DEFAULT_PATIENCE = 4
+_MAX_EXPONENTS = 16
+
+
+class TaxisRegimes(TaxisScan):
+    """The regime, period, extremes and averages of the spatial means, and the Lyapunov exponents."""
+
+    analysis: Literal["regimes"]
+    transient: NonNegative = 300
+    """The time before the record. A point may stop within it once it has settled."""
+    record: Positive = 300
+    """The time over which the run is classified."""
+    max_duration: Positive | None = None
+    """How long an undecided point goes on; by default 4 times `transient + record`."""
+    exponents: Count | None = None
+    """How many of the largest Lyapunov exponents to report as `spectrum`."""
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        return exponent_coordinates(self.exponents)
+
+    def outputs(self) -> dict[str, Output]:
+        outputs = regime_outputs(self.model.reported, discrete=False, exponents=self.exponents)
+        outputs["peaks_per_period"] = Output("peaks per period", "int16")
+        for name in self.model.variables:
+            outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space, averaged over time")
+        return outputs | self.run_outputs()
+
+    def cost(self) -> float:
+        return self.seconds_to_integrate(self.transient + self.record, 1 + (self.exponents or 1))
+
+    def compute(self, points: Points) -> Arrays:
+        from popflow.dynamics.taxis.fates import Schedule, find_fate
+
+        horizon, exponents = self.transient + self.record, self.exponents or 1
+        schedule = Schedule(
+            self.transient, self.record, self.max_duration or _DEFAULT_PATIENCE * horizon, exponents
+        )
+        runs = self.runs(points, horizon, exponents)
+        return self.gathered((run, self._named(find_fate(run, schedule))) for run in runs)
+
+    def _named(self, fate: Fate) -> dict[str, Any]:
+        found = {
+            "regime": fate.regime,
+            "period": fate.period,
+            "peaks_per_period": fate.peaks_per_period,
+            "lyapunov": fate.spectrum[0],
+            "lyapunov_error": fate.uncertainty,
+            "spectrum": fate.spectrum,
+        }
+        statistics = {
+            "min": fate.low,
+            "max": fate.high,
+            "mean": fate.mean,
+            "alive": fate.alive,
+            "spread": fate.spread,
+        }
+        for suffix, values in statistics.items():
+            found |= {
+                f"{name}_{suffix}": value for name, value in zip(self.model.reported, values, strict=False)
+            }
+        return found
+
+    @model_validator(mode="after")
+    def _asks_for_what_exists(self) -> Self:
+        if self.max_duration is not None and self.max_duration < self.transient + self.record:
+            raise SpecError("max_duration is less than transient + record", "max_duration")
+        if self.transient + self.record * 1e-6 == self.transient:
+            raise SpecError("the record is too short for float64 to add it to the transient", "record")
+        # Conserved totals and the flow's own direction take up some of the modes.
+        room = len(self.model.variables) * (math.prod(self.ladder.coarsest) - 1) - 1
+        if room < 1:
+            raise SpecError("a regime needs at least 3 cells", "space", "cells")
+        if (self.exponents or 1) > min(room, _MAX_EXPONENTS):
+            raise SpecError(f"at most {min(room, _MAX_EXPONENTS)} exponents are offered here", "exponents")
+        return self

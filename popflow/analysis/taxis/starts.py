@@ -1,0 +1,110 @@
+"""The starting fields of a taxis scan, and the checks on them and on the model's coefficients."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from popflow.dynamics.taxis.basis import Shape, centres
+from popflow.equations.expression import Expression
+from popflow.spec.base import SpecError
+from popflow.spec.draws import unit_draws
+from popflow.spec.grid import Axis, Points
+from popflow.spec.scan import Arrays
+from popflow.spec.values import Uniform
+
+if TYPE_CHECKING:
+    from popflow.analysis.taxis.scan import TaxisScan
+
+# The most values that a check looks at; larger grids are thinned evenly, keeping their ends.
+_CHECKED_VALUES = 2**21
+
+
+def fields(scan: TaxisScan, points: Points, cells: Shape, draw: float | None = None) -> Arrays:
+    """Each species' start at the centres of cells, as [point, y, x]. `draw` stands for every random number."""
+    edges = [edge[:, None, None] for edge in scan.edges(points)]
+    values = {name: column[:, None, None] for name, column in scan.parameter_values(points).items()}
+    values |= {
+        "length": edges[0],
+        "x": edges[0] * centres(cells[1]),
+        "y": edges[-1] * centres(cells[0])[:, None],
+    }
+    starts = {}
+    for name in scan.model.variables:
+        start = scan.initial.get(name)
+        if isinstance(start, Uniform):
+            low, high = (end.evaluate(values) for end in start.uniform)
+            members, sites = (
+                points.get("member", 0)[:, None, None],
+                np.arange(math.prod(cells)).reshape(cells),
+            )
+            density = low + (high - low) * (
+                unit_draws(scan.seed, members, name, sites) if draw is None else draw
+            )
+        elif isinstance(start, Expression):
+            density = start.evaluate(values)
+        else:
+            density = points.values[f"{name}_initial"][:, None, None]
+        starts[name] = np.broadcast_to(density, (len(points), *cells))
+    return starts
+
+
+def _points_to_check(scan: TaxisScan, formulas: Iterable[Expression], values_each: int) -> Points:
+    """Valid points that vary along every axis that the formulas or the start can feel."""
+    names = {name for formula in (*formulas, scan.model.valid_where) if formula for name in formula.names}
+    names |= {"length", *(f"{name}_initial" for name in scan.model.variables)}
+    axes: list[Axis] = scan.axes()
+    counts = [len(axis) if names & {axis.name, *axis.columns} else 1 for axis in axes]
+    while math.prod(counts) * values_each > _CHECKED_VALUES and max(counts, default=1) > 2:
+        counts[counts.index(max(counts))] = (max(counts) + 1) // 2
+    chosen = [
+        np.linspace(0, len(axis) - 1, count).round().astype(int)
+        for axis, count in zip(axes, counts, strict=True)
+    ]
+    points = Points.on(axes, chosen)  # type: ignore[arg-type]
+    return points.take(np.flatnonzero(scan.is_valid(points)))
+
+
+def _start_formulas(scan: TaxisScan) -> Iterator[Expression]:
+    for start in scan.initial.values():
+        yield from start.uniform if isinstance(start, Uniform) else [start] * isinstance(start, Expression)  # type: ignore[misc]
+
+
+def _where(scan: TaxisScan, points: Points, index: int, names: Iterable[str]) -> str:
+    values = scan.parameter_values(points)
+    settings = [f"{name} = {values[name][index]:g}" for name in sorted(names) if name in values]
+    return f" at {', '.join(settings)}" if settings else ""
+
+
+def check_signs(scan: TaxisScan) -> None:
+    """Refuse a diffusion, viscosity, friction or starting density that is negative or not finite."""
+    for what, formula, _ in scan.model.dampings():
+        points = _points_to_check(scan, [formula], 1)
+        values = formula.evaluate(scan.parameter_values(points)) + np.zeros(len(points))
+        for index in np.flatnonzero(~((values >= 0) & np.isfinite(values)))[:1]:
+            given = sorted(formula.names & set(scan.parameters))
+            message = f"{what} cannot be negative, but is {values[index]:g}{_where(scan, points, index, formula.names)}"
+            raise SpecError(message, *(["parameters", given[0]] if given else ["model"]))
+
+    cells = scan.ladder.coarsest
+    points = _points_to_check(scan, _start_formulas(scan), math.prod(cells))
+    for draw in (0.0, 1.0) if scan.is_random() else (0.0,):
+        for name, density in fields(scan, points, cells, draw).items():
+            least = np.where(np.isfinite(density), density, np.nan).min(axis=(1, 2), initial=np.inf)
+            for index in np.flatnonzero(~(least >= 0))[:1]:
+                start = scan.initial.get(name)
+                where = _where(scan, points, index, start.names if isinstance(start, Expression) else ())
+                fault = "is not finite" if np.isnan(least[index]) else f"is negative ({least[index]:g})"
+                path = ("cases",) if start is None else ("initial", name)
+                raise SpecError(f"the starting density of {name} {fault}{where}", *path)
+
+
+def is_ever_uniform(scan: TaxisScan) -> bool:
+    """Whether every species starts level at some point of the scan."""
+    cells = scan.ladder.coarsest
+    points = _points_to_check(scan, _start_formulas(scan), math.prod(cells))
+    densities = np.array(list(fields(scan, points, cells).values()))
+    return bool((np.ptp(densities, axis=(2, 3)) == 0).all(axis=0).any())

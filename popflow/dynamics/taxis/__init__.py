@@ -1,0 +1,1 @@
+"""Reaction-diffusion-taxis systems in a cosine basis, stepped by exponential Runge-Kutta."""

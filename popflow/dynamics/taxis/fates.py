@@ -1,0 +1,242 @@
+"""The long-run regime of one run, from its spatial means and its Lyapunov exponents.
+
+A run that moves has one zero exponent, along its own path. Its tangent vectors are kept at right angles to
+that path, so the first of them alone tells a cycle (negative) from a torus (zero) and chaos (positive).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from popflow.dynamics.exponents import EXPONENT_POSITIVE, EXPONENT_ZERO
+from popflow.dynamics.peaks import MANY_PEAKS, Rhythm
+from popflow.dynamics.regime import Regime
+from popflow.dynamics.taxis import signals
+from popflow.dynamics.taxis.basis import Floats
+from popflow.dynamics.taxis.history import Beat, History
+from popflow.dynamics.taxis.outcome import Outcome
+from popflow.dynamics.taxis.run import Run, RunEnded
+
+# The run is looked at first after this share of transient + record, then each time it has grown this much.
+_FIRST_LOOK, _BETWEEN_LOOKS = 1 / 16, 1.25
+# Rest and repetition are looked for in the time since this share of the run.
+_RECENT = 0.7
+# The share of the record in which new tangent vectors turn to the directions of fastest growth.
+_ALIGNMENT = 0.1
+# The largest uncertainty, per peak, at which an exponent may be called zero.
+_RESOLUTION = 2e-3
+# A log growth beyond this is no transient; one below the second is no growth.
+_CONVINCING_GROWTH, _NO_GROWTH = 10.0, 1e-3
+
+
+@dataclass(frozen=True)
+class Schedule:
+    transient: float
+    record: float
+    max_duration: float
+    exponents: int
+
+    @property
+    def horizon(self) -> float:
+        return self.transient + self.record
+
+
+@dataclass(frozen=True)
+class Fate:
+    """The arrays have an entry for each species and observable; `spread` for each species."""
+
+    regime: Regime
+    spectrum: Floats
+    uncertainty: float
+    low: Floats
+    high: Floats
+    mean: Floats
+    spread: Floats
+    alive: np.ndarray
+    period: float = 0.0
+    peaks_per_period: int = 0
+
+
+def find_fate(run: Run, schedule: Schedule) -> Fate:
+    try:
+        return _Search(run, schedule).finish()
+    except RunEnded:
+        regime = Regime.DIVERGED if run.outcome == Outcome.DIVERGED else Regime.FAILED
+        unknown = np.full(run.means.stop - run.means.start, np.nan)
+        spectrum, spread = np.full(schedule.exponents, np.nan), unknown[: run.system.species]
+        return Fate(
+            regime, spectrum, math.nan, unknown, unknown, unknown, spread, np.zeros(len(unknown), bool)
+        )
+
+
+class _Search:
+    def __init__(self, run: Run, schedule: Schedule) -> None:
+        self.run, self.schedule, self.history = run, schedule, History(run)
+        #: Since when the tangent vectors have been fit to measure with; infinite while there are none.
+        self.aligned, self.is_transverse = math.inf, False
+
+    def finish(self) -> Fate:
+        run, schedule = self.run, self.schedule
+        warm_up = max(schedule.transient - _ALIGNMENT * schedule.record, 0.0)
+        while True:
+            if run.time >= warm_up and not self.is_transverse:
+                self._start_tangents(transverse=True)
+            look = max(_BETWEEN_LOOKS * run.time, _FIRST_LOOK * schedule.horizon)
+            marks = (warm_up, schedule.transient, schedule.horizon, schedule.max_duration)
+            self.history.advance(min([look, *(mark for mark in marks if mark > run.time)]))
+            if fate := self._look():
+                return fate
+
+    def _look(self) -> Fate | None:
+        recent, is_late = _RECENT * self.run.time, self.run.time >= self.schedule.horizon
+        if self.history.is_at_rest(recent):
+            return self._confirm_rest(is_damped=False)
+        beat = self.history.beat(recent)
+        if beat.rhythm == Rhythm.CYCLE and (fate := self._confirm_cycle(beat)):
+            return fate
+        if not is_late:
+            return None
+        if beat.rhythm == Rhythm.DAMPED:
+            return self._confirm_rest(is_damped=True)
+        return self._judge_motion()
+
+    def _start_tangents(self, transverse: bool, alignment: float | None = None) -> None:
+        self.run.set_tangents(self.schedule.exponents, transverse)
+        self.aligned = self.run.time + (_ALIGNMENT * self.schedule.record if alignment is None else alignment)
+        self.is_transverse = transverse
+
+    @property
+    def _is_out_of_time(self) -> bool:
+        return self.run.time >= self.schedule.max_duration
+
+    def _confirm_rest(self, is_damped: bool) -> Fate | None:
+        """Whether the state of rest attracts. None if the run leaves it."""
+        run, history, start, span = self.run, self.history, self.run.time, self.schedule.record
+        if self._is_out_of_time:
+            return self._judge_motion(is_resting=True)
+        self._start_tangents(transverse=False, alignment=0.0)
+        while True:
+            history.advance(min(start + span, self.schedule.max_duration))
+            middle = (start + run.time) / 2
+            still_damped = is_damped and history.beat(middle).rhythm == Rhythm.DAMPED
+            if not (history.is_at_rest(middle) or still_damped or self._has_gone_quiet(middle, is_damped)):
+                return self._leave_rest(middle)
+            spectrum, uncertainty, _ = self._exponents(history.since(middle))
+            margin = 3 * uncertainty - _NO_GROWTH / self.schedule.record
+            if spectrum[0] + margin <= 0:
+                is_alive = ~history.dying(middle)
+                return self._fate(
+                    Regime.EQUILIBRIUM if is_alive.any() else Regime.EXTINCT, middle, spectrum, uncertainty
+                )
+            if spectrum[0] > abs(margin) and run.time >= self.schedule.horizon and not is_damped:
+                return self._fate(Regime.UNSTABLE, middle, spectrum, uncertainty)
+            if self._is_out_of_time:
+                return self._fate(Regime.UNDECIDED, middle, spectrum, uncertainty)
+            span *= 2
+
+    def _has_gone_quiet(self, since: float, was_damped: bool) -> bool:
+        """A damped swing may end below what `beat` can hear, before the pattern is faint enough for rest."""
+        return was_damped and self.history.beat(since).peaks == 0
+
+    def _leave_rest(self, since: float) -> Fate | None:
+        if self._is_out_of_time:
+            return self._fate(Regime.UNDECIDED, since, *self._exponents(self.history.since(since))[:2])
+        self.run.set_tangents(0)
+        self.aligned = math.inf
+        return None
+
+    def _confirm_cycle(self, beat: Beat) -> Fate | None:
+        """Measure over whole periods whether the cycle attracts. None if it does not last."""
+        run, history, schedule = self.run, self.history, self.schedule
+        # The exponents below the cycle's own zero need the whole record.
+        wanted = schedule.record * (1.0 if schedule.exponents > 1 else _ALIGNMENT / 4)
+        periods = math.ceil(wanted / beat.period)
+        if not self.is_transverse:
+            self._start_tangents(transverse=True, alignment=max(wanted / 2, beat.period))
+        while True:
+            start = max(self.aligned, run.time)
+            periods = min(periods, math.floor((schedule.max_duration - start) / beat.period))
+            if periods < 1:
+                return self._last_periods(beat)
+            history.advance(start)
+            history.advance(start + periods * beat.period)
+            latest = history.beat(_RECENT * run.time)
+            if latest[:2] != beat[:2]:
+                return None
+            growth = np.diff(history.since(start)[[0, -1], run.growths], axis=0)[0]
+            if growth[1] <= _NO_GROWTH or (growth[1] > _CONVINCING_GROWTH and run.time >= schedule.horizon):
+                regime = Regime.PERIODIC if growth[1] <= _NO_GROWTH else Regime.UNSTABLE
+                rates = growth / (run.time - start)
+                return self._fate(regime, start, self._sorted(rates), abs(rates[0]), latest)
+            beat, periods = latest, 2 * periods
+
+    def _last_periods(self, beat: Beat) -> Fate | None:
+        """A cycle that there is no time left to follow is judged by the time just gone."""
+        run = self.run
+        periods = math.floor((run.time - max(self.aligned, _RECENT * run.time)) / beat.period)
+        if periods < 1:
+            return None
+        start = run.time - periods * beat.period
+        spectrum, uncertainty, _ = self._exponents(self.history.since(start))
+        if spectrum[0] > 3 * uncertainty + _NO_GROWTH / self.schedule.record:
+            return None
+        return self._fate(Regime.PERIODIC, start, spectrum, uncertainty, beat)
+
+    def _judge_motion(self, is_resting: bool = False) -> Fate | None:
+        """A torus or chaos, by the peaks and the exponent since the transient."""
+        run, schedule = self.run, self.schedule
+        # A longer run forgets its early part, which may have been a transient after all.
+        since = max(schedule.transient, self.aligned, min(run.time / 4, run.time - schedule.record))
+        if run.time - since < schedule.record / 2 and not self._is_out_of_time:
+            return None
+        since = min(since, run.time - _ALIGNMENT * schedule.record)
+        rows, beat = self.history.since(since), self.history.beat(since)
+        resolution = _RESOLUTION * beat.peaks / (run.time - since)
+        spectrum, uncertainty, verdict = self._exponents(rows, resolution)
+        regime = Regime.UNDECIDED
+        if is_resting and spectrum[0] < -3 * uncertainty:
+            regime = Regime.EXTINCT if self.history.dying(_RECENT * run.time).all() else Regime.EQUILIBRIUM
+            since = _RECENT * run.time
+        elif verdict == EXPONENT_ZERO and beat.rhythm == Rhythm.IRREGULAR:
+            regime = Regime.QUASIPERIODIC
+        elif verdict == EXPONENT_POSITIVE and beat.peaks >= MANY_PEAKS and self._keeps_stretching(rows):
+            regime = Regime.CHAOTIC if beat.rhythm != Rhythm.CYCLE else Regime.UNSTABLE
+        if regime == Regime.UNDECIDED and not self._is_out_of_time:
+            return None
+        return self._fate(regime, since, spectrum, uncertainty)
+
+    def _keeps_stretching(self, rows: Floats) -> bool:
+        """Unlike an escape from a repeller, or chaos that has ended, chaos stretches in both halves while
+        its speed has no trend.
+        """
+        speeds, logs = rows[:, self.run.growths.start], rows[:, self.run.growths.start + 1]
+        first, second, third, fourth = (part.mean() for part in np.array_split(logs, 4))
+        earlier, later = (part.mean() for part in np.array_split(speeds, 2))
+        return bool(second > first and fourth > third and abs(later - earlier) < 1)
+
+    def _sorted(self, rates: Floats) -> Floats:
+        """The largest exponents, from the rate of the flow's speed and those of the tangent vectors."""
+        return np.sort(rates if self.is_transverse else rates[1:])[::-1][: self.schedule.exponents]
+
+    def _exponents(self, rows: Floats, resolution: float = 0.0) -> tuple[Floats, float, int]:
+        """The spectrum, and the uncertainty of the first tangent vector's exponent with the verdict on it."""
+        found = [signals.growth_rate(rows[:, 0], logs, resolution) for logs in rows[:, self.run.growths].T]
+        return self._sorted(np.array([rate for rate, _, _ in found])), found[1][1], found[1][2]
+
+    def _fate(
+        self, regime: Regime, since: float, spectrum: Floats, uncertainty: float, beat: Beat | None = None
+    ) -> Fate:
+        run, dying = self.run, self.history.dying(min(since, _RECENT * self.run.time))
+        is_resting = regime in (Regime.EQUILIBRIUM, Regime.EXTINCT)
+        rows = self.history.since(run.time if is_resting else since)
+        low, high = signals.extremes(rows[:, 0], rows[:, run.means])
+        is_whole = beat is not None and rows[0, 0] == since
+        mean = signals.averages(rows[:, 0], rows[:, 1 : run.spreads.stop], tapered=not is_whole)
+        alive = self.history.survivors(dying, np.maximum(-low, high))
+        rhythm = (beat.period, beat.peaks_per_period) if beat else ()
+        return Fate(
+            regime, spectrum, uncertainty, low, high, mean[: len(low)], mean[len(low) :], alive, *rhythm
+        )

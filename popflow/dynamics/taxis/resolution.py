@@ -1,0 +1,83 @@
+"""The resolutions that a run may use, and the one that its start needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from popflow.dynamics.taxis.basis import Floats, Shape, finest_amplitudes, to_coefficients, to_values
+from popflow.dynamics.taxis.layout import PACK
+
+_REFINEMENT = 1.15
+# Rows along x are padded to this many modes anyway.
+_MULTIPLES = (4, 2 * PACK)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The numbers of modes from `coarsest` to `finest`, along y and x."""
+
+    coarsest: Shape
+    finest: Shape
+
+    @cached_property
+    def _rungs(self) -> list[list[int]]:
+        ladders = []
+        for modes, cap, multiple in zip(self.coarsest, self.finest, _MULTIPLES, strict=True):
+            rungs = [modes]
+            while rungs[-1] < cap:
+                rungs.append(min(math.ceil(rungs[-1] * _REFINEMENT / multiple) * multiple, cap))
+            ladders.append(rungs)
+        return ladders
+
+    def finer(self, shape: Shape, amplitudes: Floats) -> Shape | None:
+        """One rung up along each edge whose finest scales are about the fullest; None if none can be."""
+        tails = finest_amplitudes(amplitudes, shape)
+        rows, columns = (
+            next((rung for rung in rungs if rung > modes), modes) if tail >= 0.3 * max(tails) else modes
+            for rungs, modes, tail in zip(self._rungs, shape, tails, strict=True)
+        )
+        return (rows, columns) if (rows, columns) != shape else None
+
+    def coarsest_for(self, shape: Shape, amplitudes: Floats, limit: float) -> Shape:
+        """The lowest rungs, up to `shape`, whose finest scales would stay below `limit`."""
+        rows, columns = (
+            next(
+                (n for n in rungs if n < modes and finest_amplitudes(amplitudes, (n, n))[edge] < limit), modes
+            )
+            for edge, (rungs, modes) in enumerate(zip(self._rungs, shape, strict=True))
+        )
+        return rows, columns
+
+
+def _relative_amplitudes(coefficients: Floats) -> Floats:
+    sizes = np.abs(coefficients).sum(axis=(-2, -1), keepdims=True)
+    return np.abs(coefficients) / np.maximum(sizes, 1e-300)
+
+
+def resolve_start(values_on: Callable[[Shape], Floats], ladder: Ladder, tolerance: float) -> Floats:
+    """The coefficients of each species' start, on the first rung that resolves them all.
+
+    A start that no rung resolves (noise, a jump, a slope at a wall) is the interpolant of its values on the
+    coarsest cells. Where that would swing below 0 it is smoothed by a Gaussian about two cells wide, which
+    keeps its total.
+    """
+    shape: Shape | None = ladder.coarsest
+    while shape is not None:
+        coefficients = to_coefficients(values_on(shape))
+        amplitudes = _relative_amplitudes(coefficients)
+        if max(finest_amplitudes(amplitudes, shape)) <= 0.1 * tolerance:
+            return coefficients
+        shape = ladder.finer(shape, amplitudes)
+
+    rows, columns = ladder.coarsest
+    coefficients = to_coefficients(values_on(ladder.coarsest))
+    between = to_values(coefficients, (3 * rows, 3 * columns))
+    swings = between.min(axis=(1, 2)) < -0.1 * tolerance * between.max(axis=(1, 2))
+    across, along = np.indices(ladder.coarsest)
+    coefficients[swings] *= (0.01 * min(tolerance, 1e-6)) ** ((across / rows) ** 2 + (along / columns) ** 2)
+    return coefficients

@@ -1,0 +1,95 @@
+"""Turning points, averages and trends of quantities that are known at each time step."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from popflow.dynamics.exponents import judge_exponent
+from popflow.dynamics.taxis.basis import Floats
+
+# A wiggle below this share of the whole swing is no peak.
+_LEAST_PROMINENCE = 1e-3
+_BLOCKS, _SAMPLES_PER_BLOCK = 16, 256
+
+
+def _refined(times: Floats, values: Floats, steps: np.ndarray) -> tuple[Floats, Floats]:
+    """The extremum near each of these steps, of the quartic through the five steps around it."""
+    around = np.clip(steps, 2, len(times) - 3)[:, None] + np.arange(-2, 3)
+    unit = times[steps + 1] - times[steps - 1]
+    nodes = (times[around] - times[steps, None]) / unit[:, None]
+    rises = values[around] - values[steps, None]
+    _, a, b, c, d = np.linalg.solve(nodes[..., None] ** np.arange(5), rises[..., None])[..., 0].T
+    earliest = (times[steps - 1] - times[steps]) / unit
+    at = np.zeros(len(steps))
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            move = (a + at * (2 * b + at * (3 * c + at * 4 * d))) / (2 * b + at * (6 * c + at * 12 * d))
+            at = np.fmin(np.fmax(at - move, earliest), earliest + 1)
+    return times[steps] + at * unit, values[steps] + at * (a + at * (b + at * (c + at * d)))
+
+
+def _turning_steps(values: Floats) -> list[int]:
+    """The steps at which the values turn, alternately up and down, beginning with a trough."""
+    rising = values[1:] > values[:-1]
+    candidates = np.flatnonzero(rising[1:] != rising[:-1]) + 1
+    least = _LEAST_PROMINENCE * np.ptp(values)
+    turns: list[int] = []
+    last = 0.0
+    for step, value, is_peak in zip(
+        candidates.tolist(), values[candidates].tolist(), rising[candidates - 1], strict=True
+    ):
+        onwards = value - last if is_peak else last - value
+        if is_peak == len(turns) % 2 and (not turns or onwards > least):
+            turns.append(step)
+            last = value
+        elif turns and is_peak != len(turns) % 2 and onwards > 0:
+            turns[-1], last = step, value
+    return turns
+
+
+def peaks(times: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The time and the height of each peak that a trough follows, and the depth of the trough before it."""
+    turns = _turning_steps(values)[:-1] if len(values) >= 5 else []
+    when, extremes = _refined(times, values, np.array(turns[: len(turns) // 2 * 2], np.intp))
+    return when[1::2].copy(), extremes[1::2].copy(), extremes[::2].copy()
+
+
+def extremes(times: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each column, between the steps too."""
+    low, high = columns.min(axis=0), columns.max(axis=0)
+    for i, values in enumerate(columns.T):
+        rising = values[1:] > values[:-1]
+        steps = np.flatnonzero(rising[1:] != rising[:-1]) + 1
+        if len(values) >= 5 and len(steps):
+            turns = _refined(times, values, steps)[1]
+            low[i], high[i] = min(low[i], turns.min()), max(high[i], turns.max())
+    return low, high
+
+
+def averages(times: Floats, columns: Floats, tapered: bool = False) -> Floats:
+    """The mean over time of each column, by the trapezoidal rule with its end corrections.
+
+    A taper to 0 at both ends removes the error that comes of ending in mid-swing.
+    """
+    if len(times) < 3:
+        return columns[-1]
+    share = (times - times[0]) / (times[-1] - times[0])
+    weights = (
+        np.sin(np.pi * np.clip(5 * np.minimum(share, 1 - share), 0, 0.5)) ** 2 if tapered else 1 + 0 * share
+    )
+    # Taken from the first row, a constant column stays exact.
+    values = np.column_stack([columns - columns[0], np.ones(len(times))]) * weights[:, None]
+    slopes, steps = np.gradient(values, times, axis=0, edge_order=2), np.diff(times)[:, None]
+    sums = (steps * (values[1:] + values[:-1]) / 2 - steps**2 * np.diff(slopes, axis=0) / 12).sum(axis=0)
+    return columns[0] + sums[:-1] / sums[-1]
+
+
+def growth_rate(times: Floats, logs: Floats, resolution: float) -> tuple[float, float, int]:
+    """The slope of a log growth, its uncertainty and the verdict on it, as `judge_exponent` gives them.
+
+    Differences between the means of blocks, unlike those between their ends, do not feel the phase.
+    """
+    even = np.linspace(times[0], times[-1], (_BLOCKS + 1) * _SAMPLES_PER_BLOCK + 1)[:-1]
+    means = np.interp(even, times, logs).reshape(_BLOCKS + 1, -1).mean(axis=1)
+    # Sixteen numbers are not worth compiling for.
+    return judge_exponent.py_func(np.diff(means), (times[-1] - times[0]) / (_BLOCKS + 1), resolution)

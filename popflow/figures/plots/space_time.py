@@ -1,0 +1,39 @@
+"""A field along an interval against time, as colour."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+from popflow.figures.plots.snapshots import Snapshots
+from popflow.spec.attributes import settings_of
+from popflow.spec.base import SpecError
+from popflow.spec.layout import Layout
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
+
+class SpaceTime(Snapshots):
+    """A field of an `orbit` along one dimension of space, against time."""
+
+    aspect: ClassVar[float] = 0.5
+
+    x: str | None = "time"
+    """The horizontal axis."""
+
+    def check(self, layout: Layout) -> None:
+        name = self.name(layout)
+        if f"{name}_mean" in layout.variables and name not in layout.variables:
+            raise SpecError("this plot needs the fields of a scan with `analysis: orbit`", "scan")
+        layout.expect(name, 2, "variable")
+        if "time" not in layout.dims(name):
+            raise SpecError(f"{name} needs the dimension time", "variable")
+        super().check(layout)
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+        super().draw(axes, dataset)
+        is_share = isinstance((settings_of(dataset).get("space") or {}).get("length"), dict | list)
+        for axis in (axes.xaxis, axes.yaxis):
+            label = axis.get_label_text()
+            axis.set_label_text({"time": "$t$", "$x$": "$x / L$" if is_share else label}.get(label, label))
