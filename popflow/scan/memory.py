@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,6 +9,7 @@ import psutil
 import xarray
 
 from popflow.errors import StudyError
+from popflow.scan.cores import usable_cores
 from popflow.scan.evaluation import coordinates, evaluate, summary
 from popflow.scan.tiling import Tiling, bytes_per_point, inner_shape
 from popflow.spec.attributes import describing
@@ -44,7 +44,3 @@ def compute_in_memory(scan: Scan, cores: int | None = None) -> xarray.Dataset:
     dataset = xarray.Dataset(variables, coordinates(scan), describing(scan))
     added = summary(scan, dataset)
     return dataset.assign_coords(added.coords).assign(added.data_vars).assign_attrs(added.attrs)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -139,6 +139,20 @@ def build_panel(
         return registry.plot_class(settings.get("plot")).model_validate(settings)
 
 
+def build_figure(document: Document, name: str) -> Figure:
+    path = ("figures", name)
+    settings = mapping(document.data["figures"][name])
+    if "panels" not in settings:
+        own = {key: settings.pop(key) for key in list(settings) if key in Figure.model_fields}
+        return Figure.model_validate(own | {"panels": [build_panel(document, path, settings)]})
+    if not isinstance(settings["panels"], list):
+        raise SpecError("expected a list of panels", "panels")
+    panels = [
+        build_panel(document, (*path, "panels", i), entry) for i, entry in enumerate(settings["panels"])
+    ]
+    return Figure.model_validate(settings | {"panels": panels})
+
+
 class _Builder:
     """Builds the sections in order; each may refer to those before it."""
 
@@ -186,24 +200,15 @@ class _Builder:
         return Layout.of(self.scans[scan])
 
     def figure(self, name: str, given: Any) -> Figure:
-        settings = mapping(given)
-        path = ("figures", name)
-        if "panels" not in settings:
-            own = {key: settings.pop(key) for key in list(settings) if key in Figure.model_fields}
-            return Figure.model_validate(own | {"panels": [self.panel(path, settings)]})
-        if not isinstance(settings["panels"], list):
-            raise SpecError("expected a list of panels", "panels")
-        panels = [self.panel((*path, "panels", i), entry) for i, entry in enumerate(settings["panels"])]
-        return Figure.model_validate(settings | {"panels": panels})
-
-    def panel(self, path: tuple[str | int, ...], given: Any) -> Panel:
-        panel = build_panel(self.document, path, given)
-        with located(self.document, *path):
-            panel.check_against(self.layout(panel.scan))
-        for i, layer in enumerate(panel.over):
-            with located(self.document, *path, "over", i):
-                layer.check_against(self.layout(layer.scan), shared=panel.each)
-        return panel
+        figure = build_figure(self.document, name)
+        for position, panel in enumerate(figure.panels):
+            path = ("figures", name, "panels", position) if "panels" in given else ("figures", name)
+            with located(self.document, *path):
+                panel.check_against(self.layout(panel.scan))
+            for depth, layer in enumerate(panel.over):
+                with located(self.document, *path, "over", depth):
+                    layer.check_against(self.layout(layer.scan), beneath=panel)
+        return figure
 
     def check(self, name: str, given: Any) -> Check:
         check = Check.model_validate(mapping(given))

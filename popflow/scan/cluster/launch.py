@@ -1,0 +1,121 @@
+"""Starting the cluster of a run, and connecting to it.
+
+The process that hosts the scheduler and those that connect meet in a private folder: `request.json` says
+what to start, and `contact.json` how to reach it, or why it could not be started.
+"""
+
+from __future__ import annotations
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import psutil
+
+from popflow.errors import PopflowError
+from popflow.scan.cluster.lifeline import is_alive, owned_environment
+from popflow.scan.cluster.settings import Batch, Cluster
+from popflow.scan.files import write_atomically
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# Kernels take their cores as tasks; a pool of threads inside each would take more than --cores.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SECONDS_TO_STOP = 60
+
+
+@contextmanager
+def started(cluster: Cluster, cores: int, shared: Path) -> Iterator[Path]:
+    """Start a cluster in the background, and give the folder to `connect` with. Workers can read `shared`."""
+    is_batch = isinstance(cluster, Batch)
+    if is_batch:
+        shared.mkdir(parents=True, exist_ok=True)
+    meeting = Path(tempfile.mkdtemp(prefix="popflow-cluster-", dir=shared.absolute() if is_batch else None))
+    host = None
+    try:
+        if isinstance(cluster, str) and cluster != "local":
+            publish(meeting, address=cluster)
+        else:
+            request = {"cores": cores, "batch": cluster.model_dump() if isinstance(cluster, Batch) else None}
+            write_atomically(meeting / "request.json", json.dumps(request))
+            # In a session of its own: it outlives a signal to the run just long enough to cancel its workers.
+            host = subprocess.Popen(
+                [sys.executable, "-P", "-m", "popflow.scan.cluster.host", str(meeting)],
+                env=owned_environment() | ONE_THREAD,
+                stdin=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+            write_atomically(meeting / "host", str(host.pid))
+        yield meeting
+    finally:
+        if host is not None:
+            host.terminate()
+            try:
+                host.wait(_SECONDS_TO_STOP)
+            except subprocess.TimeoutExpired:
+                host.kill()
+        shutil.rmtree(meeting, ignore_errors=True)
+
+
+def publish(meeting: Path, **contact: Any) -> None:
+    write_atomically(meeting / "contact.json", json.dumps(contact))
+
+
+def contact_in(meeting: Path) -> dict[str, Any]:
+    """Wait until the scheduler can be reached."""
+    while True:
+        try:
+            contact = dict(json.loads((meeting / "contact.json").read_bytes()))
+        except FileNotFoundError:
+            if not _host_lives(meeting):
+                raise PopflowError("the cluster ended before it was ready") from None
+            time.sleep(0.02)
+            continue
+        if "failure" in contact:
+            raise PopflowError(contact["failure"])
+        return contact
+
+
+def _host_lives(meeting: Path) -> bool:
+    try:
+        return is_alive(psutil.Process(int((meeting / "host").read_text())))
+    except (OSError, psutil.NoSuchProcess):
+        return meeting.exists() and not (meeting / "host").exists()
+
+
+@contextmanager
+def connect(meeting: Path) -> Iterator[Client]:
+    from concurrent.futures import CancelledError
+
+    import dask
+    from distributed import Client, KilledWorker, Security
+    from distributed.comm import CommClosedError
+
+    contact = contact_in(meeting)
+    security = Security(**contact["security"]) if contact.get("security") else None
+    # One attempt to reconnect is enough: a scheduler that has gone does not come back.
+    with dask.config.set({"distributed.comm.timeouts.connect": "10s"}):
+        try:
+            client = Client(contact["address"], security=security, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise PopflowError(f"no Dask scheduler answers at {contact['address']}: {error}") from None
+        try:
+            yield client
+        except KilledWorker:
+            raise PopflowError(
+                "one tile has ended each worker that took it, most likely for lack of memory; "
+                "give the workers more, or the scan a smaller `tile`"
+            ) from None
+        except (CancelledError, CommClosedError):
+            contact_in(meeting)
+            raise PopflowError("the cluster has gone") from None
+        finally:
+            client.close()

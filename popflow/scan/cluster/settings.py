@@ -1,0 +1,33 @@
+"""The `cluster` setting."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from popflow.spec.values import Count
+
+BatchSystem = Literal["slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor"]
+
+
+class Batch(BaseModel):
+    """Workers that a batch system runs. Every further key goes to dask-jobqueue as it is."""
+
+    model_config = ConfigDict(extra="allow", frozen=True)
+
+    kind: BatchSystem
+    workers: Count = 1
+    """The number of jobs to keep in the queue."""
+    cores: Count = 1
+    """For each job."""
+    memory: str = "2GB"
+    """For each job."""
+    tls: bool = True
+    """Without it, whoever can reach the scheduler can run code as you."""
+    scheduler_options: dict[str, Any] = {}
+    """For Dask's Scheduler, such as `host`, `interface` or `port`."""
+
+
+#: "local", the address of a running scheduler, or a batch system.
+Cluster = str | Batch

@@ -1,0 +1,93 @@
+"""Workers on this machine: a few processes, each with a thread for each of its cores."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+import subprocess
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from popflow.errors import PopflowError
+from popflow.scan.cluster.launch import contact_in
+from popflow.scan.cluster.lifeline import end_with_owner, owned_environment
+
+if TYPE_CHECKING:
+    from distributed import Scheduler
+
+LOOPBACK = "127.0.0.1"
+# Threads share compiled kernels, but take turns at the Python around them.
+_THREADS_PER_PROCESS = 8
+_MAX_RESTARTS = 20
+
+
+def configure_dask(scratch: Path) -> None:
+    """Call before importing distributed, which sets up its logging on import."""
+    import dask.config
+
+    dask.config.set(
+        {
+            "temporary-directory": str(scratch),
+            "logging.distributed": "critical",
+            "distributed.worker.profile.enabled": False,
+            "distributed.scheduler.http.routes": [],
+            "distributed.worker.http.routes": [],
+        }
+    )
+
+
+class LocalWorkers:
+    def __init__(self, cores: int, meeting: Path) -> None:
+        self.meeting = meeting
+        count = math.ceil(cores / _THREADS_PER_PROCESS)
+        self.threads = [(cores + position) // count for position in range(count)]
+        self.restarts = 0
+        # Before the scheduler is up, so that both import their libraries at once.
+        self.processes = [self._start(threads) for threads in self.threads]
+
+    def _start(self, threads: int) -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-P", "-m", __name__, str(self.meeting), str(threads)]
+        return subprocess.Popen(command, env=owned_environment())
+
+    def scheduler_options(self) -> dict[str, Any]:
+        return {"host": LOOPBACK, "protocol": "tcp://"}
+
+    def contact(self) -> dict[str, Any]:
+        return {}
+
+    async def replenish(self, scheduler: Scheduler) -> None:
+        for position, process in enumerate(self.processes):
+            if process.poll() is not None:
+                self.restarts += 1
+                if self.restarts > _MAX_RESTARTS * len(self.processes):
+                    raise PopflowError(f"its workers keep ending, the last with status {process.returncode}")
+                self.processes[position] = self._start(self.threads[position])
+
+    async def close(self) -> None:
+        # A kernel cannot be interrupted, and a tile counts only once its receipt is in the journal.
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
+
+async def _work(meeting: Path, threads: int) -> None:
+    configure_dask(meeting)
+    from distributed import Worker
+
+    worker = await Worker(
+        contact_in(meeting)["address"],
+        nthreads=threads,
+        host=LOOPBACK,
+        protocol="tcp://",
+        dashboard=False,
+        dashboard_address=f"{LOOPBACK}:0",
+        # Tasks return only receipts, so there is nothing to spill, and a paused worker would hang the run.
+        memory_limit=0,
+    )
+    await worker.finished()
+
+
+if __name__ == "__main__":
+    end_with_owner()
+    asyncio.run(_work(Path(sys.argv[1]), int(sys.argv[2])))

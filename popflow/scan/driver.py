@@ -1,0 +1,115 @@
+"""Bringing one scan's store up to date on a cluster."""
+
+from __future__ import annotations
+
+import pickle
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from distributed import Client, Future
+
+from popflow.scan import fingerprint, journal, tasks
+from popflow.scan.files import locked
+from popflow.scan.journal import Journal
+from popflow.scan.progress import Progress, Say
+from popflow.scan.shelf import Shelf, remove
+from popflow.scan.state import ScanState
+from popflow.spec.scan import Scan
+
+_TASKS_PER_THREAD = 2
+_SECONDS_BETWEEN_HEADCOUNTS = 5.0
+
+
+def update(
+    scan: Scan, shelf: Shelf, connect: Callable[[], AbstractContextManager[Client]], say: Say, *, draft: bool
+) -> int:
+    """Compute what the stores lack. Returns the number of points computed."""
+    with locked(shelf.lock, lambda: say("another run is writing this store; waiting for it")):
+        state = ScanState(scan, shelf)
+        if state.is_current:
+            shelf.tidy()
+            return 0
+        with connect() as client:
+            computed = _fill(state, client, say, draft)
+        shelf.promote(state.partial)
+        return computed
+
+
+def _fill(state: ScanState, client: Client, say: Say, draft: bool) -> int:
+    scan, store, tiling = state.scan, state.partial, state.tiling
+    donors = [lender.store.absolute() for lender in state.lenders if lender.store != store]
+    job = pickle.dumps(
+        tasks.Job(scan, tiling, store.absolute(), donors, fingerprint.numerics(scan), uuid.uuid4().hex)
+    )
+    resumed = Journal.read(store)
+    if resumed is not None and not (
+        resumed.header and resumed.frame and resumed.are_intact(resumed.frame, read=True)
+    ):
+        remove(resumed)
+        resumed = None
+    if resumed is None:
+        store.mkdir(parents=True, exist_ok=True)
+        journal.append(store, _header(state, draft))
+        journal.append(store, client.submit(tasks.create_store, job, pure=False).result())
+
+    numbers = range(len(tiling) if scan.outputs() else 0)
+    missing = [number for number in numbers if not (resumed and resumed.has_tile(number, read=True))]
+    progress = Progress(scan.size, scan.size - sum(map(tiling.points, missing)), say)
+    computed = 0 if scan.outputs() else scan.size
+    for receipts in _written(client, job, missing):
+        journal.append(store, *receipts)
+        computed += sum(receipt["computed"] for receipt in receipts)
+        progress.advance(sum(tiling.points(receipt["number"]) for receipt in receipts))
+    journal.append(store, client.submit(tasks.complete_store, job, pure=False).result())
+    return computed
+
+
+def _header(state: ScanState, draft: bool) -> dict[str, Any]:
+    scan = state.scan
+    labels = [name for axis in scan.axes() for name in (axis.name, *axis.columns)]
+    return {
+        "entry": "header",
+        "name": state.shelf.name,
+        "format": journal.FORMAT_VERSION,
+        "fingerprint": state.fingerprint,
+        "points": fingerprint.of_points(scan),
+        "draft": draft,
+        "axes": [axis.name for axis in scan.grid()],
+        "shape": state.tiling.grid,
+        "tile": state.tiling.tile,
+        "tiles": len(state.tiling) if scan.outputs() else 0,
+        "arrays": [*labels, *scan.coordinates(), *scan.outputs(), *scan.summary_outputs()],
+    }
+
+
+def _written(client: Client, job: bytes, numbers: Sequence[int]) -> Iterator[list[dict[str, Any]]]:
+    """The receipts of the tiles as they arrive. Few tasks are out at once, so memory does not grow."""
+    waiting = iter(numbers)
+    running: set[Future] = set()
+    ended: SimpleQueue[Future] = SimpleQueue()
+    window, counted = 0, -float("inf")
+    while True:
+        if time.monotonic() - counted > _SECONDS_BETWEEN_HEADCOUNTS:
+            window, counted = _TASKS_PER_THREAD * (sum(client.nthreads().values()) + 1), time.monotonic()
+        for number in islice(waiting, max(0, window - len(running))):
+            future = client.submit(tasks.write_tile, job, number, pure=False)
+            running.add(future)
+            future.add_done_callback(ended.put)
+        if not running:
+            return
+        try:
+            done = [ended.get(timeout=_SECONDS_BETWEEN_HEADCOUNTS)]
+        except Empty:
+            continue
+        done += [ended.get() for _ in range(ended.qsize())]
+        running.difference_update(done)
+        failed = [future for future in done if future.status in ("error", "cancelled")]
+        # Keep the good tiles before a bad one stops the scan.
+        if good := [future for future in done if future not in failed]:
+            yield client.gather(good)
+        client.gather(failed)

@@ -1,0 +1,134 @@
+"""What a worker does. A task gets a job and a tile's number, writes the tile and returns its receipt.
+
+zarr is imported here only when a task runs, so that the process that hands tasks out starts quickly.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import threading
+import time
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from popflow.errors import PopflowError
+from popflow.scan import fingerprint
+from popflow.scan.evaluation import evaluate
+from popflow.scan.tiling import Tiling, inner_shape
+from popflow.spec.grid import Points
+from popflow.spec.scan import Scan
+
+
+@dataclass(frozen=True)
+class Job:
+    scan: Scan
+    tiling: Tiling
+    store: Path
+    donors: list[Path]
+    numerics: str
+    #: Tells one run from the next, whose stores may differ, on a cluster that outlives both.
+    run: str
+
+
+def create_store(job: bytes) -> dict[str, Any]:
+    from popflow.scan import store
+
+    own = _writer(job).job
+    return {"entry": "frame", "files": store.create(own.store, own.scan, own.tiling)}
+
+
+def write_tile(job: bytes, number: int) -> dict[str, Any]:
+    return {"entry": "tile", "number": number, **_writer(job).write(number)}
+
+
+def complete_store(job: bytes) -> dict[str, Any]:
+    from popflow.scan import store
+
+    own, start = _writer(job).job, time.thread_time()
+    files = store.complete(own.store, own.scan)
+    return {"entry": "closing", "files": files, "seconds": round(time.thread_time() - start, 4)}
+
+
+_opening = threading.Lock()
+
+
+def _writer(job: bytes) -> _Writer:
+    with _opening:
+        return _unpacked(job)
+
+
+@lru_cache(maxsize=16)
+def _unpacked(job: bytes) -> _Writer:
+    return _Writer(pickle.loads(job))
+
+
+class _Writer:
+    """What the tasks of one job share on a worker."""
+
+    def __init__(self, job: Job) -> None:
+        if fingerprint.numerics(job.scan) != job.numerics:
+            raise PopflowError("a worker has another version of popflow; install the same one everywhere")
+        if not job.store.is_dir():
+            raise PopflowError(
+                f"a worker cannot see {job.store}; results need a folder that all workers share"
+            )
+        self.job = job
+        self.grid = job.scan.grid()
+
+    @cached_property
+    def arrays(self) -> dict[str, Any]:
+        from popflow.scan.store import open_array
+
+        return {name: open_array(self.job.store, name, writing=True) for name in self.job.scan.outputs()}
+
+    @cached_property
+    def donors(self) -> list[Any]:
+        from popflow.scan.reuse import donors
+
+        return donors(self.job.donors, self.job.scan)
+
+    def write(self, number: int) -> dict[str, Any]:
+        from popflow.scan import store
+
+        if linked := self._link(number):
+            return linked
+        scan, tiling = self.job.scan, self.job.tiling
+        box, shape = tiling.box(number), tiling.shape(number)
+        values = {name: np.empty(shape + inner_shape(scan, o), o.dtype) for name, o in scan.outputs().items()}
+        known = np.zeros(shape, bool)
+        seconds = sum(donor.lend(box, values, known) for donor in self.donors)
+
+        rows = {name: array.reshape(known.size, *array.shape[len(shape) :]) for name, array in values.items()}
+        new = np.flatnonzero(~known)
+        start = time.thread_time()
+        if new.size == known.size:
+            rows = evaluate(scan, Points.on(self.grid, box))
+        elif new.size:
+            for name, computed in evaluate(scan, Points.on(self.grid, box).take(new)).items():
+                rows[name][new] = computed
+        seconds += time.thread_time() - start
+        files = store.write_tile(self.job.store, self.arrays, tiling, number, rows)
+        return {"files": files, "computed": new.size, "seconds": round(seconds, 4)}
+
+    def _link(self, number: int) -> dict[str, Any] | None:
+        """Share the files of a donor's identical tile. Chunks are replaced and never edited, so that is safe."""
+        for donor in self.donors:
+            if (
+                donor.is_same_grid
+                and donor.tiling == self.job.tiling
+                and donor.journal.has_tile(number, read=True)
+            ):
+                tile = donor.journal.tiles[number]
+                try:
+                    for name in tile["files"]:
+                        (self.job.store / name).unlink(missing_ok=True)
+                        os.link(donor.journal.store / name, self.job.store / name)
+                except OSError:
+                    return None
+                return {"files": tile["files"], "computed": 0, "seconds": tile["seconds"]}
+        return None
