@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from popflow.errors import StudyError
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
 
     from popflow.study.loading import StudySource
 
@@ -26,3 +31,42 @@ def compute(
     for warning in loaded.warnings_of([scan]):
         warnings.warn(warning, stacklevel=2)
     return compute_in_memory(loaded.scan(scan), cores)
+
+
+def plot(
+    data: xarray.Dataset | str | os.PathLike[str], plot: str, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Draw a dataset, or the store at a path, onto matplotlib axes, and return them.
+
+    `plot` and `options` are the keys of a panel in a study file. Without `ax` a new pyplot figure is made.
+    To put one plot over another, call this twice with the same axes. An unfinished store can be drawn too.
+    """
+    import xarray
+
+    from popflow.figures import drawing
+    from popflow.scan.store import open_dataset
+    from popflow.spec.base import SpecError
+    from popflow.spec.layout import Layout
+    from popflow.study.document import from_mapping
+    from popflow.study.loading import build_panel
+    from popflow.study.validation import located
+
+    dataset = data if isinstance(data, xarray.Dataset) else open_dataset(Path(data))
+    document = from_mapping({"plot": plot, "scan": "data", **options}, "popflow.plot")
+    panel = build_panel(document, (), document.data)
+    with located(document):
+        if "scan" not in dataset.attrs:
+            raise SpecError("the dataset has lost the attributes that popflow gave it")
+        if panel.each or panel.animate or panel.over:
+            raise SpecError("one call draws one plot: `each`, `animate` and `over` are for study files")
+        panel.check_against(Layout.of_dataset(dataset))
+    (view,) = drawing.views(panel, {"data": dataset})
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").add_subplot(projection=view.projection)
+    elif view.projection not in (None, ax.name):
+        raise StudyError(f"popflow.plot: this plot needs axes made with projection={view.projection!r}")
+    if handles := drawing.distinct(drawing.draw(ax, view)):
+        ax.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
+    return ax

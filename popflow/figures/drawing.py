@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -83,6 +83,11 @@ def draw(axes: Axes, view: View) -> list[Artist]:
     return handles
 
 
+def distinct(handles: Iterable[Artist]) -> list[Artist]:
+    """One handle for each label, in the order of their categories."""
+    return sorted({handle.get_label(): handle for handle in handles}.values(), key=Artist.get_zorder)
+
+
 def _aligned(layer: Panel, xlabel: str, data: xarray.Dataset) -> Panel:
     """A plot over another takes its horizontal axis, whichever its own scan lists first."""
     if getattr(layer, "x", "") is None and getattr(layer, "y", "") is None:
@@ -100,18 +105,18 @@ def _aligned(layer: Panel, xlabel: str, data: xarray.Dataset) -> Panel:
 
 def _add_legend(axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    distinct = dict(zip(labels, handles, strict=True))
-    if axes.name != "3d" and not axes.images and len(distinct) <= 4:
+    entries = dict(zip(labels, handles, strict=True))
+    if axes.name != "3d" and not axes.images and len(entries) <= 4:
         # Headroom, so that a legend of one row hides no data.
         if axes.get_autoscaley_on():
             scale = axes.yaxis.get_transform()
             low, high = scale.transform(axes.get_ylim())
             axes.set_ylim(scale.inverted().transform([low, high + 0.16 * (high - low)]))
-        columns = len(distinct) if sum(len(label) for label in distinct) < 70 else 2
-        legend = axes.legend(distinct.values(), distinct, loc="upper right", ncols=columns, borderaxespad=0.2,
+        columns = len(entries) if sum(len(label) for label in entries) < 70 else 2
+        legend = axes.legend(entries.values(), entries, loc="upper right", ncols=columns, borderaxespad=0.2,
                              columnspacing=1, handlelength=1.4, handletextpad=0.5)  # fmt: skip
     else:
-        legend = axes.legend(distinct.values(), distinct, loc="best", handlelength=1.4)
+        legend = axes.legend(entries.values(), entries, loc="best", handlelength=1.4)
     legend.set_in_layout(False)
     for handle in legend.legend_handles:
         if hasattr(handle, "set_markersize"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated
 
 from pydantic import Field, SerializeAsAny
@@ -28,3 +29,11 @@ class Figure(Spec):
     @property
     def scans(self) -> list[str]:
         return sorted({layer.scan for panel in self.panels for layer in (panel, *panel.over)})
+
+    @property
+    def is_animated(self) -> bool:
+        return any(panel.animate for panel in self.panels)
+
+    def files(self, stem: Path) -> list[Path]:
+        endings = ["png", "pdf"] + ["gif"] * self.is_animated
+        return [Path(f"{stem}.{ending}") for ending in endings]

@@ -67,12 +67,16 @@ class Panel(Spec):
         """
         raise NotImplementedError
 
+    def readable(self, dataset: xarray.Dataset) -> xarray.Dataset | None:
+        """What the report shows at the pointer, as variables on (y, x)."""
+        return None
+
     def projection(self, layout: Layout) -> str | None:
         """The kind of matplotlib axes that the plot needs, if not the usual one."""
         return None
 
-    def check_against(self, layout: Layout, shared: Sequence[str] = ()) -> None:
-        """`shared` names the dimensions that the panel beneath repeats along, which this one follows."""
+    def check_against(self, layout: Layout, beneath: Panel | None = None) -> None:
+        """A plot over another follows that one's `each` and `animate`, where it has those dimensions."""
         layout = layout.selected(self.select, nearest=True)
         repeated = [layout.dimension_of(name, "each") for name in self.each]
         for name in repeated:
@@ -80,4 +84,8 @@ class Panel(Spec):
                 raise SpecError(f"{name} has over {MAX_PANELS} values; choose some with `select`", "each")
         if self.animate is not None:
             repeated.append(layout.dimension_of(self.animate, "animate"))
-        self.check(layout.without(*repeated, *shared))
+        if beneath is not None:
+            if self.each or self.animate or self.over:
+                raise SpecError("`each`, `animate` and `over` belong on the panel beneath")
+            repeated += [*beneath.each, *filter(None, [beneath.animate])]
+        self.check(layout.without(*repeated))

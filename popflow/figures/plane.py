@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 #: More cells along an edge than a printed page can show.
 MAX_CELLS = 2048
+#: About as many as a pointer can tell apart. They are embedded in the report.
+READOUT_CELLS = 401
 
 
 class Plane(Panel):
@@ -39,12 +41,12 @@ class Plane(Panel):
         if self.x is not None and self.x == self.y:
             raise SpecError("x and y are the same axis", "y")
 
-    def plane(self, dataset: xarray.Dataset, *variables: str) -> xarray.Dataset:
+    def plane(self, dataset: xarray.Dataset, *variables: str, cells: int = MAX_CELLS) -> xarray.Dataset:
         """`variables` in memory, as (y, x) with both ascending, from every k-th point of a large store."""
         dims = [str(dim) for dim in dataset[variables[0]].dims]
         x = self.x or next(dim for dim in dims if dim != self.y)
         y = next(dim for dim in dims if dim != x)
-        strides = {dim: slice(None, None, -(-dataset.sizes[dim] // MAX_CELLS)) for dim in dims}
+        strides = {dim: slice(None, None, -(-dataset.sizes[dim] // cells)) for dim in dims}
         # A lazy store reads and drops one chunk at a time, and keeps only the chosen points.
         part = dataset[list(variables)].isel(strides).load().transpose(y, x, ...)
         return part.sortby([dim for dim in dims if part[dim].dtype.kind in "fi"])

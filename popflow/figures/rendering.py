@@ -7,17 +7,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from string import ascii_lowercase
+from typing import Any
 
 import matplotlib
 import matplotlib.figure
 import numpy as np
 import xarray
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from popflow.figures import style
-from popflow.figures.drawing import View, draw, views
+from popflow.figures.drawing import View, distinct, draw, views
 from popflow.figures.figure import Figure
+from popflow.figures.readout import readout
 
 # Inches: a journal's two columns, and a wide single panel.
 _PAGE_WIDTH = 7.2
@@ -36,22 +39,24 @@ def styled() -> Iterator[None]:
         yield
 
 
-def render(figure: Figure, datasets: Mapping[str, xarray.Dataset], stem: Path) -> None:
-    """Write `stem.png` and `stem.pdf`, and `stem.gif` if a panel is animated."""
+def render(figure: Figure, datasets: Mapping[str, xarray.Dataset], stem: Path) -> list[dict[str, Any]]:
+    """Write `stem.png` and `stem.pdf`, and `stem.gif` if a panel is animated. Returns the readouts of its maps."""
     shown = [view for panel in figure.panels for view in views(panel, datasets)]
     frames = max(view.frames for view in shown)
     stem.parent.mkdir(parents=True, exist_ok=True)
+    png, pdf, *gif = figure.files(stem)
     with styled():
-        canvas = compose(figure, [view.frame(frames - 1) for view in shown])
-        canvas.savefig(f"{stem}.png", dpi=figure.dpi, metadata={"Description": figure.caption})
-        canvas.savefig(
-            f"{stem}.pdf", dpi=figure.dpi, metadata={"Subject": figure.caption, "CreationDate": None}
-        )
-        if any(panel.animate for panel in figure.panels):
-            _animate(figure, shown, frames, Path(f"{stem}.gif"))
+        still = [view.frame(frames - 1) for view in shown]
+        canvas, panels = compose(figure, still)
+        canvas.savefig(png, dpi=figure.dpi, metadata={"Description": figure.caption})
+        canvas.savefig(pdf, dpi=figure.dpi, metadata={"Subject": figure.caption, "CreationDate": None})
+        if gif:
+            _animate(figure, shown, frames, gif[0])
+    planes = [view.panel.readable(view.data[0]) for view in still]
+    return [readout(axes, plane) for axes, plane in zip(panels, planes, strict=True) if plane is not None]
 
 
-def compose(figure: Figure, shown: Sequence[View]) -> matplotlib.figure.Figure:
+def compose(figure: Figure, shown: Sequence[View]) -> tuple[matplotlib.figure.Figure, list[Axes]]:
     columns = min(figure.columns or _columns_for(len(shown)), len(shown))
     rows = math.ceil(len(shown) / columns)
     width = _SINGLE_WIDTH if columns == 1 else _PAGE_WIDTH
@@ -62,8 +67,10 @@ def compose(figure: Figure, shown: Sequence[View]) -> matplotlib.figure.Figure:
     FigureCanvasAgg(canvas)
     grid = canvas.add_gridspec(rows, columns, height_ratios=heights)
     handles: list[Artist] = []
+    panels = []
     for position, view in enumerate(shown):
         axes = canvas.add_subplot(grid[divmod(position, columns)], projection=view.projection)
+        panels.append(axes)
         handles += draw(axes, view)
         if len(shown) > 1:
             # One title for both, since a letter at the left would run into a long title in the middle.
@@ -74,7 +81,7 @@ def compose(figure: Figure, shown: Sequence[View]) -> matplotlib.figure.Figure:
     # Lay out once: each save would do it again, and resample every map for it.
     canvas.get_layout_engine().execute(canvas)  # type: ignore[union-attr]
     canvas.set_layout_engine("none")
-    return canvas
+    return canvas, panels
 
 
 def _columns_for(panels: int) -> int:
@@ -83,10 +90,6 @@ def _columns_for(panels: int) -> int:
 
 def _letter(position: int) -> str:
     return (_letter(position // 26 - 1) if position >= 26 else "") + ascii_lowercase[position % 26]
-
-
-def distinct(handles: Sequence[Artist]) -> list[Artist]:
-    return sorted({handle.get_label(): handle for handle in handles}.values(), key=Artist.get_zorder)
 
 
 def _add_legend(
@@ -122,7 +125,7 @@ def _animate(figure: Figure, shown: Sequence[View], frames: int, path: Path) -> 
     pictures = []
     # An even stride could show one phase of a cycle only, so a long run is cut short and not thinned.
     for number in range(max(0, frames - _MAX_FRAMES), frames):
-        canvas = compose(figure, [view.frame(number) for view in shown])
+        canvas, _ = compose(figure, [view.frame(number) for view in shown])
         canvas.set_dpi(_GIF_DPI)
         canvas.canvas.draw()
         pixels = np.asarray(canvas.canvas.buffer_rgba())  # type: ignore[attr-defined]

@@ -11,7 +11,7 @@ from popflow.dynamics.regime import Regime
 from popflow.figures import style
 from popflow.figures.lines import is_discrete
 from popflow.figures.panel import Names
-from popflow.figures.plane import Plane, centres, paint_categories
+from popflow.figures.plane import READOUT_CELLS, Plane, centres, paint_categories
 from popflow.spec.attributes import variables_of
 from popflow.spec.layout import Layout
 
@@ -52,6 +52,10 @@ class RegimeMap(Plane):
         periods = plane[counts[0]].values if counts else np.zeros(plane.regime.shape, int)
         codes, categories = regime_codes(plane.regime.values, periods, is_discrete(dataset))
         return paint_categories(axes, plane, codes, categories) + self._draw_borders(axes, plane, alive)
+
+    def readable(self, dataset: xarray.Dataset) -> xarray.Dataset:
+        names = [name for name in ("regime", "period", "lyapunov") if name in dataset]
+        return self.plane(dataset, *names, cells=READOUT_CELLS)
 
     def _draw_borders(self, axes: Axes, plane: xarray.Dataset, alive: list[str]) -> list[Artist]:
         from matplotlib.lines import Line2D

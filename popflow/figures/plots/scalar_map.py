@@ -8,7 +8,7 @@ import numpy as np
 
 from popflow.figures import style
 from popflow.figures.lines import colour
-from popflow.figures.plane import Plane, paint, paint_categories
+from popflow.figures.plane import READOUT_CELLS, Plane, paint, paint_categories
 from popflow.spec.base import SpecError, unknown
 from popflow.spec.layout import Layout
 from popflow.spec.values import Number
@@ -68,6 +68,9 @@ class ScalarMap(Plane):
         )
         bar.set_label(style.symbol(self.variable) if self.label is None else style.text(self.label))
         return None
+
+    def readable(self, dataset: xarray.Dataset) -> xarray.Dataset:
+        return self.plane(dataset, self.variable, cells=READOUT_CELLS)
 
     def _norm(self, finite: np.ndarray) -> Any:
         from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm

@@ -1,0 +1,3 @@
+from popflow.cli import main
+
+main()

@@ -1,0 +1,41 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+
+import typer
+
+from popflow.cli import explore, results
+from popflow.errors import PopflowError
+
+app = typer.Typer(
+    help="From a population model's equations to its atlas.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+_COMMANDS: list[Callable[..., None]] = [
+    results.run,
+    results.check,
+    explore.inspect,
+    explore.new,
+    explore.models,
+    results.verify,
+    results.clean,
+    explore.schema,
+]
+for command in _COMMANDS:
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app(prog_name="popflow")
+    except PopflowError as error:
+        print(f"popflow: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        print(f"popflow: {error.filename or 'error'}: {error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

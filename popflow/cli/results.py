@@ -1,0 +1,110 @@
+"""The commands that make, foresee and look after results."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from popflow.cli.options import RESULTS, Cores, Draft, Out, Overrides, Study
+from popflow.errors import PopflowError
+
+if TYPE_CHECKING:
+    from popflow.workflow.request import Request
+
+
+def _request(
+    study: str, out: Path, draft: bool, overrides: list[str] | None, cluster: str = "local"
+) -> Request:
+    from popflow.workflow.request import Request
+
+    return Request(studies=[study], results=str(out), draft=draft, set=overrides or [], cluster=cluster)
+
+
+def run(
+    study: Study,
+    out: Out = RESULTS,
+    cores: Cores = None,
+    draft: Draft = False,
+    overrides: Overrides = None,
+    cluster: Annotated[
+        str, Option(help="local, a Dask scheduler's address, a batch system, or a YAML file of its settings.")
+    ] = "local",
+) -> None:
+    """Compute what has changed in a study, draw its figures and write its report."""
+    from popflow.scan.cores import usable_cores
+    from popflow.workflow import launcher
+
+    raise Exit(launcher.run(_request(study, out, draft, overrides, cluster), cores or usable_cores()))
+
+
+def check(
+    study: Study, out: Out = RESULTS, cores: Cores = None, draft: Draft = False, overrides: Overrides = None
+) -> None:
+    """Validate a study, and list what would run, why, and its size."""
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    from popflow.scan.cores import usable_cores
+    from popflow.scan.progress import duration, size
+
+    (plan,) = _request(study, out, draft, overrides).plans()
+    plan.check_disk()
+    for warning in plan.study.warnings_of(plan.study.scans):
+        print(f"popflow: warning: {warning}", file=sys.stderr)
+
+    numbers = [Column(heading, justify="right") for heading in ("points", "to compute", "disk", "core time")]
+    table = Table("step", "name", *numbers, "why", box=None, pad_edge=False)
+    for name, state in plan.states.items():
+        work = (f"{state.new_points:,}", size(state.bytes), duration(state.seconds))
+        table.add_row("scan", name, f"{state.scan.size:,}", *work, state.reason)
+    for step in (*plan.figures.values(), plan.report):
+        table.add_row(
+            step.stage, "" if step is plan.report else step.name, *[""] * 4, step.reason or "up to date"
+        )
+    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+
+    states, count = plan.states.values(), cores or usable_cores()
+    if plan.is_done:
+        print("Nothing to do.")
+    else:
+        print(
+            f"{sum(state.new_points for state in states):,} points to compute: "
+            f"roughly {duration(sum(state.seconds for state in states) / count)} on {count} core{'s' * (count > 1)}, "
+            f"and up to {size(sum(state.bytes_to_write for state in states))} of disk."
+        )
+
+
+def verify(
+    target: Annotated[
+        str | None, Argument(help="A study, a store or a folder of results; by default all of --out.")
+    ] = None,
+    out: Out = RESULTS,
+) -> None:
+    """Find missing, cut or altered chunks. The next run computes their tiles again."""
+    from popflow.workflow import upkeep
+
+    places = [out] if target is None else [Path(target), out / Path(target).stem]
+    stores = next(filter(None, map(upkeep.stores_in, places)), None)
+    if stores is None:
+        raise PopflowError(f"there is no store in {places[-1]}")
+    # A list, so that a fault does not spare the later stores their turn.
+    verdicts = [upkeep.verify(store, print) for store in stores]
+    if not all(verdicts):
+        raise PopflowError("there is damage; run the study again to repair it")
+
+
+def clean(
+    study: Study,
+    out: Out = RESULTS,
+    draft: Draft = False,
+    overrides: Overrides = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only list what would be removed.")] = False,
+) -> None:
+    """Remove the stores and figures that popflow wrote and the study no longer needs."""
+    from popflow.workflow import upkeep
+
+    (plan,) = _request(study, out, draft, overrides).plans()
+    upkeep.clean(plan, print, dry=dry_run)

@@ -1,0 +1,47 @@
+"""What the report needs in order to name the point of a map under the pointer."""
+
+from __future__ import annotations
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib.axes import Axes
+
+from popflow.figures.plane import centres
+
+
+def readout(axes: Axes, plane: xarray.Dataset) -> dict[str, Any]:
+    """The values of `plane`, and where its rows and columns are as shares of the finished figure."""
+    y, x = next(iter(plane.data_vars.values())).dims
+    to_figure = axes.transData + axes.figure.transFigure.inverted()
+    columns, rows = centres(plane[x]), centres(plane[y])
+    places = (
+        to_figure.transform(np.column_stack([columns, np.full(len(columns), rows[0])]))[:, 0],
+        to_figure.transform(np.column_stack([np.full(len(rows), columns[0]), rows]))[:, 1],
+    )
+    sides = {
+        key: {"name": dim, "places": np.nan_to_num(at).round(5).tolist(), "labels": _labels(plane[dim])}
+        for key, dim, at in zip("xy", (x, y), places, strict=True)
+    }
+    variables = [_packed(variable) for variable in plane.data_vars.values()]
+    return {"extent": axes.get_position().extents.tolist(), "variables": variables, **sides}
+
+
+def _labels(coordinate: xarray.DataArray) -> list[str]:
+    return [value if isinstance(value, str) else f"{value:.8g}" for value in coordinate.values.tolist()]
+
+
+def _packed(variable: xarray.DataArray) -> dict[str, Any]:
+    with np.errstate(over="ignore"):
+        content = zlib.compress(np.ascontiguousarray(variable.values, "<f4").tobytes(), 1)
+    flags = zip(
+        variable.attrs.get("flag_values", []), variable.attrs.get("flag_meanings", "").split(), strict=True
+    )
+    return {
+        "name": "exponent" if variable.name == "lyapunov" else variable.name,
+        "flags": {int(code): flag for code, flag in flags},
+        "packed": base64.b64encode(content).decode(),
+    }

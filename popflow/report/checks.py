@@ -1,0 +1,154 @@
+"""Computing a study's checks from its stores."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray
+from numpy.typing import NDArray
+
+from popflow.equations.expression import COMPARISONS, FUNCTIONS, OPERATORS, Expression
+from popflow.report.blocks import blocks
+from popflow.spec.attributes import settings_of
+from popflow.spec.base import SpecError
+from popflow.spec.check import Check, Expectation
+from popflow.spec.selection import select
+
+Status = Literal["agrees", "differs", "failed", "skipped"]
+_NORMAL_QUANTILE = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    check: Check
+    status: Status
+    #: One value; or for `reduce: all`, the lowest and the highest where they differ.
+    computed: str = ""
+    agrees: bool | None = None
+    confidence: tuple[float, float] | None = None
+    remark: str = ""
+
+
+def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> Outcome:
+    categories = _categories(check.quantity, dataset)
+    try:
+        values, confidence = _reduced(check, select(dataset, check.select), categories)
+    except (SpecError, KeyError) as error:
+        return Outcome(name, check, "failed", agrees=False, remark=f"it cannot be computed: {error}")
+
+    agrees = _holds(check, values, categories)
+    status: Status = "agrees" if agrees else "failed"
+    if check.differs is not None:
+        status = (
+            "failed" if not _holds(check.differs, values, categories) else "agrees" if agrees else "differs"
+        )
+    # A lone categorical variable is shown by name, unless it has been counted or averaged.
+    is_named = str(check.quantity) in dataset and check.reduce in ("all", "nearest", "min", "max")
+    names: dict[float, str] = {code: flag for flag, code in categories.items()} if is_named else {}
+    shown = [names.get(value, f"{value:.10g}") for value in values]
+    computed = (", " if names else " to ").join(dict.fromkeys(shown))
+    return Outcome(
+        name, check, status, computed, agrees, confidence, "" if values.size else "no point matches"
+    )
+
+
+def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
+    """The 95% score interval of a share (Wilson, 1927), which stays sensible at 0 and 1."""
+    z = _NORMAL_QUANTILE
+    centre = successes + z**2 / 2
+    half = z * math.sqrt(successes * (trials - successes) / trials + z**2 / 4)
+    return max(0.0, (centre - half) / (trials + z**2)), min(1.0, (centre + half) / (trials + z**2))
+
+
+def _categories(formula: Expression, dataset: xarray.Dataset) -> dict[str, int]:
+    """The names of the categories of the variables in a formula."""
+    found: dict[str, int] = {}
+    for attributes in (dataset[name].attrs for name in sorted(formula.names) if name in dataset):
+        if "flag_meanings" in attributes:
+            found |= zip(attributes["flag_meanings"].split(), attributes["flag_values"], strict=True)
+    return found
+
+
+def _quantities(check: Check, dataset: xarray.Dataset) -> Iterator[NDArray[np.float64]]:
+    formulas = [check.quantity, *filter(None, [check.where])]
+    names = {name for formula in formulas for name in formula.names if name in dataset.variables}
+    fixed = {
+        name: value for name, value in settings_of(dataset)["parameters"].items() if isinstance(value, float)
+    }
+    for block in blocks(dataset, names):
+        results = [_evaluated(formula, fixed | block, dataset) for formula in formulas]
+        quantity, *condition = np.broadcast_arrays(*results, *block.values())[: len(formulas)]
+        yield np.atleast_1d(quantity[condition[0] != 0] if condition else quantity).astype(float)
+
+
+def _evaluated(node: Expression, values: dict[str, Any], dataset: xarray.Dataset) -> Any:
+    """Two variables may give one name different codes, so a name is read with the variable beside it."""
+    function = getattr(node, "function", None)
+    if function is None or function in COMPARISONS:
+        return node.evaluate(_categories(node, dataset) | values)
+    operands = [_evaluated(child, values, dataset) for child in node.children]
+    with np.errstate(all="ignore"):
+        return (OPERATORS | FUNCTIONS)[function](*operands)
+
+
+def _reduced(
+    check: Check, dataset: xarray.Dataset, categories: dict[str, int]
+) -> tuple[NDArray[np.float64], tuple[float, float] | None]:
+    """The values that have to agree, and for a share its confidence interval."""
+    parts = _quantities(check, dataset)
+    if check.reduce in ("mean", "sum", "count", "share"):
+        total, count = 0.0, 0
+        for part in parts:
+            known = part[~np.isnan(part)]
+            total += known.sum() if check.reduce in ("mean", "sum") else np.count_nonzero(known)
+            count += known.size
+        if check.reduce in ("sum", "count"):
+            return np.array([total]), None
+        confidence = wilson_interval(total, count) if count and check.reduce == "share" else None
+        return np.array([total / count] if count else []), confidence
+
+    condensed = [part if check.reduce == "median" else _condensed(check, part, categories) for part in parts]
+    values = np.concatenate([np.empty(0), *condensed])
+    if check.reduce == "median":
+        values = values[~np.isnan(values)]
+        return np.median(values, keepdims=True) if values.size else values, None
+    values = _condensed(check, values, categories)
+    return np.array([float(values.size)]) if check.reduce == "distinct" else values, None
+
+
+def _condensed(check: Check, values: NDArray[np.float64], categories: dict[str, int]) -> NDArray[np.float64]:
+    """The few of `values` that decide the check. Missing values fail `all`, and are otherwise passed over."""
+    known = np.unique(values[~np.isnan(values)])
+    if check.reduce == "all":
+        decisive = known if categories or not known.size else known[[0, -1]]
+        return np.append(decisive, [np.nan] * bool(np.isnan(values).any()))
+    if check.reduce == "distinct" or not known.size:
+        return known
+    if check.reduce == "nearest":
+        low, high = _bounds(check.differs or check, categories)
+        return known[np.maximum(low - known, known - high).argmin(keepdims=True)]
+    return known[:1] if check.reduce == "min" else known[-1:]
+
+
+def _bounds(expected: Expectation, categories: dict[str, int]) -> tuple[float, float]:
+    if expected.range is not None:
+        low, high = expected.range
+        low, high = -math.inf if low is None else low, math.inf if high is None else high
+    else:
+        assert expected.value is not None
+        low = high = float(expected.value.evaluate(categories))
+    low_slack, high_slack = (
+        expected.tolerance * (abs(end) if expected.relative and math.isfinite(end) else 1)
+        for end in (low, high)
+    )
+    return low - low_slack, high + high_slack
+
+
+def _holds(expected: Expectation, values: NDArray[np.float64], categories: dict[str, int]) -> bool:
+    low, high = _bounds(expected, categories)
+    return bool(values.size and np.all((low <= values) & (values <= high)))

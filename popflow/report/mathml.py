@@ -1,0 +1,147 @@
+"""Equations as MathML, which browsers typeset with no script, font or network."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from contextlib import suppress
+from typing import Any
+
+from markupsafe import Markup, escape
+
+from popflow.equations.expression import (
+    FUNCTIONS,
+    PRECEDENCE,
+    Call,
+    Delayed,
+    Expression,
+    Name,
+    Neighbours,
+    Number,
+)
+from popflow.spec.model import Model
+
+_SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
+
+
+def _tag(name: str, *content: str) -> Markup:
+    return Markup(f"<{name}>{''.join(map(escape, content))}</{name}>")
+
+
+def _row(*content: str) -> Markup:
+    return _tag("mrow", *content)
+
+
+def _bracketed(*content: str, left: str = "(", right: str = ")") -> Markup:
+    return _row(_tag("mo", left), *content, _tag("mo", right))
+
+
+def _letter(word: str) -> Markup:
+    case = "CAPITAL" if word.istitle() else "SMALL"
+    with suppress(KeyError):
+        word = unicodedata.lookup(f"GREEK {case} LETTER {word.upper().replace('LAMBDA', 'LAMDA')}")
+    return _tag("mn" if word.isdigit() else "mi", word)
+
+
+def symbol(name: str) -> Markup:
+    parts = re.fullmatch(r"([^_]+)_([^_]+)|(\D+)(\d+)", name)
+    return _tag("msub", *map(_letter, filter(None, parts.groups()))) if parts else _letter(name)
+
+
+def expression(tree: Expression) -> Markup:
+    if isinstance(tree, Number):
+        digits, _, exponent = str(tree).replace("-", "−").partition("e")
+        if exponent:
+            power = _tag("msup", _tag("mn", "10"), _tag("mn", re.sub(r"^\+?(−?)0*", r"\1", exponent)))
+            return _row(_tag("mn", digits), _tag("mo", "×"), power)
+        return _letter(digits) if digits == "pi" else _tag("mn", digits)
+    if isinstance(tree, Name):
+        return symbol(tree.name)
+    if isinstance(tree, Delayed):
+        return _row(symbol(tree.name), _bracketed(expression(tree.time)))
+    if isinstance(tree, Neighbours):
+        return _row(_tag("mi", "neighbours"), _bracketed(expression(tree.of)))
+    assert isinstance(tree, Call)
+    return _call(tree, [expression(argument) for argument in tree.arguments])
+
+
+def _call(tree: Call, parts: list[Markup]) -> Markup:
+    function = tree.function
+    if function == "/":
+        return _tag("mfrac", *parts)
+    if function in ("sqrt", "cbrt"):
+        return _tag("msqrt", *parts) if function == "sqrt" else _tag("mroot", *parts, _tag("mn", "3"))
+    if function == "abs":
+        return _bracketed(*parts, left="|", right="|")
+    if function in FUNCTIONS:
+        name = "ln" if function == "log" else function
+        return _row(_tag("mi", name), _bracketed(_tag("mo", ",").join(parts)))
+
+    for position, argument in enumerate(tree.arguments):
+        # A fraction bar and a raised exponent do the work of brackets.
+        is_fraction = getattr(argument, "function", "") == "/"
+        if tree.needs_brackets(position) and not (position == 1 if function == "^" else is_fraction):
+            parts[position] = _bracketed(parts[position])
+    if function == "^":
+        return _tag("msup", *parts)
+    if function == "negate":
+        return _row(_tag("mo", "−"), *parts)
+    if function == "*" and str(tree.arguments[1])[0] not in "-0123456789":
+        return _row(parts[0], Markup('<mspace width="0.17em"></mspace>'), parts[1])
+    return _row(parts[0], _tag("mo", "·" if function == "*" else _SIGNS.get(function, function)), parts[1])
+
+
+def _equation(left: str, *right: str) -> Markup:
+    return Markup('<math displaystyle="true">{}</math>').format(_row(left, _tag("mo", "="), *right))
+
+
+def equations(model: Model) -> list[Markup]:
+    """Each equation of a model, with its terms of transport, and then its observables."""
+    lines = []
+    for name, formula in model.equations.items():
+        if model.clock == "n":
+            lines.append(_equation(_tag("msup", symbol(name), _tag("mo", "′")), expression(formula)))
+        elif hasattr(model, "diffusion"):
+            lines += _transport_equations(model, name, formula)
+        else:
+            lines.append(_equation(_rate(symbol(name), "d"), expression(formula)))
+    return lines + [
+        _equation(symbol(name), expression(formula)) for name, formula in model.observables.items()
+    ]
+
+
+def _rate(of: Markup, sign: str) -> Markup:
+    return _tag("mfrac", _row(_tag("mi", sign), of), _row(_tag("mi", sign), _tag("mi", "t")))
+
+
+def _terms(*terms: tuple[str, Expression | None, Markup]) -> list[Markup]:
+    """Signed products of a coefficient and the rest, without those whose coefficient is 0."""
+    kept = [(sign, factor, rest) for sign, factor, rest in terms if factor != Number(0.0)]
+    parts = []
+    for sign, factor, rest in kept:
+        shown = Markup() if factor is None else expression(factor)
+        is_sum = factor is not None and rest and factor.precedence <= PRECEDENCE["+"]
+        parts += [
+            _tag("mo", sign) if parts or sign != "+" else Markup(),
+            _bracketed(shown) if is_sum else shown,
+            rest,
+        ]
+    return parts or [_tag("mn", "0")]
+
+
+def _transport_equations(model: Any, name: str, reaction: Expression) -> list[Markup]:
+    nabla = Markup('<mi mathvariant="normal">∇</mi>')
+    laplacian = _tag("msup", nabla, _tag("mn", "2"))
+    movements = [taxis for species, taxis in model.movements() if species == name]
+    terms = [("+", reaction, Markup()), ("+", model.diffusion_of(name), _row(laplacian, symbol(name)))]
+    lines = []
+    for taxis in movements:
+        velocity = _tag(
+            "msub", _tag("mi", "𝐯"), _row(symbol(name), *[symbol(taxis.towards)] * (len(movements) > 1))
+        )
+        terms.append(("−", None, _row(nabla, _tag("mo", "·"), _bracketed(symbol(name), velocity))))
+        pull = [("+", taxis.strength, _row(nabla, symbol(taxis.towards)))]
+        if taxis.inertia:
+            pull += [("+", taxis.viscosity, _row(laplacian, velocity)), ("−", taxis.friction, velocity)]
+        lines.append(_equation(_rate(velocity, "∂") if taxis.inertia else velocity, *_terms(*pull)))
+    return [_equation(_rate(symbol(name), "∂"), *_terms(*terms)), *lines]

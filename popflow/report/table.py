@@ -1,0 +1,79 @@
+"""The outcomes of checks as rows of text, and as `checks.csv`."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterable
+
+from popflow.equations.expression import Number
+from popflow.report.checks import Outcome
+from popflow.spec.check import Check, Expectation
+from popflow.spec.values import plain
+
+COLUMNS = (
+    "check", "statement", "source", "scan", "quantity", "expected", "tolerance", "computed",
+    "confidence_interval", "agrees", "status", "expected_instead", "explanation",
+)  # fmt: skip
+
+
+def _expected(expectation: Expectation) -> str:
+    if expectation.range is None:
+        value = expectation.value
+        is_formula = value is not None and value.is_constant and not isinstance(value, Number)
+        return f"{value} = {value.evaluate({}):.10g}" if value is not None and is_formula else str(value)
+    low, high = (None if end is None else f"{end:.10g}" for end in expectation.range)
+    return (
+        f"at most {high}" if low is None else f"at least {low}" if high is None else f"from {low} to {high}"
+    )
+
+
+def _tolerance(expectation: Expectation) -> str:
+    return f"{expectation.tolerance:g}{' relative' * expectation.relative}"
+
+
+def _quantity(check: Check) -> str:
+    words = [str(check.quantity) if check.reduce == "all" else f"{check.reduce} of {check.quantity}"]
+    if check.where is not None:
+        words.append(f"where {check.where}")
+    if check.select:
+        words.append("at " + ", ".join(f"{name} = {plain(choice)}" for name, choice in check.select.items()))
+    return " ".join(words)
+
+
+def row(outcome: Outcome) -> dict[str, str]:
+    check, differs = outcome.check, outcome.check.differs
+    instead = ""
+    if differs is not None:
+        instead = _expected(differs) + (f" within {_tolerance(differs)}" if differs.tolerance else "")
+    cells = (
+        outcome.name,
+        check.statement,
+        check.source,
+        check.scan,
+        _quantity(check),
+        _expected(check),
+        _tolerance(check),
+        outcome.computed,
+        "{:.3f} to {:.3f}".format(*outcome.confidence) if outcome.confidence else "",
+        {True: "yes", False: "no", None: ""}[outcome.agrees],
+        outcome.status,
+        instead,
+        "; ".join(filter(None, [outcome.remark, differs and differs.because.strip()])),
+    )
+    return dict(zip(COLUMNS, cells, strict=True))
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    is_number = re.fullmatch(r"-([0-9.]+(e[-+]?[0-9]+)?|inf)", cell)
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) and not is_number else cell
+
+
+def as_csv(rows: Iterable[dict[str, str]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(COLUMNS)
+    writer.writerows([_as_text(cells[column]) for column in COLUMNS] for cells in rows)
+    return text.getvalue()

@@ -1,0 +1,157 @@
+"""What the rules run: `python -m popflow.workflow.jobs STAMP LOG THREADS`. The stamp names the step.
+
+Each job imports only what its stage needs, and writes its stamp last.
+"""
+
+from __future__ import annotations
+
+import errno
+import json
+import os
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from popflow.errors import PopflowError
+from popflow.scan.cluster.lifeline import end_with_owner
+from popflow.scan.files import locked, receipts_for
+from popflow.scan.progress import duration
+from popflow.workflow.folder import StudyFolder, name_of, read_note, write_note
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from popflow.study.document import Document
+
+#: Tells a scan's job where the run's cluster is. Without it, the job starts a local one of its own.
+MEETING_VARIABLE = "POPFLOW_CLUSTER"
+
+
+class Job:
+    def __init__(self, stamp: Path, log: Path, threads: int) -> None:
+        self.stamp, self.log, self.threads = stamp, log, threads
+        self.stage, self.name = stamp.parent.name, name_of(stamp)
+        self.folder = StudyFolder(stamp.parents[2])
+        self.snapshot = json.loads(self.folder.snapshot.read_bytes())
+        self.began = time.monotonic()
+
+    def say(self, text: str) -> None:
+        line = f"{self.folder.path.name}: {self.stage} {self.name}: {text}".replace("report report", "report")
+        print(line, file=sys.stderr, flush=True)
+        self.note(line)
+
+    def note(self, text: str) -> None:
+        try:
+            with self.log.open("a", encoding="utf-8") as file:
+                print(text, file=file)
+        except OSError:
+            pass  # A full disk is reported by whatever needs it.
+
+    @property
+    def elapsed(self) -> str:
+        return duration(time.monotonic() - self.began)
+
+    def document(self, **sections: Any) -> Document:
+        from popflow.study.document import Document
+
+        return Document(self.snapshot["data"] | sections, self.folder.path.name)
+
+    def scan(self) -> dict[str, Any]:
+        from popflow.scan.driver import update
+        from popflow.scan.shelf import Shelf
+        from popflow.study.loading import build
+
+        alone = self.document(
+            scans={self.name: self.snapshot["data"]["scans"][self.name]}, figures={}, checks={}
+        )
+        scan = build(self.folder.path.name, alone, self.snapshot["draft"]).scans[self.name]
+        is_draft = self.name in self.snapshot["drafted"]
+        computed = update(scan, Shelf(self.folder.path, self.name), self._client, self.say, draft=is_draft)
+        write_note(self.folder.tally(self.name), computed=computed)
+        self.say(f"{computed:,} computed and {scan.size - computed:,} reused in {self.elapsed}")
+        return {}
+
+    @contextmanager
+    def _client(self) -> Iterator[Client]:
+        from popflow.scan.cluster import launch
+
+        if MEETING_VARIABLE in os.environ:
+            with launch.connect(Path(os.environ[MEETING_VARIABLE])) as client:
+                yield client
+        else:
+            with (
+                launch.started("local", self.threads, self.folder.notes) as meeting,
+                launch.connect(meeting) as client,
+            ):
+                yield client
+
+    def figure(self) -> dict[str, Any]:
+        from popflow.figures.rendering import render
+        from popflow.scan.store import open_dataset
+        from popflow.study.loading import build_figure
+
+        figure = build_figure(self.document(), self.name)
+        datasets = {scan: open_dataset(self.folder.path / f"{scan}.zarr") for scan in figure.scans}
+        stem = self.folder.figure(self.name)
+        write_note(self.folder.readouts(self.name), panels=render(figure, datasets, stem))
+        self.say(f"drawn in {self.elapsed}")
+        return {
+            "files": receipts_for(self.folder.path, [f"figures/{path.name}" for path in figure.files(stem)])
+        }
+
+    def report(self) -> dict[str, Any]:
+        from popflow.report.page import write_report
+        from popflow.study.loading import build
+
+        study = build(self.folder.path.name, self.document(), self.snapshot["draft"])
+        readouts = {name: read_note(self.folder.readouts(name)).get("panels", []) for name in study.figures}
+        summary = write_report(study, self.folder.path, readouts)
+        self.say(f"written to {(self.folder.path / 'index.html').absolute()}")
+        return summary
+
+    def verdict(self) -> dict[str, Any]:
+        (report,) = self.folder.stamps("report")
+        if failures := read_note(report)["failures"]:
+            raise PopflowError("\n  ".join([f"{len(failures)} failed; see checks.csv", *failures]))
+        return {}
+
+    def run(self) -> int:
+        try:
+            self.folder.unstamp(self.stage, self.name)
+            write_note(self.stamp, **getattr(self, self.stage)())
+            if self.stage == "report":
+                _write_overview(self.folder.path.parent)
+        except KeyboardInterrupt:
+            return 130
+        except Exception as error:
+            self.note(traceback.format_exc())
+            self.say(_explained(error, self.log))
+            return 1
+        return 0
+
+
+def _write_overview(results: Path) -> None:
+    from popflow.report.overview import write_overview
+
+    with locked(results / ".popflow" / "overview.lock", lambda: None):
+        folders = [StudyFolder(path) for path in sorted(results.iterdir())]
+        write_overview(results, {f.path.name: read_note(s) for f in folders for s in f.stamps("report")})
+
+
+def _explained(error: Exception, log: Path) -> str:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "the disk is full; free some space and run the same command"
+    if isinstance(error, PopflowError):
+        return str(error)
+    return f"failed with {type(error).__name__}: {error}; the traceback is in {log.absolute()}"
+
+
+if __name__ == "__main__":
+    end_with_owner()
+    status = Job(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3])).run()
+    # Everything is flushed, and unloading the libraries would take another fifth of a second.
+    os._exit(status)

@@ -1,0 +1,49 @@
+"""`popflow run`: the workflow, for a study anywhere."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from pathlib import Path
+
+from popflow.scan.cluster.lifeline import owned_environment
+from popflow.study import bundled
+from popflow.workflow.request import REQUEST_VARIABLE, Request
+from popflow.workflow.run import tally, tell
+
+
+def run(request: Request, cores: int) -> int:
+    """Bring the studies' results up to date. Returns the exit status."""
+    cluster, plans = request.chosen_cluster(), request.plans()
+    if all(plan.is_done for plan in plans):
+        tell("popflow: nothing to do")
+        tell(tally(plans))
+        return 0
+    for plan in plans:
+        plan.check_disk()
+
+    # Snakemake works inside the results folder, so it never reads that path as a pattern.
+    results = Path(request.results).absolute()
+    results.mkdir(parents=True, exist_ok=True)
+    inside = {
+        "studies": [str(Path(plan.study.document.origin).absolute()) for plan in plans],
+        "results": ".",
+        "cluster": cluster if isinstance(cluster, str) else cluster.model_dump(),
+    }
+    environment = owned_environment() | {
+        REQUEST_VARIABLE: request.model_copy(update=inside).model_dump_json()
+    }
+    environment.pop("SNAKEMAKE_PROFILE", None)
+    if "POPFLOW_CACHE" in environment:
+        environment["POPFLOW_CACHE"] = str(Path(environment["POPFLOW_CACHE"]).absolute())
+    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundled.WORKFLOW / "Snakefile")]
+    command += ["--cores", str(cores), "--quiet", "all"]
+    command += ["--workflow-profile", str(bundled.WORKFLOW / "profiles" / "default")]
+    # As a subprocess: its Python interface changes the working directory.
+    with subprocess.Popen(command, cwd=results, env=environment) as snakemake:
+        try:
+            return snakemake.wait()
+        except KeyboardInterrupt:
+            snakemake.kill()
+            tell("popflow: stopped; the finished tiles are kept, and the same command carries on from them")
+            return 130

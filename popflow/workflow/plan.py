@@ -1,0 +1,133 @@
+"""What a run of one study has to do, and why. It reads the results folder and changes nothing."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from popflow.errors import StudyError
+from popflow.figures.figure import Figure
+from popflow.scan.fingerprint import code_hash, hash_of
+from popflow.scan.progress import size
+from popflow.scan.shelf import Shelf
+from popflow.scan.state import ScanState
+from popflow.study.loading import Study
+from popflow.workflow.folder import StudyFolder
+
+_REPORT_TEMPLATES = Path(__file__).parents[1] / "report" / "templates"
+
+
+@dataclass(frozen=True)
+class Step:
+    """One rule of the workflow."""
+
+    stage: str
+    name: str
+    folder: StudyFolder
+    fingerprint: str
+    #: Why it has to run, or None if it need not.
+    reason: str | None
+    needs: tuple[Step, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    @property
+    def stamp(self) -> Path:
+        return self.folder.stamp(self.stage, self.name, self.fingerprint)
+
+    @property
+    def log(self) -> Path:
+        return self.folder.notes / "logs" / f"{self.stage}.{self.name}.log"
+
+    @property
+    def timing(self) -> Path:
+        return self.log.with_suffix(".tsv")
+
+    def rule_name(self, verb: str) -> str:
+        """`verb_study_name`, with a hash where that would not be an identifier or could be another's."""
+        study = self.folder.path.name
+        words = f"{verb}_{study}" if self.stage in ("report", "verdict") else f"{verb}_{study}__{self.name}"
+        plain = re.sub(r"[^A-Za-z0-9_]", "_", words)
+        return plain if plain == words and "__" not in study else f"{plain}_{hash_of(study, self.name)[:6]}"
+
+
+class Plan:
+    def __init__(self, study: Study, results: Path) -> None:
+        if re.search(r"[{}\n]", study.name) or not study.name.strip("."):
+            raise StudyError(
+                f"{study.document.origin}: the file's name cannot name a folder of results; rename it"
+            )
+        self.study = study
+        self.folder = StudyFolder(results / study.name)
+        self.states = {
+            name: ScanState(scan, Shelf(self.folder.path, name)) for name, scan in study.scans.items()
+        }
+        self.scans = {
+            name: Step(
+                "scan", name, self.folder, state.fingerprint, None if state.is_current else state.reason
+            )
+            for name, state in self.states.items()
+        }
+        self.figures = {name: self._figure(name, figure) for name, figure in study.figures.items()}
+        self.report = self._report()
+        #: Fails if a check does, and only after all else is written.
+        self.verdict = self._derived("verdict", "checks", None, (self.report,), ()) if study.checks else None
+
+    @property
+    def steps(self) -> list[Step]:
+        return [*self.scans.values(), *self.figures.values(), self.report, *filter(None, [self.verdict])]
+
+    @property
+    def is_done(self) -> bool:
+        return not any(step.reason for step in self.steps)
+
+    def check_disk(self) -> None:
+        existing = next(
+            path for path in (self.folder.path, *self.folder.path.absolute().parents) if path.exists()
+        )
+        free = shutil.disk_usage(existing).free
+        needed = sum(state.bytes_to_write for state in self.states.values())
+        if needed > free:
+            largest = max(self.states, key=lambda name: self.states[name].bytes_to_write)
+            cause = f"the output is too large for the disk: up to {size(needed)}, with {size(free)} free at {existing}"
+            raise StudyError(self.study.document.message(("scans", largest), cause))
+
+    def _figure(self, name: str, figure: Figure) -> Step:
+        plots = {type(layer).__module__ for panel in figure.panels for layer in (panel, *panel.over)}
+        settings = figure.model_dump(mode="json"), code_hash({*plots, "popflow.figures.rendering"})
+        files = tuple(figure.files(self.folder.figure(name)))
+        return self._derived(
+            "figure", name, settings, tuple(self.scans[scan] for scan in figure.scans), files
+        )
+
+    def _report(self) -> Step:
+        study = self.study
+        settings = [
+            study.title,
+            study.description,
+            sorted(study.drafted),
+            {name: [scan.model.title, scan.model.source] for name, scan in study.scans.items()},
+            {name: check.model_dump(mode="json") for name, check in study.checks.items()},
+            code_hash(["popflow.report.page"]),
+            [path.read_text(encoding="utf-8") for path in sorted(_REPORT_TEMPLATES.iterdir())],
+        ]
+        files = self.folder.path / "index.html", self.folder.path / "checks.csv"
+        return self._derived(
+            "report", "report", settings, (*self.scans.values(), *self.figures.values()), files
+        )
+
+    def _derived(
+        self, stage: str, name: str, settings: object, needs: tuple[Step, ...], files: tuple[Path, ...]
+    ) -> Step:
+        fingerprint = hash_of(settings, sorted([step.stage, step.name, step.fingerprint] for step in needs))
+        reason = None
+        if not self.folder.stamps(stage, name):
+            reason = "not made yet"
+        elif running := [step for step in needs if step.reason]:
+            reason = f"the {running[0].stage} {running[0].name} changes"
+        elif not self.folder.stamp(stage, name, fingerprint).exists():
+            reason = "its settings or its data changed"
+        elif missing := [path for path in files if not path.exists()]:
+            reason = f"{missing[0].name} is missing"
+        return Step(stage, name, self.folder, fingerprint, reason, needs, files)

@@ -1,0 +1,113 @@
+"""A run as the Snakefile sees it: the plans, their locks, the cluster and the closing tally."""
+
+from __future__ import annotations
+
+import atexit
+import json
+import os
+import sys
+from collections.abc import Iterable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from popflow.errors import PopflowError
+from popflow.scan.cluster import launch
+from popflow.scan.cluster.lifeline import OWNER_VARIABLE, end_with_owner
+from popflow.scan.files import locked, write_atomically
+from popflow.workflow.folder import read_note, write_note
+from popflow.workflow.jobs import MEETING_VARIABLE
+from popflow.workflow.plan import Plan, Step
+from popflow.workflow.request import REQUEST_VARIABLE, Request
+
+
+def tell(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def tally(plans: Iterable[Plan]) -> str:
+    computed = total = 0
+    for plan in plans:
+        for name, step in plan.scans.items():
+            total += plan.study.scans[name].size
+            computed += read_note(plan.folder.tally(name)).get("computed", 0) if step.reason else 0
+    return f"{computed:,} points computed, {total - computed:,} reused"
+
+
+class Run:
+    """`workflow` is Snakemake's. The Snakefile is also read for dry runs and, on a node, for single jobs."""
+
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        self.workflow = workflow
+        self.resources = ExitStack()
+        atexit.register(self.resources.close)
+        try:
+            handed = os.environ.pop(REQUEST_VARIABLE, None)
+            self.request = Request.from_config(json.loads(handed) if handed else config)
+            self.cluster = self.request.chosen_cluster()
+            self.plans = self.request.plans()
+            if workflow.is_main_process:
+                end_with_owner()
+                self._take_over()
+        except (PopflowError, OSError) as error:
+            tell(f"popflow: {error}")
+            # Snakemake would turn an exception into a traceback and status 1.
+            os._exit(getattr(error, "exit_status", 1))
+
+    def _take_over(self) -> None:
+        is_real = not self.workflow.output_settings.dryrun
+        if is_real:
+            for plan in self.plans:
+                plan.check_disk()
+            self._lock()
+        for plan in self.plans:
+            for warning in plan.study.warnings_of(plan.study.scans):
+                tell(f"popflow: warning: {warning}")
+            _align_stamps(plan)
+            if is_real:
+                study = plan.study
+                content = {
+                    "data": study.document.data,
+                    "draft": self.request.draft,
+                    "drafted": sorted(study.drafted),
+                }
+                write_atomically(plan.folder.snapshot, json.dumps(content))
+        if all(plan.is_done for plan in self.plans):
+            tell(tally(self.plans))
+
+    def _lock(self) -> None:
+        for plan in sorted(self.plans, key=lambda plan: plan.study.name):
+            waiting = f"popflow: another run is writing {plan.folder.path}; waiting for it"
+            self.resources.enter_context(locked(plan.folder.lock, partial(tell, waiting)))
+        # Another run may have finished in the meantime.
+        self.plans = [Plan(plan.study, Path(self.request.results)) for plan in self.plans]
+
+    def start(self) -> None:
+        """Start the one cluster that all scans share, if there is a scan to compute."""
+        if not self.workflow.local_exec:
+            return
+        if any(step.reason for plan in self.plans for step in plan.scans.values()):
+            shared = Path(self.request.results) / ".popflow"
+            meeting = self.resources.enter_context(launch.started(self.cluster, self.workflow.cores, shared))
+            os.environ[MEETING_VARIABLE] = str(meeting)
+        os.environ.update({OWNER_VARIABLE: str(os.getpid()), **launch.ONE_THREAD})
+
+    def finish(self) -> None:
+        self.resources.close()
+        if all(step.stamp.exists() for plan in self.plans for step in plan.scans.values()):
+            tell(tally(self.plans))
+        else:
+            tell("popflow: the finished tiles are kept, and the same command carries on from them")
+
+    def steps(self, stage: str) -> list[tuple[Plan, Step]]:
+        return [(plan, step) for plan in self.plans for step in plan.steps if step.stage == stage]
+
+
+def _align_stamps(plan: Plan) -> None:
+    """Make the stamps, which Snakemake goes by, say what the stores and files say."""
+    for step in plan.steps:
+        if step.reason:
+            step.stamp.unlink(missing_ok=True)
+        elif not step.stamp.exists():
+            write_note(step.stamp)

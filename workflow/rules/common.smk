@@ -1,0 +1,26 @@
+# Snakemake sees only the paths of studies. popflow reads them, and compares them with the stores on disk.
+import sys
+
+from popflow.workflow.run import Run
+
+RUN = Run(workflow, config)
+PYTHON = sys.executable
+# A shell job, because a `run:` job would start a second Snakemake.
+JOB = "{PYTHON:q} -P -m popflow.workflow.jobs {output.stamp:q} {log:q} {threads}"
+
+
+def stamps_needed_by(step):
+    """Fingerprints decide what runs, so the times of files must not."""
+    return [ancient(str(needed.stamp)) for needed in step.needs]
+
+
+onstart:
+    RUN.start()
+
+
+onsuccess:
+    RUN.finish()
+
+
+onerror:
+    RUN.finish()
