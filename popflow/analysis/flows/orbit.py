@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import math
-from fractions import Fraction
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
 from popflow.analysis.flows.scan import FlowScan
-from popflow.spec.base import SpecError
+from popflow.analysis.sampling import sample_times
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output
 from popflow.spec.scan import Arrays
-from popflow.spec.values import MAX_AXIS_POINTS, NonNegative, Positive
+from popflow.spec.values import NonNegative, Positive
 
 _DEFAULT_INTERVALS = 1000
 
@@ -23,30 +21,16 @@ _DEFAULT_INTERVALS = 1000
 class FlowOrbit(FlowScan):
     """Each variable and observable along `time`."""
 
-    analysis: Literal["orbit"]
     transient: NonNegative = 0
     """The time of the first sample."""
-    record: NonNegative
+    record: NonNegative = 100
     """The time from the first sample to the last."""
     sample_every: Positive | None = None
     """The time between samples; by default a thousandth of `record`. It does not change the steps."""
 
     @cached_property
-    def _sampling(self) -> tuple[Fraction, Fraction, int]:
-        """The first time, the interval and the count. In fractions, 3 holds 0.1 exactly 30 times."""
-        first, record = Fraction(repr(self.transient)), Fraction(repr(self.record))
-        every = Fraction(repr(self.sample_every)) if self.sample_every else record / _DEFAULT_INTERVALS
-        # An interval such as pi / 10 was rounded when it was read.
-        return first, every, math.floor(record / every * (1 + Fraction(1, 10**14))) + 1 if every else 1
-
-    @cached_property
     def _time(self) -> Coordinate:
-        first, every, count = self._sampling
-        unit = math.lcm(first.denominator, every.denominator)
-        start, stride = int(first * unit), int(every * unit) or 1
-        if max(unit, start + stride * count) < 2**53:
-            return Coordinate("time", range(start, start + stride * count, stride), unit)
-        return Coordinate("time", float(first) + float(every) * np.arange(count))
+        return sample_times(self.transient, self.record, self.sample_every, _DEFAULT_INTERVALS)
 
     @property
     def _factors(self) -> list[str]:
@@ -80,6 +64,5 @@ class FlowOrbit(FlowScan):
 
     @model_validator(mode="after")
     def _has_few_enough_samples(self) -> Self:
-        if self._sampling[2] > MAX_AXIS_POINTS:
-            raise SpecError(f"an orbit has at most {MAX_AXIS_POINTS:,} samples", "sample_every")
+        self.coordinates()
         return self

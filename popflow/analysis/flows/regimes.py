@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
+from popflow.equations.expression import COMPARISONS, Call
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output
 from popflow.spec.scan import Arrays
 from popflow.spec.values import Count, NonNegative, Positive, to_integer
 
-_DEFAULT_PATIENCE = 8
+_DEFAULT_PATIENCE = 20
 _MAX_DELAY_EXPONENTS = 32
 
 
 class FlowRegimes(FlowScan):
     """The regime, period, extremes, means and Lyapunov exponents."""
 
-    analysis: Literal["regimes"]
     transient: NonNegative = 1000
     """The time before the record. A point may stop within it once it is on a cycle."""
     record: Positive = 1000
     """The time over which the orbit is classified."""
     max_duration: Positive | None = None
-    """How long an undecided point goes on; by default 8 times `transient + record`."""
+    """How long an undecided point goes on; by default 20 times `transient + record`."""
     exponents: Count | None = None
     """How many of the largest Lyapunov exponents to report as `spectrum`."""
     peaks: Annotated[int, Field(ge=1, le=4096), BeforeValidator(to_integer)] | None = None
@@ -50,6 +51,16 @@ class FlowRegimes(FlowScan):
     def cost(self) -> float:
         rows = len(self.model.variables) * (2 + (self.exponents or 1)) + len(self.model.observables)
         return self.seconds_to_integrate(self.transient + self.record, rows)
+
+    def warnings(self) -> Iterator[SpecError]:
+        yield from super().warnings()
+        for name, formula in self.model.equations.items():
+            for node in formula.walk():
+                is_switch = isinstance(node, Call) and node.function in (*COMPARISONS, "mod")
+                if is_switch and node.names & set(self.model.variables):
+                    message = f"if the rate of {name} jumps at {node}, the Lyapunov exponents miss that jump"
+                    yield SpecError(message, "model")
+                    return
 
     def compute(self, points: Points) -> Arrays:
         found = self.classify(points, self.peaks or 0)

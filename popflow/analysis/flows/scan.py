@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from popflow.dynamics.flows.ensemble import Batch, Control
 
 # For estimates of cost: the time of a step of one row, and the steps within a delay or a unit of time.
-_SECONDS_PER_ROW, _STEPS_PER_DELAY = 2e-8, 12.0
+_SECONDS_PER_ROW, _STEPS_PER_DELAY = 3e-8, 12.0
 
 
 class FlowScan(Scan):
@@ -36,7 +36,7 @@ class FlowScan(Scan):
     """The name of one of the study's models, or of one in the catalogue."""
     tolerance: Annotated[float, Field(ge=1e-13, le=1e-3), BeforeValidator(to_number)] = 1e-8
     """The relative error allowed in a step."""
-    bound: Positive = 1e12
+    bound: Positive = 1e30
     """A point at which a variable grows past this size is `diverged`."""
     max_steps: Count = 10_000_000
     """A point that needs more steps than this is `failed`."""

@@ -1,4 +1,4 @@
-"""The loop that feeds points to lanes, and the choices that each lane makes between two attempts.
+"""The loop that feeds points to lanes, and sees to the few steps after which a lane needs care.
 
 Nothing here depends on the model, which is called through a pointer, so it is compiled once for all models.
 A point leaves its lane only after an accepted step, with all that its next step depends on. So its bits do
@@ -12,34 +12,34 @@ import numpy as np
 from popflow.dynamics.flows.events import follow_observables, follow_variables, set_levels, take_samples
 from popflow.dynamics.flows.layout import (
     ACCEPTED,
-    ALLOWED_CHANGE,
+    ALARM,
     BLOCK,
-    CHANGE,
     ERROR,
     EVENT,
-    FACTOR,
     FLOOR,
     LANES,
+    LAST_ERROR,
+    NEEDS_CARE,
+    PASSES,
+    SHORTEST_DELAY,
     SLOPE,
+    STARTED,
     STEP,
+    STOP,
     TIME,
     VALUE,
+    WANTED_STEP,
     Memory,
     Sizes,
 )
 from popflow.dynamics.flows.outcome import Outcome
-from popflow.dynamics.flows.past import keep_piece, read_past, write_piece
-from popflow.dynamics.flows.pointers import as_pointers, shifted
+from popflow.dynamics.flows.pacing import SHORTEST_STEP, plan_steps, review_steps, shortest_step
+from popflow.dynamics.flows.past import read_past, write_piece
+from popflow.dynamics.flows.pointers import as_pointers, few, shifted
 from popflow.dynamics.flows.stepping import attempt_steps
 from popflow.dynamics.flows.tangents import normalise_tangents
 from popflow.equations.compiling import inlined, internal, kernel
 
-_SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.9, 4.0, 0.2
-_SHORTEST_STEP = 8 * 2.0**-52
-# A step longer than a delay reads its own interpolant, so it is repeated until that stops changing.
-_MOST_PASSES = 8
-# Up to this many delays long, steps of one delay are cheaper than those passes.
-_PASSES_PAY = 3.0
 # A point is given up early if, after this many steps, its pace would need several times its budget.
 _PACE_CHECK, _HOPELESS = 2**16, 4.0
 
@@ -48,29 +48,18 @@ _PACE_CHECK, _HOPELESS = 2**16, 4.0
 def advance_points(arrays: Memory, sizes: Sizes, most_rounds: int) -> None:
     """Take each point towards its `until`. It pauses when its ring is full, or after `most_rounds`."""
     memory = as_pointers(arrays)
-    waiting = rounds = 0
+    waiting = busy = rounds = np.intp(0)
     while True:
-        busy, is_late = 0, rounds >= most_rounds
-        for lane in range(LANES):
-            index = memory.occupant[lane]
-            if index >= 0 and _conclude_attempt(memory, sizes, index, lane):
-                point = memory.points[index]
-                if is_late or not _can_go_on(point):
-                    _unload(memory, sizes, index, lane)
-                    index = -1
-            while index < 0 and waiting < sizes.points and not is_late:
-                if _can_go_on(memory.points[waiting]):
-                    index = waiting
-                    _load(memory, sizes, index, lane)
-                waiting += 1
-            memory.occupant[lane] = index
-            if index >= 0:
-                read_past(memory, sizes, index, lane, _plan_step(memory, sizes, index, lane))
-                busy += 1
+        if busy < LANES and waiting < sizes.points and rounds < most_rounds:
+            waiting, busy = _fill_lanes(memory, sizes, waiting)
         if busy == 0:
             return
+        plan_steps(memory.shared, sizes.max_step)
+        read_past(memory, sizes)
         attempt_steps(memory, sizes)
+        review_steps(memory.shared)
         rounds += 1
+        busy = _conclude_attempts(memory, sizes, rounds >= most_rounds)
 
 
 @inlined
@@ -81,119 +70,118 @@ def _can_go_on(point: Any) -> bool:
 
 
 @internal
+def _fill_lanes(memory: Memory, sizes: Sizes, waiting: int) -> tuple[int, int]:
+    """Returns the next point that waits, and the number of lanes in use."""
+    busy = 0
+    for lane in range(LANES):
+        while memory.occupant[lane] < 0 and waiting < sizes.points:
+            if _can_go_on(memory.points[waiting]):
+                _load(memory, sizes, waiting, lane)
+            waiting += 1
+        busy += memory.occupant[lane] >= 0
+    return waiting, busy
+
+
+@inlined
 def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    for position in range(sizes.rows):
+    point, shared = memory.points[index], shifted(memory.shared, lane)
+    memory.occupant[lane] = index
+    shared[TIME], shared[WANTED_STEP], shared[LAST_ERROR] = point.time, point.wanted_step, point.last_error
+    shared[SHORTEST_DELAY], shared[STARTED], shared[PASSES] = point.shortest_delay, point.started, 0.0
+    for position in few(sizes.rows):
         row, block = memory.rows[index, position], shifted(memory.blocks, position * BLOCK + lane)
         block[VALUE], block[SLOPE], block[FLOOR] = row.value, row.slope, row.floor
-    for variable in range(sizes.variables):
+    for variable in few(sizes.variables):
         set_levels(memory, index, lane, variable)
-    for constant in range(sizes.constants):
+    for constant in few(sizes.constants):
         memory.constants[constant * LANES + lane] = memory.point_constants[index * sizes.constants + constant]
-    for delay in range(sizes.delays):
-        memory.cursors[2 * (lane * sizes.delays + delay)] = memory.points[index].oldest
-    _find_next_stop(memory, sizes, index)
+    for delay in few(sizes.delays):
+        memory.cursors[2 * (delay * LANES + lane)] = point.oldest
+    _set_stops(memory, sizes, index, lane)
 
 
-@internal
+@inlined
 def _unload(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    for position in range(sizes.rows):
+    point, shared = memory.points[index], shifted(memory.shared, lane)
+    memory.occupant[lane], shared[STARTED] = -1, 0.0
+    point.wanted_step, point.last_error = shared[WANTED_STEP], shared[LAST_ERROR]
+    for position in few(sizes.rows):
         row, block = memory.rows[index, position], shifted(memory.blocks, position * BLOCK + lane)
         row.value, row.slope, row.floor = block[VALUE], block[SLOPE], block[FLOOR]
-    memory.shared[STEP + lane], memory.shared[ALLOWED_CHANGE + lane] = 0.0, -1.0
 
 
 @inlined
-def _find_next_stop(memory: Memory, sizes: Sizes, index: int) -> None:
+def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """Steps end on the kinks, where a derivative jumps, so that these cost no order."""
     point, kinks = memory.points[index], shifted(memory.kinks, index * sizes.kinks)
-    while kinks[point.kink] <= point.time * (1.0 + _SHORTEST_STEP):
+    while kinks[point.kink] <= point.time * (1.0 + SHORTEST_STEP):
         point.kink += 1
-    point.next_stop = min(kinks[point.kink], point.until)
-
-
-@inlined
-def _plan_step(memory: Memory, sizes: Sizes, index: int, lane: int) -> float:
-    point, shared = memory.points[index], shifted(memory.shared, lane)
-    if point.passes > 0:
-        shared[ALLOWED_CHANGE] = 1.0
-        return shared[STEP]
-    step = min(point.wanted_step, sizes.max_step)
-    if step < _PASSES_PAY * point.shortest_delay:
-        step = min(step, point.shortest_delay)
-    overlaps = min(step, point.next_stop - point.time) > point.shortest_delay * (1.0 + 1e-9)
-    # A first step of no length finds the slope at the start.
-    step = (min(point.time + step, point.next_stop) - point.time) * point.started
-    shared[TIME], shared[STEP] = point.time, step
-    shared[ALLOWED_CHANGE] = -1.0 if overlaps and point.started else np.inf
-    return step
-
-
-@inlined
-def _conclude_attempt(memory: Memory, sizes: Sizes, index: int, lane: int) -> bool:
-    """Act on a lane's attempt. Returns whether the point is at the end of a step or of its run."""
-    point, shared = memory.points[index], shifted(memory.shared, lane)
-    step, is_accepted = shared[STEP], shared[ACCEPTED] != 0.0
-    end = point.time + step
-    if end >= point.next_stop * (1.0 - _SHORTEST_STEP) and step > 0.0:
-        end = point.next_stop
-    meets_root = sizes.rows > sizes.integrated and _meets_root(memory, sizes, lane, step)
-    if meets_root and (is_accepted or step == 0.0):
-        point.time, point.outcome = end, Outcome.REACHED_SINGULARITY.value
-        return True
-    if sizes.delays > 0 and step > 0.0:
-        write_piece(memory, sizes, point, lane, end, step)
-
-    factor = _SAFETY * shared[FACTOR]
-    if is_accepted:
-        if step > 0.0:
-            # A step cut short by a stop says little about the next one.
-            least = point.wanted_step if end == point.next_stop and factor > 1.0 else 0.0
-            point.wanted_step = max(least, step * min(min(factor, point.last_factor), _MOST_GROWTH))
-            point.last_factor = 1.0 if point.passes > _MOST_PASSES // 2 else _MOST_GROWTH
-        point.time, point.passes, point.started = end, 0, 1
-        _finish_step(memory, sizes, index, lane)
-    elif step == 0.0:
-        point.outcome = Outcome.NOT_FINITE.value
-    elif shared[CHANGE] > shared[ALLOWED_CHANGE] and shared[ERROR] < np.inf and point.passes < _MOST_PASSES:
-        point.passes += 1
-    else:
-        factor = min(factor, 0.5) if shared[CHANGE] > shared[ALLOWED_CHANGE] else factor
-        point.wanted_step = step * (factor if factor > _MOST_SHRINKING else _MOST_SHRINKING)
-        point.passes, point.last_factor = 0, 1.0
-
-    point.attempts += 1
-    if (
-        point.attempts % _PACE_CHECK == 0
-        or point.attempts > sizes.max_steps
-        or point.wanted_step < _SHORTEST_STEP * point.time + 1e-300
-    ) and point.outcome == Outcome.COMPLETED.value:
-        point.outcome = _diagnose(memory, sizes, index, lane, meets_root)
-    return is_accepted or point.outcome != Outcome.COMPLETED.value
-
-
-@inlined
-def _finish_step(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    point, has_length = memory.points[index], memory.shared[STEP + lane] > 0.0
-    if sizes.delays > 0 and has_length:
-        keep_piece(memory, sizes, point, lane)
-    if memory.shared[EVENT + lane] != 0.0:
-        follow_variables(memory, sizes, index, lane)
-    take_samples(memory, sizes, index, lane)
-    if sizes.integrated > sizes.moving + sizes.variables:
-        follow_observables(memory, sizes, index, lane)
-    point.steps_to_normalise -= 1
-    if sizes.tangents > 0 and (point.steps_to_normalise <= 0 or point.time == point.until):
-        normalise_tangents(memory, sizes, index, lane)
-    if point.time == point.next_stop:
-        _find_next_stop(memory, sizes, index)
+    memory.shared[STOP + lane] = min(kinks[point.kink], point.until)
+    memory.shared[ALARM + lane] = min(memory.shared[STOP + lane], point.next_sample)
 
 
 @internal
-def _meets_root(memory: Memory, sizes: Sizes, lane: int, step: float) -> bool:
+def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
+    """Returns the number of lanes still in use."""
+    always = is_late or sizes.rows > sizes.integrated or sizes.integrated > sizes.moving + sizes.variables
+    busy = 0
+    for lane in range(LANES):
+        index, shared = memory.occupant[lane], shifted(memory.shared, lane)
+        if index < 0:
+            continue
+        point, has_moved = memory.points[index], int((shared[ACCEPTED] > 0.0) & (shared[STEP] > 0.0))
+        if sizes.delays > 0:
+            write_piece(memory, sizes, point, lane, has_moved)
+        point.attempts += 1
+        point.steps_to_normalise -= has_moved * (sizes.tangents > 0)
+        is_due = (point.steps_to_normalise < 0) | (point.attempts % _PACE_CHECK == 0)
+        is_spent = (point.head - point.oldest > point.mask) | (point.attempts > sizes.max_steps)
+        if always | is_due | is_spent | (shared[NEEDS_CARE] > 0.0):
+            _care_for(memory, sizes, index, lane)
+            is_between_steps = shared[ACCEPTED] > 0.0 or point.outcome != Outcome.COMPLETED.value
+            if is_between_steps and (is_late or not _can_go_on(point)):
+                _unload(memory, sizes, index, lane)
+                continue
+        busy += 1
+    return busy
+
+
+@inlined
+def _care_for(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    point, shared = memory.points[index], shifted(memory.shared, lane)
+    point.time = shared[TIME]
+    is_accepted, meets_root = shared[ACCEPTED] > 0.0, _meets_root(memory, sizes, lane)
+    if meets_root and (is_accepted or shared[STEP] == 0.0):
+        point.outcome = Outcome.REACHED_SINGULARITY.value
+    elif is_accepted:
+        point.started, shared[STARTED] = 1, 1.0
+        if shared[EVENT] > 0.0:
+            follow_variables(memory, sizes, index, lane)
+        take_samples(memory, sizes, index, lane)
+        if sizes.integrated > sizes.moving + sizes.variables:
+            follow_observables(memory, sizes, index, lane)
+        if sizes.tangents > 0 and (point.steps_to_normalise < 0 or point.time == point.until):
+            normalise_tangents(memory, sizes, index, lane)
+        _set_stops(memory, sizes, index, lane)
+    elif shared[STEP] == 0.0:
+        point.outcome = Outcome.NOT_FINITE.value
+    if point.outcome != Outcome.COMPLETED.value:
+        return
+    if shared[WANTED_STEP] < shortest_step(point.time):
+        point.outcome = Outcome.REACHED_SINGULARITY.value if meets_root else _why_stuck(memory, sizes, lane)
+    elif point.attempts > sizes.max_steps or (
+        point.attempts % _PACE_CHECK == 0
+        and point.attempts * point.horizon > _HOPELESS * sizes.max_steps * point.time
+    ):
+        point.outcome = Outcome.TOO_STIFF.value
+
+
+@inlined
+def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
     """Whether the base of a singular root is 0, or has left the side that it started on, at any stage."""
-    for row in range(sizes.integrated, sizes.rows):
+    for row in few(sizes.integrated, sizes.rows):
         bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
-        if step == 0.0:
+        if memory.shared[STEP + lane] == 0.0:
             bases[0] = bases[LANES]
         for stage in range(1, 7):
             if bases[stage * LANES] * np.copysign(1.0, bases[0]) <= 0.0:
@@ -201,21 +189,12 @@ def _meets_root(memory: Memory, sizes: Sizes, lane: int, step: float) -> bool:
     return False
 
 
-@internal
-def _diagnose(memory: Memory, sizes: Sizes, index: int, lane: int, meets_root: bool) -> int:
-    """Why a point cannot go on, if it cannot."""
-    point = memory.points[index]
-    shortest = _SHORTEST_STEP * point.time + 1e-300
-    if point.wanted_step >= shortest:
-        is_hopeless = point.attempts * point.horizon > _HOPELESS * sizes.max_steps * point.time
-        return (
-            Outcome.TOO_STIFF if is_hopeless or point.attempts > sizes.max_steps else Outcome.COMPLETED
-        ).value
-    if meets_root:
-        return Outcome.REACHED_SINGULARITY.value
-    for variable in range(sizes.variables):
+@inlined
+def _why_stuck(memory: Memory, sizes: Sizes, lane: int) -> int:
+    """A variable that grows noticeably within the shortest step blows up in finite time."""
+    for variable in few(sizes.variables):
         block = shifted(memory.blocks, variable * BLOCK + lane)
         growth = block[SLOPE] if memory.traits[variable].logged else block[SLOPE] / block[VALUE]
-        if 1e-4 < growth * shortest < np.inf:
+        if 1e-4 < growth * shortest_step(memory.shared[TIME + lane]) < np.inf:
             return Outcome.DIVERGED.value
-    return (Outcome.STEP_TOO_SMALL if memory.shared[ERROR + lane] < np.inf else Outcome.NOT_FINITE).value
+    return Outcome.STEP_TOO_SMALL.value if memory.shared[ERROR + lane] < np.inf else Outcome.NOT_FINITE.value

@@ -204,7 +204,7 @@ class Ensemble:
 
     def _start_points(self) -> None:
         points, delays = self.points, self.batch.delays
-        points["wanted_step"], points["last_factor"], points["window_length"] = _FIRST_STEP, np.inf, 1
+        points["wanted_step"], points["window_length"] = _FIRST_STEP, 1
         points["shortest_delay"] = delays.min(axis=1, initial=np.inf)
         points["longest_delay"] = delays.max(axis=1, initial=0)
         points["next_sample"] = self.memory.sample_times[0]
@@ -263,8 +263,6 @@ class Ensemble:
 def _allocate(sizes: Sizes, batch: Batch, kinks: Floats, sample_times: Floats) -> Memory:
     kept, reads = batch.system.remembered, batch.system.reads(sizes.tangents)
     columns = [(copy, variable) for copy in range(sizes.tangents + 1) for variable in kept]
-    shared = _aligned(layout.SHARED)
-    shared[layout.ALLOWED_CHANGE : layout.ALLOWED_CHANGE + LANES] = -1
     return Memory(
         points=np.zeros(sizes.points, layout.POINT),
         rows=np.zeros((sizes.points, sizes.rows), layout.ROW),
@@ -283,7 +281,7 @@ def _allocate(sizes: Sizes, batch: Batch, kinks: Floats, sample_times: Floats) -
         kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
         occupant=np.full(LANES, -1),
         blocks=_aligned(sizes.rows * layout.BLOCK),
-        shared=shared,
+        shared=_aligned(layout.SHARED),
         arguments=_aligned((1 + sizes.moving) * LANES),
         constants=_aligned(sizes.constants * LANES),
         delayed=_aligned(5 * sizes.terms * LANES),

@@ -20,14 +20,14 @@ from popflow.dynamics.flows.layout import (
     PEAK_FIELDS,
     SLOPE,
     SPARE,
+    START,
     STEP,
-    TIME,
     UPPER,
     Memory,
     Sizes,
 )
 from popflow.dynamics.flows.outcome import Outcome
-from popflow.dynamics.flows.pointers import call_rates, shifted
+from popflow.dynamics.flows.pointers import call_rates, few, shifted
 from popflow.equations.compiling import inlined, internal
 
 # A peak is timed where it has lost this share of its rise, which unlike its top is sharp on a plateau.
@@ -41,7 +41,7 @@ def _curve_of(memory: Memory, row: int, lane: int) -> Curve:
 
 @inlined
 def _time_at(memory: Memory, lane: int, share: float) -> float:
-    return memory.shared[TIME + lane] + share * memory.shared[STEP + lane]
+    return memory.shared[START + lane] + share * memory.shared[STEP + lane]
 
 
 @inlined
@@ -56,8 +56,8 @@ def set_levels(memory: Memory, index: int, lane: int, variable: int) -> None:
 def take_samples(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     point, step = memory.points[index], memory.shared[STEP + lane]
     while point.next_sample <= point.time:
-        share = (point.next_sample - memory.shared[TIME + lane]) / step if step > 0.0 else 0.0
-        for variable in range(sizes.variables):
+        share = (point.next_sample - memory.shared[START + lane]) / step if step > 0.0 else 0.0
+        for variable in few(sizes.variables):
             place = (index * sizes.variables + variable) * sizes.samples + point.sample
             memory.samples[place] = height_of(_curve_of(memory, variable, lane), share)
         point.sample += 1
@@ -67,7 +67,7 @@ def take_samples(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 @internal
 def follow_variables(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """Walk each variable through the step, from one turning point to the next."""
-    for variable in range(sizes.variables):
+    for variable in few(sizes.variables):
         curve = _curve_of(memory, variable, lane)
         slope = derivative_of(curve)
         first, second = inflections_of(curve)
@@ -124,7 +124,7 @@ def _follow_stretch(
 @inlined
 def _write_state(memory: Memory, sizes: Sizes, lane: int, share: float, out: Any, stride: int) -> None:
     out[0] = _time_at(memory, lane, share)
-    for variable in range(sizes.variables):
+    for variable in few(sizes.variables):
         out[(1 + variable) * stride] = height_of(_curve_of(memory, variable, lane), share)
 
 
@@ -133,7 +133,7 @@ def follow_observables(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
     """An observable turns where its integral inflects. It is evaluated there, so it never overshoots."""
     arguments = shifted(memory.arguments, lane)
     delayed, constants = shifted(memory.delayed, lane), shifted(memory.constants, lane)
-    for position in range(sizes.moving + sizes.variables, sizes.integrated):
+    for position in few(sizes.moving + sizes.variables, sizes.integrated):
         row, block = memory.rows[index, position], shifted(memory.blocks, position * BLOCK + lane)
         row.low, row.high = min(row.low, block[SLOPE]), max(row.high, block[SLOPE])
         for share in inflections_of(_curve_of(memory, position, lane)):

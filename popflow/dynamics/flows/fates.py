@@ -170,7 +170,9 @@ class _Survey:
         if not is_early:
             # Without forcing or a delay, fewer than three variables can only settle or cycle.
             is_roomy = plan.is_forced | (points["longest_delay"] > 0) | ((~dies).sum(axis=1) > 2)
-            is_lasting = is_known & is_roomy & (window.is_steady | ~rhythms.moves).all(axis=1)
+            is_lasting = (
+                is_known & is_roomy & (~is_new | is_last) & (window.is_steady | ~rhythms.moves).all(axis=1)
+            )
             is_lasting &= (window.peak_counts.max(axis=1) >= MANY_PEAKS) & (rhythms.period == 0)
             regime[is_lasting & (sign == EXPONENT_POSITIVE)] = Regime.CHAOTIC
             regime[is_lasting & (sign == EXPONENT_ZERO) & rhythms.is_irregular] = Regime.QUASIPERIODIC
@@ -184,9 +186,10 @@ class _Survey:
         repeats = chosen & (rhythms.period > 0) & (~has_changed | is_last) & (is_simple or not is_early)
         if repeats.any():
             turns = 1 if is_simple else np.maximum(1, np.floor(plan.record / rhythms.period))
-            self._follow_cycles(repeats, turns, rhythms, is_early)
+            # A new marker has no marks yet.
+            self._follow_cycles(repeats, np.maximum(turns, 3 * is_new), rhythms, is_early)
 
-    def _follow_cycles(self, chosen: Mask, turns: Floats | int, rhythms: Rhythms, is_early: bool) -> None:
+    def _follow_cycles(self, chosen: Mask, turns: Floats, rhythms: Rhythms, is_early: bool) -> None:
         points = self.ensemble.points
         window = Window(self.ensemble, points["time"] + np.where(chosen, turns * rhythms.period, 0), 1)
         spectrum = self._spectrum(window, window.exponents)

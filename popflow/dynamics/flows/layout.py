@@ -21,17 +21,27 @@ UPPER = 12 * LANES
 CURVE = 13 * LANES  # the five coefficients of the step's interpolant
 BLOCK = 18 * LANES
 
-# The fields that all rows of a lane share.
+# The fields that all rows of a lane share. Truth is 1.0, and errors are in units of the tolerance.
 TIME = 0
-STEP = LANES
-ERROR = 2 * LANES  # in units of the tolerance, as are the next two
-CHANGE = 3 * LANES  # since the last pass over a step that is longer than a delay
-ALLOWED_CHANGE = 4 * LANES
-FACTOR = 5 * LANES  # by which the error lets the step grow
-ACCEPTED = 6 * LANES
-EVENT = 7 * LANES
-LARGEST = 8 * LANES
-SHARED = 9 * LANES
+START = LANES  # of the step being tried
+STEP = 2 * LANES
+FINISH = 3 * LANES  # of that step
+WANTED_STEP = 4 * LANES
+LAST_ERROR = 5 * LANES
+PASSES = 6 * LANES  # over a step that is longer than a delay
+STOP = 7 * LANES  # the next time that a step must end on
+ALARM = 8 * LANES  # that, or the next sample
+SHORTEST_DELAY = 9 * LANES
+STARTED = 10 * LANES
+ERROR = 11 * LANES
+CHANGE = 12 * LANES  # since the last pass
+ALLOWED_CHANGE = 13 * LANES
+ACCEPTED = 14 * LANES
+EVENT = 15 * LANES
+NEEDS_CARE = 16 * LANES
+LARGEST = 17 * LANES  # component of a tangent
+INVERSE_STEP = 18 * LANES
+SHARED = 19 * LANES
 
 # A piece of the past: when it ends, one over its length, then five coefficients for each kept row.
 END, INVERSE, COEFFICIENTS = 0, 1, 2
@@ -49,9 +59,9 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 
 
 POINT = _record(
-    "time until next_stop wanted_step last_factor shortest_delay longest_delay next_sample "
+    "time until wanted_step last_error shortest_delay longest_delay next_sample "
     "horizon window_start window_length normalised_at weights",
-    "outcome started attempts passes kink head oldest base mask sample steps_to_normalise marker",
+    "outcome started attempts kink head oldest base mask sample steps_to_normalise marker",
 )
 ROW = _record("value slope floor threshold bound low high top bottom fall_level fell_at", "peaks")
 #: A row's error is held under `tolerance` times the larger of its floor and `relative` times its size.
@@ -109,4 +119,4 @@ class Memory(NamedTuple):
     arguments: Any  # (1 + moving, LANES): time and state at a stage
     constants: Any  # (constants, LANES)
     delayed: Any  # (5 stage times, terms, LANES)
-    cursors: Any  # (LANES, delays, 2): the pieces that a delay reads at the start and the end of a step
+    cursors: Any  # (delays, LANES, 2): the pieces that a delay reads at the start and the end of a step

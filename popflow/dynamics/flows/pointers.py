@@ -1,12 +1,14 @@
-"""Raw pointers, which let the solver be compiled once and call any model.
+"""What the solver needs of LLVM and numba does not offer: raw pointers, and loops that stay as written.
 
-They also spare its scalar loops the reference counts and the negative indices of numba's arrays.
+A pointer to the model's function lets the solver be compiled once for all models. Pointers to numbers spare
+its scalar loops the reference counts and the negative indices of numba's arrays.
 """
 
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils, imputils
 
 
 @extending.intrinsic
@@ -43,3 +45,44 @@ def call_rates(
         return context.get_dummy_value()
 
     return types.void(types.intp, arguments, delayed, constants, out, types.intp), build
+
+
+def few(*ends: int) -> range:
+    """`range` for a loop that mostly runs once or twice, which unrolling or vectorising would only slow."""
+    return range(*ends)
+
+
+class _Few(types.SimpleIteratorType):
+    def __init__(self) -> None:
+        super().__init__("few", types.intp)
+
+
+@extending.register_model(_Few)
+class _FewModel(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("next", types.EphemeralPointer(types.intp)), ("stop", types.intp)])
+
+
+extending.type_callable(few)(lambda _: lambda first, stop=None: _Few())
+
+
+@extending.lower_builtin(few, types.VarArg(types.Integer))
+def _start_few(context: Any, builder: Any, signature: Any, ends: Any) -> Any:
+    first = ends[0] if len(ends) == 2 else ends[0].type(0)
+    counter = context.make_helper(builder, _Few())
+    counter.next, counter.stop = cgutils.alloca_once_value(builder, first), ends[-1]
+    return counter._getvalue()
+
+
+@extending.lower_builtin("iternext", _Few)
+@imputils.iternext_impl(imputils.RefType.UNTRACKED)
+def _step_few(context: Any, builder: Any, signature: Any, given: Any, result: Any) -> None:
+    counter = context.make_helper(builder, _Few(), given[0])
+    index = builder.load(counter.next)
+    result.set_valid(builder.icmp_signed("<", index, counter.stop))
+    result.yield_(index)
+    # Empty assembly hides the count of turns from LLVM.
+    hidden = builder.asm(
+        ir.FunctionType(index.type, [index.type]), "", "=r,0", [builder.add(index, index.type(1))], False
+    )
+    builder.store(hidden, counter.next)

@@ -9,7 +9,7 @@ from popflow.dynamics.flows.history import Floats, Indices
 
 #: The most steps that one delay may span.
 MOST_PIECES = 2**15
-_FEWEST_SLOTS = 64
+_FEWEST_SLOTS = 32
 
 
 def live_pieces(points: NDArray[np.void], width: int) -> tuple[Indices, Indices]:

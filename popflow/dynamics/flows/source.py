@@ -95,7 +95,7 @@ def _places(array: str, symbols: list[sympy.Symbol]) -> dict[sympy.Symbol, str]:
 
 
 def _without_underflow(expression: sympy.Expr) -> sympy.Expr:
-    """Take logarithms, powers and ratios of exponentials in the exponent, which a deep trough leaves finite."""
+    """Take logarithms, powers and ratios of exponentials in the exponent, which no trough underflows."""
     if not expression.args:
         return expression
     expression = expression.func(*map(_without_underflow, expression.args))

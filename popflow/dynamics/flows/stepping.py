@@ -14,7 +14,6 @@ from popflow.dynamics.flows.layout import (
     CURVE,
     ERROR,
     EVENT,
-    FACTOR,
     FLOOR,
     LANES,
     LARGEST,
@@ -28,9 +27,8 @@ from popflow.dynamics.flows.layout import (
     Memory,
     Sizes,
 )
-from popflow.dynamics.flows.pointers import call_rates, shifted
+from popflow.dynamics.flows.pointers import call_rates, few, shifted
 from popflow.equations.compiling import inlined, internal, maximum, select
-from popflow.equations.vector_math import exp, log
 
 # fmt: off
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
@@ -62,33 +60,30 @@ _TANGENT_FLOOR = 0.1
 @internal
 def attempt_steps(memory: Memory, sizes: Sizes) -> None:
     """Try each lane's step, and move the lanes whose error allows it."""
-    # Spelled out, so that each stage's weights are constants.
-    _evaluate_stage(memory, sizes, 1)
-    _evaluate_stage(memory, sizes, 2)
-    _evaluate_stage(memory, sizes, 3)
-    _evaluate_stage(memory, sizes, 4)
-    _evaluate_stage(memory, sizes, 5)
-    _evaluate_stage(memory, sizes, 6)
     shared = memory.shared
+    for stage in few(1, 7):
+        _enter_stage(memory.blocks, shared, memory.arguments, sizes.moving, sizes.lanes, stage)
+        delayed = shifted(memory.delayed, min(stage - 1, 4) * sizes.terms * LANES)
+        slopes = shifted(memory.blocks, SLOPE + stage * LANES)
+        call_rates(sizes.rates, memory.arguments, delayed, memory.constants, slopes, LANES)
     for lane in range(sizes.lanes):
         shared[ERROR + lane] = shared[CHANGE + lane] = shared[EVENT + lane] = 0.0
-    for row in range(sizes.integrated):
+    for row in few(sizes.integrated):
         _estimate_error(shifted(memory.blocks, row * BLOCK), shared, memory.traits[row])
-    for lane in range(LANES):
-        error = shared[ERROR + lane]
-        is_accepted = (error <= 1.0) & (shared[CHANGE + lane] <= shared[ALLOWED_CHANGE + lane])
+    for lane in range(sizes.lanes):
+        is_accepted = (shared[ERROR + lane] <= 1.0) & (shared[CHANGE + lane] <= shared[ALLOWED_CHANGE + lane])
         shared[ACCEPTED + lane] = select(is_accepted, 1.0, 0.0)
-        shared[FACTOR + lane] = exp(-0.2 * log(error + 1e-10))
-    for row in range(sizes.variables):
+    for row in few(sizes.variables):
         _flag_events(shifted(memory.blocks, row * BLOCK), shared, sizes.watches_turns)
-    for row in range(sizes.integrated):
+    for row in few(sizes.integrated):
         _move(shifted(memory.blocks, row * BLOCK), shared, memory.traits[row].memory, sizes.lanes)
-    for tangent in range(1, sizes.tangents + 1):
+    for tangent in few(1, sizes.tangents + 1):
         _set_tangent_floor(shifted(memory.blocks, tangent * sizes.variables * BLOCK), shared, sizes)
 
 
 @inlined
 def _combined(block: Any, lane: int, weights: int) -> float:
+    """A sum of all seven slopes."""
     total = _WEIGHTS[weights, 0] * block[SLOPE + lane]
     for stage in range(1, 7):
         if _WEIGHTS[weights, stage] != 0.0:
@@ -97,17 +92,22 @@ def _combined(block: Any, lane: int, weights: int) -> float:
 
 
 @inlined
-def _evaluate_stage(memory: Memory, sizes: Sizes, stage: int) -> None:
-    shared, arguments = memory.shared, memory.arguments
-    for lane in range(sizes.lanes):
-        arguments[lane] = shared[TIME + lane] + NODES[stage] * shared[STEP + lane]
-    for row in range(sizes.moving):
-        block, argument = shifted(memory.blocks, row * BLOCK), shifted(arguments, (row + 1) * LANES)
-        for lane in range(sizes.lanes):
-            argument[lane] = block[VALUE + lane] + shared[STEP + lane] * _combined(block, lane, stage)
-    delayed = shifted(memory.delayed, min(stage - 1, 4) * sizes.terms * LANES)
-    slopes = shifted(memory.blocks, SLOPE + stage * LANES)
-    call_rates(sizes.rates, arguments, delayed, memory.constants, slopes, LANES)
+def _enter_stage(blocks: Any, shared: Any, arguments: Any, rows: int, lanes: int, stage: int) -> None:
+    """The time and the state at which a stage takes the rates."""
+    node, (a, b, c, d, e, f, _) = NODES[stage], _WEIGHTS[stage]
+    for lane in range(lanes):
+        arguments[lane] = shared[TIME + lane] + node * shared[STEP + lane]
+    for row in few(rows):
+        block, argument = shifted(blocks, row * BLOCK), shifted(arguments, (row + 1) * LANES)
+        for lane in range(lanes):
+            # The later slopes are left over from the last attempt, and may be NaN.
+            slope = a * block[SLOPE + lane]
+            slope += b * select(stage > 1, block[SLOPE + LANES + lane], 0.0)
+            slope += c * select(stage > 2, block[SLOPE + 2 * LANES + lane], 0.0)
+            slope += d * select(stage > 3, block[SLOPE + 3 * LANES + lane], 0.0)
+            slope += e * select(stage > 4, block[SLOPE + 4 * LANES + lane], 0.0)
+            slope += f * select(stage > 5, block[SLOPE + 5 * LANES + lane], 0.0)
+            argument[lane] = block[VALUE + lane] + shared[STEP + lane] * slope
 
 
 @inlined
@@ -167,11 +167,11 @@ def _move(block: Any, shared: Any, memory: float, lanes: int) -> None:
 def _set_tangent_floor(blocks: Any, shared: Any, sizes: Sizes) -> None:
     for lane in range(sizes.lanes):
         shared[LARGEST + lane] = 1e-150
-    for row in range(sizes.variables):
+    for row in few(sizes.variables):
         block = shifted(blocks, row * BLOCK)
         for lane in range(sizes.lanes):
             shared[LARGEST + lane] = max(shared[LARGEST + lane], abs(block[VALUE + lane]))
-    for row in range(sizes.variables):
+    for row in few(sizes.variables):
         block = shifted(blocks, row * BLOCK)
         for lane in range(sizes.lanes):
             block[FLOOR + lane] = _TANGENT_FLOOR * shared[LARGEST + lane]

@@ -25,7 +25,7 @@ from popflow.dynamics.flows.layout import (
     Sizes,
 )
 from popflow.dynamics.flows.past import piece_at
-from popflow.dynamics.flows.pointers import shifted
+from popflow.dynamics.flows.pointers import few, shifted
 from popflow.equations.compiling import internal
 
 _GAUSS_NODES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)
@@ -64,18 +64,18 @@ def normalise_tangents(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
 @internal
 def _inner_product(memory: Memory, sizes: Sizes, point: Any, lane: int, first: int, second: int) -> float:
     total = 0.0
-    for variable in range(sizes.variables):
+    for variable in few(sizes.variables):
         values = shifted(memory.blocks, variable * BLOCK + VALUE + lane)
         total += values[first * sizes.variables * BLOCK] * values[second * sizes.variables * BLOCK]
     if point.longest_delay == 0.0:
         return total
     columns = sizes.kept // (sizes.tangents + 1)
     horizon, integral = point.time - point.longest_delay, 0.0
-    for position in range(point.oldest, point.head):
+    for position in few(point.oldest, point.head):
         piece = piece_at(memory, sizes, point, position)
         part = min(1.0, max(0.0, (piece[END] - horizon) * piece[INVERSE]))
         mean = 0.0
-        for column in range(columns):
+        for column in few(columns):
             one = curve_at(shifted(piece, COEFFICIENTS + 5 * (first * columns + column)), 1)
             other = curve_at(shifted(piece, COEFFICIENTS + 5 * (second * columns + column)), 1)
             for node in range(3):
@@ -90,14 +90,14 @@ def _mix(
     memory: Memory, sizes: Sizes, point: Any, lane: int, target: int, scale: float, source: int, weight: float
 ) -> None:
     """Make one tangent `scale` times itself plus `weight` times another."""
-    for variable in range(sizes.variables):
+    for variable in few(sizes.variables):
         one = shifted(memory.blocks, (target * sizes.variables + variable) * BLOCK + lane)
         other = shifted(memory.blocks, (source * sizes.variables + variable) * BLOCK + lane)
         one[VALUE] = scale * one[VALUE] + weight * other[VALUE]
         one[SLOPE] = scale * one[SLOPE] + weight * other[SLOPE]
         one[FLOOR] = max(scale * one[FLOOR], 1e-150)
     width = 5 * (sizes.kept // (sizes.tangents + 1))
-    for position in range(point.oldest, point.head):
+    for position in few(point.oldest, point.head):
         piece = shifted(piece_at(memory, sizes, point, position), COEFFICIENTS)
         for start in range(0, width, 5):
             one, other = shifted(piece, target * width + start), shifted(piece, source * width + start)

@@ -59,7 +59,7 @@ class Window:
         self.peak_counts = rows["peaks"][:, : sizes.variables] - self.peaks_before
         self.exponents = growth[..., TOTAL] / self.length[:, None]
         self.weighted_exponents = growth[..., WEIGHTED] / points["weights"][:, None]
-        #: The change of the first tangent's mean log length from block to block, which varies less than its ends.
+        #: How the first tangent's mean log length changes from block to block: steadier than its ends.
         self.block_growth = np.diff(integrals, n=2, axis=0).T * (blocks / self.length[:, None])
         self.block_length = self.length / blocks
 

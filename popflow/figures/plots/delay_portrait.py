@@ -1,0 +1,67 @@
+"""A variable against its own past."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from popflow.figures import lines, style
+from popflow.figures.panel import Panel
+from popflow.spec.attributes import settings_of
+from popflow.spec.base import SpecError
+from popflow.spec.layout import Layout
+from popflow.spec.model import check_formula
+from popflow.spec.values import Formula, to_expression
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
+
+_DENSE = 3000
+
+
+class DelayPortrait(Panel):
+    """A variable of an `orbit` against its value some time before, interpolated between the samples."""
+
+    aspect: ClassVar[float] = 0.95
+
+    variable: str | None = None
+    """What to draw; by default the model's first variable."""
+    delay: Formula = to_expression("tau")
+    """A number, or an expression in the parameters."""
+    label: str | None = None
+    """The name of the orbit in the legend."""
+
+    def check(self, layout: Layout) -> None:
+        lines.check_series(layout, self.variable or layout.state[0], "variable")
+        if "delay" not in self.model_fields_set and "tau" not in layout.parameters:
+            raise SpecError("the model has no parameter tau: give `delay`, a number or a parameter")
+        check_formula(self.delay, layout.parameters, "delay")
+        if self.delay.is_constant and not 0 < self.delay.evaluate({}) < np.ptp(layout.values("time")):
+            raise SpecError("the delay must be positive and shorter than the record", "delay")
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+        name = self.variable or lines.default_variables(dataset)[0]
+        parameters = settings_of(dataset)["parameters"]
+        curves = list(lines.curves(dataset, name))
+        for values, part in curves:
+            fixed = {key: part[key].values for key in self.delay.names if key in part.coords}
+            times, series = part["time"].values, part[name].values
+            delay = float(self.delay.evaluate(parameters | fixed))
+            past = np.interp(times - delay, times, series, left=np.nan, right=np.nan)
+            label = ", ".join(filter(None, [style.text(self.label or ""), values]))
+            count = lines.distinct_points(past, series)
+            axes.plot(
+                past,
+                series,
+                color=lines.colour(len(axes.lines)),
+                linewidth=0.8 if count < _DENSE else 0.3,
+                marker="o" if count <= 2 else None,
+                markersize=3.5,
+                rasterized=count > _DENSE,
+                label=label if len(curves) <= lines.MAX_LEGEND_ENTRIES else None,
+            )
+        symbol, lag = style.math(name) or rf"\mathrm{{{name}}}", style.math(str(self.delay)) or self.delay
+        lag = f"({lag})" if self.delay.children else lag
+        axes.set(xlabel=style.text(f"${symbol}(t - {lag})$"), ylabel=style.text(f"${symbol}(t)$"))
