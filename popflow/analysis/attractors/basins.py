@@ -1,0 +1,149 @@
+"""Which attractor each start reaches, and what the starts of a basin say of their attractor."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.analysis.attractors.outputs import FATE_FRACTIONS, AttractorRegime, Fate
+from popflow.dynamics.regime import Regime
+from popflow.equations import kernels
+from popflow.spec.scan import Arrays
+
+#: How many starts a parameter point keeps to compare the others with; no more attractors are counted.
+MAX_EXEMPLARS = 512
+
+#: Reads `signature[point, start, row, sample]`: all at once, or for a single point in runs of starts.
+Signatures = Callable[[], Iterable[NDArray[np.float32]]]
+
+
+def group_starts(of_starts: Arrays, signatures: Signatures, separation: float) -> NDArray[np.int32]:
+    """For `of_starts[name][point, start]`, a number shared by the starts of one attractor, or else a `Fate`."""
+    loops = kernels.load(["popflow.dynamics.attractors.grouping"])
+    regime = of_starts["regime"]
+    kind_of = np.full(len(Regime), loops.NOT_GROUPED, np.int8)
+    kind_of[[Regime.EXTINCT, Regime.EQUILIBRIUM, Regime.PERIODIC]] = loops.CYCLE
+    kind_of[[Regime.QUASIPERIODIC, Regime.CHAOTIC]] = loops.APERIODIC
+    kinds, groups = kind_of[regime], np.empty(regime.shape, np.int32)
+    kinds[(kinds == loops.CYCLE) & _arrived_late(of_starts)] = loops.LATE_CYCLE
+
+    table = np.empty((loops.ROWS, MAX_EXEMPLARS), np.int32)
+    done = count = 0
+    for block in map(np.ascontiguousarray, signatures()):
+        if done == 0:
+            exemplars = np.empty((MAX_EXEMPLARS, *block.shape[2:]), np.float32)
+        run = np.s_[:, done : done + block.shape[1]]
+        count = loops.group_points(
+            block, kinds[run].copy(), separation, exemplars, table, count, done, groups
+        )
+        done += block.shape[1]
+
+    fate_of = np.array([Fate.__members__.get(member.name, Fate.UNDECIDED) for member in Regime], np.int32)
+    fates = np.where(groups == loops.NO_ROOM, np.int32(Fate.OVERFLOW), fate_of[regime])
+    return np.where(groups >= 0, groups, fates)
+
+
+def _arrived_late(of_starts: Arrays) -> NDArray[np.bool_]:
+    """Starts that took a good part of the time given to chaotic ones, and longer than their exponent explains."""
+    duration = of_starts["duration"]
+    given = np.where(of_starts["regime"] == Regime.CHAOTIC, duration, np.inf).min(axis=1, keepdims=True)
+    with np.errstate(invalid="ignore"):
+        return np.asarray((duration > given / 10) & (duration * of_starts["lyapunov"] < -25))
+
+
+def rank_groups(groups: NDArray[np.int32], room: int) -> tuple[NDArray[np.int16], NDArray[np.intp]]:
+    """Each start's basin, the largest being 0, and the number of attractors at each point."""
+    fates, width = len(Fate), len(Fate) + max(groups.max(), 0) + 1
+    cells = groups + (fates + width * np.arange(len(groups))[:, None])
+    sizes = np.bincount(cells.ravel(), minlength=len(groups) * width).reshape(-1, width)[:, fates:]
+    ranks = np.argsort(np.argsort(-sizes, axis=1, kind="stable"), axis=1)
+    renamed = np.empty((len(groups), width), np.int16)
+    renamed[:, :fates] = sorted(Fate)
+    renamed[:, fates:] = np.where(ranks < room, ranks, Fate.OVERFLOW)
+    return renamed.ravel()[cells], np.count_nonzero(sizes, axis=1)
+
+
+@dataclass(frozen=True)
+class Basins:
+    """The starts of a batch of points, `basin[point, start]`, seen attractor by attractor."""
+
+    basin: NDArray[np.int16]
+    regime: NDArray[np.int8]
+    room: int
+
+    def fractions(self) -> dict[str, NDArray[np.float64]]:
+        """The shares of the attractors and of the other fates, which sum to 1."""
+        width = len(Fate) + self.room
+        cells = self.basin + (len(Fate) + width * np.arange(len(self.basin))[:, None])
+        shares = np.bincount(cells.ravel(), minlength=len(cells) * width).reshape(-1, width) / cells.shape[1]
+        shares[self.basin[:, 0] == Fate.EXCLUDED] = np.nan
+        by_fate = {name: shares[:, len(Fate) + fate] for fate, (name, _) in FATE_FRACTIONS.items()}
+        return {"basin_fraction": shares[:, len(Fate) :], **by_fate}
+
+    @cached_property
+    def _slots(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The starts that reach an attractor, and `point * room + basin` for each."""
+        starts = np.flatnonzero(self.basin >= 0)
+        return starts, starts // self.basin.shape[1] * self.room + self.basin.ravel()[starts]
+
+    @cached_property
+    def regimes(self) -> NDArray[np.int8]:
+        """The regime of most of each attractor's starts: weak chaos can pass for a torus in some."""
+        starts, slots = self._slots
+        choices = len(Regime)
+        votes = np.bincount(
+            slots * choices + self.regime.ravel()[starts], minlength=len(self.basin) * self.room * choices
+        ).reshape(-1, self.room, choices)
+        return np.where(votes.any(axis=2), votes.argmax(axis=2), AttractorRegime.NONE).astype(np.int8)
+
+    @cached_property
+    def _members(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+        """The starts that have their attractor's regime, by attractor; where each one's begin; how many."""
+        starts, slots = self._slots
+        agree = self.regime.ravel()[starts] == self.regimes.ravel()[slots]
+        starts, slots = starts[agree], slots[agree]
+        sizes = np.bincount(slots)
+        sizes = sizes[sizes > 0]
+        return starts[np.argsort(slots, kind="stable")], np.cumsum(sizes) - sizes, sizes
+
+    def pooled(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
+        """From an output of `regimes`, `values[point, start, ...]`, one value for each attractor."""
+        return self._in_slots(self._pool(name, values))
+
+    def _pool(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
+        members, firsts, sizes = self._members
+        values = values.reshape(-1, *values.shape[2:])[members]
+        if name.endswith("_max") or name == "duration":
+            return np.maximum.reduceat(values, firsts)
+        if name.endswith("_min") or values.dtype.kind != "f":
+            return np.minimum.reduceat(values, firsts)
+        means: NDArray[Any] = (np.add.reduceat(values, firsts).T / sizes).T
+        return means
+
+    def samples(self, signatures: Signatures, count: int) -> NDArray[np.float32]:
+        """The samples of `count` starts of each attractor, end to end: `[point, attractor, row, sample]`."""
+        members, firsts, sizes = self._members
+        wanted = members[firsts[:, None] + np.arange(count) % sizes[:, None]]
+        done = 0
+        for block in signatures():
+            flat = block.reshape(-1, *block.shape[2:])[:, :, :-1]
+            if done == 0:
+                found = np.empty((*wanted.shape, *flat.shape[1:]), np.float32)
+            within = (wanted >= done) & (wanted < done + len(flat))
+            found[within] = flat[wanted[within] - done]
+            done += len(flat)
+            if done > wanted.max(initial=0):
+                break
+        rows, length = found.shape[2:]
+        return self._in_slots(found.swapaxes(1, 2).reshape(len(found), rows, count * length))
+
+    def _in_slots(self, values: NDArray[Any]) -> NDArray[Any]:
+        empty = np.nan if values.dtype.kind == "f" else 0
+        slots = np.full((*self.regimes.shape, *values.shape[1:]), empty, values.dtype)
+        slots[self.regimes != AttractorRegime.NONE] = values
+        return slots

@@ -1,0 +1,91 @@
+"""One label for an attractor at all the parameter values to which it can be followed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.analysis.attractors.outputs import EXTINCTION_FAMILY, NO_FAMILY, AttractorRegime
+from popflow.equations import kernels
+
+_LOOPS = ["popflow.dynamics.attractors.matching"]
+#: An attractor may go unseen at this many points in a row: next to a bifurcation no start settles,
+#: and a small basin can slip between the starts.
+LONGEST_GAP = 24
+# A family is minor beside one five times its size, and a tenth of its points is a speck.
+_MINOR, _SPECK = 0.2, 0.1
+
+
+def match_families(
+    regime: NDArray[np.int8],
+    fraction: NDArray[np.float64],
+    samples: NDArray[np.float32],
+    ordered_axes: Sequence[int],
+    max_distance: float,
+) -> NDArray[np.int32]:
+    """The family of each attractor in `regime[*parameter axes, attractor]`, the commonest being 1.
+
+    `samples[node, variable, sample]` has the living attractors in the order of `regime`, and is rescaled
+    in place. Points are neighbours along `ordered_axes` only.
+    """
+    alive = regime > AttractorRegime.EXTINCT
+    families = np.where(regime == AttractorRegime.EXTINCT, EXTINCTION_FAMILY, NO_FAMILY).astype(np.int32)
+    if not alive.any():
+        return families
+    sizes = np.maximum(np.fmax.reduce(samples, axis=(0, 2)), -np.fmin.reduce(samples, axis=(0, 2)))
+    samples /= np.where(sizes > 0, sizes, 1)[:, None]
+
+    nodes = np.where(alive, np.cumsum(alive).reshape(alive.shape) - 1, -1)
+    found = [part for axis in ordered_axes for part in _links(nodes, samples, axis, max_distance)]
+    roots = np.arange(len(samples))
+    if found:
+        links, lengths = (np.concatenate(column) for column in zip(*found, strict=True))
+        rows = nodes.reshape(-1, regime.shape[-1])
+        point_of = np.nonzero(rows >= 0)[0].copy()
+        kernels.load(_LOOPS).join_families(links[np.argsort(lengths, kind="stable")], rows, point_of, roots)
+        _absorb_minor_families(links, rows, point_of, roots)
+    weights = np.bincount(roots, fraction[alive])
+    families[alive] = np.argsort(np.argsort(-weights, kind="stable"))[roots] + 1
+    return families
+
+
+def _absorb_minor_families(
+    links: NDArray[np.intp], rows: NDArray[np.intp], point_of: NDArray[np.intp], roots: NDArray[np.intp]
+) -> None:
+    """Give a small family to the large one that it adjoins most, except where the two coexist.
+
+    Otherwise a speck of bistability, such as each periodic window has, would cut a sea of chaos in two.
+    """
+    sizes = np.bincount(roots, minlength=len(roots))
+    borders = roots[links[roots[links[:, 0]] != roots[links[:, 1]]]]
+    borders = np.concatenate([borders, borders[:, ::-1]])
+    minor, major = sizes[borders.T]
+    pairs, lengths = np.unique(
+        borders[(minor <= _MINOR * major) & (minor * _SPECK >= 1)], axis=0, return_counts=True
+    )
+    for small, large in pairs[np.argsort(-lengths, kind="stable")]:
+        members = np.flatnonzero(roots == small)
+        beside = rows[point_of[members]]
+        coexists = ((beside >= 0) & (roots[beside] == large)).any(axis=1)
+        if len(members) >= sizes[small] and coexists.mean() <= _SPECK:
+            roots[members[~coexists]] = large
+
+
+def _links(
+    nodes: NDArray[np.intp], samples: NDArray[np.float32], axis: int, max_distance: float
+) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float64]]]:
+    """Pairs of nodes along an axis with their distances: neighbours first, then loose ends further apart."""
+    ahead, behind = np.moveaxis(nodes, axis, 0).copy(), np.moveaxis(nodes, axis, 0).copy()
+    length, room = len(ahead), nodes.shape[-1]
+    ahead, behind = ahead.reshape(-1, room), behind.reshape(-1, room)
+    loose = np.arange(len(ahead))
+    for step in range(1, min(LONGEST_GAP + 2, length)):
+        shift = step * len(ahead) // length
+        loose = loose[(ahead[loose] >= 0).any(axis=1) & (loose + shift < len(ahead))]
+        links, lengths = np.empty((len(samples), 2), np.intp), np.empty(len(samples))
+        count = kernels.load(_LOOPS).link_mutually_nearest(
+            samples, ahead, behind, loose, shift, max_distance, links, lengths
+        )
+        yield links[:count].copy(), lengths[:count].copy()

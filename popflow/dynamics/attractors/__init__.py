@@ -1,0 +1,1 @@
+"""Compiled loops that group starts into attractors, and attractors into families."""

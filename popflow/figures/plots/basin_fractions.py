@@ -1,0 +1,52 @@
+"""The share of starts that each attractor takes, against a parameter."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from popflow.analysis.attractors.outputs import FATE_FRACTIONS
+from popflow.figures import style
+from popflow.figures.attractors import AttractorPlot, of_fate
+from popflow.figures.plane import is_logarithmic
+from popflow.spec.layout import Layout
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+
+class BasinFractions(AttractorPlot):
+    """The basin fractions along one parameter, stacked by family, with the starts that reach no attractor."""
+
+    aspect: ClassVar[float] = 0.6
+
+    def check(self, layout: Layout) -> None:
+        self.check_attractors(layout)
+        layout.expect("n_attractors", 1)
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+        (x,) = dataset["n_attractors"].dims
+        dataset = dataset.isel({x: np.argsort(dataset[x].values)})
+        slots, kinds = self.categories(dataset)
+        fractions = dataset["basin_fraction"].values
+        layers = [
+            (kind, np.where(slots == code, fractions, 0).sum(axis=1)) for code, kind in enumerate(kinds)
+        ]
+        layers += [
+            (of_fate(fate), dataset[name].fillna(0).values) for fate, (name, _) in FATE_FRACTIONS.items()
+        ]
+        layers = [(category, shares) for category, shares in layers if shares.any()]
+
+        # Seen from the top down, each layer hides the one before, so no seam shows between them.
+        tops = np.cumsum([shares for _, shares in layers], axis=0)
+        for (category, _), top in reversed(list(zip(layers, tops, strict=True))):
+            axes.fill_between(
+                dataset[x].values, top, step="mid", color=category.colour, linewidth=0, antialiased=False
+            )
+        axes.set(xlabel=style.symbol(x), ylabel="share of starts", ylim=(0, 1))
+        axes.set_xscale("log" if is_logarithmic(dataset, x) else "linear")
+        axes.margins(x=0)
+        return [category.handle() for category, _ in layers]

@@ -1,0 +1,74 @@
+"""Which attractors coexist at each point of a plane of parameters."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+
+from popflow.analysis.attractors.outputs import FATE_FRACTIONS, Fate
+from popflow.figures.attractors import AttractorPlot, of_fate
+from popflow.figures.plane import Plane, centres, paint_categories
+from popflow.figures.regions import name_regions
+from popflow.spec.layout import Layout
+from popflow.spec.values import NonNegative
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+#: For the second, third and fourth attractor at a point.
+_HATCHES = ("////", "\\\\\\\\", "||||")
+
+
+class MultistabilityMap(AttractorPlot, Plane):
+    """The attractors at each point: the first as a colour, the others as stripes over it.
+
+    A region where a k-cycle of family i coexists with an l-cycle of family j is named k_i/l_j.
+    """
+
+    label_from: Annotated[NonNegative, Field(le=1)] = 0.001
+    """The share of the map from which a region is named; 1 names none."""
+
+    def check(self, layout: Layout) -> None:
+        self.check_attractors(layout)
+        self.check_plane(layout, "n_attractors")
+
+    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+        slots, kinds = self.categories(dataset)
+        shares = [name for name, _ in FATE_FRACTIONS.values()]
+        plane = self.plane(
+            dataset.assign(attractor_regime=slots), "n_attractors", "attractor_regime", *shares
+        )
+        x, y = (centres(plane[dim]) for dim in plane["n_attractors"].dims[::-1])
+        # Each point's attractors in the legend's order, with `empty` after them.
+        empty = len(kinds)
+        stacks = np.sort(np.where(plane["attractor_regime"] < 0, empty, plane["attractor_regime"]), axis=-1)
+
+        lost = np.stack([plane[name].values for name in shares])
+        fates = np.where(
+            np.isnan(lost[0]), Fate.EXCLUDED, np.array(list(FATE_FRACTIONS))[lost.argmax(axis=0)]
+        )
+        base = np.where(stacks[..., 0] < empty, stacks[..., 0], fates)
+        categories = {int(fate): of_fate(fate) for fate in Fate} | dict(enumerate(kinds))
+        paint_categories(axes, plane, base, {code: (c.label, c.colour) for code, c in categories.items()})
+
+        shown = set(np.unique(base).tolist())
+        for hatch, layer in zip(_HATCHES, np.moveaxis(stacks, -1, 0)[1:], strict=False):
+            for code in np.unique(layer[layer < empty]) if min(layer.shape) > 1 else ():
+                stripes = axes.contourf(x, y, (layer == code) * 1.0, [0.5, 2], colors="none", hatches=[hatch])
+                stripes.set(edgecolor=kinds[code].colour, linewidth=0, hatch_linewidth=1.7, rasterized=True)
+                shown.add(code)
+
+        combinations, regions = np.unique(stacks.reshape(-1, stacks.shape[-1]), axis=0, return_inverse=True)
+        names = {
+            number: "$" + "/".join(kinds[code].symbol for code in codes if code < empty) + "$"
+            for number, codes in enumerate(combinations)
+            if codes[0] < empty
+        }
+        if self.label_from < 1:
+            axes.set(xlim=self.xlim or axes.get_xlim(), ylim=self.ylim or axes.get_ylim())
+            name_regions(axes, x, y, regions.reshape(base.shape), names, self.label_from)
+        return [categories[code].handle() for code in shown]
