@@ -73,7 +73,7 @@ def draw(axes: Axes, view: View) -> list[Artist]:
         if (value := getattr(panel, key)) is not None:
             axes.set(**{key: style.text(value) if key.endswith("label") else value})
     if panel.title is not None:
-        axes.set_title(style.text(panel.title))
+        axes.set_title(style.text(_filled(panel.title, view.data[0])))
     elif not axes.get_title():
         axes.set_title(lines.fixed_values(view.data[0]))
     if view.data[0].attrs.get("status") == "unfinished":
@@ -81,6 +81,14 @@ def draw(axes: Axes, view: View) -> list[Artist]:
     if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
         _add_legend(axes)
     return handles
+
+
+def _filled(title: str, data: xarray.Dataset) -> str:
+    """`{name}` stands for the value of a coordinate that the panel has fixed."""
+    for name, value in data.coords.items():
+        if value.ndim == 0:
+            title = title.replace(f"{{{name}}}", style.number(value))
+    return title
 
 
 def distinct(handles: Iterable[Artist]) -> list[Artist]:

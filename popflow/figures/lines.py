@@ -54,9 +54,9 @@ def fixed_values(dataset: xarray.Dataset, among: set[str] | None = None) -> str:
     )  # fmt: skip
 
 
-def curves(dataset: xarray.Dataset, name: str) -> Iterator[tuple[str, xarray.Dataset]]:
-    """The label and the data of each curve that `name` has along time."""
-    others = [dim for dim in dataset[name].dims if dim != "time"]
+def curves(dataset: xarray.Dataset, name: str, along: str = "time") -> Iterator[tuple[str, xarray.Dataset]]:
+    """The label and the data of each curve that `name` has along a dimension."""
+    others = [dim for dim in dataset[name].dims if dim != along]
     if not others:
         yield "", dataset
         return

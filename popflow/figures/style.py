@@ -18,6 +18,8 @@ SETTINGS: Any = {
     "axes.formatter.limits": (-4, 6),
     "axes.formatter.useoffset": False,
     "lines.linewidth": 1.0,
+    "grid.linewidth": 0.3,
+    "grid.color": "#CCCCCC",
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "xtick.major.width": 0.6,

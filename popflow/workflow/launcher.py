@@ -8,6 +8,7 @@ from pathlib import Path
 
 from popflow.scan.cluster.lifeline import owned_environment
 from popflow.study import bundled
+from popflow.study.document import from_file
 from popflow.workflow.request import REQUEST_VARIABLE, Request
 from popflow.workflow.run import tally, tell
 
@@ -38,7 +39,10 @@ def run(request: Request, cores: int) -> int:
         environment["POPFLOW_CACHE"] = str(Path(environment["POPFLOW_CACHE"]).absolute())
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundled.WORKFLOW / "Snakefile")]
     command += ["--cores", str(cores), "--quiet", "all"]
-    command += ["--workflow-profile", str(bundled.WORKFLOW / "profiles" / "default")]
+    # The default profile as flags: Snakemake announces a profile even when told to be quiet.
+    command += ["--workflow-profile", "none"]
+    for flag, value in from_file(bundled.WORKFLOW / "profiles" / "default" / "config.yaml").data.items():
+        command += [f"--{flag}"] if value is True else [f"--{flag}", value]
     # As a subprocess: its Python interface changes the working directory.
     with subprocess.Popen(command, cwd=results, env=environment) as snakemake:
         try:

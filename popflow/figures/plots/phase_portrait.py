@@ -67,11 +67,10 @@ class PhasePortrait(Panel):
         from matplotlib.ticker import MaxNLocator
 
         axes.view_init(*self.view)
-        axes.set_box_aspect(None, zoom=0.86)
+        axes.set_box_aspect(None, zoom=0.84)
         axes.tick_params(pad=-3, labelsize=7)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
             axis.set_major_locator(MaxNLocator(4))
             axis.set_pane_color("white")
-            axis.labelpad = -7
+            axis.labelpad = -8
             axis.set_rotate_label(False)
-        axes.grid(linewidth=0.3)

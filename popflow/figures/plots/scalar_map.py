@@ -47,6 +47,7 @@ class ScalarMap(Plane):
 
     def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist] | None:
         from matplotlib import colormaps
+        from matplotlib.ticker import MaxNLocator
 
         plane = self.plane(dataset, self.variable)
         data = plane[self.variable]
@@ -66,6 +67,10 @@ class ScalarMap(Plane):
         bar = axes.figure.colorbar(
             picture, ax=axes, extend=("neither", "min", "max", "both")[below + 2 * above], pad=0.02
         )
+        if hasattr(norm, "vcenter"):
+            # The two halves of the bar have different scales, so each needs its own ticks.
+            halves = (MaxNLocator(3).tick_values(0, end) for end in (norm.vmin, norm.vmax))
+            bar.set_ticks(sorted({t for half in halves for t in half if norm.vmin <= t <= norm.vmax}))
         bar.set_label(style.symbol(self.variable) if self.label is None else style.text(self.label))
         return None
 
