@@ -2,11 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from popflow.dynamics.continuation.codes import EventType
+from popflow.figures import style
+from popflow.spec.attributes import settings_of
 from popflow.spec.base import SpecError
 from popflow.spec.layout import Layout
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.axes import Axes
 
 
 class Look(NamedTuple):
@@ -34,6 +42,19 @@ def continued(layout: Layout) -> list[str]:
     """The names of the continued parameters."""
     names = [name.removeprefix("event_") for name in layout.variables if name.startswith("event_")]
     return [name for name in names if name in (*layout.parameters, "length") and name not in layout.state]
+
+
+def span_axis(axes: Axes, axis: str, dataset: xarray.Dataset, name: str) -> np.ndarray:
+    """Give the axis "x" or "y" to a continued parameter. Returns values that fill its interval finely."""
+    settings = settings_of(dataset)
+    interval = {**(settings.get("space") or {}), **settings["parameters"]}[name]
+    scale, (low, high) = interval["scale"], sorted((interval["from"], interval["to"]))
+    axes.set(**{f"{axis}scale": scale})
+    axes.set(**{f"{axis}label": style.symbol(name), f"{axis}lim": (low, high)})
+    if scale == "log":
+        return np.geomspace(low, high, 1000)
+    axes.locator_params(axis, nbins=6)  # type: ignore[arg-type]
+    return np.linspace(low, high, 1000)
 
 
 def check_diagram(layout: Layout, count: int) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import partial
-from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,11 +83,13 @@ class Case:
         others = np.linalg.svd(laws)[0][:, laws.shape[1] :]
         totals = self.starts(self.samples()[1][:1])[0] @ laws
         _, distinct = np.unique(np.round(totals / typical_sizes(totals), 9), axis=0, return_index=True)
-        counts = laws.any(axis=1)
-        names = list(compress(self.scan.model.variables, counts))
+        counted = np.flatnonzero(laws.any(axis=1))
+        names = [self.scan.model.variables[index] for index in counted]
 
         def totals_of(start: int, free: Array) -> Array:
-            return self.scan.start_states(self._points(np.full(len(free), start), free), names) @ laws[counts]
+            return (
+                self.scan.start_states(self._points(np.full(len(free), start), free), names) @ laws[counted]
+            )
 
         return [Conservation(laws, others, partial(totals_of, start)) for start in distinct]
 

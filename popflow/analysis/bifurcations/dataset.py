@@ -137,5 +137,6 @@ def _stacked(parts: Sequence[Any], output: Output, shape: Sequence[int] | None =
         shape = np.max([np.shape(part) for part in parts], axis=0) if parts else [0] * (len(output.dims) - 1)
     stacked = np.full((len(parts), *shape), 0 if output.flags else output.not_computed, output.dtype)
     for index, part in enumerate(parts):
-        stacked[(index, *map(slice, np.shape(part)))] = part
+        corner: tuple[Any, ...] = (index, *map(slice, np.shape(part)))
+        stacked[corner] = part
     return stacked

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import json
+import re
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -75,6 +77,14 @@ class Bifurcations(Scan):
         return {name: setting for name, setting in self.parameters.items() if isinstance(setting, Interval)}
 
     # What the scan layer asks.
+
+    def warnings(self) -> Iterator[SpecError]:
+        settings = self.model_dump(mode="json", include={"model", "initial"})
+        del settings["model"]["parameters"], settings["model"]["title"], settings["model"]["source"]
+        named = set(re.findall(r"\w+", json.dumps(settings, ensure_ascii=False)))
+        for name in sorted((self.intervals.keys() & self.parameters.keys()) - named):
+            message = f"neither the model nor `initial` uses {name}, so nothing changes along it"
+            yield SpecError(message, "parameters", name)
 
     def grid(self) -> list[Axis]:
         starts = {axis.name for axis in self.start_axes()}

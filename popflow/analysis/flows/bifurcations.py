@@ -36,7 +36,7 @@ class FlowBifurcations(Bifurcations):
 
     model: SerializeAsAny[FlowModel]
     roots: Annotated[Count, Field(le=100)] = 6
-    """How many of the rightmost characteristic roots to report. Events are found on all of them."""
+    """How many of the rightmost characteristic roots to report, and with delays to watch for events."""
 
     def names_in_initial(self) -> tuple[str, ...]:
         return ("t",)

@@ -36,7 +36,7 @@ def _quadrature(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 class TaxisBifurcations(Bifurcations):
-    """Where a uniform state gives way to waves (Hopf) or to a standing pattern (Turing), and in which mode."""
+    """Where a uniform state gives way to waves (Hopf) or a steady pattern (Turing), and in which mode."""
 
     model: TaxisModel
     space: Space
@@ -155,6 +155,7 @@ class TaxisBifurcations(Bifurcations):
         values = self.parameter_values(points)
         for what, formula, _ in self.model.dampings():
             if (self.is_valid(points) & (formula.evaluate(values) < 0)).any():
-                given = [("parameters", name) for name in sorted(formula.names) if name in self.parameters]
-                raise SpecError(f"{what}, {formula}, cannot be negative", *(given or [("model",)])[0])
+                given = sorted(formula.names & set(self.parameters))
+                place = ("parameters", given[0]) if given else ("model",)
+                raise SpecError(f"{what}, {formula}, cannot be negative", *place)
         return self

@@ -135,13 +135,15 @@ class Path:
         """Whether `position` lies on the path, within this step or just beyond it."""
         chord = second.position - first.position
         try:
-            found, _ = self.within(first, second, (position - first.position) @ chord / (chord @ chord))
+            found, _ = self.within(
+                first, second, float((position - first.position) @ chord / (chord @ chord))
+            )
         except LostError:
             return False
         return bool(np.abs(found - position).max() < 1e-7)
 
     def follow(self, seed: Array, step: float) -> None:
-        """Fill `nodes` and `stops` by going both ways from `seed`. Raises an ArithmeticError if it is no start."""
+        """Fill `nodes` and `stops` by going both ways from `seed`, or raise an ArithmeticError."""
         _, jacobian = self.equations(seed)
         if not np.isfinite(jacobian).all():
             raise LostError
@@ -198,9 +200,9 @@ def _march(path: Path, start: Node, longest: float) -> tuple[list[Node], Stop]:
             step /= 2
             continue
         except UnresolvedError:
-            if step < longest / 64:
+            if step < longest / 64 and _room(path, node.position, node.tangent, step) is None:
                 return nodes, Stop.UNRESOLVED
-            step /= 4
+            step /= 2
             continue
         if stop is not None:
             return nodes, stop

@@ -60,6 +60,8 @@ class Branch(Path):
 
     def between(self, first: Node, second: Node) -> list[Node]:
         fewer, more = sorted((first.spectrum.unstable, second.spectrum.unstable))
+        if fewer >= self.problem.watched:
+            return []
         is_tiny = math.dist(first.position, second.position) <= 2 * TINY_STEP
         parities = zip(*(self.problem.parities(node.spectrum) for node in (first, second)), strict=True)
         if sum(before != after for before, after in parities) > more - fewer and not is_tiny:
@@ -67,7 +69,7 @@ class Branch(Path):
             raise LostError
         events: list[Node] = []
         rank = fewer
-        while rank < (min(more, 1) if self.chart.region.stable_only else more):
+        while rank < min(more, self._watched):
             try:
                 found = self._event(first, second, rank)
             except LostError:
@@ -77,6 +79,10 @@ class Branch(Path):
             events.append(found)
             rank += 2 if found.spectrum.roots[rank].imag else 1
         return sorted(events, key=lambda node: float(node.position @ first.tangent))
+
+    @property
+    def _watched(self) -> float:
+        return 1 if self.chart.region.stable_only else self.problem.watched
 
     def _named(self, node: Node, rank: int) -> Event:
         mode = int(node.spectrum.modes[rank])
@@ -179,7 +185,7 @@ class Branch(Path):
             if any(node.event or node.spectrum.unstable != unstable for node in trio):
                 continue
             for rank, sign in ((unstable, -1), (unstable - 1, 1)):
-                if rank < 0 or (rank > 0 and self.chart.region.stable_only):
+                if not 0 <= rank < self._watched:
                     continue
                 before, gap, after = (sign * _excess(node, rank) for node in trio)
                 if trio[1].spectrum.noise < gap <= min(before, after) and gap < 2 * (

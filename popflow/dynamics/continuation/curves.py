@@ -38,7 +38,7 @@ class Curve(Path):
             problem, chart, np.array([*variables, *parameters] + [chart.dimension] * self.oscillates)
         )
         self.seed = self.extended(position, event)
-        #: Where a second root reaches the boundary, so that its own curve takes over as the border of stability.
+        #: Where a second root reaches the boundary, whose curve takes over as the border of stability.
         self.corners: list[tuple[Array, Event]] = []
 
     def extended(self, position: Array, event: Event) -> Array:

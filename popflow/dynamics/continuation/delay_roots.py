@@ -31,7 +31,10 @@ def characteristic_matrices(
 
 
 def rightmost_roots(present: Array, delayed: Array, delays: Array, count: int) -> tuple[Roots, float]:
-    """Every unstable root, about `count` or more in all where there are so many, and the scale of the rates."""
+    """About `count` roots or more, and the scale of the rates.
+
+    No unstable root is left out, unless more than `count` lie to the right of it.
+    """
     acts = (delays != 0) & delayed.any(axis=(1, 2))
     present, delayed, delays = present + delayed[~acts].sum(axis=0), delayed[acts], delays[acts]
     if not acts.any():
@@ -39,36 +42,41 @@ def rightmost_roots(present: Array, delayed: Array, delays: Array, count: int) -
         return roots, float(np.abs(roots).max(initial=0.0))
     if not (delays > 0).all():
         raise UnresolvedError
+    equation = (present, delayed, delays)
     scale = _spectral_radius(np.abs(present) + np.abs(delayed).sum(axis=0))
     if scale * delays.max() < _NEGLIGIBLE_DELAY:
-        estimates = np.linalg.eigvals(present + delayed.sum(axis=0))
-    else:
-        nodes = _enough_nodes(present, delayed, delays.max(), count)
-        estimates = np.linalg.eigvals(_collocated(present, delayed, delays, nodes))
-    upper = _polished(estimates[estimates.imag >= 0].astype(complex), present, delayed, delays)
-    if not upper.size:
-        raise UnresolvedError
-    pairs = np.column_stack([upper, upper.conj()])
-    return pairs[np.column_stack([np.ones(upper.size, bool), upper.imag != 0])], scale
+        return _polished(np.linalg.eigvals(present + delayed.sum(axis=0)), *equation), scale
+
+    fewest = 10 + 2 * count
+    nodes = min(_enough_nodes(*equation, fewest, border=0.0), 2 * fewest, _MAX_NODES)
+    while True:
+        roots = _polished(np.linalg.eigvals(_collocated(*equation, nodes)), *equation)
+        border = max(0.0, np.sort(roots.real)[-count - 2]) if roots.size > count + 1 else 0.0
+        if roots.size and _enough_nodes(*equation, nodes, border) == nodes:
+            return roots, scale
+        if nodes == _MAX_NODES:
+            raise UnresolvedError
+        nodes = min(2 * nodes, _MAX_NODES)
 
 
 def _spectral_radius(matrix: Array) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
-def _enough_nodes(present: Array, delayed: Array, longest: float, count: int) -> int:
-    """So many that no unstable root is out of their reach.
+def _enough_nodes(present: Array, delayed: Array, delays: Array, nodes: int, border: float) -> int:
+    """From `nodes` up, so many that they reach every root whose real part is past a `border` of 0 or more.
 
-    Right of the imaginary axis |exp(-s delay)| <= 1 and |s + d| >= hypot(|s|, d) for a decay rate d, so a
-    root needs a spectral radius of at least 1 of the couplings divided by the latter.
+    There |exp(-s delay)| <= exp(-border delay), and |s + d| >= hypot(|s|, d) for a decay rate d. So a root
+    needs a spectral radius of at least 1 of the couplings divided by the latter.
     """
     decay = np.maximum(-np.diag(present), 0.0)
-    couplings = np.abs(present + np.diag(decay)) + np.abs(delayed).sum(axis=0)
-    nodes = 10 + 2 * count
-    while _spectral_radius(couplings / np.hypot((nodes - _SPARE_NODES) / longest, decay)[:, None]) >= 1:
-        if nodes >= _MAX_NODES:
-            raise UnresolvedError
-        nodes = min(int(1.3 * nodes), _MAX_NODES)
+    weights = np.exp(-border * delays)[:, None, None]
+    couplings = np.abs(present + np.diag(decay)) + (weights * np.abs(delayed)).sum(axis=0)
+    while nodes <= _MAX_NODES:
+        reach = (nodes - _SPARE_NODES) / delays.max()
+        if _spectral_radius(couplings / np.hypot(reach, decay)[:, None]) < 1:
+            break
+        nodes = int(1.3 * nodes)
     return nodes
 
 
@@ -76,7 +84,7 @@ def _enough_nodes(present: Array, delayed: Array, longest: float, count: int) ->
 def _chebyshev(count: int) -> tuple[Array, Array, Array]:
     """Nodes from 0 down to -1, their barycentric weights and their differentiation matrix."""
     nodes = (np.cos(np.linspace(0, np.pi, count + 1)) - 1) / 2
-    weights = (-1.0) ** np.arange(count + 1)
+    weights: Array = np.where(np.arange(count + 1) % 2, -1.0, 1.0)
     weights[[0, -1]] /= 2
     slopes = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(count + 1))
     return nodes, weights, slopes - np.diag(slopes.sum(axis=1))
@@ -100,9 +108,9 @@ def _collocated(present: Array, delayed: Array, delays: Array, count: int) -> Ar
     return matrix
 
 
-def _polished(estimates: Roots, present: Array, delayed: Array, delays: Array) -> Roots:
+def _polished(estimates: NDArray[Any], present: Array, delayed: Array, delays: Array) -> Roots:
     """Those estimates that Newton's method hardly moves, moved. The others are artefacts of the nodes."""
-    roots, reach = estimates, 1e-3 / delays.max()
+    roots, reach = estimates[estimates.imag >= 0].astype(complex), 1e-3 / delays.max()
     for _ in range(3):
         matrices = characteristic_matrices(roots, present, delayed, delays)
         weights = (delays * np.exp(-roots[:, None] * delays))[:, :, None, None]
@@ -111,4 +119,5 @@ def _polished(estimates: Roots, present: Array, delayed: Array, delays: Array) -
         # A finite matrix that cannot be solved is singular: the root is exact.
         steps[np.isnan(steps) & np.isfinite(matrices).all(axis=(1, 2))] = 0
         roots = (roots - steps)[np.abs(steps) <= reach]
-    return roots
+    pairs = np.column_stack([roots, roots.conj()])
+    return pairs[np.column_stack([np.ones(roots.size, bool), roots.imag != 0])]

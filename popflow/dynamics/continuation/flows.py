@@ -18,6 +18,8 @@ class Equilibria(Problem):
     def __init__(self, formulas: Formulas, roots: int, conservation: Conservation | None) -> None:
         super().__init__(formulas.size, conservation)
         self.formulas, self.roots = formulas, roots
+        if formulas.lagged.size:
+            self.watched = roots
         self._terms = slice(self.size, self.size + formulas.lagged.size)
         self._variable_of_term = np.eye(self.size)[formulas.lagged]
 
@@ -29,7 +31,8 @@ class Equilibria(Problem):
         return Linearisation(rates[:, :, -1], jacobian, tables)
 
     def spectrum(self, at: Linearisation) -> Spectrum:
-        roots, scale = rightmost_roots(*(part[0] for part in self._linear_equation(at)), self.roots)
+        present, delayed, delays = self._linear_equation(at)
+        roots, scale = rightmost_roots(present[0], delayed[0], delays[0], self.roots)
         return Spectrum.of(roots, roots.real, scale)
 
     def characteristic(self, at: Linearisation, roots: Any, mode: int) -> NDArray[Any]:

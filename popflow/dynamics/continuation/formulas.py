@@ -46,7 +46,7 @@ class Formulas:
         self.columns = np.concatenate([np.arange(self.size), self._continued])
 
     def tables(self, states: Array, free: Array, past: Array | None = None) -> Array:
-        """By point and formula: the derivative by each argument, then the value. By default the past is at rest."""
+        """By point and formula: its derivative by each argument, then its value. `past` is optional."""
         arguments = self._arguments(states, free)
         if self.lagged.size:
             arguments[:, self.size : self.size + self.lagged.size] = (states if past is None else past)[

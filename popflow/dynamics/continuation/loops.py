@@ -18,7 +18,7 @@ def write_tables(arguments: Any, tables: Any) -> None:
 def iterate(
     arguments: Any, steps: int, forcing: int, tangents: Any, columns: Any, table: Any, work: Any
 ) -> None:
-    """Advance each row of `arguments`, the state first and the step last, and its `tangents` by the chain rule.
+    """Advance each row of `arguments`, which has the state first and the step last, and its `tangents`.
 
     `tangents` are derivatives of the state by the arguments at `columns`; with no columns none are taken.
     """

@@ -103,6 +103,8 @@ class Problem:
     period = 1
     #: Frequencies lie between 0 and this.
     highest_frequency = np.inf
+    #: Events are sought among this many of the least stable roots.
+    watched: float = np.inf
 
     def __init__(self, size: int, conservation: Conservation | None) -> None:
         self.size = size

@@ -55,6 +55,7 @@ def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array
         size = len(scale)
         if count == 1:
             _follow_branches(diagram, problems, seeds, size, region.step)
+            diagram.branches.sort(key=_rank)
             diagram.events = list(_distinct_events(diagram.branches))
             return diagram
         for (along, fixed), level in itertools.product([(size, size + 1), (size + 1, size)], levels):
@@ -62,6 +63,12 @@ def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array
             _follow_branches(diagram, problems, on_line, along, _COARSER * region.step)
         _follow_curves(diagram)
         return diagram
+
+
+def _rank(branch: Branch) -> tuple[int, float, float]:
+    """An order that similar diagrams share: by period, by where a branch begins, then by its size."""
+    positions = np.array([node.position for node in branch.nodes])
+    return branch.problem.period, round(positions[:, -1].min(), 2), np.abs(positions[:, :-1]).mean()
 
 
 def _copies(problem: Problem, chart: Chart, position: Array) -> Array:

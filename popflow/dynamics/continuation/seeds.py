@@ -35,7 +35,7 @@ def cloud(sizes: Array, count: int, random: np.random.Generator, signed: bool) -
 def find_states(
     problem: Problem, starts: Array, free: Array, nonnegative: bool
 ) -> tuple[Array, NDArray[np.intp]]:
-    """Distinct steady states, and for each its row of `free`. `starts` is by row of `free`, start and variable."""
+    """Distinct steady states, and for each its row of `free`. `starts` is by row, start and variable."""
     sizes, size = typical_sizes(starts), problem.size
     random = np.random.default_rng(0)
     count = max(12, min(_CLOUD, 2000 // size))
@@ -98,7 +98,7 @@ def _newton(problem: Problem, guesses: Array, free: Array, sizes: Array, per_cap
 
 
 def _confirmed(problem: Problem, states: Array, free: Array, sizes: Array) -> Array:
-    """NaN for what is no isolated solution: Newton's steps also shrink beside a pole, or within a continuum."""
+    """NaN for what is no isolated solution: Newton's steps also shrink at a pole and in a continuum."""
     found = np.flatnonzero(np.isfinite(states).all(axis=1))
     confirmed = np.full(states.shape, np.nan)
     if not found.size:

@@ -9,7 +9,6 @@ import numpy as np
 
 from popflow.figures import events, lines, style
 from popflow.figures.panel import Panel
-from popflow.figures.plane import is_logarithmic
 from popflow.spec.base import unknown
 from popflow.spec.layout import Layout
 
@@ -18,8 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-_STABLE: dict[str, Any] = {"linewidth": 1.3, "zorder": 2.2}
-_UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5), "zorder": 2.1}
+_STABLE: dict[str, Any] = {"linewidth": 1.3, "zorder": 2.1}
+_UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5), "zorder": 2.2}
 
 
 class BranchDiagram(Panel):
@@ -71,8 +70,7 @@ class BranchDiagram(Panel):
         axes.set(
             xlabel=style.symbol(parameter), ylabel="growth rate" if name == "growth" else style.symbol(name)
         )
-        axes.set_xscale("log" if is_logarithmic(dataset, parameter) else "linear")
-        axes.margins(x=0)
+        events.span_axis(axes, "x", dataset, parameter)
         _frame(axes, along, values)
         return handles
 

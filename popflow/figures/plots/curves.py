@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from popflow.dynamics.continuation.codes import EventType
+from popflow.equations.parser import parse
 from popflow.figures import events, style
 from popflow.figures.panel import Names, Panel
-from popflow.figures.plane import is_logarithmic
 from popflow.spec.attributes import settings_of
 from popflow.spec.base import Spec, SpecError, unknown
 from popflow.spec.layout import Layout
@@ -79,14 +79,8 @@ class Curves(Panel):
             axes.text(
                 *label.at, style.text(label.text), ha="center", va="center", zorder=4, path_effects=halo
             )
-        if is_alone:
-            settings = settings_of(dataset)
-            given = {**(settings.get("space") or {}), **settings["parameters"]}
-            for axis, name in (("x", x), ("y", y)):
-                scale = "log" if is_logarithmic(dataset, name) else "linear"
-                limits = sorted((given[name]["from"], given[name]["to"]))
-                axes.set(**{f"{axis}label": style.symbol(name), f"{axis}scale": scale, f"{axis}lim": limits})
-        return [handles[kind] for kind in events.LOOKS if kind in handles]
+        entries = [handles[kind] for kind in events.LOOKS if kind in handles]
+        return entries + (_draw_plane(axes, dataset, x, y) if is_alone else [])
 
     def _plane(self, dataset: xarray.Dataset, axes: Axes) -> tuple[str, str]:
         first, second = dataset.attrs["continued"].split()
@@ -95,6 +89,23 @@ class Curves(Panel):
         else:
             swaps = axes.get_xlabel() == style.symbol(second)
         return (second, first) if swaps else (first, second)
+
+
+def _draw_plane(axes: Axes, dataset: xarray.Dataset, x: str, y: str) -> list[Artist]:
+    """Set the axes to the two intervals, and shade what lies outside `valid_where`."""
+    from matplotlib.patches import Patch
+
+    settings = settings_of(dataset)
+    grid = [events.span_axis(axes, axis, dataset, name) for axis, name in (("x", x), ("y", y))]
+    if settings["model"].get("valid_where") is None:
+        return []
+    values = settings["parameters"] | {name: coordinate.values for name, coordinate in dataset.coords.items()}
+    values |= dict(zip((x, y), np.meshgrid(*grid), strict=True))
+    excluded = parse(settings["model"]["valid_where"]).evaluate(values) + 0 * values[x] == 0
+    if excluded.mean() < 0.005:
+        return []
+    axes.contourf(*grid, excluded, [0.5, 1.5], colors=[style.NO_VALUE], zorder=0).set_rasterized(True)
+    return [Patch(facecolor=style.NO_VALUE, label="excluded", zorder=4)]
 
 
 def _stretches(
