@@ -24,7 +24,7 @@ _CHECKED_VALUES = 2**21
 
 
 def fields(scan: TaxisScan, points: Points, cells: Shape, draw: float | None = None) -> Arrays:
-    """Each species' start at the centres of cells, as [point, y, x]. `draw` stands for every random number."""
+    """Each species' start at the centres of cells, as [point, y, x]. `draw` replaces the random numbers."""
     edges = [edge[:, None, None] for edge in scan.edges(points)]
     values = {name: column[:, None, None] for name, column in scan.parameter_values(points).items()}
     values |= {
@@ -79,15 +79,29 @@ def _where(scan: TaxisScan, points: Points, index: int, names: Iterable[str]) ->
     return f" at {', '.join(settings)}" if settings else ""
 
 
+def _check_coefficient(scan: TaxisScan, formula: Expression, least: float, rule: str) -> None:
+    points = _points_to_check(scan, [formula], 1)
+    values = formula.evaluate(scan.parameter_values(points)) + np.zeros(len(points))
+    for index in np.flatnonzero(~((values >= least) & np.isfinite(values)))[:1]:
+        given = sorted(formula.names & set(scan.parameters))
+        path = (
+            ["parameters", given[0]]
+            if given
+            else ["cases"]
+            if formula.names & set(points.values)
+            else ["model"]
+        )
+        raise SpecError(
+            f"{rule}, but is {values[index]:g}{_where(scan, points, index, formula.names)}", *path
+        )
+
+
 def check_signs(scan: TaxisScan) -> None:
     """Refuse a diffusion, viscosity, friction or starting density that is negative or not finite."""
     for what, formula, _ in scan.model.dampings():
-        points = _points_to_check(scan, [formula], 1)
-        values = formula.evaluate(scan.parameter_values(points)) + np.zeros(len(points))
-        for index in np.flatnonzero(~((values >= 0) & np.isfinite(values)))[:1]:
-            given = sorted(formula.names & set(scan.parameters))
-            message = f"{what} cannot be negative, but is {values[index]:g}{_where(scan, points, index, formula.names)}"
-            raise SpecError(message, *(["parameters", given[0]] if given else ["model"]))
+        _check_coefficient(scan, formula, 0.0, f"{what} cannot be negative or infinite")
+    for name, movement in scan.model.movements():
+        _check_coefficient(scan, movement.strength, -np.inf, f"the strength of {name}'s taxis must be finite")
 
     cells = scan.ladder.coarsest
     points = _points_to_check(scan, _start_formulas(scan), math.prod(cells))

@@ -13,7 +13,7 @@ from popflow.equations.compiling import inlined, internal
 
 # Below this share of a field's size, an error is rounding.
 _ROUNDING = 1e-13
-_SHARE_OF_MOTION = 0.02
+_SHARE_OF_MOTION = 0.2
 _NEGLIGIBLE_SIZE = 1e-250
 # A tangent vector that shrinks more than this in one step would lose the vectors after it.
 _LEAST_SHRINKAGE = 1e-6

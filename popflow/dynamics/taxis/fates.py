@@ -27,9 +27,10 @@ _RECENT = 0.7
 # The share of the record in which new tangent vectors turn to the directions of fastest growth.
 _ALIGNMENT = 0.1
 # The largest uncertainty, per peak, at which an exponent may be called zero.
-_RESOLUTION = 2e-3
-# A log growth beyond this is no transient; one below the second is no growth.
-_CONVINCING_GROWTH, _NO_GROWTH = 10.0, 1e-3
+_RESOLUTION = 3e-3
+# Of the log of a tangent vector's length.
+_CONVINCING_GROWTH, _NO_GROWTH, _CLEAR_CONTRACTION = 10.0, 1e-3, -0.5
+_MANY_PERIODS = 6
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,12 @@ def find_fate(run: Run, schedule: Schedule) -> Fate:
         return Fate(
             regime, spectrum, math.nan, unknown, unknown, unknown, spread, np.zeros(len(unknown), bool)
         )
+
+
+def _attracts(beat: Beat, growth: float) -> bool:
+    """A torus too comes close to repeating now and then, so a cycle seen only a few times must contract."""
+    is_often_seen = beat.peaks >= _MANY_PERIODS * beat.peaks_per_period
+    return growth <= (_NO_GROWTH if is_often_seen else _CLEAR_CONTRACTION)
 
 
 class _Search:
@@ -167,23 +174,24 @@ class _Search:
             if latest[:2] != beat[:2]:
                 return None
             growth = np.diff(history.since(start)[[0, -1], run.growths], axis=0)[0]
-            if growth[1] <= _NO_GROWTH or (growth[1] > _CONVINCING_GROWTH and run.time >= schedule.horizon):
-                regime = Regime.PERIODIC if growth[1] <= _NO_GROWTH else Regime.UNSTABLE
+            repels = growth[1] > _CONVINCING_GROWTH and run.time >= schedule.horizon
+            if repels or _attracts(latest, growth[1]):
                 rates = growth / (run.time - start)
+                regime = Regime.UNSTABLE if repels else Regime.PERIODIC
                 return self._fate(regime, start, self._sorted(rates), abs(rates[0]), latest)
             beat, periods = latest, 2 * periods
 
     def _last_periods(self, beat: Beat) -> Fate | None:
         """A cycle that there is no time left to follow is judged by the time just gone."""
         run = self.run
-        periods = math.floor((run.time - max(self.aligned, _RECENT * run.time)) / beat.period)
-        if periods < 1:
+        span = beat.period * math.floor((run.time - max(self.aligned, _RECENT * run.time)) / beat.period)
+        if span <= 0:
             return None
-        start = run.time - periods * beat.period
-        spectrum, uncertainty, _ = self._exponents(self.history.since(start))
-        if spectrum[0] > 3 * uncertainty + _NO_GROWTH / self.schedule.record:
+        rows = self.history.since(run.time - span)
+        rates = np.array([signals.growth_rate(rows[:, 0], logs, 0.0)[0] for logs in rows[:, run.growths].T])
+        if not _attracts(beat, rates[1] * span):
             return None
-        return self._fate(Regime.PERIODIC, start, spectrum, uncertainty, beat)
+        return self._fate(Regime.PERIODIC, run.time - span, self._sorted(rates), abs(rates[0]), beat)
 
     def _judge_motion(self, is_resting: bool = False) -> Fate | None:
         """A torus or chaos, by the peaks and the exponent since the transient."""
@@ -200,13 +208,19 @@ class _Search:
         if is_resting and spectrum[0] < -3 * uncertainty:
             regime = Regime.EXTINCT if self.history.dying(_RECENT * run.time).all() else Regime.EQUILIBRIUM
             since = _RECENT * run.time
-        elif verdict == EXPONENT_ZERO and beat.rhythm == Rhythm.IRREGULAR:
+        elif verdict == EXPONENT_ZERO and self._is_steadily_irregular(since, beat):
             regime = Regime.QUASIPERIODIC
         elif verdict == EXPONENT_POSITIVE and beat.peaks >= MANY_PEAKS and self._keeps_stretching(rows):
             regime = Regime.CHAOTIC if beat.rhythm != Rhythm.CYCLE else Regime.UNSTABLE
         if regime == Regime.UNDECIDED and not self._is_out_of_time:
             return None
         return self._fate(regime, since, spectrum, uncertainty)
+
+    def _is_steadily_irregular(self, since: float, beat: Beat) -> bool:
+        """A torus near a resonance beats slowly, which passes for a trend in a window of the wrong length."""
+        later = (self.history.beat(since + share * (self.run.time - since)) for share in (0.5, 0.75))
+        rhythms = {beat.rhythm, *(part.rhythm for part in later)}
+        return Rhythm.IRREGULAR in rhythms and rhythms.isdisjoint({Rhythm.CYCLE, Rhythm.DAMPED})
 
     def _keeps_stretching(self, rows: Floats) -> bool:
         """Unlike an escape from a repeller, or chaos that has ended, chaos stretches in both halves while

@@ -50,9 +50,10 @@ PARTS = (
 )
 _COUNTS = ("species", "fields", "copies", "observables", "rows", "half", "plane", "slots", "links")
 _SETTINGS = ("tolerance", "tangent_tolerance", "tail_limit", "negative_limit", "bound", "longest_step")
+_PROGRESS = ("logged", "sampled", "trials")
 
 PLAN = np.dtype(
-    [(name, np.int64) for name in (*STACKS, *PARTS, *_COUNTS, "reaction", "transverse", "logged", "sampled")]
-    + [(name, np.float64) for name in (*_SETTINGS, "time", "step")],
+    [(name, np.int64) for name in (*STACKS, *PARTS, *_COUNTS, "reaction", "transverse", *_PROGRESS)]
+    + [(name, np.float64) for name in (*_SETTINGS, "time", "step", "last_error")],
     align=True,
 )

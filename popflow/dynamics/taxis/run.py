@@ -86,7 +86,7 @@ class Run:
             room = min(len(stops), len(trace)) if with_fields else 0
             samples = np.empty((room, self.system.species, space.basis.plane))
             status = space.advance(stops, trace, samples)
-            self.steps += int(space.plan["logged"])
+            self.steps += int(space.plan["trials"])
             if status in (layout.TOO_COARSE, layout.WENT_NEGATIVE) and self._refine(*saved):
                 continue
             trace, reached = trace[: space.plan["logged"]], int(space.plan["sampled"])

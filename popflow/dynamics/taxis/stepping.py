@@ -51,7 +51,7 @@ def advance(
     each stop that it has room for. The plan's `logged` and `sampled` count the rows and the stops.
     """
     work, bases, plan, links = memory_of(numbers), memory_of(matrices), plans[0], memory_of(table)
-    plan.logged = plan.sampled = 0
+    plan.logged = plan.sampled = plan.trials = 0
     force(work, bases, plan, links, plan.k1, plan.state)
     while True:
         status = _inspect(work, plan)
@@ -94,13 +94,18 @@ def _take_step(work: Memory, bases: Memory, plan: Any, links: Memory, stop: floa
             form_stage(work, plan, weights, number)
             force(work, bases, plan, links, forcing, plan.stage)
         error = relative_error(work, plan, weights)
-        factor = 0.92 / math.sqrt(math.sqrt(error))
+        plan.trials += 1
         if error <= 1.0:
+            # Heeding the last error too (Gustafsson, 1991) keeps a step at the edge of stability from hunting.
+            log_error = math.log(max(error, 1e-4))
+            factor = 0.98 * math.exp(0.1 * plan.last_error - 0.175 * log_error)
+            plan.last_error = log_error
             wanted = min(step * min(max(factor, 0.5), 2.0), plan.longest_step)
             plan.step = max(plan.step, wanted) if arrives else wanted
             plan.time = stop if arrives else plan.time + step
             _accept(work, plan)
             return True
+        factor = 0.92 / math.sqrt(math.sqrt(error))
         plan.step = step * (factor if factor > 0.2 else 0.2)
     return False
 

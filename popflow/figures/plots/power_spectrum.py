@@ -20,7 +20,7 @@ _FLOOR = 1e-10
 
 
 class PowerSpectrum(Panel):
-    """The spectral density of a quantity of an `orbit`: lines for a cycle or a torus, a continuum for chaos."""
+    """The spectral density of an `orbit`: lines for a cycle or a torus, a continuum for chaos."""
 
     aspect: ClassVar[float] = 0.65
 
