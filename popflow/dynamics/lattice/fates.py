@@ -22,7 +22,8 @@ _CLEAR_MARGIN = 1e6
 #: A variable is dying once it is below this share of its start, and falling.
 _FADED = 1e-20
 _BLOCKS = 16
-_RESOLUTION = 1e-3
+#: A lattice has many slow modes, and closes in on a cycle so slowly that a short look takes it for a torus.
+_RESOLUTION, _STEPS_FOR_A_TORUS = 1e-4, 4000
 _PROBES = 16
 
 Watcher = Callable[[Table], None]
@@ -51,6 +52,8 @@ class _Stretch:
         blocks = min(_BLOCKS, steps // unit)
         self.block = steps // unit // blocks * unit
         self.growth = np.zeros((blocks, exponents))
+        # For each block, the mean over its steps of the first vector's log growth since the block began.
+        self.lead = np.zeros(blocks)
         self.total = np.zeros(reported)
         probes = np.linspace(0, run.space.sites - 1, _PROBES).astype(int)
         # For each half of the stretch: the spatial mean, then a few sites.
@@ -66,11 +69,14 @@ class _Stretch:
                 np.maximum(self.high[half], seen.max(axis=0), out=self.high[half])
                 self.total += seen[:, :, 0].sum(axis=0)
                 if block >= 0:
+                    self.lead[block] += (self.growth[block, 0] + growth[:, 0].cumsum()).sum() / self.block
                     self.growth[block] += growth.sum(axis=0)
 
-    def judge(self) -> tuple[float, float, int]:
+    def judge(self, *, smooth: bool = False) -> tuple[float, float, int]:
+        """The largest exponent, its uncertainty and its verdict. Smoothing averages out a torus's swings."""
+        growth = self.growth[:-1, 0] + np.diff(self.lead) if smooth else self.growth[:, 0].copy()
         judge_exponent = kernels.load(["popflow.dynamics.lattice.site_totals"]).judge_growth
-        return judge_exponent(self.growth[:, 0].copy(), float(self.block), _RESOLUTION)
+        return judge_exponent(growth, float(self.block), _RESOLUTION)
 
     def irregular_regime(self) -> Regime:
         """The regime of an orbit that does not repeat."""
@@ -80,9 +86,14 @@ class _Stretch:
             return Regime.CHAOTIC
         swing = (self.high.max(axis=0) - self.low.min(axis=0)).max(axis=1, keepdims=True)
         drift = np.maximum(*(np.abs(ends[0] - ends[1]) for ends in (self.low, self.high)))
-        if verdict == EXPONENT_ZERO and (drift <= 0.05 * swing).all():
+        if self.steps >= _STEPS_FOR_A_TORUS and self._is_neutral() and (drift <= 0.05 * swing).all():
             return Regime.QUASIPERIODIC
         return Regime.UNDECIDED
+
+    def _is_neutral(self) -> bool:
+        # The verdict forgives a slow stretching as shear, but in a lattice that is mostly a transient.
+        exponent, uncertainty, verdict = self.judge(smooth=True)
+        return verdict == EXPONENT_ZERO and exponent <= uncertainty + 0.1 * _RESOLUTION
 
     def is_repelling(self) -> bool:
         exponent, uncertainty, _ = self.judge()
@@ -213,7 +224,8 @@ def _uniform_regime(run: Run, steps: int) -> Regime:
     """A uniform lattice with a positive exponent is chaotic if one site alone is, and else unstable."""
     alone = run.fork()
     alone.follow_tangents(1, uniform=True)
-    verdict = _Stretch(alone, steps, 1, 1, None).judge()[2]
+    stretch = _Stretch(alone, steps, 1, 1, None)
+    verdict = stretch.judge()[2] or stretch.judge(smooth=True)[2]
     known = {EXPONENT_POSITIVE: Regime.CHAOTIC, EXPONENT_UNKNOWN: Regime.UNDECIDED}
     return known.get(verdict, Regime.UNSTABLE)
 

@@ -12,7 +12,7 @@ PHASES_COMPARED = 4
 @kernel
 def judge_growth(growth: np.ndarray, block_duration: float, resolution: float) -> tuple[float, float, int]:
     """`judge_exponent`, cached on disk."""
-    return judge_exponent(growth, block_duration, resolution)
+    return judge_exponent(growth, block_duration, resolution, 0.1)
 
 
 @kernel

@@ -22,7 +22,7 @@ _MAX_GRID_LINES = 41
 
 
 class Kernels(Panel):
-    """The weight of each neighbour: a picture on a rectangle; on a ring, a curve for each value of an axis."""
+    """The weight of each neighbour: a picture, or on a ring a curve for each value of an axis."""
 
     aspect: ClassVar[float] = 0.9
 

@@ -102,3 +102,15 @@ def test_a_point_has_the_same_bits_in_any_company():
         KANEKO, "regimes", space=space | {"kernel": "gaussian", "radius": 3}, parameters={"r": 4}, **settings
     )
     assert together.sel(kernel="gaussian", radius=3, r=4, drop=True).equals(alone)
+
+
+def test_a_slow_spiral_into_a_cycle_is_no_torus():
+    settings = {"space": {"shape": [50, 50], "kernel": "gaussian", "radius": 20}, "parameters": {"m": 0.85}}
+    settings |= {
+        "initial": {"x": 0.001, "y": {"uniform": [0.4, 1.7]}},
+        "seed": 1,
+        "members": [12],
+        "record": 400,
+    }
+    found = compute(PAPER, "regimes", **settings)
+    assert found.regime == Regime.PERIODIC
