@@ -22,13 +22,13 @@ _CONVINCING_LOG_GROWTH = 10.0
 
 @numba.njit(nogil=True, error_model="numpy")
 def judge_exponent(
-    growth: np.ndarray, block_duration: float, resolution: float
+    growth: np.ndarray, block_duration: float, resolution: float, slack: float = 1e-3
 ) -> tuple[float, float, int]:
     """The exponent, its standard error and an EXPONENT_ verdict, from each block's log growth.
 
-    An exponent is zero once its uncertainty is below `resolution` and covers zero. A small but
-    steady contraction is never zero: it is a slow approach to something else. The verdict is on
-    the exponent alone; the caller must see that the orbit neither repeats nor drifts.
+    An exponent is zero once its uncertainty is below `resolution` and covers zero, give or take
+    `slack` times `resolution`. A steady contraction beyond that is a slow approach to something else.
+    The verdict is on the exponent alone; the caller must see that the orbit neither repeats nor drifts.
     """
     blocks = growth.size
     total = 0.0
@@ -50,7 +50,7 @@ def judge_exponent(
     if abs(exponent) > _STANDARD_ERRORS * uncertainty and abs(total) > _CONVINCING_LOG_GROWTH:
         return exponent, uncertainty, EXPONENT_POSITIVE if total > 0 else EXPONENT_NEGATIVE
 
-    margin = uncertainty + 1e-3 * resolution
+    margin = uncertainty + slack * resolution
     # Neighbouring tori of a conservative system shear apart linearly, which is no chaos.
     shear = min(1.0 / duration, resolution)
     if uncertainty <= resolution and -margin <= exponent <= margin + shear:

@@ -84,7 +84,10 @@ class MapRegimes(MapFates):
 
     def compute(self, points: Points) -> Arrays:
         parameters, starts = self.tables(points)
-        fates = self.classify(parameters, starts, self.exponents or 1)
+        return self.report(parameters, self.classify(parameters, starts, self.exponents or 1))
+
+    def report(self, parameters: Floats, fates: Fates) -> Arrays:
+        """The outputs that describe `fates`."""
         results: Arrays = {
             "regime": fates.regime,
             "period": fates.period,

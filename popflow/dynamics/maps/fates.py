@@ -22,8 +22,6 @@ from popflow.equations import kernels
 
 #: A variable is negligible below this share of its first size.
 NEGLIGIBLE = 1e-12
-#: The largest uncertainty, per step, at which an exponent may be called zero.
-RESOLUTION = 1e-3
 
 
 @dataclass(frozen=True)
@@ -120,7 +118,8 @@ class _Run:
     def _advance(self, leg: Leg, states: Floats) -> tuple[Integers, Floats]:
         system, fates, count = self.system, self.fates, len(self.active)
         tables = (self.constants, states, self.floors, self.tangents, fates.low, fates.high, fates.mean)
-        clock = (system.phase(leg.start), system.period, leg.steps, leg.surveyed, leg.watched, leg.stride)
+        clock = (system.phase(leg.start), system.period, leg.steps, leg.surveyed, leg.watched)
+        measuring = (leg.stride, leg.block_steps, self.seeds)
         returns, levels = np.empty(count, np.int64), np.empty((count, system.vectors, leg.blocks))
         for call in system.calls(count, leg.steps):
             system.loops.run_leg(
@@ -128,7 +127,7 @@ class _Run:
                 tables,
                 self.active[call],
                 *clock,
-                self.seeds,
+                *measuring,
                 self.limits.bound,
                 returns[call],
                 levels[call],
@@ -208,7 +207,7 @@ class _Run:
             return
 
         dying = negligible & (now.peak <= earlier.peak)
-        is_regular = verdict == EXPONENT_ZERO
+        is_regular = (verdict == EXPONENT_ZERO) & self.system.may_have_tori
         if not self.system.period:
             # The start is long forgotten, so the orbit follows the forcing, which never repeats.
             is_regular |= (verdict == EXPONENT_NEGATIVE) & (spectrum[:, 0] * leg.steps < -50)
@@ -229,5 +228,5 @@ def _judge_levels(levels: Floats, block_steps: int) -> tuple[Floats, Floats, NDA
     count, vectors, _ = levels.shape
     spectrum, uncertainty, verdict = np.empty((count, vectors)), np.empty(count), np.empty(count, np.int64)
     verdicts = kernels.load(["popflow.dynamics.maps.verdicts"])
-    verdicts.judge_levels(levels, float(block_steps), RESOLUTION, spectrum, uncertainty, verdict)
+    verdicts.judge_levels(levels, float(block_steps), spectrum, uncertainty, verdict)
     return -np.sort(-spectrum, axis=1), uncertainty, verdict

@@ -78,7 +78,7 @@ def _cheap_signs(formula: sympy.Expr) -> sympy.Expr:
 
 def _track_largest(largest: str, state: Sequence[str]) -> list[str]:
     raises = [f"largest = larger(largest, abs({place}))" for place in state]
-    return [f"largest = {largest}", *raises, f"{largest} = largest"]
+    return [f"largest = {largest}", *raises, f"{largest} = plainly(largest)"]
 
 
 def _for_each_lane(header: str, lines: Sequence[str]) -> str:

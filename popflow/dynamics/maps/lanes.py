@@ -53,6 +53,12 @@ def larger(first: float, second: float) -> float:
     return second if second > first else first
 
 
+@inlined
+def plainly(value: float) -> float:
+    """Stops LLVM from storing a choice between a new and the old value under a mask, which is slow."""
+    return value + 0.0
+
+
 @internal
 def _load(work: np.ndarray, offset: int, table: np.ndarray, points: np.ndarray) -> None:
     for lane in range(LANES):
@@ -72,9 +78,9 @@ def _store(work: np.ndarray, offset: int, table: np.ndarray, points: np.ndarray)
 def _flush_subnormals(work: np.ndarray) -> None:
     """A dying variable would stick at the smallest float, which is slow and looks alive."""
     for cell in range(STATE, STATE + VARIABLES * LANES):
-        work[cell] = select(abs(work[cell]) < 2.0**-1022, 0.0, work[cell])
+        work[cell] = plainly(select(abs(work[cell]) < 2.0**-1022, 0.0, work[cell]))
     for cell in range(TANGENT, TANGENT + VECTORS * VARIABLES * LANES):
-        work[cell] = select(abs(work[cell]) < 2.0**-1022, 0.0, work[cell])
+        work[cell] = plainly(select(abs(work[cell]) < 2.0**-1022, 0.0, work[cell]))
 
 
 @kernel
@@ -144,8 +150,8 @@ def _start_survey(work: np.ndarray) -> None:
 def _tally(work: np.ndarray) -> None:
     for cell in range(REPORTED * LANES):
         value = work[STATE + cell]
-        work[LOW + cell] = select(value < work[LOW + cell], value, work[LOW + cell])
-        work[HIGH + cell] = larger(work[HIGH + cell], value)
+        work[LOW + cell] = plainly(select(value < work[LOW + cell], value, work[LOW + cell]))
+        work[HIGH + cell] = plainly(larger(work[HIGH + cell], value))
         work[TOTAL + cell] += value
 
 
@@ -164,11 +170,10 @@ def _note_returns(work: np.ndarray, steps: float) -> None:
         for lane in range(LANES):
             cell = variable * LANES + lane
             is_near = abs(work[STATE + cell] - work[REFERENCE + cell]) <= work[ALLOWED + cell]
-            work[SCRATCH + lane] = select(is_near, work[SCRATCH + lane], 0.0)
+            work[SCRATCH + lane] = plainly(select(is_near, work[SCRATCH + lane], 0.0))
     for lane in range(LANES):
-        work[RETURNED + lane] = select(
-            work[RETURNED + lane] == 0.0, work[SCRATCH + lane], work[RETURNED + lane]
-        )
+        known = work[RETURNED + lane]
+        work[RETURNED + lane] = known + select(known == 0.0, work[SCRATCH + lane], 0.0)
 
 
 @internal
@@ -214,7 +219,7 @@ def _renormalise(work: np.ndarray, seeds: np.ndarray) -> None:
         for variable in range(VARIABLES):
             for lane in range(LANES):
                 size = abs(work[TANGENT + (vector * VARIABLES + variable) * LANES + lane])
-                work[SCRATCH + lane] = larger(work[SCRATCH + lane], size)
+                work[SCRATCH + lane] = plainly(larger(work[SCRATCH + lane], size))
         _shrink(work, vector)
         if VECTORS > 1:
             _orthonormalise(work, vector)
@@ -242,6 +247,7 @@ def run_leg(
     surveyed: int,
     watched: int,
     stride: int,
+    block_steps: int,
     seeds: np.ndarray,
     bound: float,
     returns: np.ndarray,
@@ -252,11 +258,9 @@ def run_leg(
     The last `surveyed` steps give each variable's range and total. The last `watched` of those give
     `returns`: the first whole number of forcing periods after which the state is back, in steps, or 0.
     With a `stride`, tangent vectors go along and are measured that often, and levels[point, vector, block]
-    is the mean of their log growth so far over each of the equal blocks that end the leg.
+    is the mean of their log growth so far over each of the blocks of `block_steps` that end the leg.
     """
     constants, states, floors, tangents, lows, highs, totals = tables
-    blocks = levels.shape[2]
-    per_block = steps // stride // blocks if stride else 0
     for first in range(0, points.size, LANES):
         batch = points[first : first + LANES]
         _load(work, np.int64(CONSTANT), constants, batch)
@@ -295,13 +299,9 @@ def run_leg(
             if left == next_measure:
                 _renormalise(work, seeds)
                 next_measure -= stride
-                if left % (per_block * stride) == 0:
-                    _end_block(
-                        work,
-                        levels[first : first + LANES],
-                        blocks - 1 - left // (per_block * stride),
-                        per_block,
-                    )
+                if left % block_steps == 0:
+                    block = levels.shape[2] - 1 - left // block_steps
+                    _end_block(work, levels[first : first + LANES], block, block_steps // stride)
 
         _store(work, np.int64(STATE), states, batch)
         _store(work, np.int64(LOW), lows, batch)

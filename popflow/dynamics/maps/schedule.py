@@ -9,7 +9,8 @@ _FIRST_LEG = 32
 #: Steps for the tangent vectors to turn into the most stretching directions before they count.
 _WARM_UP = 256
 _SHORTEST_EXTENSION = 512
-_BLOCKS = 16
+#: The growth of the tangent vectors is kept in at least this many blocks.
+_BLOCKS = 32
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,11 @@ class Leg:
 
     @property
     def blocks(self) -> int:
-        return min(_BLOCKS, self.steps // self.stride) if self.stride else 0
+        return self.steps // self.block_steps if self.is_recorded else 0
 
     @property
     def block_steps(self) -> int:
-        return self.steps // self.stride // self.blocks * self.stride
+        return max(1, self.steps // self.stride // _BLOCKS) * self.stride if self.stride else 0
 
 
 def legs(limits: Limits, forcing_period: int, vectors: int) -> Iterator[Leg]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from popflow.equations import kernels
-from popflow.equations.expression import Expression
+from popflow.equations.expression import Call, Expression
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -17,6 +17,7 @@ Integers = NDArray[np.int64]
 LANES = 64
 # A kernel cannot be interrupted, so one call takes about this many steps of one variable.
 _STEPS_PER_CALL = 2**26
+_JUMPING = {"mod", "tan", "where", "<", "<=", ">", ">="}
 
 
 class MapSystem:
@@ -36,6 +37,10 @@ class MapSystem:
         is_forced = any("n" in formula.names for formula in (*equations.values(), *observables.values()))
         #: The period of the forcing: 1 without any, and 0 where it never repeats.
         self.period = (forcing_period or 0) if is_forced else 1
+        nodes = (node for formula in equations.values() for node in formula.walk())
+        jumps = any(isinstance(node, Call) and node.function in _JUMPING for node in nodes)
+        #: A continuous map of one variable has none: a zero exponent there marks a bifurcation.
+        self.may_have_tori = self.variables > 1 or self.period == 0 or jumps
         self.loops = kernels.load(
             ["popflow.dynamics.maps.lanes"],
             "popflow.dynamics.maps.generator",

@@ -4,36 +4,69 @@ import math
 
 import numpy as np
 
-from popflow.dynamics.exponents import judge_exponent
+from popflow.dynamics.exponents import (
+    EXPONENT_NEGATIVE,
+    EXPONENT_POSITIVE,
+    EXPONENT_UNKNOWN,
+    EXPONENT_ZERO,
+    judge_exponent,
+)
 from popflow.equations.compiling import internal, kernel, select
 from popflow.equations.vector_math import log
 
 #: States of a cycle that agree to this share of their size are the same state.
 SAME_STATE = 1e-7
+#: The largest uncertainty, per step, at which an exponent may be called zero.
+RESOLUTION = 2e-4
 
+_SLACK = 0.1
+_LONG_BLOCKS = 16
+_WINDOWS = 8
 # The norm of M^(2^k) gives the spectral radius to about 2^-k.
 _SQUARINGS = 40
 
 
 @kernel
 def judge_levels(
-    levels: np.ndarray,
-    block_steps: float,
-    resolution: float,
-    spectrum: np.ndarray,
-    uncertainty: np.ndarray,
-    verdict: np.ndarray,
+    levels: np.ndarray, block_steps: float, spectrum: np.ndarray, uncertainty: np.ndarray, verdict: np.ndarray
 ) -> None:
-    """The exponents from levels[point, vector, block], and the first one's uncertainty and verdict."""
-    growth = np.empty(levels.shape[2] - 1)
+    """The exponents from levels[point, vector, block], and the first one's uncertainty and verdict.
+
+    Chaos needs long blocks, which are nearly independent. On a torus, averages under a smooth window
+    converge far faster than those, and so tell zero from a slow approach to a cycle.
+    """
+    count = levels.shape[2]
+    merged = max(1, count // _LONG_BLOCKS)
+    long, smooth = np.empty(count // merged - 1), np.empty(_WINDOWS)
+    shift = count // (2 * _WINDOWS)
+    window = np.empty(count - 1 - (_WINDOWS - 1) * shift)
+    for block in range(window.size):
+        window[block] = (
+            8 / (3 * window.size) * math.sin(math.pi * (block + 0.5) / window.size) ** 4 * count / _WINDOWS
+        )
+
     for point in range(levels.shape[0]):
         for vector in range(levels.shape[1] - 1, -1, -1):
-            for block in range(growth.size):
-                level = levels[point, vector, block + 1]
-                growth[block] = level if level == -np.inf else level - levels[point, vector, block]
-            spectrum[point, vector], uncertainty[point], verdict[point] = judge_exponent(
-                growth, block_steps, resolution
-            )
+            level = levels[point, vector]
+            for block in range(long.size):
+                end, total = count - block * merged, 0.0
+                for part in range(end - merged, end):
+                    total += -np.inf if level[part] == -np.inf else level[part] - level[part - merged]
+                long[block] = total / merged
+            exponent, error, found = judge_exponent(long, merged * block_steps, 0.0, 0.0)
+            # Differences of block means overlap, so their scatter shows two thirds of the variance.
+            error *= math.sqrt(1.5)
+            if vector == 0 and found != EXPONENT_POSITIVE and found != EXPONENT_NEGATIVE:
+                found = EXPONENT_UNKNOWN
+                for place in range(_WINDOWS):
+                    smooth[place] = 0.0
+                    for block in range(window.size):
+                        at = place * shift + block
+                        smooth[place] += window[block] * (level[at + 1] - level[at])
+                fine = judge_exponent(smooth, count / _WINDOWS * block_steps, RESOLUTION, _SLACK)
+                if shift > 0 and fine[2] == EXPONENT_ZERO:
+                    exponent, error, found = fine
+            spectrum[point, vector], uncertainty[point], verdict[point] = exponent, error, found
 
 
 @kernel
