@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -39,8 +40,17 @@ def styled() -> Iterator[None]:
         yield
 
 
+def warm_up() -> None:
+    """Load the fonts, the grammar of formulas and the writers, which a first figure would wait for."""
+    with styled():
+        canvas = matplotlib.figure.Figure(figsize=(1, 1), layout="constrained")
+        canvas.add_subplot().set(xlabel=style.symbol("alpha_max"), title=r"$\mathbf{(a)}$ a")
+        for ending in ("png", "pdf"):
+            canvas.savefig(io.BytesIO(), format=ending)
+
+
 def render(figure: Figure, datasets: Mapping[str, xarray.Dataset], stem: Path) -> list[dict[str, Any]]:
-    """Write `stem.png` and `stem.pdf`, and `stem.gif` if a panel is animated. Returns the readouts of its maps."""
+    """Write `stem.png`, `stem.pdf` and, if a panel is animated, `stem.gif`. Returns its maps' readouts."""
     shown = [view for panel in figure.panels for view in views(panel, datasets)]
     frames = max(view.frames for view in shown)
     stem.parent.mkdir(parents=True, exist_ok=True)

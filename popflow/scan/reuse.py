@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
@@ -11,9 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.scan import fingerprint
+from popflow.scan.files import flush
 from popflow.scan.journal import Journal
 from popflow.scan.store import open_array
-from popflow.scan.tiling import Box
+from popflow.scan.tiling import Box, Tiling
 from popflow.spec.grid import Axis
 from popflow.spec.scan import Arrays, Scan
 
@@ -43,12 +47,15 @@ class Donor:
         self.tiling = journal.tiling
         #: For each of the scan's axes, which of the donor's it is.
         self.order = [journal.header["axes"].index(axis.name) for axis in scan.grid()]
-        self.positions = [_positions(axis, journal.store) for axis in scan.grid()]
-        self.arrays = {name: open_array(journal.store, name) for name in scan.outputs()}
-        self.is_same_grid = self.order == sorted(self.order) and all(
-            np.array_equal(found, np.arange(length))
-            for found, length in zip(self.positions, self.tiling.grid, strict=True)
-        )
+        self.positions = [np.arange(length) for length in self.tiling.grid]
+        #: Whether its chunks are the scan's own as they are. Then its coordinates and metadata are not read.
+        self.is_twin = self.order == sorted(self.order) and self.tiling == Tiling.of(scan)
+        if not (self.is_twin and journal.header["fingerprint"] == fingerprint.of_scan(scan)):
+            _require_frame(journal, scan)
+            found = [_positions(axis, journal.store) for axis in scan.grid()]
+            self.is_twin &= all(map(np.array_equal, found, self.positions))
+            self.positions = found
+        self.arrays = {name: open_array(journal.store, name) for name in scan.outputs() if not self.is_twin}
 
     def _overlaps(self, box: Box) -> Iterator[Overlap]:
         """Each tile of the donor that meets `box`, with the shared points' indices in the box and in it."""
@@ -68,6 +75,19 @@ class Donor:
             if self.journal.has_tile(number, read=False):
                 known[here] = True
 
+    def hand_tile(self, number: int, store: Path) -> dict[str, Any] | None:
+        """Share a twin's files, if intact. That is safe, since chunks are replaced and never edited."""
+        if not (self.is_twin and self.journal.has_tile(number, read=True)):
+            return None
+        tile = self.journal.tiles[number]
+        for name in tile["files"]:
+            (store / name).unlink(missing_ok=True)
+            try:
+                os.link(self.journal.store / name, store / name)
+            except OSError:
+                flush(shutil.copyfile(self.journal.store / name, store / name))
+        return {"files": tile["files"], "computed": 0, "seconds": tile["seconds"]}
+
     def lend(self, box: Box, values: Arrays, known: NDArray[np.bool_]) -> float:
         """Copy the points of `box` that the donor has intact. Returns the seconds that they once took."""
         seconds = 0.0
@@ -83,15 +103,18 @@ class Donor:
         return seconds
 
 
+def _require_frame(journal: Journal, scan: Scan) -> None:
+    needed = {*scan.outputs(), *(name for axis in scan.grid() for name in axis.coordinates)}
+    frame = {name: receipt for name, receipt in journal.frame.items() if name.split("/")[0] in needed}
+    if not (frame and journal.are_intact(frame, read=True)):
+        raise ValueError(f"the coordinates or metadata of {journal.store} are damaged")
+
+
 def donors(stores: list[Path], scan: Scan) -> list[Donor]:
-    """Those of `stores` whose coordinates and metadata can still be read."""
+    """Those of `stores` whose points can still be told and read."""
     found = []
     for store in stores:
         with suppress(OSError, ValueError, KeyError, TypeError, RuntimeError):
-            journal = Journal.read(store)
-            needed = {*scan.outputs(), *(name for axis in scan.grid() for name in axis.coordinates)}
-            if journal is not None:
-                frame = {name: r for name, r in journal.frame.items() if name.split("/")[0] in needed}
-                if frame and journal.are_intact(frame, read=True):
-                    found.append(Donor(journal, scan))
+            if journal := Journal.read(store):
+                found.append(Donor(journal, scan))
     return found

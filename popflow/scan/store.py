@@ -81,7 +81,8 @@ def write_tile(
 ) -> Receipts:
     """A tile owns whole chunks: two writers of one chunk would lose each other's data."""
     files = []
-    for name, array in arrays.items():
+    # The first output is the verdict. Written last, it shows a point as done only when the rest is there.
+    for name, array in reversed(list(arrays.items())):
         array[tiling.box(number)] = values[name].reshape(tiling.shape(number) + values[name].shape[1:])
         files += _chunk_files(name, array, tiling.position(number))
     return receipts_for(store, files)

@@ -5,7 +5,6 @@ zarr is imported here only when a task runs, so that the process that hands task
 
 from __future__ import annotations
 
-import os
 import pickle
 import threading
 import time
@@ -95,8 +94,9 @@ class _Writer:
     def write(self, number: int) -> dict[str, Any]:
         from popflow.scan import store
 
-        if linked := self._link(number):
-            return linked
+        for donor in self.donors:
+            if receipt := donor.hand_tile(number, self.job.store):
+                return receipt
         scan, tiling = self.job.scan, self.job.tiling
         box, shape = tiling.box(number), tiling.shape(number)
         values = {name: np.empty(shape + inner_shape(scan, o), o.dtype) for name, o in scan.outputs().items()}
@@ -114,21 +114,3 @@ class _Writer:
         seconds += time.thread_time() - start
         files = store.write_tile(self.job.store, self.arrays, tiling, number, rows)
         return {"files": files, "computed": new.size, "seconds": round(seconds, 4)}
-
-    def _link(self, number: int) -> dict[str, Any] | None:
-        """Share the files of a donor's identical tile. Chunks are replaced and never edited, so that is safe."""
-        for donor in self.donors:
-            if (
-                donor.is_same_grid
-                and donor.tiling == self.job.tiling
-                and donor.journal.has_tile(number, read=True)
-            ):
-                tile = donor.journal.tiles[number]
-                try:
-                    for name in tile["files"]:
-                        (self.job.store / name).unlink(missing_ok=True)
-                        os.link(donor.journal.store / name, self.job.store / name)
-                except OSError:
-                    return None
-                return {"files": tile["files"], "computed": 0, "seconds": tile["seconds"]}
-        return None

@@ -1,6 +1,6 @@
-"""What the rules run: `python -m popflow.workflow.jobs STAMP LOG THREADS`. The stamp names the step.
+"""The work of each rule. The stamp, which a job writes last, names its step.
 
-Each job imports only what its stage needs, and writes its stamp last.
+Each job imports only what its stage needs.
 """
 
 from __future__ import annotations
@@ -150,8 +150,7 @@ def _explained(error: Exception, log: Path) -> str:
     return f"failed with {type(error).__name__}: {error}; the traceback is in {log.absolute()}"
 
 
-if __name__ == "__main__":
+def run_job(stamp: str, log: str, threads: str) -> int:
+    """Returns the exit status."""
     end_with_owner()
-    status = Job(Path(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3])).run()
-    # Everything is flushed, and unloading the libraries would take another fifth of a second.
-    os._exit(status)
+    return Job(Path(stamp), Path(log), int(threads)).run()

@@ -16,6 +16,7 @@ from popflow.errors import PopflowError
 from popflow.scan.cluster import launch
 from popflow.scan.cluster.lifeline import OWNER_VARIABLE, end_with_owner
 from popflow.scan.files import locked, write_atomically
+from popflow.workflow import nursery
 from popflow.workflow.folder import read_note, write_note
 from popflow.workflow.jobs import MEETING_VARIABLE
 from popflow.workflow.plan import Plan, Step
@@ -84,14 +85,16 @@ class Run:
         self.plans = [Plan(plan.study, Path(self.request.results)) for plan in self.plans]
 
     def start(self) -> None:
-        """Start the one cluster that all scans share, if there is a scan to compute."""
+        """Start what the jobs share: their nursery, and one cluster if there is a scan to compute."""
         if not self.workflow.local_exec:
             return
-        if any(step.reason for plan in self.plans for step in plan.scans.values()):
+        stages = {step.stage for plan in self.plans for step in plan.steps if step.reason}
+        if "scan" in stages:
             shared = Path(self.request.results) / ".popflow"
             meeting = self.resources.enter_context(launch.started(self.cluster, self.workflow.cores, shared))
             os.environ[MEETING_VARIABLE] = str(meeting)
         os.environ.update({OWNER_VARIABLE: str(os.getpid()), **launch.ONE_THREAD})
+        self.resources.enter_context(nursery.started(stages))
 
     def finish(self) -> None:
         self.resources.close()

@@ -36,7 +36,7 @@ def stopped(update, monkeypatch):
         def failing(path, arrays, tiling, number, values):
             if number < 3:
                 return write(path, arrays, tiling, number, values)
-            write(path, dict(list(arrays.items())[:2]), tiling, number, values)
+            write(path, dict(list(arrays.items())[-2:]), tiling, number, values)
             threading.Event().wait(0.5)
             raise OSError(28, "No space left on device")
 

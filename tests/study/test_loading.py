@@ -56,7 +56,7 @@ def fingerprint(tmp_path, content, **options):
         CLEAN.replace("to: 4", 'to: "4"').replace("100}", "'100'}").replace("y: 0.5,", "y: '0.5',"),
         CLEAN.replace("r * y * (1 - y) - α", "r×y·(1 − y) – α"),
         CLEAN.replace("{r: 3, α: 0.00001}", "{α: 0.00001, r: 3.5}").replace(
-            "{y: 0.5, on: 0}", "{on: 0, y: 1/2}"
+            "{y: 0.5, on: 0}", "{on: 0, y: .50}"
         ),
         CLEAN.replace("      on: 0.5 * y\n", "").replace("equations:\n", "equations:\n      on: 0.5*y\n"),
         "shared: &s {analysis: regimes, record: 5}\n" + CLEAN.replace("analysis: regimes", "<<: *s"),

@@ -6,7 +6,7 @@ from popflow.workflow.run import Run
 RUN = Run(workflow, config)
 PYTHON = sys.executable
 # A shell job, because a `run:` job would start a second Snakemake.
-JOB = "{PYTHON:q} -P -m popflow.workflow.jobs {output.stamp:q} {log:q} {threads}"
+JOB = "{PYTHON:q} -P -m popflow.workflow.handover {output.stamp:q} {log:q} {threads}"
 
 
 def stamps_needed_by(step):
