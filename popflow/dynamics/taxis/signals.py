@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from popflow.dynamics.exponents import judge_exponent
+from popflow.dynamics.exponents import EXPONENT_UNKNOWN, EXPONENT_ZERO, judge_exponent
 from popflow.dynamics.taxis.basis import Floats
 
 # A wiggle below this share of the whole swing is no peak.
 _LEAST_PROMINENCE = 1e-3
 _BLOCKS, _SAMPLES_PER_BLOCK = 16, 256
+# The share of the resolution within which every part of a bounded log growth must be level.
+_LEVEL = 0.4
 
 
 def _refined(times: Floats, values: Floats, steps: np.ndarray) -> tuple[Floats, Floats]:
@@ -90,6 +92,21 @@ def growth_rate(times: Floats, logs: Floats, resolution: float) -> tuple[float, 
     Differences between the means of blocks, unlike those between their ends, do not feel the phase.
     """
     even = np.linspace(times[0], times[-1], (_BLOCKS + 1) * _SAMPLES_PER_BLOCK + 1)[:-1]
-    means = np.interp(even, times, logs).reshape(_BLOCKS + 1, -1).mean(axis=1)
+    samples, span = np.interp(even, times, logs), times[-1] - times[0]
+    means = samples.reshape(_BLOCKS + 1, -1).mean(axis=1)
     # Sixteen numbers are not worth compiling for.
-    return judge_exponent.py_func(np.diff(means), (times[-1] - times[0]) / (_BLOCKS + 1), resolution)
+    rate, uncertainty, verdict = judge_exponent.py_func(np.diff(means), span / (_BLOCKS + 1), resolution)
+    if verdict == EXPONENT_UNKNOWN:
+        # A torus whose beat is slower than a block scatters the blocks, though its growth is bounded.
+        slopes = _slopes_of_halves(samples, span)
+        if (steepest := np.abs(slopes).max()) < min(_LEVEL * resolution, 1 / span):
+            return slopes.mean(), steepest, EXPONENT_ZERO
+    return rate, uncertainty, verdict
+
+
+def _slopes_of_halves(samples: Floats, span: float) -> Floats:
+    """The mean slope in each of five overlapping halves of even samples, under a taper."""
+    half = len(samples) // 2
+    taper = np.sin(np.pi * (np.arange(half - 1) + 0.5) / (half - 1)) ** 2
+    rises = [np.diff(samples[first : first + half]) for first in range(0, half + 1, half // 4)]
+    return np.average(rises, axis=1, weights=taper) * len(samples) / span
