@@ -51,6 +51,23 @@ def popflow(*arguments, cwd, status=0, **options):
     return printed
 
 
+def run_in_memory(path, folder):
+    """Compute a study, draw its figures into a folder and hold it to its checks, without the workflow."""
+    from popflow.figures.rendering import render
+    from popflow.report.checks import evaluate
+    from popflow.scan.memory import compute_in_memory
+    from popflow.study.loading import load
+
+    study = load(path)
+    datasets = {name: compute_in_memory(scan) for name, scan in study.scans.items()}
+    for name, figure in study.figures.items():
+        render(figure.model_copy(update={"dpi": 50}), datasets, folder / name)
+    for name, check in study.checks.items():
+        outcome = evaluate(name, check, datasets[check.scan])
+        assert outcome.status != "failed", outcome
+    return study
+
+
 def opened(store):
     """As a user without popflow opens it. Any warning is an error."""
     with warnings.catch_warnings(action="error"):

@@ -47,7 +47,7 @@ class Panel(Spec):
     animate: str | None = None
     """A dimension to step through in `figures/<name>.gif`. The still figure shows its last value."""
     title: str | None = None
-    """The text above the panel; by default the values that `select` and `each` fix, as `{name}` gives each."""
+    """The text above the panel; by default the values that `select` and `each` fix. `{name}` gives one."""
     xlabel: str | None = None
     ylabel: str | None = None
     xlim: tuple[Number, Number] | None = None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -15,13 +14,12 @@ from popflow.dynamics.regime import Regime
 from popflow.errors import StudyError
 from popflow.figures.rendering import render
 from popflow.scan.memory import compute_in_memory
-from popflow.spec.base import KeyPath, SpecError, unknown
-from popflow.spec.grid import Axis
+from popflow.spec.base import SpecError
 from popflow.spec.scan import Scan
-from popflow.spec.values import Interval, plain, to_integer, to_number
-from popflow.study import registry
+from popflow.spec.values import plain
 from popflow.study.document import Document, from_text
-from popflow.study.loading import Study, build_figure, build_scan
+from popflow.study.loading import Study, build_figure
+from popflow.study.point import Point
 from popflow.study.validation import located, mapping
 
 Settings = dict[str, Any]
@@ -31,40 +29,32 @@ _MAX_LISTED = 12
 _STEPS_IN_SERIES = 100
 _STEPS_IN_PORTRAIT = 5000
 _PERIODS_SHOWN = 6
+_SNAPSHOTS = 2
 
 
 def inspect_point(
     study: Study, name: str, assignments: Sequence[str], folder: Path, say: Callable[[str], None]
 ) -> None:
-    scan = study.scan(name)
+    whole = Point(study.scan(name), mapping(study.document.data["scans"][name]))
     command = Document(None, " ".join(["inspect", name, *assignments]))
     with located(command):
-        settings = _at_point(scan, mapping(study.document.data["scans"][name]), _parsed(assignments))
-        # These two say nothing about a single orbit.
-        analysis = "regimes" if scan.analysis in ("orbit", "bifurcations") else scan.analysis
-        try:
-            point = _as(analysis, scan, settings)
-        except ValueError:
-            point = _as("orbit" if scan.analysis == "orbit" else analysis, scan, settings)
-    found = compute_in_memory(point).squeeze([axis.name for axis in point.axes() if len(axis) == 1])
-    fixed = point.model.parameters | point.parameters
-    say(", ".join(f"{key} = {plain(value):.10g}" for key, value in fixed.items()))
+        point = _completed(whole.at(_parsed(assignments)))
+        scan = _classifying(point)
+    found = _computed(scan)
+    parameters = scan.model.parameters | scan.parameters
+    say(", ".join(f"{key} = {plain(value)}" for key, value in parameters.items() if isinstance(value, float)))
     for line in _described(found):
         say(f"  {line}")
 
-    orbits = {}
-    for label, start in _starts(point, settings, found):
-        with located(command):
-            orbits[label] = compute_in_memory(
-                _as("orbit", scan, start | _window(scan, point, found))
-            ).squeeze()
-    panels = [panel for label, orbit in orbits.items() for panel in _panels(label, orbit, scan)]
-    if panels:
-        figure = build_figure(
-            Document({"figures": {name: {"panels": panels, "columns": 2}}}, command.origin), name
-        )
+    window = {} if point.origin.analysis == "orbit" else _window(scan, found)
+    with located(command):
+        orbits = {
+            label: _computed(start.scan("orbit", **window)) for label, start in _starts(point, scan, found)
+        }
+    if panels := [panel for label, orbit in orbits.items() for panel in _panels(label, orbit, scan)]:
+        document = Document({"figures": {name: {"panels": panels, "columns": 2}}}, command.origin)
         stem = folder / re.sub(r"[^\w.=+-]", "_", "_".join([name, *assignments]))[:120]
-        render(figure, orbits, stem)
+        render(build_figure(document, name), orbits, stem)
         say(f"The orbit is drawn in {stem}.png")
 
 
@@ -78,55 +68,33 @@ def _parsed(assignments: Sequence[str]) -> Settings:
     return values
 
 
-def _put(settings: Settings, path: KeyPath, value: Any) -> None:
-    holder: Any = settings
-    for key in path[:-1]:
-        holder = holder.setdefault(key, {}) if isinstance(holder, dict) else holder[key]
-    holder[path[-1]] = [value] if path == ("members",) else value
-
-
-def _at_point(scan: Scan, given: Settings, values: Settings) -> Settings:
-    """The scan's settings with one value in place of each axis."""
-    settings = copy.deepcopy(given)
-    paths: dict[str, KeyPath] = {name: ("parameters", name) for name in scan.model.parameters}
-    paths |= {f"{name}_initial": ("initial", name) for name in scan.model.variables}
-    paths |= {axis.name: axis.path for axis in scan.axes()}
-    if settings.pop("cases", None) and "case" in values:
-        if not 0 <= (case := to_integer(values.pop("case"))) < len(scan.cases):
-            raise SpecError(f"the cases are numbered from 0 to {len(scan.cases) - 1}")
-        values = scan.cases[case] | values
-    for name, value in values.items():
-        if name not in paths:
-            raise unknown("axis or parameter", name, paths)
-        try:
-            _put(
-                settings,
-                paths[name],
-                value if isinstance(value, str) and value.isalpha() else to_number(value),
-            )
-        except ValueError as error:
-            raise SpecError(str(error), name) from None
-
-    # Attractors are found from all the starts, and the starts of bifurcations are only seeds.
-    free = (
-        {axis.name for axis in scan.start_axes()}
-        if scan.analysis in ("attractors", "bifurcations")
-        else set()
-    )
-    needed = [name for axis in scan.axes() if axis.name not in free for name in axis.columns or [axis.name]]
-    needed += [name for name, setting in scan.parameters.items() if isinstance(setting, Interval)]
-    if missing := [name for name in needed if name not in values]:
+def _completed(point: Point) -> Point:
+    """Attractors are found from all the starts, and of the seeds of bifurcations the middle one is taken."""
+    scan = point.origin
+    starts = [axis for axis in scan.start_axes() if axis.name in point.varying()]
+    if scan.analysis == "bifurcations":
+        point = point.at({axis.name: axis.values[len(axis) // 2].item() for axis in starts})
+    free = {axis.name for axis in starts} if scan.analysis == "attractors" else set()
+    if missing := [name for name in point.varying() if name not in free]:
         raise SpecError(f"give a value for each axis: {' '.join(f'{name}=...' for name in missing)}")
-    for axis in scan.start_axes() if scan.analysis == "bifurcations" else ():
-        if axis.name not in values:
-            _put(settings, axis.path, axis.values[len(axis) // 2].item())
-    return settings | ({"keep_basins": True} if scan.analysis == "attractors" else {})
+    return point
 
 
-def _as(analysis: str, scan: Scan, settings: Settings) -> Scan:
-    """Another analysis with those of the settings that it knows."""
-    known = registry.analysis_class(scan.model.kind, analysis).model_fields
-    return build_scan(scan.model, {k: v for k, v in settings.items() if k in known} | {"analysis": analysis})
+def _classifying(point: Point) -> Scan:
+    """The scan that says what the point is."""
+    analysis = point.origin.analysis
+    if analysis in ("orbit", "bifurcations"):
+        # An orbit may record a single moment, from which nothing can be told.
+        return point.scan("regimes", record=getattr(point.origin, "record", None) or None)
+    return (
+        point.scan(analysis, keep_basins=True)
+        if point.varying() or analysis != "attractors"
+        else point.scan("regimes")
+    )
+
+
+def _computed(scan: Scan) -> xarray.Dataset:
+    return compute_in_memory(scan).squeeze([axis.name for axis in scan.axes() if len(axis) == 1])
 
 
 def _described(found: xarray.Dataset) -> Iterator[str]:
@@ -141,50 +109,41 @@ def _described(found: xarray.Dataset) -> Iterator[str]:
             yield f"{name}: {', '.join(shown)}"
 
 
-def _starts(point: Scan, settings: Settings, found: xarray.Dataset) -> Iterator[tuple[str, Settings]]:
+def _starts(point: Point, scan: Scan, found: xarray.Dataset) -> Iterator[tuple[str, Point]]:
     """The point's start, or where there are many, the first that reaches each attractor."""
-    axes: list[Axis] = [axis for axis in point.start_axes() if len(axis) > 1]
+    axes = [axis for axis in scan.start_axes() if axis.name in found.dims]
     if not axes:
-        yield "orbit", settings
+        yield "orbit", point
         return
     basin = found["basin"].transpose(*(axis.name for axis in axes)).values
     for attractor in np.unique(basin[basin >= 0]):
-        start = copy.deepcopy(settings)
-        for axis, position in zip(axes, np.argwhere(basin == attractor)[0], strict=True):
-            _put(start, axis.path, axis.values[position].item())
-        yield f"attractor {attractor}", start
+        first = zip(axes, np.argwhere(basin == attractor)[0], strict=True)
+        yield f"attractor {attractor}", point.at({axis.name: axis.values[i].item() for axis, i in first})
 
 
-def _window(scan: Scan, point: Scan, found: xarray.Dataset) -> Settings:
-    """The stretch of the orbit to draw: an orbit's own, or else what followed the transient."""
-    if scan.analysis == "orbit":
-        return {}
-    transient, record = getattr(point, "transient", 0), getattr(point, "record", _STEPS_IN_SERIES)
-    if (
-        "regime" in found
-        and found["regime"].ndim == 0
-        and found["regime"] in (Regime.DIVERGED, Regime.FAILED)
-    ):
-        return {"transient": 0, "record": float(found["duration"]) or record}
+def _window(scan: Scan, found: xarray.Dataset) -> Settings:
+    """The stretch of the orbit to draw: what followed the transient, or all of a run that broke off."""
+    window = {key: getattr(scan, key) for key in ("transient", "record")}
+    if "regime" in found and found["regime"].item() in (Regime.DIVERGED, Regime.FAILED):
+        return {"transient": 0, "record": found["duration"].item() or window["record"]}
     if scan.model.clock == "n":
-        return {
-            "transient": transient,
-            "record": _STEPS_IN_PORTRAIT if scan.model.kind == "map" else _STEPS_IN_SERIES,
-        }
-    period = float(found["period"].max()) if "period" in found else 0
-    return {"transient": transient, "record": _PERIODS_SHOWN * period if period > 0 else record}
+        return window | {"record": _STEPS_IN_PORTRAIT if scan.model.kind == "map" else _STEPS_IN_SERIES}
+    period = found["period"].item() if "period" in found else 0
+    return window | ({"record": _PERIODS_SHOWN * period} if period > 0 else {})
 
 
 def _panels(label: str, orbit: xarray.Dataset, scan: Scan) -> Iterator[Settings]:
     names = [name if name in orbit else f"{name}_mean" for name in scan.model.variables][:3]
-    shared = {"scan": label, "title": "" if label == "orbit" else label}
-    space = set(orbit[names[0]].dims) - {"time", "site"}
-    if space:
-        plot = "space_time" if len(space) == 1 and "time" in orbit.dims else "snapshots"
-        yield from (shared | {"plot": plot, "variable": name} for name in names)
-    elif "time" in orbit.dims:
-        first = float(orbit["time"][0])
-        part = {"time": {"from": first, "to": first + _STEPS_IN_SERIES}} if scan.model.clock == "n" else {}
-        yield shared | {"plot": "time_series", "variables": names, "select": part}
+    shared: Settings = {"scan": label} | ({} if label == "orbit" else {"title": label})
+    space, times = set(orbit[names[0]].dims) - {"time", "site"}, orbit["time"].values.tolist()
+    if len(space) == 1:
+        yield from (shared | {"plot": "space_time", "variable": name} for name in names)
+    elif space:
+        last = {"select": {"time": times[-_SNAPSHOTS:]}, "each": "time"}
+        yield from (shared | last | {"plot": "snapshots", "variable": name} for name in names)
+    else:
+        part = {"from": times[0], "to": times[0] + _STEPS_IN_SERIES}
+        select = {"time": part} if scan.model.clock == "n" else {}
+        yield shared | {"plot": "time_series", "variables": names, "select": select}
         if len(names) > 1:
             yield shared | {"plot": "phase_portrait", "variables": names}

@@ -42,8 +42,8 @@ def root_attributes(store: Path) -> dict[str, Any]:
 def _refuse_newer(store: Path, version: object) -> None:
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise PopflowError(
-            f"{store} has format version {version}, and this popflow knows up to {FORMAT_VERSION}. It is left "
-            "untouched: install a newer popflow, or write to another folder"
+            f"{store} has format version {version}, and this popflow knows up to {FORMAT_VERSION}. It is "
+            "left untouched: install a newer popflow, or write to another folder"
         )
 
 

@@ -43,8 +43,8 @@ class Shelf:
         journal = Journal.read(self.final)
         if journal is None and self.final.exists() and not _is_empty(self.final):
             raise PopflowError(
-                f"{self.final} is in the way: it has no {JOURNAL_NAME}, so popflow did not write it or cannot "
-                "tell what it wrote. Move it, or rename the scan"
+                f"{self.final} is in the way: it has no {JOURNAL_NAME}, so popflow did not write it or "
+                "cannot tell what it wrote. Move it, or rename the scan"
             )
         return journal
 

@@ -31,7 +31,7 @@ _SECONDS_BETWEEN_LOOKS = 0.1
 
 @contextmanager
 def started(stages: Collection[str]) -> Iterator[None]:
-    """Start a nursery for jobs of these stages, and name it in the environment. Only the user can reach it."""
+    """Start a nursery for jobs of these stages, in a private folder that the environment then names."""
     address = Path(tempfile.mkdtemp(prefix="popflow-jobs-"), "socket")
     try:
         # Elsewhere, system libraries do not survive a fork.

@@ -90,7 +90,8 @@ class Plan:
         needed = sum(state.bytes_to_write for state in self.states.values())
         if needed > free:
             largest = max(self.states, key=lambda name: self.states[name].bytes_to_write)
-            cause = f"the output is too large for the disk: up to {size(needed)}, with {size(free)} free at {existing}"
+            room = f"{size(free)} free at {existing}"
+            cause = f"the output is too large for the disk: up to {size(needed)}, with {room}"
             raise StudyError(self.study.document.message(("scans", largest), cause))
 
     def _figure(self, name: str, figure: Figure) -> Step:

@@ -13,8 +13,9 @@ from popflow.equations.symbolic import symbol, to_sympy
 from tests.equations.test_parser import VALUES, valid_texts
 
 PLAIN = {
-    name: getattr(np, name) for name in "exp expm1 log log1p log10 power sin cos tan tanh cbrt mod".split()
-}  # noqa: SIM905
+    name: getattr(np, name)
+    for name in ["exp", "expm1", "log", "log1p", "log10", "power", "sin", "cos", "tan", "tanh", "cbrt", "mod"]
+}
 PLAIN |= {"np": np, "minimum": np.minimum, "maximum": np.maximum, "inlined": lambda f: f}
 PLAIN["select"] = lambda condition, if_true, if_false: if_true if condition else if_false
 

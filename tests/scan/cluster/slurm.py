@@ -1,4 +1,4 @@
-"""A throwaway SLURM of one node, in a network namespace of its own so that nothing it opens can be reached."""
+"""A throwaway SLURM of one node, in a network namespace of its own, out of reach from outside."""
 
 import os
 import shutil
@@ -78,7 +78,8 @@ def running_slurm():
         # The second interface is there because some resolvers answer nothing on a host with loopback alone.
         network = (
             "hostname localhost && ip link set lo up && ip link add one type veth peer name two && "
-            "ip address add 10.77.0.1/24 dev one && ip link set one up && ip link set two up && echo up && exec cat"
+            "ip address add 10.77.0.1/24 dev one && ip link set one up && ip link set two up && "
+            "echo up && exec cat"
         )
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         holder = keep(
