@@ -35,19 +35,20 @@ from popflow.dynamics.flows.layout import (
 from popflow.dynamics.flows.outcome import Outcome
 from popflow.dynamics.flows.pacing import SHORTEST_STEP, plan_steps, review_steps, shortest_step
 from popflow.dynamics.flows.past import read_past, write_piece
-from popflow.dynamics.flows.pointers import as_pointers, few, shifted
+from popflow.dynamics.flows.pointers import by_reference, few, shifted
 from popflow.dynamics.flows.stepping import attempt_steps
 from popflow.dynamics.flows.tangents import normalise_tangents
 from popflow.equations.compiling import inlined, internal, kernel
 
 # A point is given up early if, after this many steps, its pace would need several times its budget.
 _PACE_CHECK, _HOPELESS = 2**16, 4.0
+_NOTICEABLE = 1e-4
 
 
 @kernel
-def advance_points(arrays: Memory, sizes: Sizes, most_rounds: int) -> None:
+def advance_points(arrays: Memory, counts: Sizes, most_rounds: int) -> None:
     """Take each point towards its `until`. It pauses when its ring is full, or after `most_rounds`."""
-    memory = as_pointers(arrays)
+    memory, sizes = by_reference(arrays), by_reference(counts)
     waiting = busy = rounds = np.intp(0)
     while True:
         if busy < LANES and waiting < sizes.points and rounds < most_rounds:
@@ -89,10 +90,13 @@ def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     shared[TIME], shared[WANTED_STEP], shared[LAST_ERROR] = point.time, point.wanted_step, point.last_error
     shared[SHORTEST_DELAY], shared[STARTED], shared[PASSES] = point.shortest_delay, point.started, 0.0
     for position in few(sizes.rows):
-        row, block = memory.rows[index, position], shifted(memory.blocks, position * BLOCK + lane)
+        row, block = (
+            memory.rows[index * sizes.rows + position],
+            shifted(memory.blocks, position * BLOCK + lane),
+        )
         block[VALUE], block[SLOPE], block[FLOOR] = row.value, row.slope, row.floor
     for variable in few(sizes.variables):
-        set_levels(memory, index, lane, variable)
+        set_levels(memory, sizes, index, lane, variable)
     for constant in few(sizes.constants):
         memory.constants[constant * LANES + lane] = memory.point_constants[index * sizes.constants + constant]
     for delay in few(sizes.delays):
@@ -106,7 +110,10 @@ def _unload(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     memory.occupant[lane], shared[STARTED] = -1, 0.0
     point.wanted_step, point.last_error = shared[WANTED_STEP], shared[LAST_ERROR]
     for position in few(sizes.rows):
-        row, block = memory.rows[index, position], shifted(memory.blocks, position * BLOCK + lane)
+        row, block = (
+            memory.rows[index * sizes.rows + position],
+            shifted(memory.blocks, position * BLOCK + lane),
+        )
         row.value, row.slope, row.floor = block[VALUE], block[SLOPE], block[FLOOR]
 
 
@@ -191,10 +198,14 @@ def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
 
 @inlined
 def _why_stuck(memory: Memory, sizes: Sizes, lane: int) -> int:
-    """A variable that grows noticeably within the shortest step blows up in finite time."""
+    """What changes noticeably within the shortest step gets to 0, or to infinity, in finite time."""
+    for row in few(sizes.integrated, sizes.rows):
+        bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
+        if bases[LANES] / bases[0] < 1.0 - _NOTICEABLE:
+            return Outcome.REACHED_SINGULARITY.value
     for variable in few(sizes.variables):
         block = shifted(memory.blocks, variable * BLOCK + lane)
         growth = block[SLOPE] if memory.traits[variable].logged else block[SLOPE] / block[VALUE]
-        if 1e-4 < growth * shortest_step(memory.shared[TIME + lane]) < np.inf:
+        if _NOTICEABLE < growth * shortest_step(memory.shared[TIME + lane]) < np.inf:
             return Outcome.DIVERGED.value
     return Outcome.STEP_TOO_SMALL.value if memory.shared[ERROR + lane] < np.inf else Outcome.NOT_FINITE.value

@@ -45,9 +45,9 @@ def _time_at(memory: Memory, lane: int, share: float) -> float:
 
 
 @inlined
-def set_levels(memory: Memory, index: int, lane: int, variable: int) -> None:
+def set_levels(memory: Memory, sizes: Sizes, index: int, lane: int, variable: int) -> None:
     """The levels whose passing makes a step an event."""
-    row, block = memory.rows[index, variable], shifted(memory.blocks, variable * BLOCK + lane)
+    row, block = memory.rows[index * sizes.rows + variable], shifted(memory.blocks, variable * BLOCK + lane)
     lowest = -np.inf if memory.traits[variable].logged else -row.bound
     block[LOWER], block[UPPER] = max(lowest, max(row.threshold, row.fall_level)), row.bound
 
@@ -79,14 +79,14 @@ def follow_variables(memory: Memory, sizes: Sizes, index: int, lane: int) -> Non
                 reached = turn
             start = stop
         _follow_stretch(memory, sizes, index, lane, variable, reached, 1.0)
-        set_levels(memory, index, lane, variable)
+        set_levels(memory, sizes, index, lane, variable)
 
 
 @internal
 def _follow_stretch(
     memory: Memory, sizes: Sizes, index: int, lane: int, variable: int, start: float, stop: float
 ) -> None:
-    point, row = memory.points[index], memory.rows[index, variable]
+    point, row = memory.points[index], memory.rows[index * sizes.rows + variable]
     curve, is_logged = _curve_of(memory, variable, lane), memory.traits[variable].logged != 0
     value = height_of(curve, stop)
     row.low, row.high = min(row.low, value), max(row.high, value)
@@ -134,7 +134,10 @@ def follow_observables(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
     arguments = shifted(memory.arguments, lane)
     delayed, constants = shifted(memory.delayed, lane), shifted(memory.constants, lane)
     for position in few(sizes.moving + sizes.variables, sizes.integrated):
-        row, block = memory.rows[index, position], shifted(memory.blocks, position * BLOCK + lane)
+        row, block = (
+            memory.rows[index * sizes.rows + position],
+            shifted(memory.blocks, position * BLOCK + lane),
+        )
         row.low, row.high = min(row.low, block[SLOPE]), max(row.high, block[SLOPE])
         for share in inflections_of(_curve_of(memory, position, lane)):
             if share < 1.0:

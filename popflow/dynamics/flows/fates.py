@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.dynamics.exponents import EXPONENT_POSITIVE, EXPONENT_ZERO
+from popflow.dynamics.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXPONENT_ZERO
 from popflow.dynamics.flows.ensemble import Batch, Control, Ensemble
+from popflow.dynamics.flows.findings import Findings
 from popflow.dynamics.flows.history import Floats
 from popflow.dynamics.flows.layout import LOG_OF_ZERO
 from popflow.dynamics.flows.outcome import Outcome
@@ -63,6 +64,8 @@ def find_fates(batch: Batch, control: Control, plan: Plan) -> dict[str, NDArray[
 
 
 class _Survey:
+    """Runs the windows of a batch, and closes each point as soon as its regime is known."""
+
     def __init__(self, batch: Batch, control: Control, plan: Plan) -> None:
         self.plan = plan
         self.ensemble = Ensemble(
@@ -78,20 +81,7 @@ class _Survey:
         #: The logged variables whose tangents are held at 0, because they are dying out.
         self.is_dropped = np.zeros((count, variables), bool)
         self.log_largest = np.full((count, reported), -np.inf)
-        self.first_mark = np.zeros(count, np.int64)
-        shapes = {
-            "lyapunov_error": (),
-            "spectrum": (plan.exponents,),
-            **dict.fromkeys(("low", "high", "mean"), (reported,)),
-            **dict.fromkeys(("log10_low", "final_state"), (variables,)),
-            "peaks": (plan.peaks, variables),
-            "peak_times": (plan.peaks,),
-            "peak_states": (plan.peaks, variables),
-        }
-        self.estimates = {name: np.full((count, *shape), np.nan) for name, shape in shapes.items()}
-        self.regime = np.full(count, Regime.UNDECIDED, np.int8)
-        self.period, self.peaks_per_period = np.zeros(count), np.zeros(count, np.int16)
-        self.alive = np.ones((count, reported), bool)
+        self.findings = Findings(self.ensemble, plan.peaks)
 
     def run(self) -> dict[str, NDArray[Any]]:
         plan, ensemble, points = self.plan, self.ensemble, self.ensemble.points
@@ -102,92 +92,81 @@ class _Survey:
                 points["horizon"] = max(end, plan.transient + plan.record)
                 until = np.where(chosen, end, points["time"])
                 window = Window(ensemble, until, _EARLY_BLOCKS if is_early else _BLOCKS)
-                self._keep_until_singular(window, chosen & (points["outcome"] == Outcome.REACHED_SINGULARITY))
+                is_singular = points["outcome"] == Outcome.REACHED_SINGULARITY
+                self.findings.keep_until_singular(window, chosen & is_singular)
                 self._judge(window, chosen & ensemble.is_running, is_early, end >= plan.max_duration)
-
-        outcome = points["outcome"].copy()
-        # A point may stop once it is at rest, so what breaks down after that does not count.
-        outcome[
-            np.isin(self.regime, (Regime.EXTINCT, Regime.EQUILIBRIUM)) & (outcome != Outcome.DIVERGED)
-        ] = 0
-        has_ended = outcome != Outcome.COMPLETED
-        self.regime[has_ended] = Regime.FAILED
-        self.regime[outcome == Outcome.DIVERGED] = Regime.DIVERGED
-        is_singular = outcome == Outcome.REACHED_SINGULARITY
-        self.regime[is_singular] = Regime.UNDECIDED
-        self.period[has_ended] = self.peaks_per_period[has_ended] = 0
-        self.alive[has_ended] = is_singular[has_ended, None]
-        for values in self.estimates.values():
-            values[has_ended & ~is_singular] = np.nan
-        return self.estimates | {
-            "regime": self.regime,
-            "period": self.period,
-            "peaks_per_period": self.peaks_per_period,
-            "alive": self.alive,
-            "outcome": outcome,
-            "duration": points["time"],
-            "fell_at": ensemble.rows["fell_at"][:, : ensemble.sizes.variables],
-        }
+        return self.findings.concluded()
 
     def _judge(self, window: Window, chosen: Mask, is_early: bool, is_last: bool) -> None:
-        ensemble, plan = self.ensemble, self.plan
-        points, logged = ensemble.points, ensemble.batch.logged
+        plan, points = self.plan, self.ensemble.points
         self.log_largest = np.fmax(self.log_largest, window.log_sizes.max(axis=0))
-        is_long = window.length >= _DELAYS_PER_WINDOW * points["longest_delay"]
+        is_long = chosen & (window.length >= _DELAYS_PER_WINDOW * points["longest_delay"])
         vanishes = window.vanishes(self.log_largest) & is_long[:, None]
         dies = vanishes[:, : window.variables]
-        rests = window.rests(3 if is_last else 0)
-        rhythms = read_rhythms(window, ~dies & ~rests, chosen)
-        is_new = chosen & (rhythms.marker != points["marker"]) & rhythms.moves.any(axis=1)
-        points["marker"][is_new] = rhythms.marker[is_new]
-        self.first_mark[is_new] = ensemble.rows["peaks"][is_new, points["marker"][is_new]] + 1
+        moves = ~dies & ~window.rests(3 if is_last else 0)
+        is_at_rest = is_long & ~moves.any(axis=1)
+        rhythms = read_rhythms(window, moves, chosen)
+        has_new_marker = self.findings.choose_marker(rhythms, chosen)
 
-        # In logarithms a dying variable has the exponent 0, which would hide the others. So its tangent is
-        # dropped, and its own rate of decline takes that place: exact in the limit, where it acts on nothing.
-        has_changed = chosen & (self.is_dropped != (dies & logged)).any(axis=1)
-        self.is_dropped[has_changed] = (dies & logged)[has_changed]
-        is_known = chosen & is_long & (~has_changed | self.is_dropped.all(axis=1))
         uncertainty, sign = _judge_exponent(window)
-        is_at_rest = chosen & is_long & (dies | rests).all(axis=1)
         is_regular = is_at_rest | rhythms.is_damped | (sign == EXPONENT_ZERO)
         exponents = np.where(is_regular[:, None], window.weighted_exponents, window.exponents)
-        spectrum = self._spectrum(window, exponents)
-        spectrum[has_changed & ~self.is_dropped.all(axis=1)] = np.nan
-        self._keep(window, chosen, spectrum, rhythms)
-        uncertainty = np.maximum(uncertainty, np.abs(exponents - window.exponents)[:, 0])
-        self.estimates["lyapunov_error"][chosen] = uncertainty[chosen]
-        self.alive[chosen] = ~vanishes[chosen]
+        spectrum, has_changed, is_stale = self._drop_dying(window, exponents, dies, chosen)
+        error = np.maximum(uncertainty, np.abs(exponents - window.exponents)[:, 0])
+        self.findings.keep(window, chosen, spectrum, error, rhythms)
+        self.findings.keep_rest(window, is_at_rest)
 
-        regime = np.full(len(chosen), Regime.UNDECIDED, np.int8)
-        growth = spectrum[:, 0] * points["time"]
-        is_fading = (
-            is_known & is_last & rhythms.is_damped & (window.swing(3, 4) * ~dies < _SMALL_SWING).all(axis=1)
-        )
-        regime[(is_at_rest | (is_fading & (growth < 0))) & ~(growth > _NEUTRAL)] = Regime.EQUILIBRIUM
-        regime[(regime == Regime.EQUILIBRIUM) & dies.all(axis=1)] = Regime.EXTINCT
+        is_known = is_long & ~is_stale
+        growth = np.where(is_stale, np.nan, spectrum[:, 0] * points["time"])
+        is_faint = (window.swing(3, 4) * ~dies < _SMALL_SWING).all(axis=1)
+        is_fading = is_last & rhythms.is_damped & is_known & is_faint & (growth < 0)
+        settles = (is_at_rest | is_fading) & ~(growth > _NEUTRAL)
+        vanishes = vanishes | (window.dwindles & settles[:, None])
+        regime = np.where(settles, Regime.EQUILIBRIUM, Regime.UNDECIDED)
+        regime[settles & vanishes[:, : window.variables].all(axis=1)] = Regime.EXTINCT
         regime[is_at_rest & (growth > (_REPELLING if is_last else _UNSHAKEN))] = Regime.UNSTABLE
-        self._keep_rest(window, is_at_rest)
         if not is_early:
-            # Without forcing or a delay, fewer than three variables can only settle or cycle.
-            is_roomy = plan.is_forced | (points["longest_delay"] > 0) | ((~dies).sum(axis=1) > 2)
-            is_lasting = (
-                is_known & is_roomy & (~is_new | is_last) & (window.is_steady | ~rhythms.moves).all(axis=1)
-            )
-            is_lasting &= (window.peak_counts.max(axis=1) >= MANY_PEAKS) & (rhythms.period == 0)
+            is_lasting = is_known & (~has_new_marker | is_last) & self._is_aperiodic(window, rhythms, dies)
+            # Forcing with two frequencies makes a torus to which all orbits contract.
+            is_torus = (sign == EXPONENT_ZERO) | ((sign == EXPONENT_NEGATIVE) & plan.is_forced & is_last)
             regime[is_lasting & (sign == EXPONENT_POSITIVE)] = Regime.CHAOTIC
-            regime[is_lasting & (sign == EXPONENT_ZERO) & rhythms.is_irregular] = Regime.QUASIPERIODIC
+            regime[is_lasting & is_torus & rhythms.is_irregular] = Regime.QUASIPERIODIC
             self.is_open &= ~(is_known & (regime != Regime.UNDECIDED))
-        self.regime[chosen] = regime[chosen]
+        self.findings.regime[chosen], self.findings.alive[chosen] = regime[chosen], ~vanishes[chosen]
 
-        if has_changed.any():
-            ensemble.restart_tangents(has_changed, ~self.is_dropped)
         # The largest exponent of a free cycle is 0, so one period shows that it has converged.
         is_simple = plan.exponents == 1 and not plan.is_forced
         repeats = chosen & (rhythms.period > 0) & (~has_changed | is_last) & (is_simple or not is_early)
         if repeats.any():
             turns = 1 if is_simple else np.maximum(1, np.floor(plan.record / rhythms.period))
             # A new marker has no marks yet.
-            self._follow_cycles(repeats, np.maximum(turns, 3 * is_new), rhythms, is_early)
+            self._follow_cycles(repeats, np.maximum(turns, 3 * has_new_marker), rhythms, is_early)
+
+    def _drop_dying(
+        self, window: Window, exponents: Floats, dies: Mask, chosen: Mask
+    ) -> tuple[Floats, Mask, Mask]:
+        """The spectrum, where the set of dropped variables changed, and where that outdates the spectrum.
+
+        In logarithms a dying variable has the exponent 0, which would hide the others. So its tangent is
+        dropped, and its own rate of decline takes that place: exact in the limit, where it acts on nothing.
+        """
+        before, dropped = self._spectrum(window, exponents), dies & self.ensemble.batch.logged
+        has_changed = chosen & (self.is_dropped != dropped).any(axis=1)
+        if not has_changed.any():
+            return before, has_changed, has_changed
+        self.is_dropped[has_changed] = dropped[has_changed]
+        self.ensemble.restart_tangents(has_changed, ~self.is_dropped)
+        is_stale = has_changed & ~dropped.all(axis=1)
+        return np.where(is_stale[:, None], before, self._spectrum(window, exponents)), has_changed, is_stale
+
+    def _is_aperiodic(self, window: Window, rhythms: Rhythms, dies: Mask) -> Mask:
+        """Whether a point oscillates steadily without a period."""
+        # Without forcing or a delay, fewer than three variables can only settle or cycle.
+        is_roomy = (
+            self.plan.is_forced | (self.ensemble.points["longest_delay"] > 0) | ((~dies).sum(axis=1) > 2)
+        )
+        is_steady = (window.is_steady | ~rhythms.moves).all(axis=1)
+        return is_roomy & is_steady & (window.peak_counts.max(axis=1) >= MANY_PEAKS) & (rhythms.period == 0)
 
     def _follow_cycles(self, chosen: Mask, turns: Floats, rhythms: Rhythms, is_early: bool) -> None:
         points = self.ensemble.points
@@ -197,15 +176,12 @@ class _Survey:
         chosen = chosen & self.ensemble.is_running
         if is_early:
             chosen &= np.abs(spectrum[:, 0] * rhythms.period) < 1e-3
-        earlier = self.estimates["spectrum"][:, 0]
+        earlier = self.findings.estimates["spectrum"][:, 0]
         error = np.abs(spectrum[:, 0] - (earlier if self.plan.is_forced else 0))
         is_unstable = (growth > _REPELLING) & ~(earlier <= 0.5 * spectrum[:, 0])
         error = np.where(is_unstable, np.abs(spectrum[:, 0] - earlier), error)
-        self._keep(window, chosen, spectrum, rhythms)
-        self.estimates["lyapunov_error"][chosen] = error[chosen]
-        self.regime[chosen] = np.where(is_unstable, Regime.UNSTABLE, Regime.PERIODIC)[chosen]
-        self.period[chosen] = rhythms.period[chosen]
-        self.peaks_per_period[chosen] = rhythms.peaks[chosen, rhythms.marker[chosen]]
+        self.findings.keep(window, chosen, spectrum, error, rhythms)
+        self.findings.keep_cycle(chosen, is_unstable, rhythms)
         self.is_open &= ~chosen
 
     def _spectrum(self, window: Window, exponents: Floats) -> Floats:
@@ -216,61 +192,6 @@ class _Survey:
         )
         exponents = np.where(self.is_dropped.all(axis=1, keepdims=True), -np.inf, exponents)
         return -np.sort(-np.hstack([exponents, declines]), axis=1)[:, : self.plan.exponents]
-
-    def _keep(self, window: Window, chosen: Mask, spectrum: Floats, rhythms: Rhythms) -> None:
-        found = self._extent(window) | {"spectrum": spectrum}
-        if self.plan.peaks:
-            found |= self._last_peaks(rhythms, found["final_state"])
-        for name, values in found.items():
-            self.estimates[name][chosen] = values[chosen]
-
-    def _keep_until_singular(self, window: Window, chosen: Mask) -> None:
-        if chosen.any():
-            found = self._extent(window)
-            for name, values in self.estimates.items():
-                values[chosen] = found[name][chosen] if name in found else np.nan
-
-    def _extent(self, window: Window) -> dict[str, Floats]:
-        natural, variables = self.ensemble.natural, window.variables
-        states = window.lows.min(axis=0), window.highs.max(axis=0)
-        low, high = (np.hstack([natural(state[:, :variables]), state[:, variables:]]) for state in states)
-        return {
-            "low": low,
-            "high": high,
-            # A mean is held to the tolerance of its largest value so far, which a dying variable falls below.
-            "mean": np.clip(window.means, low, high),
-            "log10_low": self.ensemble.log10(states[0][:, :variables]),
-            "final_state": natural(window.last[:, :variables]),
-        }
-
-    def _keep_rest(self, window: Window, chosen: Mask) -> None:
-        """At rest a variable's last value is the best estimate of its extremes and its mean."""
-        for name in ("low", "high", "mean"):
-            self.estimates[name][chosen, : window.variables] = self.estimates["final_state"][chosen]
-        self.estimates["log10_low"][chosen] = self.ensemble.log10(window.last[:, : window.variables])[chosen]
-
-    def _last_peaks(self, rhythms: Rhythms, final_state: Floats) -> dict[str, Floats]:
-        """Each variable's last peaks, of a cycle those of one period, and the state at the marker's."""
-        ensemble, wanted = self.ensemble, self.plan.peaks
-        stop = ensemble.rows["peaks"][:, : ensemble.sizes.variables]
-        count = np.where(rhythms.period[:, None] > 0, rhythms.peaks, stop - rhythms.first_peak)
-        count = np.minimum(count, wanted) * rhythms.moves
-        order = (stop - count)[..., None] + np.arange(wanted)
-        heights = np.take_along_axis(ensemble.memory.peaks[:, :, 1], order % ensemble.sizes.peaks, axis=-1)
-        heights = ensemble.natural(np.where(order < stop[..., None], heights, np.nan).transpose(0, 2, 1))
-        heights[:, 0] = np.where(rhythms.moves, heights[:, 0], final_state)
-
-        marker = ensemble.points["marker"][:, None]
-        stop = np.take_along_axis(stop, marker, axis=1)
-        first = np.maximum(np.take_along_axis(rhythms.first_peak, marker, axis=1), self.first_mark[:, None])
-        order = (np.maximum(first, stop - wanted) + np.arange(wanted))[..., None]
-        marks = np.take_along_axis(ensemble.memory.marks, order % ensemble.sizes.marks, axis=1)
-        marks = np.where(order < stop[..., None], marks, np.nan)
-        return {
-            "peaks": heights,
-            "peak_times": marks[..., 0],
-            "peak_states": ensemble.natural(marks[..., 1:]),
-        }
 
 
 def _judge_exponent(window: Window) -> tuple[Floats, Floats]:

@@ -95,7 +95,7 @@ class Sizes(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """Every array of a batch. Kernels index all but the records through flat pointers."""
+    """Every array of a batch. Kernels index them through flat pointers."""
 
     points: Any  # POINT (points)
     rows: Any  # ROW (points, rows)

@@ -4,28 +4,92 @@ A pointer to the model's function lets the solver be compiled once for all model
 its scalar loops the reference counts and the negative indices of numba's arrays.
 """
 
+import operator
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils, imputils
+from numba.core.typing import templates
+
+
+class _Reference(types.Type):
+    """The address of a named tuple that does not change."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"reference to {target}")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return self.target.instance_class.__name__, ()
+
+
+class _Records(types.Type):
+    """The address of an array of records."""
+
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(f"records of {record}")
+
+
+extending.register_model(_Reference)(extending.models.OpaqueModel)
+extending.register_model(_Records)(extending.models.OpaqueModel)
+_ADDRESS = cgutils.voidptr_t
 
 
 @extending.intrinsic
-def as_pointers(_: Any, arrays: Any) -> Any:
-    """A named tuple of arrays as one of pointers. Arrays of records stay arrays, but are not counted."""
-    kinds = [kind if isinstance(kind.dtype, types.Record) else types.CPointer(kind.dtype) for kind in arrays]
-    result = types.NamedTuple(kinds, arrays.instance_class)
+def by_reference(_: Any, members: Any) -> Any:
+    """A named tuple as one address, with each array as a flat pointer. It lasts as long as the caller.
 
-    def build(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        members = []
-        for position, kind in enumerate(arrays):
-            array = context.make_array(kind)(context, builder, builder.extract_value(arguments[0], position))
-            array.meminfo = array.meminfo.type(None)
-            members.append(array._getvalue() if kinds[position] is kind else array.data)
-        return context.make_tuple(builder, result, members)
+    numba would copy every member at every call and at every use of one, which is slow to compile.
+    """
 
-    return result(arrays), build
+    def pointer_to(kind: Any) -> Any:
+        return _Records(kind) if isinstance(kind, types.Record) else types.CPointer(kind)
+
+    kinds = [pointer_to(kind.dtype) if isinstance(kind, types.Array) else kind for kind in members]
+    target = types.NamedTuple(kinds, members.instance_class)
+
+    def build(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, given[0])
+        for position, kind in enumerate(members):
+            if isinstance(kind, types.Array):
+                data = context.make_array(kind)(context, builder, values[position]).data
+                values[position] = builder.bitcast(data, context.get_value_type(kinds[position]))
+        place = cgutils.alloca_once_value(builder, context.make_tuple(builder, target, values))
+        # Empty assembly keeps the reads, which are declared invariant, after this write.
+        barrier = ir.FunctionType(_ADDRESS, [_ADDRESS])
+        return builder.asm(barrier, "", "=r,0,~{memory}", [builder.bitcast(place, _ADDRESS)], True)
+
+    return _Reference(target)(members), build
+
+
+@extending.infer_getattr
+class _Members(templates.AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return dict(zip(reference.target.fields, reference.target, strict=True)).get(name)
+
+
+@extending.lower_getattr_generic(_Reference)
+def _read_member(context: Any, builder: Any, reference: _Reference, address: Any, name: str) -> Any:
+    place = builder.bitcast(address, context.get_value_type(reference.target).as_pointer())
+    value = builder.load(cgutils.gep_inbounds(builder, place, 0, reference.target.fields.index(name)))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@extending.type_callable(operator.getitem)
+def _type_record(_: Any) -> Any:
+    return lambda records, index: records.record if isinstance(records, _Records) else None
+
+
+@extending.lower_builtin(operator.getitem, _Records, types.Integer)
+def _find_record(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    record = context.get_value_type(signature.return_type)
+    return builder.gep(builder.bitcast(given[0], record), [given[1]])
 
 
 @extending.intrinsic

@@ -87,6 +87,11 @@ class Window:
             (is_falling & is_negligible) | (is_noise & ~self.is_logged) | np.isneginf(sizes[1:]).all(axis=0)
         )
 
+    @cached_property
+    def dwindles(self) -> Mask:
+        """Which variables and observables at least halve from each quarter to the next."""
+        return (np.diff(self.log_sizes, axis=0) < -np.log(2)).all(axis=0)
+
     def swing(self, first: int = 0, stop: int = 4) -> Floats:
         """The range of each variable over some quarters, relative to its size."""
         low, high = self.lows[first:stop].min(axis=0), self.highs[first:stop].max(axis=0)
