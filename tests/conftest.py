@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-# Compiled kernels are shared by all tests and by the commands that they start, and stay out of the home folder.
+# All tests, and the commands that they start, share compiled kernels outside the home folder.
 os.environ.setdefault("POPFLOW_CACHE", str(Path(__file__).parents[1] / ".kernel_cache"))
 
 settings.register_profile(
@@ -33,7 +33,7 @@ def client():
 
 @pytest.fixture
 def update(client, tmp_path):
-    """Bring the store of a scan up to date, as the workflow's job does. Gives the number of points computed."""
+    """Bring a store up to date, as the job of a scan does. Gives the number of points computed."""
     from contextlib import nullcontext
 
     from popflow.scan import driver

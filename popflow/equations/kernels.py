@@ -6,6 +6,7 @@ file. So the hand-written loops and the generated right-hand side are joined int
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import importlib.util
 import os
@@ -23,7 +24,7 @@ from filelock import FileLock
 
 from popflow.equations import sources
 
-_PRELUDE = ("popflow.equations.compiling", "popflow.equations.vector_math")
+_PRELUDE = ("popflow.equations.linking", "popflow.equations.compiling", "popflow.equations.vector_math")
 _FUTURE_IMPORT = "from __future__ import annotations\n"
 GENERATED_MARK = "# ---- generated from the model's equations ----\n"
 
@@ -144,6 +145,13 @@ def _under(lock: FileLock, compile_signature: Callable[[Any], Any]) -> Callable[
     def compile_in_turn(signature: Any) -> Any:
         # numba's own lock first: a kernel that calls another arrives here holding it.
         with global_compiler_lock, lock:
-            return compile_signature(signature)
+            # Compiling makes millions of objects, and little garbage.
+            was_collecting = gc.isenabled()
+            gc.disable()
+            try:
+                return compile_signature(signature)
+            finally:
+                if was_collecting:
+                    gc.enable()
 
     return compile_in_turn
