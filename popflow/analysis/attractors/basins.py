@@ -19,53 +19,66 @@ from popflow.spec.scan import Arrays
 MAX_EXEMPLARS = 512
 
 #: Reads `signature[point, start, row, sample]`: all at once, or for a single point in runs of starts.
-Signatures = Callable[[], Iterable[NDArray[np.float32]]]
+SignatureReader = Callable[[], Iterable[NDArray[np.float32]]]
 
 
-def group_starts(of_starts: Arrays, signatures: Signatures, separation: float) -> NDArray[np.int32]:
-    """For `of_starts[name][point, start]`, a number shared by the starts of one attractor, or else a `Fate`."""
+def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: float) -> NDArray[np.int32]:
+    """For each `[point, start]`, a number shared by the starts of one attractor, or else a `Fate`."""
     loops = kernels.load(["popflow.dynamics.attractors.grouping"])
     regime = of_starts["regime"]
     kind_of = np.full(len(Regime), loops.NOT_GROUPED, np.int8)
     kind_of[[Regime.EXTINCT, Regime.EQUILIBRIUM, Regime.PERIODIC]] = loops.CYCLE
     kind_of[[Regime.QUASIPERIODIC, Regime.CHAOTIC]] = loops.APERIODIC
-    kinds, groups = kind_of[regime], np.empty(regime.shape, np.int32)
-    kinds[(kinds == loops.CYCLE) & _arrived_late(of_starts)] = loops.LATE_CYCLE
+    kinds, groups = kind_of.take(regime), np.empty(regime.shape, np.int32)
+    if (regime == Regime.CHAOTIC).any():
+        kinds[(kinds == loops.CYCLE) & _arrived_late(of_starts)] = loops.LATE_CYCLE
 
     table = np.empty((loops.ROWS, MAX_EXEMPLARS), np.int32)
     done = count = 0
     for block in map(np.ascontiguousarray, signatures()):
         if done == 0:
             exemplars = np.empty((MAX_EXEMPLARS, *block.shape[2:]), np.float32)
+            scratch = loops.new_scratch(block.shape[2], block.shape[3] - 1)
         run = np.s_[:, done : done + block.shape[1]]
         count = loops.group_points(
-            block, kinds[run].copy(), separation, exemplars, table, count, done, groups
+            block, kinds[run].copy(), separation, exemplars, table, count, done, scratch, groups
         )
         done += block.shape[1]
 
     fate_of = np.array([Fate.__members__.get(member.name, Fate.UNDECIDED) for member in Regime], np.int32)
-    fates = np.where(groups == loops.NO_ROOM, np.int32(Fate.OVERFLOW), fate_of[regime])
-    return np.where(groups >= 0, groups, fates)
+    lost = np.flatnonzero(groups < 0)
+    groups.flat[lost] = np.where(
+        groups.flat[lost] == loops.NO_ROOM, Fate.OVERFLOW, fate_of[regime.flat[lost]]
+    )
+    return groups
 
 
 def _arrived_late(of_starts: Arrays) -> NDArray[np.bool_]:
-    """Starts that took a good part of the time given to chaotic ones, and longer than their exponent explains."""
+    """Starts that took a good part of the time given to chaotic ones, and more than their exponent needs."""
     duration = of_starts["duration"]
     given = np.where(of_starts["regime"] == Regime.CHAOTIC, duration, np.inf).min(axis=1, keepdims=True)
     with np.errstate(invalid="ignore"):
         return np.asarray((duration > given / 10) & (duration * of_starts["lyapunov"] < -25))
 
 
-def rank_groups(groups: NDArray[np.int32], room: int) -> tuple[NDArray[np.int16], NDArray[np.intp]]:
-    """Each start's basin, the largest being 0, and the number of attractors at each point."""
+def rank_groups(
+    groups: NDArray[np.int32], heights: NDArray[np.float64], room: int
+) -> tuple[NDArray[np.int16], NDArray[np.intp]]:
+    """Each start's basin, the largest being 0, and the number of attractors at each point.
+
+    Of two equal basins the one with lower `heights` comes first, whichever of them was met first.
+    """
     fates, width = len(Fate), len(Fate) + max(groups.max(), 0) + 1
     cells = groups + (fates + width * np.arange(len(groups))[:, None])
-    sizes = np.bincount(cells.ravel(), minlength=len(groups) * width).reshape(-1, width)[:, fates:]
-    ranks = np.argsort(np.argsort(-sizes, axis=1, kind="stable"), axis=1)
+    sizes, totals = (
+        np.bincount(cells.ravel(), weights, len(groups) * width).reshape(-1, width)[:, fates:]
+        for weights in (None, heights.ravel())
+    )
+    ranks = np.argsort(np.lexsort((totals, -sizes)), axis=1)
     renamed = np.empty((len(groups), width), np.int16)
     renamed[:, :fates] = sorted(Fate)
     renamed[:, fates:] = np.where(ranks < room, ranks, Fate.OVERFLOW)
-    return renamed.ravel()[cells], np.count_nonzero(sizes, axis=1)
+    return renamed.take(cells), np.count_nonzero(sizes, axis=1)
 
 
 @dataclass(frozen=True)
@@ -117,7 +130,7 @@ class Basins:
 
     def _pool(self, name: str, values: NDArray[Any]) -> NDArray[Any]:
         members, firsts, sizes = self._members
-        values = values.reshape(-1, *values.shape[2:])[members]
+        values = values.reshape(-1, *values.shape[2:]).take(members, axis=0)
         if name.endswith("_max") or name == "duration":
             return np.maximum.reduceat(values, firsts)
         if name.endswith("_min") or values.dtype.kind != "f":
@@ -125,7 +138,7 @@ class Basins:
         means: NDArray[Any] = (np.add.reduceat(values, firsts).T / sizes).T
         return means
 
-    def samples(self, signatures: Signatures, count: int) -> NDArray[np.float32]:
+    def samples(self, signatures: SignatureReader, count: int) -> NDArray[np.float32]:
         """The samples of `count` starts of each attractor, end to end: `[point, attractor, row, sample]`."""
         members, firsts, sizes = self._members
         wanted = members[firsts[:, None] + np.arange(count) % sizes[:, None]]

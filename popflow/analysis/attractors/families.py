@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 from popflow.analysis.attractors.outputs import EXTINCTION_FAMILY, NO_FAMILY, AttractorRegime
 from popflow.equations import kernels
 
+#: Pairs of nodes, and the distance between those of each.
+Links = tuple[NDArray[np.intp], NDArray[np.float64]]
+
 _LOOPS = ["popflow.dynamics.attractors.matching"]
 #: An attractor may go unseen at this many points in a row: next to a bifurcation no start settles,
-#: and a small basin can slip between the starts.
+#: and a small basin can slip between the starts. A patch of bistability this wide is stepped over too.
 LONGEST_GAP = 24
 # A family is minor beside one five times its size, and a tenth of its points is a speck.
 _MINOR, _SPECK = 0.2, 0.1
@@ -38,7 +41,9 @@ def match_families(
     samples /= np.where(sizes > 0, sizes, 1)[:, None]
 
     nodes = np.where(alive, np.cumsum(alive).reshape(alive.shape) - 1, -1)
-    found = [part for axis in ordered_axes for part in _links(nodes, samples, axis, max_distance)]
+    found = [
+        part for axis in ordered_axes for part in _links(np.moveaxis(nodes, axis, 0), samples, max_distance)
+    ]
     roots = np.arange(len(samples))
     if found:
         links, lengths = (np.concatenate(column) for column in zip(*found, strict=True))
@@ -73,19 +78,32 @@ def _absorb_minor_families(
             roots[members[~coexists]] = large
 
 
-def _links(
-    nodes: NDArray[np.intp], samples: NDArray[np.float32], axis: int, max_distance: float
-) -> Iterator[tuple[NDArray[np.intp], NDArray[np.float64]]]:
-    """Pairs of nodes along an axis with their distances: neighbours first, then loose ends further apart."""
-    ahead, behind = np.moveaxis(nodes, axis, 0).copy(), np.moveaxis(nodes, axis, 0).copy()
-    length, room = len(ahead), nodes.shape[-1]
-    ahead, behind = ahead.reshape(-1, room), behind.reshape(-1, room)
-    loose = np.arange(len(ahead))
-    for step in range(1, min(LONGEST_GAP + 2, length)):
-        shift = step * len(ahead) // length
-        loose = loose[(ahead[loose] >= 0).any(axis=1) & (loose + shift < len(ahead))]
-        links, lengths = np.empty((len(samples), 2), np.intp), np.empty(len(samples))
+def _links(nodes: NDArray[np.intp], samples: NDArray[np.float32], max_distance: float) -> Iterator[Links]:
+    """Pairs of nodes along the first axis of `nodes`, with their distances."""
+    length, table = len(nodes), nodes.reshape(-1, nodes.shape[-1])
+    layer = len(table) // length
+
+    def link(
+        ahead: NDArray[np.intp], behind: NDArray[np.intp], points: NDArray[np.intp], shift: int
+    ) -> Links:
+        most = len(points) * table.shape[1]
+        links, lengths = np.empty((most, 2), np.intp), np.empty(most)
         count = kernels.load(_LOOPS).link_mutually_nearest(
-            samples, ahead, behind, loose, shift, max_distance, links, lengths
+            samples, ahead, behind, points, shift, max_distance, links, lengths
         )
-        yield links[:count].copy(), lengths[:count].copy()
+        return links[:count].copy(), lengths[:count].copy()
+
+    # Neighbours first, then loose ends further and further apart.
+    ahead, behind, loose = table.copy(), table.copy(), np.arange(len(table))
+    for step in range(1, min(LONGEST_GAP + 2, length)):
+        loose = loose[(ahead[loose] >= 0).any(axis=1) & (loose + step * layer < len(table))]
+        yield link(ahead, behind, loose, step * layer)
+
+    # Else one attractor could enter a patch of bistability and the other leave it, which cuts a family.
+    counts = np.count_nonzero(table >= 0, axis=1)
+    edges = np.arange(len(table))
+    for step in range(2, min(LONGEST_GAP + 2, length)):
+        edges = edges[edges + step * layer < len(table)]
+        edges = edges[counts[edges + (step - 1) * layer] > counts[edges]]
+        if (across := edges[counts[edges + step * layer] == counts[edges]]).size:
+            yield link(table[across], table[across + step * layer], np.arange(len(across)), 0)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from popflow.analysis.attractors.basins import Basins, Signatures, group_starts, rank_groups
+from popflow.analysis.attractors.basins import Basins, SignatureReader, group_starts, rank_groups
 from popflow.analysis.attractors.entropy import entropies
 from popflow.analysis.attractors.families import match_families
 from popflow.analysis.attractors.outputs import BASIN, ENTROPIES, FAMILY, AttractorRegime, attractor_outputs
@@ -201,20 +201,22 @@ class Attractors(Scan):
         return max(1, BLOCK_BYTES // (4 * self.signature_rows() * self.samples))
 
     def _follow_in_blocks(self, points: Points) -> Arrays:
+        if len(points) <= self._block_starts:
+            return self.follow(points)
         found: Arrays = {}
-        for (part,) in boxes([len(points)], max(4 * super().batch(), 4096)):
+        for (part,) in boxes([len(points)], self._block_starts):
             for name, values in self.follow(points.take(np.arange(part.start, part.stop))).items():
                 if name not in found:
                     found[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
                 found[name][part] = values
         return found
 
-    def _describe(self, of_starts: Arrays, signatures: Signatures) -> Arrays:
+    def _describe(self, of_starts: Arrays, signatures: SignatureReader) -> Arrays:
         """The attractors of a batch of points and the basin of each start, from `of_starts[point, start]`."""
         regime, variables = of_starts["regime"], self.model.variables
         groups = group_starts(of_starts, signatures, self.separation)
         split_tori(groups, regime, ((of_starts[f"{v}_min"], of_starts[f"{v}_max"]) for v in variables))
-        basin, count = rank_groups(groups, self.max_attractors)
+        basin, count = rank_groups(groups, of_starts[f"{variables[0]}_mean"], self.max_attractors)
         basins = Basins(basin, regime, self.max_attractors)
 
         found = {

@@ -6,27 +6,38 @@ differences are judged. A dead variable's row is 0, and a start that reaches no 
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.dynamics.regime import Regime
+from popflow.equations import kernels
 
-def blank_signatures(starts: int, rows: int, samples: int) -> NDArray[np.float32]:
-    return np.full((starts, rows, samples + 1), np.nan, np.float32)
+
+class Signatures:
+    """The signatures of a batch of starts, written kind by kind. `alive` is indexed [start, row]."""
+
+    def __init__(self, regime: NDArray[np.int8], alive: NDArray[np.bool_], samples: int) -> None:
+        self.regime, self.alive = regime, np.ascontiguousarray(alive)
+        self.values = np.empty((*alive.shape, samples + 1), np.float32)
+        self.values[regime > Regime.CHAOTIC] = np.nan
+
+    def write(self, starts: NDArray[np.intp], orbits: NDArray[np.float64], *, is_cycle: bool) -> None:
+        """From `orbits[start, sample, row]`: one turn of a cycle, or all the samples of another attractor."""
+        loops = kernels.load(["popflow.dynamics.attractors.signing"])
+        if not loops.sign_orbits(np.ascontiguousarray(orbits), is_cycle, starts, self.alive, self.values):
+            # Chaos that escapes this late was a transient.
+            self.give_up(starts[~np.isfinite(self.values[starts, :, -1]).all(axis=1)])
+
+    def give_up(self, starts: NDArray[np.intp]) -> None:
+        """Make these starts undecided: their samples do not show an attractor."""
+        self.regime[starts], self.values[starts] = Regime.UNDECIDED, np.nan
 
 
 def irregular_places(samples: int) -> NDArray[np.float64]:
-    """One place in each unit interval. Even spacing would see only some bands of chaos, or arcs of a torus."""
+    """One place in each unit interval. Even spacing would see only some bands of chaos or arcs of a torus."""
     return np.arange(samples) + np.random.default_rng(1).uniform(size=samples)
 
 
-def cycle_samples(cycles: NDArray[Any], samples: int) -> NDArray[Any]:
-    """Go round each of `cycles[start, row, point]` from its top, a point that does not depend on the start."""
-    rows, length = cycles.shape[1:]
-    if length == 1:
-        return cycles
-    # Any direction will do that no symmetry of a model singles out.
-    heights = (cycles * np.sqrt(np.arange(2, rows + 2, dtype=np.float32))[:, None]).sum(axis=1)
-    turn = (heights.argmax(axis=1)[:, None, None] + np.arange(min(length, samples))) % length
-    return np.take_along_axis(cycles, turn, axis=2)[:, :, np.arange(samples) % length]
+def by_value(starts: NDArray[np.intp], values: NDArray[np.integer]) -> list[tuple[int, NDArray[np.intp]]]:
+    """Each of the few small numbers in `values`, with those of `starts` that have it."""
+    return [(value, starts[values == value]) for value in np.flatnonzero(np.bincount(values)).tolist()]
