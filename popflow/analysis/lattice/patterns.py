@@ -35,7 +35,7 @@ class LatticePatterns(LatticeFates):
     analysis: Literal["patterns"]
     variable: str | None = None
     """The variable or observable whose pattern is judged; by default the first variable by name."""
-    record: Annotated[Count, Field(ge=16)] = 400
+    record: Annotated[Count, Field(ge=2)] = 400
     """The steps over which the sites are followed."""
     max_duration: Count | None = None
     """The step up to which the lattice runs on while its regime is undecided; by default
@@ -86,7 +86,8 @@ class LatticePatterns(LatticeFates):
         from popflow.dynamics.lattice.structure import find_structure
 
         variable = self.model.reported.index(self.variable) if self.variable else 0
-        history = SiteHistory(self.space.sites, variable, self.max_period, self.max_bands)
+        sought = (self.max_period, self.max_bands) if self.keep_sites else (0, 0)
+        history = SiteHistory(self.space.sites, variable, *sought)
         snapshot: dict[str, Any] = {}
 
         def watch(frames: NDArray[np.float64]) -> None:

@@ -192,7 +192,7 @@ def find_fate(
     alive = np.maximum(np.abs(low), np.abs(high)) > floor.min()
     alive[: len(floor)] = ~outlook.faded
     period = outlook.period if regime in (Regime.EQUILIBRIUM, Regime.PERIODIC, Regime.UNSTABLE) else 0
-    spectrum = stretch.growth.mean(axis=0) / stretch.block
+    spectrum = -np.sort(-stretch.growth.mean(axis=0)) / stretch.block
     return Fate(
         regime,
         period,

@@ -1,7 +1,7 @@
 """A lattice model's equations -> the loops over sites that `generated.py` declares.
 
-The rows of `fields` and of a `tangent` are the variables, the mean of each `neighbours` term, and one
-row for the argument of the term at hand.
+The rows of `fields` and of a `tangent` are the variables, then the mean of each `neighbours` term,
+then the argument of each.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy
 
-from popflow.equations.codegen import hoist, statements
+from popflow.equations.codegen import hoist, identifier, statements
 from popflow.equations.expression import Expression
 from popflow.equations.symbolic import RealFunction, symbol, to_sympy
 
@@ -35,7 +35,8 @@ def generate(
     """`terms` are the `neighbours` nodes, each after those inside it."""
     # The spaces keep these names apart from any that a user can give.
     means: dict[Expression, sympy.Expr] = {term: symbol(f"mean {k}") for k, term in enumerate(terms)}
-    values = [*map(symbol, equations), *means.values()]
+    kept = [symbol(f"argument {k}") for k in range(len(terms))]
+    values = [*map(symbol, equations), *means.values(), *kept]
     changes = [symbol(f"change {value.name}") for value in values]
     per_site = {value: f"fields[{row}, site]" for row, value in enumerate(values)}
     per_site |= {change: f"tangent[{row}, site]" for row, change in enumerate(changes)}
@@ -48,26 +49,25 @@ def generate(
 
     def loop(array: str, results: Mapping[int, sympy.Expr], indent: int = 4) -> list[str]:
         constants, hoisted = hoist(results.values(), fixed)
-        held = {constant: f"constant{k}" for k, constant in enumerate(constants)}
         stores = {f"{array}[{row}, site]": result for row, result in zip(results, hoisted, strict=True)}
         return [
-            *statements(fixed, {held[constant]: part for constant, part in constants.items()}, indent),
+            *statements(fixed, {identifier(constant): part for constant, part in constants.items()}, indent),
             f"{' ' * indent}for site in range({array}.shape[1]):",
-            *statements(per_site | held, stores, indent + 4),
+            *statements(per_site, stores, indent + 4),
         ]
 
     def choose_term(array: str, rows: Sequence[sympy.Symbol], arguments: Sequence[sympy.Expr]) -> list[str]:
         lines = []
         for k, argument in enumerate(arguments):
-            lines.append(f"    if term == {k}:")
-            if argument in rows:
-                lines.append(f"        return {rows.index(argument)}")
-            else:
-                lines += loop(array, {len(rows): argument}, indent=8)
-        return [*lines, f"    return {len(rows)}"]
+            row = rows.index(argument) if argument in rows else len(rows) - len(terms) + k
+            evaluation = [] if argument in rows else loop(array, {row: argument}, indent=8)
+            lines += [f"    if term == {k}:", *evaluation, f"        return {row}"]
+        return [*lines, "    return 0"]
 
     arguments = [to_sympy(term.children[0], means) for term in terms]
     next_values = [to_sympy(equation, means) for equation in equations.values()]
+    for argument, value in zip(arguments, kept, strict=True):
+        next_values = [_reusing(argument, value, next_value) for next_value in next_values]
     reported = [*values[: len(equations)], *map(to_sympy, observables)]
     escapes = [
         f"        escaped += (site < sites) & (not abs(fields[{row}, site]) <= bound)"
@@ -91,3 +91,13 @@ def generate(
     }
     functions = ["\n".join(["@internal", f"def {header}:", *body, ""]) for header, body in bodies.items()]
     return "\n\n".join([f"VARIABLES, TERMS = {len(equations)}, {len(terms)}\n", _FLUSHED, *functions])
+
+
+def _reusing(argument: sympy.Expr, value: sympy.Symbol, expression: sympy.Expr) -> sympy.Expr:
+    """In `(1 - eps) f(x) + eps neighbours(f(x))`, a costly f is evaluated once."""
+    if argument.is_Add or not argument.has(sympy.Function):
+        return expression
+    shorter = expression.subs(argument, value)
+    # sympy also finds exp(x) in exp(-x), and their reciprocals overflow in other places.
+    is_plain = not any(power.has(value) for power in shorter.atoms(sympy.Pow))
+    return shorter if is_plain else expression

@@ -59,9 +59,17 @@ class Geometry:
         copies = np.bincount(np.tile(domains, (2, 2)).ravel()[np.unique(doubled, return_index=True)[1]])
         return 2 - np.log2(copies).astype(np.intp)
 
+    def crosses(self, mask: Mask, domains: Labels) -> Mask:
+        """Whether each domain goes round the torus, or spans the rectangle, or cuts off a corner of it."""
+        spans = self.directions_spanned(mask, domains) > 0
+        if self.periodic:
+            return spans
+        walls = _along_the_walls(domains)
+        return spans | (np.bincount(walls[walls != np.roll(walls, 1)], minlength=len(spans)) > 1)
+
     def lines_the_walls(self, domains: Labels) -> Mask:
         """Whether each domain holds most of the sites along the walls. On a torus, all do."""
-        walls = np.concatenate([domains[0], domains[-1], domains[:, 0], domains[:, -1]])
+        walls = _along_the_walls(domains)
         return (2 * np.bincount(walls, minlength=domains.max() + 1) > len(walls)) | self.periodic
 
     def depth(self, mask: Mask) -> NDArray[np.float64]:
@@ -86,3 +94,8 @@ class Geometry:
         if self.periodic:
             return places[0] % self.shape[0], places[1] % self.shape[1]
         return places[0].clip(0, self.shape[0] - 1), places[1].clip(0, self.shape[1] - 1)
+
+
+def _along_the_walls(labels: Labels) -> Labels:
+    """Once round the rectangle."""
+    return np.concatenate([labels[0], labels[:, -1], labels[-1, ::-1], labels[::-1, 0]])

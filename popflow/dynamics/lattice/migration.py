@@ -116,21 +116,20 @@ def _sum_strip(
     nothing = zero_pack(PACK_ROWS)
     for row in range(0, rows, PACK_ROWS):
         centre, home = row * stride + column, (row + row_reach) * PACK_WIDTH
-        window = load_pack(padded, centre, stride, PACK_ROWS)
-        without_centre = above = below = nothing
+        own = load_pack(padded, centre, stride, PACK_ROWS)
+        beside = above = below = nothing
         for index in range(moves.size):
             move, weight = moves[index], weights[index]
             if move < 0:
-                pairs = _pairs(padded, centre, move, stride)
-                window = add_weighted(window, weight, pairs)
-                without_centre = add_weighted(without_centre, weight, pairs)
+                beside = add_weighted(beside, weight, _pairs(padded, centre, move, stride))
             elif move > 0:
+                window = add_packs(own, beside)
                 highest, lowest = home - move * PACK_WIDTH, home + (move + PACK_ROWS - 1) * PACK_WIDTH
                 above = shed_first_row(strip, highest, add_weighted(above, weight, window))
                 below = shed_last_row(strip, lowest, add_weighted(below, weight, window))
             else:
-                window, without_centre = load_pack(padded, centre, stride, PACK_ROWS), nothing
-        total = add_packs(without_centre, add_packs(above, below))
+                beside = nothing
+        total = add_packs(beside, add_packs(above, below))
         store_pack(strip, home, add_packs(load_pack(strip, home, PACK_WIDTH, PACK_ROWS), total))
 
 

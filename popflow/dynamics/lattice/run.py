@@ -60,7 +60,7 @@ class Run:
         """`start` holds each variable at each site, row by row."""
         self.system, self.space, self.step = system, space, 0
         self._parameters, self._bound, self._plan = np.array(parameters, float), float(bound), space.plan()
-        self._fields = aligned_zeros(system.variables + system.terms + 1, space.field_size)
+        self._fields = aligned_zeros(system.variables + 2 * system.terms, space.field_size)
         self._fields[: system.variables] = start[:, :1]
         self.state[:] = start
         self._tangents = aligned_zeros(0, *self._fields.shape)

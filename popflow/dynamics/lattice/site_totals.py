@@ -52,14 +52,12 @@ def add_to_totals(
             offset += modulus
 
         lag = step - (PHASES_COMPARED - 1)
-        if lag < 1:
+        if lag < 1 or not len(misses):
             continue
-        for site in range(sites):
-            gap[site] = 0.0
         for phase in range(PHASES_COMPARED):
             then, now = opening[phase], latest[(lag + phase) % len(latest)]
             for site in range(sites):
-                gap[site] = max(gap[site], abs(now[site] - then[site]))
+                gap[site] = max(gap[site] if phase else 0.0, abs(now[site] - then[site]))
         for period in range(1, len(misses) + 1):
             if lag % period == 0:
                 miss = misses[period - 1]

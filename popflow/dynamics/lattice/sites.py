@@ -30,7 +30,10 @@ class SiteFates:
 
 
 class SiteHistory:
-    """Follows one variable at every site, in memory that does not grow with the steps."""
+    """Follows one variable at every site, in memory that does not grow with the steps.
+
+    With no periods and no bands to look for, it keeps the `window` alone.
+    """
 
     def __init__(self, sites: int, variable: int, max_period: int, max_bands: int) -> None:
         self._kernels = kernels.load(["popflow.dynamics.lattice.site_totals"])
@@ -72,14 +75,15 @@ class SiteHistory:
         if lattice.regime == Regime.UNSTABLE:
             regime[:] = Regime.UNSTABLE
         periods[regime == Regime.EXTINCT] = 0
-        return SiteFates(regime, periods, np.where(regime == Regime.CHAOTIC, self._bands(), 0), amplitude)
+        is_chaotic = regime == Regime.CHAOTIC
+        return SiteFates(regime, periods, is_chaotic * (self._bands() if is_chaotic.any() else 0), amplitude)
 
     def _ranges(self, phases: int) -> tuple[Table, Table]:
         """Each site's lowest and highest value at each phase."""
         index = int(np.flatnonzero(self._moduli % phases == 0)[0])
         rows = slice(self._moduli[:index].sum(), self._moduli[: index + 1].sum())
         low, high = (ends[rows].reshape(-1, phases, ends.shape[1]) for ends in (self._lows, self._highs))
-        return low.min(axis=0), high.max(axis=0)
+        return (low[0], high[0]) if len(low) == 1 else (low.min(axis=0), high.max(axis=0))
 
     def _bands(self) -> NDArray[np.intp]:
         """The most phases that can all be told apart.
@@ -92,7 +96,8 @@ class SiteHistory:
             low, high = self._ranges(count)
             is_distinct = np.ones(len(bands), bool)
             for shift in (shift for shift in range(1, count) if count % shift == 0):
-                later_low, later_high = np.roll(low, shift, axis=0), np.roll(high, shift, axis=0)
-                is_distinct &= ((high < later_low) | (later_high < low)).any(axis=0)
+                phases = [(phase, phase - shift) for phase in range(count)]
+                apart = [(high[one] < low[other]) | (high[other] < low[one]) for one, other in phases]
+                is_distinct &= np.any(apart, axis=0)
             bands[is_distinct] = count
         return bands

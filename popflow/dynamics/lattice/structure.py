@@ -18,6 +18,8 @@ _WINDOW = (7, 21)
 _INCOHERENT, _COHERENT = 0.6, 0.9
 #: The share of the lattice from which incoherent or coherent sites count as a part of the pattern.
 _PART = 0.1
+#: Scattered incoherent patches are clumps of solitary sites, until together they cover this share.
+_SCATTERED_PART = 0.25
 #: A domain this many times longer than wide is a stripe.
 _ELONGATED = 3.0
 #: Differences below this share of the largest value are no pattern.
@@ -54,7 +56,7 @@ def find_structure(fields: Table, periodic: bool, synchrony: float) -> Structure
     incoherent, coherent = float(is_incoherent.mean()), float((coherence >= _COHERENT).mean())
 
     domains, stripe_share = 0, 0.0
-    if incoherent >= _PART or is_speck.all():
+    if _is_a_part(is_incoherent, space) or is_speck.all():
         pattern = Pattern.CHIMERA if coherent >= _PART else Pattern.INCOHERENT
     else:
         domains, stripe_share = _domains(fields, is_speck, space, tolerance, speck_sites)
@@ -91,6 +93,14 @@ def _coherence(smooth: Mask, space: Geometry) -> Table:
         return space.window_sum(np.asarray(at_site), _WINDOW[space.is_ring])
 
     return count(smooth) / count(space.bonds())
+
+
+def _is_a_part(is_incoherent: Mask, space: Geometry) -> bool:
+    share = is_incoherent.mean()
+    if not _PART <= share < _SCATTERED_PART:
+        return bool(share >= _PART)
+    largest_patch = np.bincount(space.domains(is_incoherent)[is_incoherent]).max()
+    return bool(largest_patch >= _PART * is_incoherent.size)
 
 
 def _stands_out(fields: Table, candidates: Mask, is_speck: Mask, space: Geometry, tolerance: float) -> Mask:
@@ -134,9 +144,7 @@ def _domains(
     area[area <= smallest] = 0
     half_width = np.ones(len(area))
     np.maximum.at(half_width, labels, space.depth(figure))
-    is_stripe = (space.directions_spanned(figure, labels) > 0) | (
-        area >= _ELONGATED * (2 * half_width - 1) ** 2
-    )
+    is_stripe = space.crosses(figure, labels) | (area >= _ELONGATED * (2 * half_width) ** 2)
     return int(np.count_nonzero(area)), float(area[is_stripe].sum() / max(area.sum(), 1))
 
 

@@ -53,6 +53,9 @@ class Snapshots(ScalarMap):
         if not self.shared_bar or place is None or place.is_last_col():
             fields.add_colour_bar(axes, painted, self.bar_label(name), extend)
 
+    def readable(self, dataset: xarray.Dataset) -> None:  # type: ignore[override]
+        """A study has many snapshots, whose values would swell the report."""
+
     def bar_label(self, name: str) -> str:
         return style.symbol(name) if self.label is None else style.text(self.label)
 

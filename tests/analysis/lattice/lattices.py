@@ -33,6 +33,12 @@ FORCED = {
     "parameters": {"a": 3, "b": 0, "c": 0, "angle": 2},
     "forcing_period": 2,
 }
+#: The model of the template. Its sum's argument recurs outside the sum.
+RICKER = {
+    "kind": "lattice",
+    "equations": {"x": "(1 - m) * x * exp(r * (1 - x)) + m * neighbours(x * exp(r * (1 - x)))"},
+    "parameters": {"r": 2.3, "m": 0.3},
+}
 KERNELS = ["square", "diamond", "circle", "gaussian", "hyperbolic", "exponential"]
 
 

@@ -55,6 +55,19 @@ def test_a_circle_makes_a_disc_with_a_solitary_centre_even_across_the_edges():
     assert found.solitary.sel(row=1, column=48) and (found.cluster == 1).sum() == 708
 
 
+def test_a_run_has_the_same_pattern_without_its_sites():
+    settings = {"space": {"shape": [20, 24]}, "initial": RANDOM, "parameters": {"r": [3.3, 3.7]}}
+    kept, dropped = (compute(KANEKO, "patterns", keep_sites=keep, **settings) for keep in (True, False))
+    assert dropped.equals(kept.drop_dims(["row", "column"]))
+
+
+def test_a_short_record_of_a_field_at_rest():
+    # The uncoupled logistic map at r = 2 rests at 0 and at 0.5.
+    settings = {"space": {"shape": [20, 24]}, "parameters": {"r": 2, "eps": 0}, "transient": 0, "record": 2}
+    found = compute(KANEKO, "patterns", initial={"x": "where(mod(row, 10) < 5, 0.5, 0)"}, **settings)
+    assert (found.pattern, found.n_domains, found.n_clusters) == (Pattern.STRIPES, 2, 4)
+
+
 def test_a_member_rerun_as_an_orbit_is_the_stored_snapshot():
     settings = {"space": {"shape": [12, 10]}, "initial": RANDOM, "seed": 5, "parameters": {"r": 4}}
     ensemble = compute(KANEKO, "patterns", members=3, transient=300, record=17, **settings)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from popflow.dynamics.regime import Regime
-from tests.analysis.lattice.lattices import FORCED, KANEKO, PAPER, compute, direct_neighbours
+from tests.analysis.lattice.lattices import FORCED, KANEKO, PAPER, RICKER, compute, direct_neighbours
 
 RANDOM = {"x": {"uniform": [0.1, 0.9]}}
 RING = {"shape": 8}
@@ -27,6 +27,16 @@ def test_the_spectrum_of_an_equilibrium_is_that_of_its_fourier_modes():
     assert (found.regime, found.period, found.x_alive) == (Regime.EQUILIBRIUM, 1, True)
     np.testing.assert_allclose(found.spectrum, np.sort(np.log(multipliers))[::-1], atol=1e-9)
     assert found.square_mean == pytest.approx((1 - 1 / 2.8) ** 2)
+
+
+def test_a_function_inside_and_outside_the_sum_has_the_right_value_and_slope():
+    settings = {"space": RING, "initial": RANDOM, "parameters": {"r": 1.7}}
+    before, after = compute(RICKER, "orbit", record=1, **settings).x.values
+    grown = before * np.exp(1.7 * (1 - before))
+    np.testing.assert_allclose(after, 0.7 * grown + 0.3 * direct_neighbours(grown, "circle", 1), rtol=1e-14)
+    multipliers = 0.7 * (0.7 + 0.3 * np.cos(2 * np.pi * np.array([0, 1, 1]) / 8))
+    spectrum = compute(RICKER, "regimes", exponents=3, **settings).spectrum
+    np.testing.assert_allclose(spectrum, np.log(multipliers), atol=1e-9)
 
 
 def test_the_exponent_of_spatiotemporal_chaos_is_that_of_a_plain_run():

@@ -29,6 +29,8 @@ FIELDS = {
     "holes": (~(disc(10, 10, 6) | disc(30, 40, 7)), Pattern.SPOTS, 2),
     "a ring": (disc(24, 30, 14) & ~disc(24, 30, 8), Pattern.SPOTS, 1),
     "smooth spots": (np.exp(wave(4, 0) + wave(0, 5)), Pattern.SPOTS, 20),
+    "ragged spots": ((disc(10, 10, 2) | disc(30, 40, 2.5)) & (NOISE < 0.85), Pattern.SPOTS, 2),
+    "an oval": (np.hypot(ROW - 24, (COLUMN - 30) / 2.5) <= 8, Pattern.SPOTS, 1),
     "one band": (ROW < 20, Pattern.STRIPES, 1),
     "narrow bands": (COLUMN % 6 < 3, Pattern.STRIPES, 10),
     "diagonal bands": (wave(2, 2) > 0, Pattern.STRIPES, 2),
@@ -38,6 +40,7 @@ FIELDS = {
     "noise": (NOISE, Pattern.INCOHERENT, 0),
     "two values at random": (NOISE < 0.5, Pattern.INCOHERENT, 0),
     "half noise": (np.where(COLUMN < 30, NOISE, 0.5), Pattern.CHIMERA, 0),
+    "a small noisy disc": (np.where(disc(24, 30, 12), NOISE, 0.5), Pattern.CHIMERA, 0),
     "a noisy disc in a wave": (np.where(disc(24, 30, 15), 2 * NOISE - 1, wave(1, 0)), Pattern.CHIMERA, 0),
 }
 
@@ -70,6 +73,12 @@ def test_solitary_sites_are_counted_and_change_no_class(name):
     found = structure(field + 10 * spikes)
     assert found.pattern == pattern
     np.testing.assert_array_equal(found.solitary, spikes)
+
+
+def test_scattered_clumps_of_outliers_are_no_chimera():
+    clumps = sum(disc(row, column, 5) for row in (8, 38) for column in (8, 30, 52))
+    found = structure(disc(23, 19, 6) + 10 * clumps * ((ROW + COLUMN) % 2))
+    assert found.pattern == Pattern.SPOTS and found.incoherent_share > 0.1
 
 
 def test_a_site_halfway_up_a_front_is_not_solitary():
