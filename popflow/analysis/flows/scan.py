@@ -62,7 +62,7 @@ class FlowScan(Scan):
         return dict.fromkeys(self.model.variables, given) if isinstance(given, float) else given or {}
 
     def batch(self) -> int:
-        return 8 * LANES
+        return 16 * LANES
 
     def names_in_initial(self) -> Collection[str]:
         return ("t",) if isinstance(self.model, DelayModel) else ()

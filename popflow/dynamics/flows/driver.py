@@ -16,11 +16,13 @@ from popflow.dynamics.flows.layout import (
     BLOCK,
     ERROR,
     EVENT,
+    FIRST,
     FLOOR,
     LANES,
     LAST_ERROR,
     NEEDS_CARE,
     PASSES,
+    REACH,
     SHORTEST_DELAY,
     SLOPE,
     STARTED,
@@ -100,7 +102,7 @@ def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     for constant in few(sizes.constants):
         memory.constants[constant * LANES + lane] = memory.point_constants[index * sizes.constants + constant]
     for delay in few(sizes.delays):
-        memory.cursors[2 * (delay * LANES + lane)] = point.oldest
+        memory.reaches[delay * REACH + FIRST + lane] = point.oldest
     _set_stops(memory, sizes, index, lane)
 
 

@@ -285,7 +285,7 @@ def _allocate(sizes: Sizes, batch: Batch, kinks: Floats, sample_times: Floats) -
         arguments=_aligned((1 + sizes.moving) * LANES),
         constants=_aligned(sizes.constants * LANES),
         delayed=_aligned(5 * sizes.terms * LANES),
-        cursors=np.zeros(LANES * sizes.delays * 2, np.intp),
+        reaches=_aligned(sizes.delays * layout.REACH).view(np.int64),
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-LANES = 32
+LANES = 16
 
 # The block of a row holds these fields, each for all lanes. Constant offsets spare LLVM its alias checks.
 SLOPE = 0  # of the seven stages
@@ -41,7 +41,20 @@ EVENT = 15 * LANES
 NEEDS_CARE = 16 * LANES
 LARGEST = 17 * LANES  # component of a tangent
 INVERSE_STEP = 18 * LANES
-SHARED = 19 * LANES
+DELAY = 19 * LANES  # that is being read
+LAGGED = 20 * LANES  # the five times at which it is
+ENDS = 25 * LANES  # of the first pieces that it reaches
+AHEAD = 4  # how many of them
+SHARED = ENDS + AHEAD * LANES
+
+# What a delay reaches in each lane's ring, as positions that count all pieces since the history.
+FIRST = 0  # read at the start of the step
+LAST = LANES  # read at its end
+NEWEST = 2 * LANES
+BASE = 3 * LANES  # of the ring, in the array of all
+MASK = 4 * LANES
+PLACES = 5 * LANES  # in that array, of the pieces that the five times read
+REACH = 10 * LANES
 
 # A piece of the past: when it ends, one over its length, then five coefficients for each kept row.
 END, INVERSE, COEFFICIENTS = 0, 1, 2
@@ -119,4 +132,4 @@ class Memory(NamedTuple):
     arguments: Any  # (1 + moving, LANES): time and state at a stage
     constants: Any  # (constants, LANES)
     delayed: Any  # (5 stage times, terms, LANES)
-    cursors: Any  # (delays, LANES, 2): the pieces that a delay reads at the start and the end of a step
+    reaches: Any  # (delays, REACH)

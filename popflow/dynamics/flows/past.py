@@ -4,15 +4,26 @@ from typing import Any
 
 from popflow.dynamics.flows.curves import curve_at, height_of
 from popflow.dynamics.flows.layout import (
+    AHEAD,
+    BASE,
     BLOCK,
     COEFFICIENTS,
     CURVE,
+    DELAY,
     END,
+    ENDS,
     FINISH,
+    FIRST,
     INVERSE,
     INVERSE_STEP,
+    LAGGED,
     LANES,
+    LAST,
+    MASK,
+    NEWEST,
     PASSES,
+    PLACES,
+    REACH,
     STEP,
     TIME,
     Memory,
@@ -27,8 +38,13 @@ _FURTHEST_SHARE = 6.0
 
 
 @inlined
+def _width(sizes: Sizes) -> int:
+    return COEFFICIENTS + 5 * sizes.kept
+
+
+@inlined
 def piece_at(memory: Memory, sizes: Sizes, point: Any, position: int) -> Any:
-    return shifted(memory.past, point.base + (position & point.mask) * (COEFFICIENTS + 5 * sizes.kept))
+    return shifted(memory.past, point.base + (position & point.mask) * _width(sizes))
 
 
 @inlined
@@ -42,92 +58,78 @@ def write_piece(memory: Memory, sizes: Sizes, point: Any, lane: int, is_kept: in
         place[0], place[1], place[2], place[3], place[4] = curve
     oldest = head
     for delay in few(sizes.delays):
-        cursor = shifted(memory.cursors, 2 * (delay * LANES + lane))
-        cursor[0] = cursor[is_kept]
-        oldest = min(oldest, cursor[0])
+        reach = shifted(memory.reaches, delay * REACH + lane)
+        reach[FIRST] = reach[FIRST + is_kept * (LAST - FIRST)]
+        oldest = min(oldest, reach[FIRST])
     point.oldest, point.head = oldest, head + is_kept
 
 
 @internal
 def read_past(memory: Memory, sizes: Sizes) -> None:
-    """Each delayed value at the five distinct times of the stages of each lane's next step."""
+    """Each delayed value at the five distinct times of the stages of each lane's next step.
+
+    Every lane reads pieces of its own. Only the choice among them vectorises, and so has a loop to itself.
+    """
     stride = sizes.terms * LANES
     for delay in few(sizes.delays):
+        reaches = shifted(memory.reaches, delay * REACH)
+        _look_ahead(memory, sizes, delay, reaches)
+        _choose_pieces(memory.shared, reaches, _width(sizes), sizes.lanes)
         first_term, last_term = memory.first_term[delay], memory.first_term[delay + 1]
         for lane in range(LANES):
-            index = memory.occupant[lane]
-            if index < 0:
+            if memory.occupant[lane] < 0:
                 continue
-            start = memory.shared[TIME + lane] - memory.point_delays[index * sizes.delays + delay]
-            cursor = shifted(memory.cursors, 2 * (delay * LANES + lane))
-            a, b, c, d, e = _locate_stages(memory, sizes, memory.points[index], lane, start, cursor)
+            shared, reach = shifted(memory.shared, lane), shifted(reaches, lane)
+            if reach[LAST] == reach[FIRST] + AHEAD:
+                _search_pieces(memory, sizes, lane, reach)
             for term in few(first_term, last_term):
                 offset, out = memory.term_offset[term], shifted(memory.delayed, term * LANES + lane)
-                out[0] = _read(a, offset)
-                out[stride] = _read(b, offset)
-                out[2 * stride] = _read(c, offset)
-                out[3 * stride] = _read(d, offset)
-                out[4 * stride] = _read(e, offset)
+                for stage in range(5):
+                    piece = shifted(memory.past, reach[PLACES + stage * LANES])
+                    share = 1.0 + (shared[LAGGED + stage * LANES] - piece[END]) * piece[INVERSE]
+                    curve = curve_at(shifted(piece, offset), 1)
+                    out[stage * stride] = height_of(curve, min(share, _FURTHEST_SHARE))
 
 
 @inlined
-def _locate_stages(memory: Memory, sizes: Sizes, point: Any, lane: int, start: float, cursor: Any) -> Any:
-    """The piece that each stage reads, and where in it."""
-    step, first = memory.shared[STEP + lane], cursor[0]
-    newest = point.head - (memory.shared[PASSES + lane] == 0.0)
-    times = (
-        start + NODES[1] * step,
-        start + NODES[2] * step,
-        start + NODES[3] * step,
-        start + NODES[4] * step,
-        start + step,
-    )
-    if first + 3 <= newest and times[4] <= piece_at(memory, sizes, point, first + 3)[END]:
-        # Mostly a step spans few pieces. Counting them takes no branch, and no stage waits for another.
-        ends = (
-            piece_at(memory, sizes, point, first)[END],
-            piece_at(memory, sizes, point, first + 1)[END],
-            piece_at(memory, sizes, point, first + 2)[END],
-        )
-        a, b, c = (
-            first + _passed(ends, times[0]),
-            first + _passed(ends, times[1]),
-            first + _passed(ends, times[2]),
-        )
-        d, e = first + _passed(ends, times[3]), first + _passed(ends, times[4])
-    else:
-        a = _search(memory, sizes, point, first, newest, times[0])
-        b = _search(memory, sizes, point, a, newest, times[1])
-        c = _search(memory, sizes, point, b, newest, times[2])
-        d = _search(memory, sizes, point, c, newest, times[3])
-        e = _search(memory, sizes, point, d, newest, times[4])
-    cursor[1] = e
-    return (
-        _place(piece_at(memory, sizes, point, a), times[0]),
-        _place(piece_at(memory, sizes, point, b), times[1]),
-        _place(piece_at(memory, sizes, point, c), times[2]),
-        _place(piece_at(memory, sizes, point, d), times[3]),
-        _place(piece_at(memory, sizes, point, e), times[4]),
-    )
+def _look_ahead(memory: Memory, sizes: Sizes, delay: int, reaches: Any) -> None:
+    """Note each lane's ring and delay, and when the first few pieces within its reach end."""
+    for lane in range(LANES):
+        index, shared, reach = memory.occupant[lane], shifted(memory.shared, lane), shifted(reaches, lane)
+        if index < 0:
+            continue
+        point, first = memory.points[index], reach[FIRST]
+        reach[BASE], reach[MASK] = point.base, point.mask
+        # A step that is repeated reads its own last attempt, which lies at the head of the ring.
+        reach[NEWEST] = point.head - (shared[PASSES] == 0.0)
+        shared[DELAY] = memory.point_delays[index * sizes.delays + delay]
+        for ahead in range(AHEAD):
+            shared[ENDS + ahead * LANES] = piece_at(memory, sizes, point, first + ahead)[END]
 
 
 @inlined
-def _passed(ends: tuple[float, float, float], time: float) -> int:
-    return (time > ends[0]) + (time > ends[1]) + (time > ends[2])
+def _choose_pieces(shared: Any, reaches: Any, width: int, lanes: int) -> None:
+    """The time that each stage reads, and its piece if that is among the first few."""
+    for stage in few(5):
+        node, times = NODES[stage + 1], shifted(shared, LAGGED + stage * LANES)
+        places = shifted(reaches, PLACES + stage * LANES)
+        for lane in range(lanes):
+            time = shared[TIME + lane] - shared[DELAY + lane] + node * shared[STEP + lane]
+            position = first = reaches[FIRST + lane]
+            for ahead in range(AHEAD):
+                is_passed = time > shared[ENDS + ahead * LANES + lane]
+                position += is_passed & (first + ahead < reaches[NEWEST + lane])
+            times[lane], reaches[LAST + lane] = time, position
+            places[lane] = reaches[BASE + lane] + (position & reaches[MASK + lane]) * width
 
 
 @inlined
-def _search(memory: Memory, sizes: Sizes, point: Any, position: int, newest: int, time: float) -> int:
-    while position < newest and time > piece_at(memory, sizes, point, position)[END]:
-        position += 1
-    return position
-
-
-@inlined
-def _place(piece: Any, time: float) -> tuple[Any, float]:
-    return piece, min(1.0 + (time - piece[END]) * piece[INVERSE], _FURTHEST_SHARE)
-
-
-@inlined
-def _read(place: tuple[Any, float], offset: int) -> float:
-    return height_of(curve_at(shifted(place[0], offset), 1), place[1])
+def _search_pieces(memory: Memory, sizes: Sizes, lane: int, reach: Any) -> None:
+    """The pieces of a step that spans more than a few."""
+    point, position = memory.points[memory.occupant[lane]], reach[FIRST]
+    for stage in few(5):
+        time = memory.shared[LAGGED + stage * LANES + lane]
+        while position < reach[NEWEST] and time > piece_at(memory, sizes, point, position)[END]:
+            position += 1
+        reach[PLACES + stage * LANES] = point.base + (position & point.mask) * _width(sizes)
+    reach[LAST] = position
