@@ -28,7 +28,7 @@ class Look(NamedTuple):
 LOOKS = {
     EventType.TRANSCRITICAL: Look("transcritical", "#007A58", "s", (6, 1.5, 1.2, 1.5)),
     EventType.PITCHFORK: Look("pitchfork", "#A8457F", "P", (6, 1.5, 1.2, 1.5, 1.2, 1.5)),
-    EventType.FOLD: Look("fold", "#000000", "o"),
+    EventType.FOLD: Look("fold", "#332288", "o"),
     EventType.FLIP: Look("period doubling", "#D55E00", "D", (4, 1.5)),
     EventType.NEIMARK_SACKER: Look("Neimark–Sacker", "#B2182B", "^"),
     EventType.HOPF: Look("Hopf", "#B2182B", "^"),
@@ -38,10 +38,16 @@ LOOKS = {
 }
 
 
+def quantities(layout: Layout) -> list[str]:
+    """The continued parameters, the variables and the observables."""
+    names = [name.removeprefix("event_") for name in layout.variables if name.startswith("event_")]
+    along_branches = [name for name in names if "point" in layout.variables.get(f"branch_{name}", ())]
+    return [name for name in along_branches if name not in ("stable", "mode")]
+
+
 def continued(layout: Layout) -> list[str]:
     """The names of the continued parameters."""
-    names = [name.removeprefix("event_") for name in layout.variables if name.startswith("event_")]
-    return [name for name in names if name in (*layout.parameters, "length") and name not in layout.state]
+    return [name for name in quantities(layout) if name in (*layout.parameters, "length")]
 
 
 def span_axis(axes: Axes, axis: str, dataset: xarray.Dataset, name: str) -> np.ndarray:
@@ -61,7 +67,7 @@ def check_diagram(layout: Layout, count: int) -> None:
     """A plot needs one diagram, in `count` parameters."""
     if "event_type" not in layout.variables:
         raise SpecError("this plot needs a scan with `analysis: bifurcations`", "scan")
-    if ("event_curve" in layout.variables) != (count == 2):
+    if ("curve_stop" in layout.variables) != (count == 2):
         needs, other = ("two parameters", "branch_diagram") if count == 2 else ("one parameter", "curves")
         raise SpecError(f"this plot needs a scan that continues {needs}; for this one use `{other}`", "scan")
     if others := layout.variables["complete"]:

@@ -87,9 +87,8 @@ class Case:
         names = [self.scan.model.variables[index] for index in counted]
 
         def totals_of(start: int, free: Array) -> Array:
-            return (
-                self.scan.start_states(self._points(np.full(len(free), start), free), names) @ laws[counted]
-            )
+            points = self._points(np.full(len(free), start), free)
+            return self.scan.start_states(points, names) @ laws[counted]
 
         return [Conservation(laws, others, partial(totals_of, start)) for start in distinct]
 

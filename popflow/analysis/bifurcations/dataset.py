@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 import xarray
+from threadpoolctl import threadpool_limits
 
 from popflow.analysis.bifurcations.case import Case
 from popflow.analysis.bifurcations.scan import Bifurcations
 from popflow.dynamics.continuation.arclength import Node, Path
-from popflow.dynamics.continuation.codes import Stop
 from popflow.dynamics.continuation.search import Diagram
 from popflow.spec.grid import Points
 from popflow.spec.output import Output
 from popflow.spec.scan import Arrays
 
-_FAILURES = (Stop.STALLED, Stop.TOO_LONG)
 _DIMENSIONS = {
     "branch": "branch",
     "point": "point along the branch",
@@ -37,12 +36,13 @@ def diagrams_dataset(scan: Bifurcations) -> xarray.Dataset:
     grid, outputs = scan.grid(), scan.diagram_outputs()
     points = Points.on(grid)
     records = []
-    for index in range(len(points)):
-        case = Case(scan, points.take(np.array([index])))
-        with np.errstate(all="ignore"):
+    # On matrices this small, BLAS threads cost up to 100 times the arithmetic, and would change its bits.
+    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+        for index in range(len(points)):
+            case = Case(scan, points.take(np.array([index])))
             diagram = scan.diagram(case)
             records.append(_record(diagram, case, outputs))
-        _warn_of_gaps(diagram, case)
+            _warn_of_gaps(diagram, case)
 
     sizes: dict[str, int] = {}
     for name, output in outputs.items():
@@ -65,11 +65,9 @@ def _warn_of_gaps(diagram: Diagram, case: Case) -> None:
     place = " at " * bool(fixed) + ", ".join(f"{name} = {case.fixed[name]:g}" for name in fixed)
     if not diagram.branches and case.region.allows(case.samples()[1]).any():
         message = f"no isolated steady state was found{place}; try other values under `initial`"
-    elif not diagram.complete:
-        message = (
-            f"not every branch or curve that was found{place} was followed; see `max_branches` and `follow`"
-        )
-    elif any(stop in _FAILURES for path in diagram.curves or diagram.branches for stop in path.stops):
+    elif diagram.has_omissions:
+        message = f"some branches or curves{place} could not be started, or are past `max_branches`"
+    elif not diagram.is_complete:
         message = f"a branch or curve{place} could not be continued; `branch_stop` and `curve_stop` say why"
     else:
         return
@@ -89,7 +87,7 @@ def _record(diagram: Diagram, case: Case, outputs: dict[str, Output]) -> Arrays:
         )
 
     record = {
-        "complete": np.array(diagram.complete),
+        "complete": np.array(diagram.is_complete),
         "branch_stop": np.array([branch.stops for branch in diagram.branches]).reshape(-1, 2),
         "curve_stop": np.array([curve.stops for curve in diagram.curves]).reshape(-1, 2),
     }

@@ -97,7 +97,7 @@ class Bifurcations(Scan):
         """The outputs, with the dimensions that they have in one diagram."""
         event = ("event",)
         entries = [
-            ("complete", Output("whether all that was found was followed", "bool")),
+            ("complete", Output("whether all that was found was followed to its end", "bool")),
             ("branch_stable", Output("whether the state is stable", "bool", ALONG_BRANCHES)),
             ("branch_stop", Output("why the branch ends", "int8", ("branch", "end"), Stop)),
             ("event_type", Output("type of bifurcation", "int8", event, EventType)),

@@ -22,6 +22,8 @@ _NEAR_EDGE = 1e-5
 _CONVERGED = 1e-9
 _NEWTON_ITERATIONS = 9
 _MAX_TURN = 0.15
+# A tiny step that lands this far off has crossed a discontinuity to another path.
+_LEAP = 100 * TINY_STEP
 
 
 class LostError(ArithmeticError):
@@ -84,11 +86,18 @@ class Path:
         if (split := self.problem.splitting(state, free)) is not None:
             before = self.problem.splitting(*self.chart.values(origin))
             assert before is not None
-            if (split / self.chart.scale) @ (before / self.chart.scale) <= 1e-3 * np.sum(
-                (before / self.chart.scale) ** 2
-            ):
+            split, before = split / self.chart.scale, before / self.chart.scale
+            if split @ before <= 1e-3 * (before @ before):
                 return Stop.MERGED
         return None
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether it ends for a numerical reason. A state far into instability is no loss."""
+        return any(
+            stop in (Stop.STALLED, Stop.TOO_LONG) or (stop == Stop.UNRESOLVED and not end.spectrum.unstable)
+            for stop, end in zip(self.stops, (self.nodes[0], self.nodes[-1]), strict=True)
+        )
 
     def linearise(self, positions: Array) -> Linearisation:
         return self.problem.linearise(*self.chart.values(positions))
@@ -134,10 +143,9 @@ class Path:
     def passes(self, first: Node, second: Node, position: Array) -> bool:
         """Whether `position` lies on the path, within this step or just beyond it."""
         chord = second.position - first.position
+        share = float((position - first.position) @ chord / (chord @ chord))
         try:
-            found, _ = self.within(
-                first, second, float((position - first.position) @ chord / (chord @ chord))
-            )
+            found, _ = self.within(first, second, share)
         except LostError:
             return False
         return bool(np.abs(found - position).max() < 1e-7)
@@ -179,15 +187,13 @@ def _march(path: Path, start: Node, longest: float) -> tuple[list[Node], Stop]:
         if gap < _SHORTEST_STEP or (gap < _NEAR_EDGE and step < longest / 64):
             return nodes, Stop.BOUNDARY
         if step < _SHORTEST_STEP:
-            # Or singular where the path ends for a better reason.
-            return nodes, path.obstacle(node.position, node.position + 1e-5 * node.tangent) or Stop.STALLED
+            return nodes, _dead_end(path, node) or Stop.STALLED
         try:
             position, tangent = _advance(path, node, step)
             turn = math.acos(min(1.0, float(tangent @ node.tangent)))
-            drift = math.dist(
-                position, node.position + (position - node.position) @ node.tangent * node.tangent
-            )
-            if step > TINY_STEP and max(turn, drift / step) > _MAX_TURN:
+            chord = position - node.position
+            drift = math.dist(chord, chord @ node.tangent * node.tangent)
+            if drift > _LEAP if step <= TINY_STEP else max(turn, drift / step) > _MAX_TURN:
                 raise LostError
             following = path.node(position, tangent)
             stop = path.obstacle(node.position, position)
@@ -201,7 +207,7 @@ def _march(path: Path, start: Node, longest: float) -> tuple[list[Node], Stop]:
             continue
         except UnresolvedError:
             if step < longest / 64 and _room(path, node.position, node.tangent, step) is None:
-                return nodes, Stop.UNRESOLVED
+                return nodes, _dead_end(path, node) or Stop.UNRESOLVED
             step /= 2
             continue
         if stop is not None:
@@ -211,6 +217,13 @@ def _march(path: Path, start: Node, longest: float) -> tuple[list[Node], Stop]:
         reach = longest * max(1.0, float(np.abs(position).max())) ** 2
         step = min(reach, step * min(2.0, max(0.7, 0.6 * _MAX_TURN / max(turn, 1e-9))))
     return nodes, Stop.TOO_LONG
+
+
+def _dead_end(path: Path, node: Node) -> Stop | None:
+    """What lies just ahead, to explain why the numerics broke down."""
+    ahead = node.position + _NEAR_EDGE * node.tangent
+    is_defined = np.isfinite(path.linearise(ahead[None]).residual).all()
+    return path.obstacle(node.position, ahead) or (None if is_defined else Stop.UNDEFINED)
 
 
 def _gap_ahead(path: Path, node: Node) -> float:

@@ -132,8 +132,11 @@ class Branch(Path):
         """An event that is known only to lie within a tiny step."""
         node = self._interpolated(first, second, rank)
         event = self._named(node, rank)
-        # The noise is in proportion to the rates, so this is a jump by a thousandth of them.
-        if abs(_excess(first, rank) - _excess(second, rank)) > 1e9 * node.spectrum.noise:
+        # Over a stretch 20 times as long a smooth root moves 20 times as far, and one that jumps no further.
+        reach = 10 * (second.position - first.position)
+        before, after = (self.node(node.position + sign * reach, node.tangent) for sign in (-1, 1))
+        change = abs(_excess(first, rank) - _excess(second, rank))
+        if change > 0.2 * abs(_excess(before, rank) - _excess(after, rank)):
             event = event._replace(type=EventType.NONSMOOTH)
         elif event.type == EventType.FOLD:
             event = event._replace(type=EventType.BRANCH_POINT)
@@ -162,19 +165,26 @@ class Branch(Path):
 
     def _drop_touches(self) -> None:
         """Drop events at which a root only sinks into the rounding noise, and is never seen beyond it."""
-        plain = [index for index, node in enumerate(self.nodes) if node.event is None]
-        runs = [list(run) for _, run in itertools.groupby(plain, lambda i: self.nodes[i].spectrum.unstable)]
-        # On the very edge all rates may vanish, and the measure of the noise with them.
-        shares = {
-            index: node.position[self.moving[-1]] for index, node in enumerate(self.nodes) if node.event
-        }
+        nodes = self.nodes
+        plain = [index for index, node in enumerate(nodes) if node.event is None]
+        runs = [list(run) for _, run in itertools.groupby(plain, lambda i: nodes[i].spectrum.unstable)]
+        # Where all rates vanish, as often on the very edge, a node's own measure of the noise vanishes too.
+        shares = {index: node.position[self.moving[-1]] for index, node in enumerate(nodes) if node.event}
         dropped = {index for index, share in shares.items() if min(share, 1 - share) < 1e-8}
+        usual_noise = np.median([node.spectrum.noise for node in nodes])
         for before, after in itertools.pairwise(runs):
-            calmer, wilder = sorted((before, after), key=lambda run: self.nodes[run[0]].spectrum.unstable)
-            beside = self.nodes[wilder[-1] if wilder is before else wilder[0]].spectrum
-            if all(self.nodes[i].spectrum.unstable_or_neutral >= beside.unstable_or_neutral for i in calmer):
+            calmer, wilder = sorted((before, after), key=lambda run: nodes[run[0]].spectrum.unstable)
+            beside = nodes[wilder[-1] if wilder is before else wilder[0]].spectrum
+            is_neutral = all(
+                nodes[i].spectrum.unstable_or_neutral >= beside.unstable_or_neutral for i in calmer
+            )
+            is_noise = any(
+                all(abs(_excess(nodes[i], beside.unstable - 1)) < usual_noise for i in stretch)
+                for stretch in (wilder, range(before[-1] + 1), range(after[0], len(nodes)))
+            )
+            if is_neutral or is_noise:
                 dropped.update(range(before[-1] + 1, after[0]))
-        self.nodes = [node for index, node in enumerate(self.nodes) if index not in dropped]
+        self.nodes = [node for index, node in enumerate(nodes) if index not in dropped]
 
     def _search_dips(self) -> None:
         """Find roots that cross and return within one step, where one comes close to the boundary."""
@@ -188,9 +198,8 @@ class Branch(Path):
                 if not 0 <= rank < self._watched:
                     continue
                 before, gap, after = (sign * _excess(node, rank) for node in trio)
-                if trio[1].spectrum.noise < gap <= min(before, after) and gap < 2 * (
-                    max(before, after) - gap
-                ):
+                is_lowest = trio[1].spectrum.noise < gap <= min(before, after)
+                if is_lowest and gap < 2 * (max(before, after) - gap):
                     for step in (index - 1, index):
                         with suppress(ArithmeticError):
                             found[step] = self._dip(nodes[step], nodes[step + 1], rank, sign)

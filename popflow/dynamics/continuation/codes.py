@@ -33,6 +33,7 @@ class Stop(IntEnum):
     UNRESOLVED = 9
     STALLED = 10
     TOO_LONG = 11
+    UNDEFINED = 12
 
 
 OSCILLATORY = (EventType.NEIMARK_SACKER, EventType.HOPF)

@@ -46,12 +46,14 @@ class Formulas:
         self.columns = np.concatenate([np.arange(self.size), self._continued])
 
     def tables(self, states: Array, free: Array, past: Array | None = None) -> Array:
-        """By point and formula: its derivative by each argument, then its value. `past` is optional."""
+        """By point and formula: its derivative by each argument, then its value.
+
+        Delayed terms take their values from `past`, by default from the states themselves.
+        """
         arguments = self._arguments(states, free)
         if self.lagged.size:
-            arguments[:, self.size : self.size + self.lagged.size] = (states if past is None else past)[
-                :, self.lagged
-            ]
+            earlier = states if past is None else past
+            arguments[:, self.size : self.size + self.lagged.size] = earlier[:, self.lagged]
         tables = np.zeros((len(states), *self._table_shape))
         self._kernel.write_tables(arguments, tables)
         return tables

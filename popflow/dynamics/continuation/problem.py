@@ -16,6 +16,7 @@ from popflow.dynamics.continuation.linear import null_space
 Roots = NDArray[np.complex128]
 
 _RELATIVE_NOISE = 1e-12
+_NEARLY_ZERO = 1e-300
 
 
 class UnresolvedError(ArithmeticError):
@@ -152,6 +153,13 @@ class Problem:
     def linearise(self, states: Array, free: Array) -> Linearisation:
         """The equations, in which each conserved total takes the place of the equation that it makes void."""
         at = self.equations(states, free)
+        if (is_undefined := np.isnan(at.jacobian)).any():
+            # The derivative of x sqrt(x) is 0 times infinity at 0, but has a limit from above.
+            is_moved = is_undefined.any(axis=(1, 2))[:, None] & (states == 0)
+            if is_moved.any():
+                at = self.equations(np.where(is_moved, _NEARLY_ZERO, states), free)._replace(
+                    residual=at.residual
+                )
         if self.conservation is None:
             return at
         laws = self.conservation.laws

@@ -31,8 +31,13 @@ class Diagram:
     #: In one parameter: each event once, with the index of a branch that it lies on.
     events: list[tuple[int, Node]] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
-    #: False if something that was found could not be followed, or was beyond `max_branches`.
-    complete: bool = True
+    #: Whether something that was found could not be followed at all, or was beyond `max_branches`.
+    has_omissions: bool = False
+
+    @property
+    def is_complete(self) -> bool:
+        paths: Sequence[Path] = self.curves or self.branches
+        return not self.has_omissions and not any(path.is_cut_short for path in paths)
 
 
 def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array], Array]) -> Diagram:
@@ -127,12 +132,12 @@ def _follow_branches(
         if any(followed[problem].holds(copy) for copy in _copies(problem, chart, seed)):
             continue
         if room == 0:
-            diagram.complete = False
+            diagram.has_omissions = True
             return
         try:
             branch = Branch.through(problem, chart, seed, parameter, step)
         except ArithmeticError:
-            diagram.complete = False
+            diagram.has_omissions = True
             continue
         room -= 1
         followed[problem].add(branch)
@@ -202,21 +207,21 @@ def _follow_curves(diagram: Diagram) -> None:
     while pending:
         problem, position, event, is_certain = pending.popleft()
         if event.type in (EventType.NONSMOOTH, EventType.BRANCH_POINT):
-            diagram.complete = False
+            diagram.has_omissions = True
             continue
         if any(_lies_on(curve, known, problem, position, event) for curve, known in followed):
             continue
         if len(followed) == chart.region.max_branches:
-            diagram.complete = False
+            diagram.has_omissions = True
             return
         curve = Curve(problem, chart, position, event)
         try:
             curve.follow(curve.seed, chart.region.step)
         except ArithmeticError:
-            diagram.complete &= not is_certain
+            diagram.has_omissions |= is_certain
             continue
         if len(curve.nodes) == 1:
-            diagram.complete &= not is_certain
+            diagram.has_omissions |= is_certain
             continue
         followed.append((curve, _Followed()))
         followed[-1][1].add(curve)

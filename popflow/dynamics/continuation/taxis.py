@@ -126,9 +126,8 @@ class UniformStates(Problem):
         q = squares / values[:, -1] ** 2
         total = size + sum(movement.inertia for movement in self.movements)
         matrices = np.zeros((len(q), total, total))
-        matrices[:, :size, :size] = tables[:, :size, :size] - (q[:, None] * values[:, :size])[
-            :, None
-        ] * np.eye(size)
+        matrices[:, :size, :size] = tables[:, :size, :size]
+        matrices[:, range(size), range(size)] -= q[:, None] * values[:, :size]
         velocity = size
         for index, (species, towards, inertia) in enumerate(self.movements):
             strength, viscosity, friction = values[:, size + 3 * index : size + 3 * index + 3].T

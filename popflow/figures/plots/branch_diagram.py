@@ -9,6 +9,7 @@ import numpy as np
 
 from popflow.figures import events, lines, style
 from popflow.figures.panel import Panel
+from popflow.spec.attributes import variables_of
 from popflow.spec.base import unknown
 from popflow.spec.layout import Layout
 
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-_STABLE: dict[str, Any] = {"linewidth": 1.3, "zorder": 2.1}
-_UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5), "zorder": 2.2}
+_STABLE: dict[str, Any] = {"linewidth": 1.3, "zorder": 2.2}
+_UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5), "zorder": 2.1}
 
 
 class BranchDiagram(Panel):
@@ -29,20 +30,14 @@ class BranchDiagram(Panel):
 
     def check(self, layout: Layout) -> None:
         events.check_diagram(layout, 1)
-        known = {name.removeprefix("event_") for name in layout.variables if name.startswith("event_")}
-        known = {name for name in known if f"branch_{name}" in layout.variables} - {
-            "stable",
-            "period",
-            "mode",
-        }
-        if self.variable not in (None, "growth", *known):
-            raise unknown("variable", self.variable, {"growth", *known}, "variable")
+        known = {"growth", *events.quantities(layout)}
+        if self.variable is not None and self.variable not in known:
+            raise unknown("variable", self.variable, known, "variable")
 
     def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
         from matplotlib.lines import Line2D
 
-        layout = Layout.of_dataset(dataset)
-        (parameter,), name = events.continued(layout), self.variable or layout.state[0]
+        parameter, name = dataset.attrs["continued"], self.variable or variables_of(dataset)[0]
         along, stable = dataset[f"branch_{parameter}"].values, dataset.branch_stable.values
         values = np.atleast_3d(dataset[f"branch_{name}"].values)
         stabilities = set()
@@ -53,13 +48,14 @@ class BranchDiagram(Panel):
             for is_stable, run in itertools.groupby(range(len(steps)), steps.__getitem__):
                 indices = list(run)
                 part = slice(indices[0], indices[-1] + 2)
-                axes.plot(
-                    x[part], y[part], color=lines.colour(branch), **(_STABLE if is_stable else _UNSTABLE)
-                )
+                look = _STABLE if is_stable else _UNSTABLE
+                axes.plot(x[part], y[part], color=lines.colour(branch), **look)
                 stabilities.add(bool(is_stable))
+        if not stabilities:
+            axes.text(0.5, 0.5, "no steady state found", ha="center", transform=axes.transAxes)
 
         handles: list[Artist] = [
-            Line2D([], [], color="black", label=label, **look)
+            Line2D([], [], color="black", label=label, **look | {"zorder": 2})
             for is_stable, label, look in ((True, "stable", _STABLE), (False, "unstable", _UNSTABLE))
             if is_stable in stabilities
         ]
@@ -67,9 +63,7 @@ class BranchDiagram(Panel):
             axes.axhline(0, color="#999999", linewidth=0.5, zorder=1)
         else:
             handles += _mark_events(axes, dataset, parameter, name)
-        axes.set(
-            xlabel=style.symbol(parameter), ylabel="growth rate" if name == "growth" else style.symbol(name)
-        )
+        axes.set_ylabel("growth rate" if name == "growth" else style.symbol(name))
         events.span_axis(axes, "x", dataset, parameter)
         _frame(axes, along, values)
         return handles
@@ -92,9 +86,8 @@ def _mark_events(axes: Axes, dataset: xarray.Dataset, parameter: str, name: str)
 def _frame(axes: Axes, along: np.ndarray, values: np.ndarray) -> None:
     """Leave out the far end of a branch that runs off to infinity, which would flatten all others."""
     # Weighted by the width that each step spans, as such an end has many points and no width.
-    widths = (
-        np.abs(np.diff(axes.xaxis.get_transform().transform(along), axis=1))[:, :, None] + 0 * values[:, 1:]
-    )
+    across = axes.xaxis.get_transform().transform(along)
+    widths = np.abs(np.diff(across, axis=1))[:, :, None] + 0 * values[:, 1:]
     shown = np.isfinite(widths)
     if axes.images or not shown.any() or not widths[shown].sum():
         return

@@ -68,6 +68,7 @@ class Curves(Panel):
         # A white edge keeps a curve visible over any colour of a map.
         halo = [] if is_alone else [withStroke(linewidth=2.1, foreground="white")]
         handles: dict[EventType, Artist] = {}
+        has_faint = False
         for kind, is_stable, xs, ys in _stretches(dataset, x, y):
             if (is_stable or self.show == "all") and (self.types is None or kind.name.lower() in self.types):
                 look = events.LOOKS[kind]
@@ -75,11 +76,16 @@ class Curves(Panel):
                 line |= {"linestyle": (0, look.dashes) if look.dashes else "solid"}
                 axes.plot(xs, ys, **line | ({"path_effects": halo} if is_stable else _FAINT))
                 handles[kind] = Line2D([], [], label=look.label, **line)
+                has_faint |= not is_stable
         for label in self.labels:
             axes.text(
                 *label.at, style.text(label.text), ha="center", va="center", zorder=4, path_effects=halo
             )
         entries = [handles[kind] for kind in events.LOOKS if kind in handles]
+        if has_faint:
+            entries.append(
+                Line2D([], [], color="black", label="faint: of an unstable state", zorder=3.5, **_FAINT)
+            )
         return entries + (_draw_plane(axes, dataset, x, y) if is_alone else [])
 
     def _plane(self, dataset: xarray.Dataset, axes: Axes) -> tuple[str, str]:
