@@ -67,8 +67,12 @@ class PlainMap:
     step: Callable
 
     @property
+    def forcing_period(self) -> int:
+        return self.model.get("forcing_period", 1)
+
+    @property
     def longest_period(self) -> int:
-        return 128 * self.model.get("forcing_period", 1)
+        return 128 * self.forcing_period
 
 
 def _draw_ricker(rng, count):

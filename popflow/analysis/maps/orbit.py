@@ -31,9 +31,8 @@ class MapOrbit(MapScan):
         return {"time": Coordinate("step", self.times())}
 
     def cost(self) -> float:
-        return (self.transient + self.record) * self.step_cost() + 2e-8 * len(self.times()) * len(
-            self.outputs()
-        )
+        values = len(self.times()) * len(self.model.reported)
+        return (self.transient + self.record) * self.step_cost() + 2e-8 * values
 
     def compute(self, points: Points) -> Arrays:
         times = self.times()

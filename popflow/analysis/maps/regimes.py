@@ -30,7 +30,7 @@ class MapFates(MapScan):
     record: Count = 1000
     """The steps over which an orbit that is no cycle is averaged."""
     max_duration: Count | None = None
-    """The most steps that an undecided point takes; by default 20 times `transient + record`, at least 20000."""
+    """The cap on an undecided point's steps; by default 20 times `transient + record`, and 20000 or more."""
     max_period: Count = Field(128, le=65536)
     """The longest cycle that is looked for: in steps, or in periods of the forcing if there is one."""
     bound: Positive = 1e100
@@ -49,7 +49,7 @@ class MapFates(MapScan):
         return self.classify(*self.tables(points))
 
     def cost(self) -> float:
-        return 5e-7 + 0.5 * (self.transient + self.record) * self.step_cost()
+        return 1e-6 + 0.7 * (self.transient + self.record) * self.step_cost()
 
     def batch(self) -> int:
         # The few points that run to the cap still fill the lanes.

@@ -50,9 +50,7 @@ class MapScan(Scan):
         if model.forcing_period is None:
             return self
         draws = np.random.default_rng(0)
-        values: dict[str, Any] = {
-            name: draws.uniform(0.3, 0.9) for name in model.variables
-        } | model.parameters
+        values: dict[str, Any] = dict(model.parameters)
         values |= {name: value for name, value in self.parameters.items() if isinstance(value, float)}
         for axis in self.axes():
             if len(axis) <= _LONGEST_AXIS_CHECKED:
@@ -62,13 +60,11 @@ class MapScan(Scan):
                     for name, column in axis.coordinates.items()
                     if name in model.parameters
                 }
-        steps = np.arange(64.0)
         for name, formula in (model.equations | model.observables).items():
-            now, later = (formula.evaluate(values | {"n": steps + k}) for k in (0, model.forcing_period))
-            if not np.allclose(now, later, rtol=1e-8, atol=1e-10, equal_nan=True):
+            if not model.repeats(formula, values):
                 raise SpecError(
-                    f"with this scan's parameters, {name} does not repeat after the model's forcing_period of "
-                    f"{model.forcing_period} steps; give a common multiple of the periods, or leave it out",
+                    f"with this scan's parameters, {name} does not repeat after the model's forcing_period "
+                    f"of {model.forcing_period} steps; give a common multiple of periods, or leave it out",
                     "model",
                 )
         return self

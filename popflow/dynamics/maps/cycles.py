@@ -18,7 +18,7 @@ _ROUNDING = 1e-13
 #: A log multiplier that rounding alone could give, as on a line of equilibria.
 _NEUTRAL = 1e-7
 
-_VALUES_PER_CALL = 2**16
+_CACHED_VALUES, _MOST_VALUES = 2**16, 2**24
 _SWEEPS = 8
 
 
@@ -102,14 +102,19 @@ def trace_cycles(
 
 
 def _similar_lengths(lengths: Integers, variables: int) -> Iterator[slice]:
-    """Slices of the sorted lengths that waste few steps, and whose Jacobians stay in the cache."""
+    """Slices of the sorted lengths that waste few steps."""
     first = 0
     while first < len(lengths):
         limit = 4 * int(lengths[first])
-        room = max(LANES, _VALUES_PER_CALL // (limit * variables**2) // LANES * LANES)
-        end = min(first + room, int(np.searchsorted(lengths, limit, "right")))
+        end = min(first + _room(limit, variables), int(np.searchsorted(lengths, limit, "right")))
         yield slice(first, end)
         first = end
+
+
+def _room(length: int, variables: int) -> int:
+    """How many cycles to trace at once: whole batches that stay in the cache, or what memory allows."""
+    values = length * variables**2
+    return max(1, min(max(LANES, _CACHED_VALUES // values // LANES * LANES), _MOST_VALUES // values))
 
 
 def cycle_spectra(
@@ -117,7 +122,8 @@ def cycle_spectra(
 ) -> Floats:
     """All exponents, largest first, of cycles of one length."""
     spectra = np.empty((len(points), system.variables))
-    room = max(LANES, 16 * _VALUES_PER_CALL // (length * system.variables**2))
+    # NumPy's calls cost most here, so each takes many points.
+    room = max(1, _MOST_VALUES // 4 // (length * system.variables**2))
     for first in range(0, len(points), room):
         _, jacobians = system.trace(
             constants, states, points[first : first + room], start, np.array([length]), length

@@ -98,8 +98,9 @@ class _Run:
             fates.regime[self.active[returns == loops.ESCAPED]] = Regime.DIVERGED
             fates.regime[self.active[returns == loops.BROKE_DOWN]] = Regime.FAILED
         self._set_missing_floors()
-        self.history.note(leg.end, self.active, fates.low, fates.high)
-        cycles = self._cycles(returns, leg.end)
+        self.history.note(leg, self.active, fates.low, fates.high)
+        # Beside a doubling, rounding keeps an orbit hopping across its cycle: only two rounds close.
+        cycles = self._cycles(2 * returns if leg.is_recorded else returns, leg.end)
         if leg.is_recorded:
             self._judge_record(leg, levels, is_open=returns == 0)
         if cycles:

@@ -10,6 +10,7 @@ from popflow.equations import codegen, symbolic
 from popflow.equations.expression import Expression
 
 _STEP = symbolic.symbol("n")
+_STEEPEST = 1e150
 
 
 def generate(
@@ -25,7 +26,7 @@ def generate(
     given = [symbolic.symbol(name) for name in parameters]
     constants, formulas = codegen.hoist(formulas, given)
     slopes = {
-        row * size + column: slope
+        row * size + column: _finite_at_zero(slope)
         for row, formula in enumerate(formulas[:size])
         for column, variable in enumerate(variables)
         if variable in formula.free_symbols and (slope := formula.diff(variable)) != 0
@@ -74,6 +75,19 @@ def _cheap_signs(formula: sympy.Expr) -> sympy.Expr:
         return symbolic.Where(symbolic.Equal(symbolic.Floor(half), half), 1, -1)
 
     return formula.replace(is_sign, by_parity)
+
+
+def _finite_at_zero(slope: sympy.Expr) -> sympy.Expr:
+    """The slope of x x^b holds x x^(b - 1), which would be 0 times infinity for an absent population."""
+
+    def may_be_infinite(term: sympy.Expr) -> bool:
+        is_root = term.is_Pow and isinstance(term.base, symbolic.SquareRoot | symbolic.CubeRoot)
+        return isinstance(term, symbolic.Power) or bool(is_root and term.exp.is_negative)
+
+    def capped(term: sympy.Expr) -> sympy.Expr:
+        return symbolic.Where(symbolic.Equal(term, sympy.oo), _STEEPEST, term)
+
+    return slope.replace(may_be_infinite, capped)
 
 
 def _track_largest(largest: str, state: Sequence[str]) -> list[str]:

@@ -24,8 +24,20 @@ from popflow.dynamics.maps.generated import (
     step,
     step_with_jacobian,
 )
-from popflow.equations.compiling import inlined, internal, kernel, select
-from popflow.equations.vector_math import log
+from popflow.dynamics.maps.tangents import end_block, renormalise
+from popflow.dynamics.maps.workspace import (
+    ALLOWED,
+    HIGH,
+    LENGTH,
+    LOW,
+    REFERENCE,
+    RETURNED,
+    SCRATCH,
+    TOTAL,
+    larger,
+    plainly,
+)
+from popflow.equations.compiling import internal, kernel, select
 
 #: An orbit has returned when each variable is back to within this share of its value.
 RETURN_TOLERANCE = 1e-10
@@ -33,30 +45,6 @@ RETURN_TOLERANCE = 1e-10
 ESCAPED, BROKE_DOWN = -1, -2
 
 _FLUSH_EVERY = 64
-
-LOW = FREE
-HIGH = LOW + REPORTED * LANES
-TOTAL = HIGH + REPORTED * LANES
-REFERENCE = TOTAL + REPORTED * LANES
-ALLOWED = REFERENCE + VARIABLES * LANES
-RETURNED = ALLOWED + VARIABLES * LANES
-GROWTH = RETURNED + LANES
-LEVEL = GROWTH + VECTORS * LANES
-LENGTH = LEVEL + VECTORS * LANES
-SCRATCH = LENGTH + VECTORS * LANES
-WORK_SIZE = SCRATCH + LANES
-
-
-@inlined
-def larger(first: float, second: float) -> float:
-    """One instruction, which ignores a NaN in `second`."""
-    return second if second > first else first
-
-
-@inlined
-def plainly(value: float) -> float:
-    """Stops LLVM from storing a choice between a new and the old value under a mask, which is slow."""
-    return value + 0.0
 
 
 @internal
@@ -176,66 +164,6 @@ def _note_returns(work: np.ndarray, steps: float) -> None:
         work[RETURNED + lane] = known + select(known == 0.0, work[SCRATCH + lane], 0.0)
 
 
-@internal
-def _shrink(work: np.ndarray, vector: int) -> None:
-    """Divide a tangent vector by SCRATCH, and multiply its LENGTH by as much."""
-    length, tangent = work[LENGTH + vector * LANES :], work[TANGENT + vector * VARIABLES * LANES :]
-    for lane in range(LANES):
-        size = work[SCRATCH + lane]
-        length[lane] *= size
-        work[SCRATCH + lane] = select(size > 2.0**-1022, 1.0 / size, 0.0)
-    for variable in range(VARIABLES):
-        for lane in range(LANES):
-            tangent[variable * LANES + lane] *= work[SCRATCH + lane]
-
-
-@internal
-def _orthonormalise(work: np.ndarray, vector: int) -> None:
-    """One round of the modified Gram-Schmidt process."""
-    tangent = work[TANGENT + vector * VARIABLES * LANES :]
-    for earlier in range(vector + 1):
-        other = work[TANGENT + earlier * VARIABLES * LANES :]
-        for lane in range(LANES):
-            work[SCRATCH + lane] = 0.0
-        for variable in range(VARIABLES):
-            for lane in range(LANES):
-                work[SCRATCH + lane] += tangent[variable * LANES + lane] * other[variable * LANES + lane]
-        for variable in range(VARIABLES if earlier < vector else 0):
-            for lane in range(LANES):
-                tangent[variable * LANES + lane] -= work[SCRATCH + lane] * other[variable * LANES + lane]
-    for lane in range(LANES):
-        work[SCRATCH + lane] = np.sqrt(work[SCRATCH + lane])
-    _shrink(work, vector)
-
-
-@internal
-def _renormalise(work: np.ndarray, seeds: np.ndarray) -> None:
-    """Add the logarithm of each tangent vector's length to GROWTH, and GROWTH to LEVEL."""
-    for vector in range(VECTORS):
-        for lane in range(LANES):
-            work[LENGTH + vector * LANES + lane] = 1.0
-            work[SCRATCH + lane] = 0.0
-        # By the largest component first: after a deep trough its square would underflow.
-        for variable in range(VARIABLES):
-            for lane in range(LANES):
-                size = abs(work[TANGENT + (vector * VARIABLES + variable) * LANES + lane])
-                work[SCRATCH + lane] = plainly(larger(work[SCRATCH + lane], size))
-        _shrink(work, vector)
-        if VECTORS > 1:
-            _orthonormalise(work, vector)
-    lost = False
-    for cell in range(VECTORS * LANES):
-        length = work[LENGTH + cell]
-        lost |= not (2.0**-1022 < length < np.inf)
-        work[GROWTH + cell] += log(length)
-        work[LEVEL + cell] += work[GROWTH + cell]
-    # A critical point maps a vector to zero. That leg's growth is -inf; the next starts afresh.
-    for cell in range(VECTORS * LANES if lost else 0):
-        if not (2.0**-1022 < work[LENGTH + cell] < np.inf):
-            for row in range(cell // LANES * VARIABLES, (cell // LANES + 1) * VARIABLES):
-                work[TANGENT + row * LANES + cell % LANES] = seeds[row]
-
-
 @kernel
 def run_leg(
     work: np.ndarray,
@@ -297,11 +225,11 @@ def run_leg(
                 _note_returns(work, float(watched - left))
                 next_look -= max(period, 1)
             if left == next_measure:
-                _renormalise(work, seeds)
+                renormalise(work, seeds)
                 next_measure -= stride
                 if left % block_steps == 0:
                     block = levels.shape[2] - 1 - left // block_steps
-                    _end_block(work, levels[first : first + LANES], block, block_steps // stride)
+                    end_block(work, levels[first : first + LANES], block, block_steps // stride)
 
         _store(work, np.int64(STATE), states, batch)
         _store(work, np.int64(LOW), lows, batch)
@@ -315,13 +243,3 @@ def run_leg(
                 if np.isnan(work[STATE + variable * LANES + lane]):
                     outcome = BROKE_DOWN
             returns[first + lane] = ESCAPED if work[LARGEST + lane] > bound else outcome
-
-
-@internal
-def _end_block(work: np.ndarray, levels: np.ndarray, block: int, samples: int) -> None:
-    """Keep the mean of LEVEL, unless the block is one of the odd steps before the first."""
-    for lane in range(levels.shape[0] if block >= 0 else 0):
-        for vector in range(VECTORS):
-            levels[lane, vector, block] = work[LEVEL + vector * LANES + lane] / samples
-    for cell in range(LEVEL, LEVEL + VECTORS * LANES):
-        work[cell] = 0.0

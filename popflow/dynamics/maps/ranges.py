@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.dynamics.maps.schedule import Leg
 from popflow.dynamics.maps.system import Floats, Integers
 
 #: A range counts as earlier if it was taken within this share of the run so far.
@@ -52,12 +53,17 @@ class History:
 
     def __init__(self, first_verdict: int) -> None:
         self._first_verdict = first_verdict
+        self._longest_survey = 0
         self._legs: list[tuple[int, Integers, Range]] = []
 
-    def note(self, step: int, points: Integers, low: Floats, high: Floats) -> None:
-        if step <= _EARLIER * self._first_verdict:
+    def note(self, leg: Leg, points: Integers, low: Floats, high: Floats) -> None:
+        # A short survey misses the ends of a range, which would look like a drift.
+        if leg.surveyed < self._longest_survey:
+            return
+        self._longest_survey = leg.surveyed
+        if leg.end <= _EARLIER * self._first_verdict:
             self._legs.clear()
-        self._legs.append((step, points, Range(low.take(points, axis=0), high.take(points, axis=0))))
+        self._legs.append((leg.end, points, Range(low.take(points, axis=0), high.take(points, axis=0))))
 
     def well_before(self, step: int, points: Integers, variables: int) -> Range | None:
         """The latest ranges of `points` that are old enough to show a drift by `step`."""

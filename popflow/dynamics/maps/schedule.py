@@ -63,7 +63,7 @@ def legs(limits: Limits, forcing_period: int, vectors: int) -> Iterator[Leg]:
 
     def early(start: int, end: int, has_tangents: bool) -> Leg:
         steps = end - start
-        surveyed = min(steps, max(min(steps // 4, max(longest, 128)), 2 * period))
+        surveyed = min(steps, max(steps // 4, 2 * period))
         # Forcing that never repeats may change the orbit at any later step.
         watched = min(surveyed, longest) if forcing_period else 0
         return Leg(start, end, surveyed, watched, stride(steps) if has_tangents else 0)

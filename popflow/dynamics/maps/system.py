@@ -73,7 +73,7 @@ class MapSystem:
     def trace(
         self, constants: Floats, states: Floats, points: Integers, start: int, at: Integers, slopes: int = 0
     ) -> tuple[Floats, Floats]:
-        """orbit[sample, reported, point], and jacobians[step, row, column, point] of the first `slopes` steps."""
+        """orbit[sample, reported, point], and jacobians[step, row, column, point] for `slopes` steps."""
         orbit = np.empty((len(at), self.reported, len(points)))
         jacobians = np.zeros((slopes, self.variables**2, len(points)))
         self.loops.trace(

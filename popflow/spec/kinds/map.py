@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from popflow.equations.expression import Expression
 from popflow.spec.base import SpecError
 from popflow.spec.model import Model
 from popflow.spec.values import Count
+
+_STEPS_COMPARED = 1024
 
 
 class SteppedModel(Model):
@@ -24,20 +28,24 @@ class SteppedModel(Model):
     def is_forced(self) -> bool:
         return any(self.clock in formula.names for formula in self.equations.values())
 
+    def repeats(self, formula: Expression, values: Mapping[str, Any]) -> bool:
+        """Whether `formula` has the declared period at these parameters, which may be columns of values."""
+        if self.forcing_period is None or self.clock not in formula.names:
+            return True
+        generic = np.random.default_rng(0).uniform(0.3, 0.9, len(self.equations))
+        given: dict[Any, Any] = {**dict(zip(self.equations, generic, strict=True)), **values}
+        given |= {node: 0.5 for node in formula.walk() if isinstance(node, self.terms)}
+        steps = np.arange(float(_STEPS_COMPARED))
+        now, later = (formula.evaluate(given | {self.clock: steps + k}) for k in (0, self.forcing_period))
+        return bool(np.allclose(now, later, rtol=1e-8, atol=1e-10, equal_nan=True))
+
     @model_validator(mode="after")
     def _forcing_has_its_period(self) -> Self:
-        """Kernels tabulate one period of the forcing, so a wrong period would be another model."""
-        if self.forcing_period is None:
-            return self
-        steps = np.arange(64.0)
-        generic = np.random.default_rng(0).uniform(0.3, 0.9, len(self.parameters) + len(self.equations))
-        states = dict(zip([*self.parameters, *self.equations], generic, strict=True))
-        # A default of 0 would hide the forcing, and a changed one could change its period.
-        states |= {name: value for name, value in self.parameters.items() if value != 0}
+        """Kernels wrap n round after one period, so a wrong period would be another model."""
+        # A default of 0 would hide the forcing, and any other change could change its period.
+        values = {name: value or 0.618 for name, value in self.parameters.items()}
         for name, formula in self.equations.items():
-            values = states | {node: 0.5 for node in formula.walk() if isinstance(node, self.terms)}
-            now, later = (formula.evaluate(values | {"n": steps + k}) for k in (0, self.forcing_period))
-            if not np.allclose(now, later, rtol=1e-8, atol=1e-10, equal_nan=True):
+            if not self.repeats(formula, values):
                 raise SpecError(
                     f"the equation of {name} does not repeat after {self.forcing_period} steps",
                     "forcing_period",

@@ -14,6 +14,8 @@ ONE_VARIABLE_MAPS = {
     "ricker": "x * exp(a * (1 - x))",
     "beverton_holt": "2 * x / (1 + x / a)",
     "quadratic": "x^2 + a",
+    "power_crowding": "a * x / (1 + x^0.7)",
+    "root_crowding": "a * x * exp(-sqrt(x))",
 }
 
 

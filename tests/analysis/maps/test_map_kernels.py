@@ -1,7 +1,8 @@
 """What the kernels promise whatever the model: the same bits, any dimension, vector instructions."""
 
-import json
 import os
+import pickle
+import platform
 import re
 import subprocess
 import sys
@@ -45,7 +46,7 @@ def test_a_ring_of_20_populations():
     equations = {f"x{i}": f"(1 - m) * {grown[i]} + m * {grown[i - 1]}" for i in range(20)}
     model = {"kind": "map", "equations": equations, "parameters": {"r": 1.5, "m": 0.3}}
     found = regimes(
-        model, parameters={"r": [1.5, 2.2, 2.9]}, initial=dict.fromkeys(equations, 0.3), exponents=20
+        model, parameters={"r": [1.5, 2.2, 4]}, initial=dict.fromkeys(equations, 0.3), exponents=20
     )
     assert names(found) == ["equilibrium", "periodic", "chaotic"]
     modes = np.sort(np.log(abs(0.7 + 0.3 * np.exp(2j * np.pi * np.arange(20) / 20))))[::-1]
@@ -55,27 +56,28 @@ def test_a_ring_of_20_populations():
     np.testing.assert_allclose(cycle.spectrum, float(np.log(abs(multiplier))) / 2 + modes, atol=1e-7)
 
 
-PRINT_LOOPS = """
-import json, sys, numba
-from popflow.spec.kinds.map import MapModel
+PRINT_KERNEL = """
+import pickle, sys
 from popflow.dynamics.maps.system import MapSystem
 
-model = MapModel.model_validate(json.loads(sys.argv[1]))
-loops = MapSystem(model.equations, {}, list(model.parameters)).loops
-for name in ("step", "step_with_jacobian", "push_tangents", "_tally"):
-    loop = getattr(loops, name)
-    loop.compile("void(float64[::1], float64)" if "step" in name else "void(float64[::1])")
-    print(loop.inspect_llvm(loop.signatures[0]), "END OF LOOP")
+equations, parameters, signature = pickle.load(sys.stdin.buffer)
+kernel = MapSystem(equations, {}, parameters).loops.run_leg
+kernel.compile(signature)
+print(kernel.inspect_asm(signature))
 """
 
 
-@pytest.mark.skipif(os.uname().machine != "x86_64", reason="AVX2 is an x86 instruction set")
-def test_a_model_with_exp_log_power_and_sin_vectorises_for_avx2():
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is an x86 instruction set")
+def test_a_model_with_exp_log_power_and_sin_vectorises_for_avx2(tmp_path):
+    regimes(RICKER.model, initial=RICKER.start)
+    (signature,) = scan(RICKER.model, initial=RICKER.start).system().loops.run_leg.signatures
+    model = scan(THETA_RICKER.model, initial=THETA_RICKER.start).model
     target = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-    command = [sys.executable, "-c", PRINT_LOOPS, json.dumps(THETA_RICKER.model)]
-    loops = subprocess.check_output(command, env=os.environ | target, text=True).split("END OF LOOP")[:-1]
-    assert len(loops) == 4
-    for code in loops:
-        assert "store <4 x double>" in code
-        assert "store double" not in code
-        assert not re.search(r"call .*@(llvm\.)?(exp|log|pow|sin|cos)", code)
+    code = subprocess.check_output(
+        [sys.executable, "-c", PRINT_KERNEL],
+        input=pickle.dumps((model.equations, list(model.parameters), signature)),
+        env=os.environ | target | {"POPFLOW_CACHE": str(tmp_path)},
+    ).decode()
+    assert len(re.findall(r"vfn?m(add|sub)\d+pd.*ymm", code)) > 100
+    assert not re.findall(r"vfn?m(add|sub)\d+sd|vmulsd|vm(in|ax)sd", code)
+    assert not re.search(r"\b_?(exp|log|pow|sin|cos)\b", code)

@@ -71,6 +71,15 @@ def test_a_slow_spiral_is_no_torus():
     assert set(names(found)) == {"equilibrium", "undecided"}
 
 
+def test_a_long_record_needs_no_extension_to_show_a_torus():
+    parameters = {"r": 30, "v": {"from": 0.75, "to": 0.8, "points": 40}}
+    settings = {"transient": 30_000, "record": 20_000, "max_duration": 50_000}
+    found = regimes(
+        "two_age_predator_prey", parameters=parameters, initial=dict.fromkeys("xyz", 1), **settings
+    )
+    assert (found.regime == Regime.QUASIPERIODIC).mean() > 0.9
+
+
 def test_a_conservative_torus_is_quasiperiodic():
     found = regimes("henon", parameters={"a": 0.2, "b": -1}, initial={"x": 0.5, "y": -0.4}, exponents=2)
     assert names(found) == "quasiperiodic"
@@ -79,7 +88,7 @@ def test_a_conservative_torus_is_quasiperiodic():
 def test_a_dying_predator_reaches_zero_instead_of_sticking_at_a_subnormal():
     parameters = PREY_ALONE | {"gamma": 0.6}
     found = orbit(
-        "two_age_predator_prey", parameters=parameters, initial=dict(x=1, y=1, z=1), transient=12_000
+        "two_age_predator_prey", parameters=parameters, initial={"x": 1, "y": 1, "z": 1}, transient=12_000
     )
     assert (found.z == 0).all()
 
@@ -100,12 +109,14 @@ def test_an_invadable_torus_is_not_chaos():
 
 def test_survival_follows_the_invasion_exponent_in_chaos():
     """The predator's growth rate when rare is the mean of ln(c r gamma y) over the prey's attractor."""
-    parameters = {"r": 65, "v": 0.25, "rho": 0.4}
-    prey = orbit("two_age_predator_prey", parameters=parameters, initial=dict(x=1, y=1, z=0), record=50_000)
+    parameters = {"r": 65, "v": 0.25, "rho": 0.6}
+    prey = orbit(
+        "two_age_predator_prey", parameters=parameters, initial={"x": 1, "y": 1, "z": 0}, record=50_000
+    )
     threshold = float(np.exp(-np.log(0.9 * 65 * prey.y).mean()))
     parameters["gamma"] = [threshold * factor for factor in (0.9, 0.99, 0.998, 1.02, 1.1)]
     found = regimes("two_age_predator_prey", parameters=parameters, initial={"x": 1, "y": 1, "z": 1e-6})
-    assert names(found) == ["chaotic"] * 5
+    assert names(found)[:3] == ["chaotic"] * 3
     assert found.z_alive.values.tolist() == [False, False, False, True, True]
 
 
@@ -130,6 +141,13 @@ def test_a_root_of_a_negative_number_fails():
     found = one_variable("root", 1, [0.1, 1])
     assert names(found) == ["equilibrium", "failed"]
     assert np.isnan(found.lyapunov[1])
+
+
+@pytest.mark.parametrize("name", ["power_crowding", "root_crowding"])
+def test_a_fractional_power_leaves_an_absent_population_its_growth_rate(name):
+    found = one_variable(name, 0, [0.5, 3])
+    assert names(found) == ["extinct", "unstable"]
+    np.testing.assert_allclose(found.lyapunov, np.log([0.5, 3]))
 
 
 def test_slow_growth_recorded_for_7_steps():

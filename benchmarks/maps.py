@@ -1,0 +1,153 @@
+"""Regime maps, with period and largest exponent, beside pynamicalsys, a numba loop and NumPy.
+
+Every tool takes the same random points through a transient of 4500 steps and a record of 500. Its periods
+are compared with those of a NumPy run 20 times as long.
+"""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.plain_maps import (
+    PREDATOR_PREY,
+    RECORD,
+    RICKER,
+    THETA_RICKER,
+    TRANSIENT,
+    PlainMap,
+    numba_loop,
+    numpy_batch,
+)
+from benchmarks.table import Row, best_seconds, markdown
+from popflow.dynamics.regime import Regime
+from popflow.spec.grid import Points
+from popflow.study.loading import load
+
+Values = dict[str, np.ndarray]
+Peer = Callable[[Values], tuple[np.ndarray, np.ndarray]]
+
+STEPS = TRANSIENT + RECORD
+#: The points that popflow is timed on: about one tile.
+POINTS = 2**15
+
+
+def regimes_of(plain: PlainMap) -> Any:
+    scan = {"model": "typed", "analysis": "regimes", "initial": plain.start}
+    scan |= {"transient": TRANSIENT, "record": RECORD}
+    return load({"models": {"typed": plain.model}, "scans": {"scan": scan}}).scans["scan"]
+
+
+def first(values: Values, count: int) -> Values:
+    return {name: column[:count] for name, column in values.items()}
+
+
+def pynamicalsys_loop(plain: PlainMap, in_place: bool = False) -> Peer:
+    """pynamicalsys with a compiled map and its exact Jacobian, and one transient for exponent and period.
+
+    It knows no forcing, so its map is one whole period. Its own models return a new array at each step;
+    a map that overwrites its argument instead is faster, and works with the two methods used here.
+    """
+    import numba
+    from numba.np.unsafe.ndarray import to_fixed_tuple
+    from pynamicalsys import DiscreteDynamicalSystem
+
+    bare, step = numba.njit(plain.bare), numba.njit(plain.step)
+    size, width, period = len(plain.start), len(plain.model["parameters"]), plain.forcing_period
+    units = tuple(map(tuple, np.eye(size).tolist()))
+
+    @numba.njit(error_model="numpy")
+    def mapping(u, parameters):
+        state = to_fixed_tuple(u, size)
+        for n in range(period):
+            state = bare(state, to_fixed_tuple(parameters, width), n)
+        image = u if in_place else np.empty(size)
+        for row in range(size):
+            image[row] = state[row]
+        return image
+
+    @numba.njit(error_model="numpy")
+    def jacobian(u, parameters, *_):
+        matrix = np.empty((size, size))
+        for column in range(size):
+            state, vector = to_fixed_tuple(u, size), units[column]
+            for n in range(period):
+                state, vector = step(state, vector, to_fixed_tuple(parameters, width), n)
+            for row in range(size):
+                matrix[row, column] = vector[row]
+        return matrix
+
+    system = DiscreteDynamicalSystem(
+        mapping=mapping, jacobian=jacobian, system_dimension=size, number_of_parameters=width
+    )
+    growth = {"transient_time": TRANSIENT // period, "num_exponents": 1, "return_last_state": True}
+    returns = {"max_time": plain.longest_period // period, "tolerance": 1e-7, "stability_checks": 1}
+
+    def loop(values: Values) -> tuple[np.ndarray, np.ndarray]:
+        periods, exponents = [], []
+        for parameters in np.stack(list(values.values()), axis=1):
+            start = np.array(list(plain.start.values()))
+            exponent, state = system.lyapunov(start, STEPS // period, parameters, **growth)
+            periods.append(max(0, system.period(state, parameters=parameters, **returns)) * period)
+            exponents.append(exponent / period)
+        return np.array(periods), np.array(exponents)
+
+    return loop
+
+
+def compiling(plain: PlainMap) -> Row:
+    points = Points(64, plain.draw(np.random.default_rng(0), 64))
+    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, POPFLOW_CACHE=empty):
+        seconds = best_seconds(partial(regimes_of(plain).compute, points), repeats=1)
+    return Row(f"compiling a new map: {plain.name}", seconds, "s", target="under 10 s")
+
+
+def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
+    values = plain.draw(np.random.default_rng(0), POINTS)
+    scan, points, work = regimes_of(plain), Points(POINTS, values), f"regime map: {plain.name}"
+    found = scan.compute(points)
+    truth, _ = numpy_batch(plain, first(values, checked), 20 * STEPS - RECORD, RECORD)
+    decided = found["regime"][:checked] != Regime.UNDECIDED
+    right = (found["period"][:checked] == truth)[decided].mean()
+    accuracy = f"{right:.2%} of {checked:,} periods right, {1 - decided.mean():.2%} undecided"
+
+    def microseconds(work: Callable[[], object], count: int) -> float:
+        return 1e6 * best_seconds(work, repeats=2) / count
+
+    peers: list[tuple[str, Peer, int, str]] = [
+        ("pynamicalsys", pynamicalsys_loop(plain), 400, "60x, aim 200x"),
+        ("pynamicalsys, map in place", pynamicalsys_loop(plain, in_place=True), 400, ""),
+        ("plain numba loop", numba_loop(plain), 1000, "8x, aim 20x"),
+        ("NumPy batch", partial(numpy_batch, plain, transient=TRANSIENT, record=RECORD), 2000, "2x"),
+    ]
+    for name, peer, count, target in peers:
+        periods, _ = peer(first(values, count))
+        theirs = microseconds(partial(peer, first(values, count)), count)
+        ours = microseconds(partial(scan.compute, points), POINTS)
+        both = f"{accuracy}; peer {(periods == truth[:count]).mean():.1%} of {count:,}"
+        yield Row(work, ours, "µs a point", name, theirs, both, target)
+
+    steps = round(found["duration"].mean())
+    some = scan.tables(points.take(np.arange(POINTS // 2)))
+    bare = microseconds(partial(scan.system().sample, *some, at=[steps]), POINTS // 2)
+    multiple = microseconds(partial(scan.compute, points), POINTS) / bare
+    note = f"{steps:,} steps a point on average, {1e3 * bare / steps:.2f} ns a bare step"
+    yield Row(f"{work}, over its bare arithmetic", multiple, "times", accuracy=note)
+
+
+def measure() -> list[Row]:
+    rows = [compiling(THETA_RICKER)]
+    with np.errstate(all="ignore"):
+        for plain, checked in ((RICKER, 10_000), (PREDATOR_PREY, 10_000), (THETA_RICKER, 2_000)):
+            rows += beside_peers(plain, checked)
+    return rows
+
+
+if __name__ == "__main__":
+    print(markdown(measure()))
