@@ -14,7 +14,10 @@ from benchmarks.table import Row, best_seconds, markdown
 from popflow.dynamics.lattice.kernel_shapes import kernel_weights
 
 Mean = Callable[[np.ndarray], np.ndarray]
-STEPS = 5000
+Work = Callable[[], object]
+STEPS = 10_000
+PEER_STEPS = 640
+ROUNDS = 5
 BATCHES = (1, 4, 16, 64)
 
 
@@ -29,7 +32,7 @@ def _ricker(state: list[np.ndarray], neighbours: Mean) -> list[np.ndarray]:
 
 
 #: By name: the equations as a user types them, and the same step in NumPy with its constants folded.
-MODELS = {
+MODELS: dict[str, tuple[dict[str, Any], Callable[..., list[np.ndarray]]]] = {
     "two ages": (
         {
             "equations": {
@@ -58,7 +61,7 @@ def _run(model: str, kernel: str, radius: int, size: int, **settings: Any) -> An
         "initial": {name: {"uniform": [0.4, 1.7]} for name in typed["equations"]},
         **settings,
     }
-    return popflow.compute({"models": {"typed": typed}, "scans": {"run": scan}}, "run")
+    return popflow.compute({"models": {"typed": typed}, "scans": {"run": scan}}, "run", cores=1)
 
 
 def _by_fft(weights: np.ndarray, size: int) -> Mean:
@@ -79,12 +82,17 @@ def _iterate(model: str, state: list[np.ndarray], neighbours: Mean, steps: int) 
     return np.array(state)
 
 
-def _seconds_per_step(model: str, kernel: str, radius: int, size: int, steps: int) -> float:
+def _orbit(model: str, kernel: str, radius: int, size: int, steps: int) -> Work:
     """The whole call, from reading the study to the dataset."""
-    return best_seconds(lambda: _run(model, kernel, radius, size, analysis="orbit", times=[steps])) / steps
+    return partial(_run, model, kernel, radius, size, analysis="orbit", times=[steps])
 
 
-def _beside_fft(model: str, kernel: str, radius: int) -> Row:
+def _in_turns(*works: Work) -> np.ndarray:
+    """The best seconds of each. They take turns, so that a change in the machine's load meets them all."""
+    return np.min([[best_seconds(work, repeats=1) for work in works] for _ in range(ROUNDS)], axis=0)
+
+
+def _beside_fft(model: str, kernel: str, radius: int, target: str) -> Row:
     weights = kernel_weights(kernel, radius, 1)
     by_fft = _by_fft(weights, 50)
     orbit = _run(model, kernel, radius, 50, analysis="orbit", times=[0, 5]).to_dataarray().values
@@ -94,27 +102,28 @@ def _beside_fft(model: str, kernel: str, radius: int) -> Row:
         np.abs(end / direct - 1).max() for end in (orbit[:, 1], _iterate(model, start, by_fft, 5))
     )
 
-    seconds = {}
-    for batch in BATCHES:
-        steps, states = 1280 // batch, [np.tile(field, (batch, 1, 1)) for field in start]
-        seconds[batch] = best_seconds(partial(_iterate, model, states, by_fft, steps)) / 1280
-    batch = min(seconds, key=seconds.__getitem__)
+    peers = [
+        partial(
+            _iterate, model, [np.tile(field, (batch, 1, 1)) for field in start], by_fft, PEER_STEPS // batch
+        )
+        for batch in BATCHES
+    ]
+    seconds = _in_turns(_orbit(model, kernel, radius, 50, STEPS), *peers)
+    by_batch = 1e6 * seconds[1:] / PEER_STEPS
     return Row(
         f"lattice step, 50 x 50, {model}, {kernel}, radius {radius}",
-        1e6 * _seconds_per_step(model, kernel, radius, 50, 4 * STEPS),
+        1e6 * seconds[0] / STEPS,
         "us",
-        f"SciPy real FFT, {batch} at a time (one at a time: {1e6 * seconds[1]:.0f} us)",
-        1e6 * seconds[batch],
+        f"SciPy real FFT, {BATCHES[by_batch.argmin()]} at a time (one at a time: {by_batch[0]:.0f} us)",
+        by_batch.min(),
         f"5 steps against a direct sum: {ours:.0e}, FFT {theirs:.0e}",
-        "3x, aim 6x" if radius == 15 else "1.5x",
+        target,
     )
 
 
 def _large_lattice(kernel: str) -> Row:
-    small, large = (
-        1e9 * _seconds_per_step("two ages", kernel, 15, size, steps) / size**2
-        for size, steps in ((50, 4 * STEPS), (500, 400))
-    )
+    works = [_orbit("two ages", kernel, 15, size, steps) for size, steps in ((50, 20_000), (500, 200))]
+    small, large = 1e9 * _in_turns(*works) / (50**2 * 20_000)
     return Row(f"lattice site and step, 500 x 500, {kernel}", large, "ns", "50 x 50", small, target="0.5x")
 
 
@@ -122,8 +131,10 @@ def _classifying() -> Row:
     """With the default settings of `patterns`, on a lattice that is chaotic throughout."""
     run = partial(_run, "two ages", "gaussian", 15, 50, members=8)
     run(analysis="patterns", members=1)
-    simulating = best_seconds(lambda: run(analysis="orbit", times=[2400]))
-    classifying = best_seconds(lambda: run(analysis="patterns")) - simulating
+    simulating, both = _in_turns(
+        partial(run, analysis="orbit", times=[2400]), partial(run, analysis="patterns")
+    )
+    classifying = both - simulating
     work = "classifying a lattice: sites, clusters, pattern and exponent"
     return Row(
         work, 1e3 * classifying / 8, "ms", "simulating its 2400 steps", 1e3 * simulating / 8, target="1x"
@@ -131,8 +142,13 @@ def _classifying() -> Row:
 
 
 def measure() -> list[Row]:
-    work = [("two ages", kernel, radius) for radius in (15, 24) for kernel in ("circle", "gaussian")]
-    rows = [_beside_fft(*settings) for settings in [*work, ("Ricker", "gaussian", 15)]]
+    targets = {15: "3x, aim 6x", 24: "1.5x"}
+    rows = [
+        _beside_fft("two ages", kernel, radius, target)
+        for radius, target in targets.items()
+        for kernel in ("circle", "gaussian")
+    ]
+    rows += [_beside_fft("Ricker", "gaussian", 15, targets[15]), _beside_fft("Ricker", "exponential", 15, "")]
     return [*rows, _large_lattice("circle"), _large_lattice("gaussian"), _classifying()]
 
 

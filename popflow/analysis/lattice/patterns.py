@@ -12,13 +12,14 @@ from popflow.analysis.lattice.regimes import LatticeFates
 from popflow.analysis.outputs import regime_outputs
 from popflow.dynamics.lattice.pattern import Pattern
 from popflow.dynamics.regime import Regime
-from popflow.spec.base import unknown
+from popflow.spec.base import SpecError, unknown
 from popflow.spec.output import Coordinate, Output
 from popflow.spec.values import Count, Positive
 
 if TYPE_CHECKING:
     from popflow.dynamics.lattice.run import Run
 
+_MAX_BYTES_OF_A_RUN = 8e9
 _RUN_OUTPUTS = {
     "pattern": Output("spatial pattern", "int8", flags=Pattern, excluded=Pattern.UNCLASSIFIED),
     "n_solitary": Output("number of solitary sites", "int32"),
@@ -130,6 +131,18 @@ class LatticePatterns(LatticeFates):
             "solitary": structure.solitary,
             "coherence": structure.coherence,
         }
+
+    @model_validator(mode="after")
+    def _fits_in_memory(self) -> Self:
+        # The last steps and their copies, a gap for each period, and two ends for each phase of the bands.
+        values = 150 + self.keep_sites * (self.max_period + self.max_bands**2)
+        if (needed := 8 * values * self.space.sites) > _MAX_BYTES_OF_A_RUN:
+            raise SpecError(
+                f"the lattice is too large: finding its pattern would take {needed / 1e9:.0f} GB of memory, "
+                f"past the limit of {_MAX_BYTES_OF_A_RUN / 1e9:g} GB",
+                "space",
+            )
+        return self
 
     @model_validator(mode="after")
     def _names_a_variable(self) -> Self:

@@ -44,12 +44,8 @@ class LatticeFates(LatticeScan):
         """The values of `regime_outputs`, apart from the spectrum."""
         results: dict[str, Any] = {"regime": fate.regime, "period": fate.period, "duration": fate.duration}
         results |= {"lyapunov": fate.spectrum[0], "lyapunov_error": fate.uncertainty}
-        for key, values in {
-            "min": fate.low,
-            "max": fate.high,
-            "mean": fate.mean,
-            "alive": fate.alive,
-        }.items():
+        statistics = {"min": fate.low, "max": fate.high, "mean": fate.mean, "alive": fate.alive}
+        for key, values in statistics.items():
             results |= {f"{name}_{key}": values[k] for k, name in enumerate(self.model.reported)}
         return results
 

@@ -193,17 +193,8 @@ def find_fate(
     alive[: len(floor)] = ~outlook.faded
     period = outlook.period if regime in (Regime.EQUILIBRIUM, Regime.PERIODIC, Regime.UNSTABLE) else 0
     spectrum = -np.sort(-stretch.growth.mean(axis=0)) / stretch.block
-    return Fate(
-        regime,
-        period,
-        duration,
-        spectrum,
-        stretch.judge()[1],
-        low,
-        high,
-        stretch.total / stretch.steps,
-        alive,
-    )
+    mean = stretch.total / stretch.steps
+    return Fate(regime, period, duration, spectrum, stretch.judge()[1], low, high, mean, alive)
 
 
 def _measure_cycle(run: Run, outlook: _Outlook, record: int, exponents: int) -> tuple[Regime, _Stretch]:

@@ -46,12 +46,13 @@ class Gallery(Snapshots):
 
         columns = self.per_row or math.ceil(math.sqrt(2 * len(members)))
         rows = math.ceil(len(members) / columns)
-        aspect = "auto" if "time" in dataset.dims else "equal"
         for position, member in enumerate(members):
             row, column = divmod(position, columns)
             box = ((column + 0.03) / columns, 1 - (row + 1) / rows, 0.94 / columns, 0.84 / rows)
             small = axes.inset_axes(box, xticks=[], yticks=[])
-            painted = small.imshow(cells[position], aspect=aspect, **colouring)
+            painted = small.imshow(
+                cells[position], aspect="auto" if "time" in member.dims else 1, **colouring
+            )
             if "solitary" in member:
                 down, across = np.nonzero(fields.picture(member, "solitary")["solitary"].values)
                 small.plot(across, down, "o", color="#E8202A", markersize=9 / columns, markeredgewidth=0)

@@ -43,9 +43,8 @@ class Kernels(Panel):
             self._draw_picture(axes, fields.picture(weights, _WEIGHT), label)
             return
         others = {str(dim) for dim in weights[_WEIGHT].dims} - {"column_offset"}
-        for part in [weights.isel({dim: k}) for dim in others for k in range(weights.sizes[dim])] or [
-            weights
-        ]:
+        parts = [weights.isel({dim: k}) for dim in others for k in range(weights.sizes[dim])]
+        for part in parts or [weights]:
             name = lines.fixed_values(part, others)
             axes.plot(part["column_offset"], part[_WEIGHT], "o-", markersize=2.5, linewidth=0.7, label=name)
         axes.set(xlabel="offset", ylabel=label)

@@ -56,15 +56,8 @@ class PatternShares(Plane):
                 axes.add_collection(
                     PolyCollection(list(bars), facecolor=colour, edgecolor=edge, linewidth=0.2)
                 )
-                handles.append(
-                    Patch(
-                        facecolor=colour,
-                        edgecolor="#555555",
-                        linewidth=0.3,
-                        label=kind.name.lower(),
-                        zorder=kind,
-                    )
-                )
+                name = kind.name.lower()
+                handles.append(Patch(facecolor=colour, edgecolor="#555555", lw=0.3, label=name, zorder=kind))
             bottom = top
 
         _label(axes, "x", pattern[x])
@@ -76,6 +69,18 @@ class PatternShares(Plane):
 
 
 def _label(axes: Any, name: str, labels: xarray.DataArray) -> None:
-    positions = np.arange(0, labels.size, -(-labels.size // _MAX_TICKS))
-    getattr(axes, f"{name}axis").set_ticks(positions, [style.number(labels[k]) for k in positions])
+    getattr(axes, f"{name}axis").set_ticks(*_ticks(labels.values))
     axes.set(**{f"{name}label": style.symbol(labels.name), f"{name}lim": (-0.5, labels.size - 0.5)})
+
+
+def _ticks(values: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The positions and texts of round numbers along a long even axis, and else of some of its points."""
+    from matplotlib.ticker import MaxNLocator
+
+    positions = np.arange(0, len(values), -(-len(values) // _MAX_TICKS))
+    shown = values[positions]
+    is_long = len(values) > _MAX_TICKS and values.dtype.kind in "fi"
+    if is_long and np.allclose(np.diff(values), step := values[1] - values[0], atol=0):
+        shown = np.array(MaxNLocator(steps=[1, 2, 5]).tick_values(values.min(), values.max()))
+        positions = (shown - values[0]) / step
+    return positions, [style.number(value) for value in shown]

@@ -34,11 +34,9 @@ class Profiles(Panel):
 
     def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
         name = self.variable or lines.default_variables(dataset)[0]
-        data = (
-            dataset[name]
-            if "time" in dataset[name].dims
-            else dataset[name].drop_vars("time", errors="ignore").expand_dims("time")
-        )
+        data = dataset[name]
+        if "time" not in data.dims:
+            data = data.drop_vars("time", errors="ignore").expand_dims("time")
         along = next(dim for dim in data.dims if dim != "time")
         data = data.isel(time=slice(-MAX_PROFILES, None)).transpose(along, "time").sortby(along)
         look = {"linewidth": 1.0} if data.sizes["time"] <= 12 else {"linewidth": 0.3, "alpha": 0.5}

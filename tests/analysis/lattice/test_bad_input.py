@@ -35,6 +35,7 @@ def space(**changes):
         ("orbit", {"members": 3}, "random start"),
         ("regimes", {"exponents": 241}, "only 240 exponents"),
         ("regimes", {"max_duration": 10}, "cannot be below"),
+        ("patterns", space(shape=[4000, 4000]), "GB of memory"),
         ("patterns", {"variable": "z"}, "unknown variable 'z'"),
     ],
 )
