@@ -9,12 +9,381 @@ scans:
   averages:
     model: inertial_predators
     analysis: regimes
-    parameters: {Pc: {from: 0, to: 2, points: 81}}
+    parameters: {Pc: {from: 0.025, to: 2, points: 80}}
     space: &unit {length: 1, cells: 32}
     initial: &ripple {N: 0.5 * (1 + 0.5 * cos(pi * x / length)), P: Pc}
+    draft: {parameters: {Pc: {points: 20}}}
+  strength_map:
+    model: inertial_predators
+    analysis: regimes
+    parameters:
+      Pc: {from: 0.0125, to: 1.4875, points: 60}
+      kappa: {from: 0.1, to: 7.9, points: 40}
+      delta_P: 0.2
+    space: {length: 1, cells: 16}
+    initial: *ripple
+    tolerance: 1e-3
+    draft: {parameters: {Pc: {points: 12}, kappa: {points: 8}}}
+  length_map:
+    model: inertial_predators
+    analysis: regimes
+    parameters:
+      # About evenly spaced, and through the paper's 0.22, 0.47 and 0.65.
+      Pc: [0.02, 0.07, 0.12, 0.17, 0.22, 0.27, 0.32, 0.37, 0.42, 0.47, 0.515, 0.56,
+           0.605, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.01, 1.06, 1.11, 1.16]
+      kappa: 6
+      delta_P: 0.2
+    space: {length: {from: 0.8, to: 5.35, points: 14}, cells: 32}
+    initial: *ripple
+    tolerance: 1e-3
+    max_duration: 1200
+    tile: 4
+    draft:
+      parameters: {Pc: [0.02, 0.22, 0.47, 0.65, 0.85, 1.06]}
+      space: {length: {points: 4}}
+      transient: 100
+      record: 100
+      max_duration: 200
+
+  examples: &examples
+    model: inertial_predators
+    analysis: regimes
+    parameters: &figure_1 {Pc: [0.22, 0.47, 0.65], kappa: 6, delta_P: 0.2}
+    space: {length: 5, cells: 112}
+    initial: *ripple
+    tolerance: 1e-3
+    max_duration: 6000
+    draft: &brief {transient: 50, record: 50, max_duration: 100}
+  examples_refined:
+    <<: *examples
+    space: {length: 5, cells: 224}
+    tolerance: 1e-4
+    draft: {transient: 10, record: 10, max_duration: 20}
+  examples_shorter:
+    <<: *examples
+    space: {length: [1, 4.3], cells: 96}
+
+  portraits: &portraits
+    model: inertial_predators
+    analysis: orbit
+    parameters: *figure_1
+    space: {length: 5, cells: 112}
+    initial: *ripple
+    tolerance: 1e-3
+    transient: 500
+    record: 1500
+    sample_every: 0.05
+    fields: false
+    draft: {transient: 100, record: 150}
+  torus:
+    <<: *portraits
+    parameters: {Pc: 0.65, kappa: 6, delta_P: 0.2}
+    space: {length: 4.3, cells: 96}
+  waves:
+    <<: *portraits
+    space: {length: 5, cells: 160}
+    record: 25
+    fields: true
+    draft: {transient: 50}
+
+  slow: &slow
+    model: inertial_predators
+    analysis: orbit
+    space: {length: 1, cells: 64}
+    initial: *ripple
+    record: 20
+  fast:
+    <<: *slow
+    model: fast_taxis_predators
+  box:
+    model: inertial_predators
+    analysis: orbit
+    space: {box: [3, 2], cells: [60, 40]}
+    initial:
+      N: 0.5 + 0.2 * cos(pi * x / 3) + 0.1 * cos(pi * y / 2) * (1 + cos(2 * pi * x / 3))
+      P: Pc
+    tolerance: 1e-3
+    transient: 20
+    record: 3
+    sample_every: 1
+    draft: {transient: 2}
+
+  hopf_strength:
+    model: inertial_predators
+    analysis: bifurcations
+    parameters: {Pc: {from: 0, to: 1.5}, kappa: {from: 0, to: 8}, delta_P: 0.2}
+    space: {length: 1}
+    initial: &level {N: 1 - Pc, P: Pc}
+  hopf_length:
+    model: inertial_predators
+    analysis: bifurcations
+    parameters: {Pc: {from: 0, to: 1.2}, kappa: 6, delta_P: 0.2}
+    space: {length: {from: 0.6, to: 5.55}}
+    initial: *level
+  threshold:
+    model: inertial_predators
+    analysis: bifurcations
+    parameters: {kappa: {from: 0, to: 6}, delta_P: [0.05, 0.2]}
+    space: {length: 1}
+    initial: *level
+  interval:
+    model: inertial_predators
+    analysis: bifurcations
+    cases: [{kappa: 6, delta_P: 0.2}, {kappa: 2, delta_P: 0.05}]
+    parameters: {Pc: {from: 0, to: 2}}
+    space: {length: 1}
+    initial: *level
+  threshold_in_a_box:
+    model: inertial_predators
+    analysis: bifurcations
+    parameters: {kappa: {from: 0, to: 6}, delta_P: 0.2}
+    space: {box: [0.6, 1, 0.8]}
+    initial: *level
+  fast_stability:
+    model: fast_taxis_predators
+    analysis: bifurcations
+    parameters: {Pc: {from: 0.01, to: 0.99}, kappa: [2, 6, 60]}
+    space: {length: 1}
+    initial: *level
 
 figures:
-  figure_2:
-    caption: Averages over space and time against Pc.
+  figure_1:
+    caption: >-
+      Spatial means of consumption and of prey at kappa = 6, delta_P = 0.2, delta_N = 0.05 and delta_v = 1e-5.
+      The paper gives neither the length nor the start. We chose L = 5 from the map of lengths, and
+      N = 0.5 + 0.25 cos(pi x / L), P = Pc, v = 0; 150 units of time are drawn. The cycle (a) has two peaks and
+      (c) is chaotic, as in the paper, but (b) is weakly chaotic where the paper has a torus.
     panels:
-      - {plot: curve_plot, scan: averages, y: N_mean, reference: {uniform state: "max(1 - Pc, 0)"}}
+      - {plot: phase_portrait, scan: portraits, variables: [NP_mean, N_mean], each: Pc, select: {time: {from: 100, to: 650}}}
+  figure_2:
+    caption: >-
+      Prey (a) and its consumption (b), averaged over space and time, beside the uniform state, at kappa = 2,
+      delta_P = delta_N = 0.05 and delta_v = 1e-5. We chose L = 1 and the start of figure 1. Waves keep the prey
+      alive well beyond Pc = 1, where the uniform state has none.
+    panels:
+      - plot: curve_plot
+        scan: averages
+        y: N_mean
+        label: slow taxis
+        reference: {uniform state: "max(1 - Pc, 0)"}
+        ylabel: $\langle\langle N \rangle\rangle$
+      - plot: curve_plot
+        scan: averages
+        y: NP_mean
+        label: slow taxis
+        reference: {uniform state: "Pc * max(1 - Pc, 0)"}
+        ylabel: $\langle\langle NP \rangle\rangle$
+  maps:
+    caption: >-
+      Regimes of the spatial means with the diffusion and the start of figure 1, under the curves on which the
+      uniform state loses stability: against the strength of taxis at L = 1 (a), and against the length at
+      kappa = 6 (b). An undecided point in (b) had shown neither a cycle nor a clear exponent by t = 1200.
+    panels:
+      - {plot: regime_map, scan: strength_map, over: [{plot: curves, scan: hopf_strength}]}
+      - {plot: regime_map, scan: length_map, ylabel: $L$, over: [{plot: curves, scan: hopf_length}]}
+  evidence:
+    caption: >-
+      Poincare sections, where the mean prey rises through its average (a to c), and power spectra (d to f) of
+      a cycle, a torus and chaos, with the other settings of figure 1.
+    columns: 3
+    panels:
+      - &section {plot: poincare_section, scan: portraits, select: {Pc: 0.22}, section: N_mean,
+                  variables: [NP_mean, P_spread], title: "$L$ = 5, $P_c$ = 0.22"}
+      - {<<: *section, scan: torus, select: {}, title: "$L$ = 4.3, $P_c$ = 0.65"}
+      - {<<: *section, select: {Pc: 0.65}, title: "$L$ = 5, $P_c$ = 0.65"}
+      - &spectrum {plot: power_spectrum, scan: portraits, select: {Pc: 0.22}, variable: N_mean, xlim: [0, 1], title: ""}
+      - {<<: *spectrum, scan: torus, select: {}}
+      - {<<: *spectrum, select: {Pc: 0.65}}
+  waves:
+    caption: Prey (a to c) and predators (d to f) against time in the three regimes of figure 1.
+    columns: 3
+    panels:
+      - {plot: space_time, scan: waves, variable: N, each: Pc}
+      - {plot: space_time, scan: waves, variable: P, each: Pc}
+  fast_and_slow:
+    caption: >-
+      Predators from the same start, with the settings of figure 2 and Pc = 0.5. Under fast taxis (a) the ripple
+      dies away; under slow taxis (b) they overshoot their prey and a wave grows. (c) The mean prey.
+    columns: 1
+    panels:
+      - {plot: space_time, scan: fast, variable: P, title: fast taxis}
+      - {plot: space_time, scan: slow, variable: P, title: slow taxis}
+      - plot: time_series
+        scan: fast
+        variables: N_mean
+        label: fast taxis
+        over: [{plot: time_series, scan: slow, variables: N_mean, label: slow taxis}]
+  box:
+    caption: >-
+      Prey (a to d) and predators (e to h) in a box of 3 by 2, with the settings of figure 2 and Pc = 0.5, from
+      a ripple of prey along both edges.
+    columns: 4
+    panels:
+      - {plot: snapshots, scan: box, variable: N, each: time}
+      - {plot: snapshots, scan: box, variable: P, each: time}
+
+checks:
+  threshold_of_figure_1: &threshold
+    statement: At Pc = 0.5 and L = 1, waves set in at the critical strength of the closed form.
+    source: Closed form
+    scan: threshold
+    select: {delta_P: 0.2}
+    where: event_type == hopf
+    quantity: event_kappa
+    value: 2.358795669
+    tolerance: 1e-6
+  threshold_of_figure_2: {<<: *threshold, select: {delta_P: 0.05}, value: 0.295541605}
+  frequency_of_figure_1: &frequency
+    <<: *threshold
+    statement: The instability is oscillatory, with the frequency of the closed form.
+    quantity: event_frequency
+    value: 1.40048
+    tolerance: 1e-5
+  frequency_of_figure_2: {<<: *frequency, select: {delta_P: 0.05}, value: 0.70029251}
+  longest_wave_first:
+    <<: *threshold
+    statement: The wave that grows first is the longest.
+    source: &paper Govorukhin, Morgulis and Tyutyunov (2000)
+    select: {}
+    quantity: event_wave_number
+    value: pi
+  longest_edge_first:
+    <<: *threshold
+    statement: In a box it runs along the longest edge, so the threshold is that of an interval as long.
+    source: *paper
+    scan: threshold_in_a_box
+    select: {}
+  first_unstable_of_figure_1: &first
+    statement: The uniform state is unstable from a least Pc above 0.
+    source: Closed form
+    scan: interval
+    select: {kappa: 6}
+    where: event_type == hopf
+    quantity: event_Pc
+    reduce: min
+    value: 0.175425667
+    tolerance: 1e-6
+  first_unstable_of_figure_2: {<<: *first, select: {kappa: 2}, value: 0.073337118}
+  last_unstable_of_figure_1: &last
+    <<: *first
+    statement: It is stable again from a greatest Pc below 1.
+    reduce: max
+    value: 0.952354064
+  last_unstable_of_figure_2: {<<: *last, select: {kappa: 2}, value: 0.987175647}
+  uniform_state_ends:
+    statement: The uniform state meets the state without prey at Pc = 1.
+    source: *paper
+    scan: interval
+    where: event_type == transcritical
+    quantity: event_Pc
+    value: 1
+    tolerance: 1e-8
+  fast_taxis_is_stable:
+    statement: Under fast taxis the uniform state is stable for every Pc below 1.
+    source: *paper
+    scan: fast_stability
+    where: branch_N > 0.001
+    quantity: branch_growth
+    reduce: max
+    range: [null, 0]
+
+  prey_at_0_2: &prey
+    statement: The prey's average over space and time.
+    source: Finite differences
+    scan: averages
+    select: {Pc: 0.2}
+    quantity: N_mean
+    value: 0.804
+    tolerance: 0.003
+  prey_at_0_5: {<<: *prey, select: {Pc: 0.5}, value: 0.543}
+  prey_at_1: {<<: *prey, select: {Pc: 1}, value: 0.228}
+  prey_at_1_5: {<<: *prey, select: {Pc: 1.5}, value: 0.091}
+  consumption_at_0_2: &consumption
+    <<: *prey
+    statement: The consumption's average over space and time.
+    quantity: NP_mean
+    value: 0.153
+  consumption_at_0_5: {<<: *consumption, select: {Pc: 0.5}, value: 0.232}
+  consumption_at_1: {<<: *consumption, select: {Pc: 1}, value: 0.162}
+  consumption_at_1_5: {<<: *consumption, select: {Pc: 1.5}, value: 0.078}
+  waves_save_the_prey:
+    statement: Waves keep the prey alive up to a Pc above 1.
+    source: *paper
+    scan: averages
+    where: regime == periodic and N_alive
+    quantity: Pc
+    reduce: max
+    range: [1.01, null]
+  prey_dies_in_the_end:
+    statement: With still more predators the prey dies out.
+    source: *paper
+    scan: averages
+    select: {Pc: 1.8}
+    quantity: regime == equilibrium and N_alive == 0
+    value: 1
+  waves_profit_both:
+    statement: Near Pc = 1 and beyond, both prey and consumption exceed those of the uniform state.
+    source: *paper
+    scan: averages
+    select: {Pc: {from: 0.8, to: 1.5}}
+    quantity: N_mean > max(1 - Pc, 0) and NP_mean > Pc * max(1 - Pc, 0)
+    value: 1
+  weak_taxis_makes_no_waves:
+    statement: With weak taxis the uniform state passes straight to the state without prey.
+    source: *paper
+    scan: strength_map
+    select: {kappa: {from: 0, to: 1.5}}
+    quantity: regime == periodic
+    reduce: count
+    value: 0
+  predators_are_conserved:
+    statement: The mean density of predators does not change.
+    source: *paper
+    scan: length_map
+    quantity: mass_drift
+    reduce: max
+    range: [0, 1e-12]
+
+  doubled: &doubled
+    statement: At Pc = 0.22 the cycle is doubled. At L = 5 it has two peaks in a period.
+    source: *paper
+    scan: examples
+    select: {Pc: 0.22}
+    quantity: peaks_per_period
+    value: 2
+  quasiperiodic: &quasiperiodic
+    statement: At Pc = 0.47 the motion is quasiperiodic.
+    source: *paper
+    scan: examples
+    select: {Pc: 0.47}
+    quantity: regime
+    value: quasiperiodic
+    differs:
+      value: chaotic
+      because: >-
+        The paper gives no length, and none that we tried has all three of its regimes. At L = 5 the torus has
+        given way to weak chaos by Pc = 0.47.
+  chaotic: &chaotic
+    statement: At Pc = 0.65 the motion is chaotic.
+    source: *paper
+    scan: examples
+    select: {Pc: 0.65}
+    quantity: regime
+    value: chaotic
+  doubled_at_twice_the_resolution: {<<: *doubled, scan: examples_refined}
+  quasiperiodic_at_twice_the_resolution: {<<: *quasiperiodic, scan: examples_refined}
+  chaotic_at_twice_the_resolution: {<<: *chaotic, scan: examples_refined}
+  torus_in_a_shorter_habitat:
+    statement: Quasiperiodic motion occurs with these parameters. At L = 4.3 it does at Pc = 0.65.
+    source: *paper
+    scan: examples_shorter
+    select: {length: 4.3, Pc: 0.65}
+    quantity: regime
+    value: quasiperiodic
+  plain_cycles_in_a_short_habitat:
+    statement: At L = 1 all three values of Pc give a cycle with one peak.
+    source: Finite differences
+    scan: examples_shorter
+    select: {length: 1}
+    quantity: peaks_per_period
+    value: 1

@@ -46,7 +46,8 @@ class TaxisRegimes(TaxisScan):
         return outputs | self.run_outputs()
 
     def cost(self) -> float:
-        return self.seconds_to_integrate(self.transient + self.record, 1 + (self.exponents or 1))
+        # Most points settle within the transient.
+        return self.seconds_to_integrate((self.transient + self.record) / 2, 1 + (self.exponents or 1))
 
     def compute(self, points: Points) -> Arrays:
         from popflow.dynamics.taxis.fates import Schedule, find_fate

@@ -129,14 +129,21 @@ class TaxisScan(Scan):
         }
 
     def seconds_to_integrate(self, duration: float, copies: int) -> float:
-        """A rough cost, which takes 1 for the time scale of the dynamics and allows for some refining."""
-        rows, columns = self.ladder.coarsest
+        """A rough cost, which takes 1 for the time scale of the dynamics."""
+        rows, columns = self._likely_modes()
         planes = copies * (len(self.model.variables) + len(self.model.movements()))
-        per_step = (
-            2e-6
-            + 2e-10 * planes * rows * max(columns, 64) * (max(columns, 64) + 2 * rows) * self.space.dimensions
-        )
-        return 2e-3 + per_step * min(3 * self.tolerance**-0.25 * duration, self.max_steps)
+        per_step = 2e-6 + 3e-10 * planes * rows * columns * (columns + rows)
+        return 3e-3 + per_step * min(2 * self.tolerance**-0.25 * duration, self.max_steps)
+
+    def _likely_modes(self) -> Shape:
+        """A front is about as wide as the distance that the slowest species diffuses in unit time."""
+        last = Points.on(self.axes(), [slice(-1, None)] * len(self.axes()))
+        values, edges = self.parameter_values(last), self.edges(last)
+        rates = np.hstack([formula.evaluate(values) for formula in self.model.diffusion.values()] + [np.inf])
+        per_length = -math.log10(self.tolerance) / math.sqrt(rates[rates > 0].min())
+        wanted = per_length * np.array([edges[-1][0], edges[0][0]])
+        rows, columns = np.clip(wanted, self.ladder.coarsest, self.ladder.finest)
+        return int(rows), int(columns)
 
     def warnings(self) -> Iterator[SpecError]:
         yield from super().warnings()

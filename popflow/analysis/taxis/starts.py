@@ -70,7 +70,10 @@ def _points_to_check(scan: TaxisScan, formulas: Iterable[Expression], values_eac
 
 def _start_formulas(scan: TaxisScan) -> Iterator[Expression]:
     for start in scan.initial.values():
-        yield from start.uniform if isinstance(start, Uniform) else [start] * isinstance(start, Expression)  # type: ignore[misc]
+        if isinstance(start, Uniform):
+            yield from start.uniform
+        elif isinstance(start, Expression):
+            yield start
 
 
 def _where(scan: TaxisScan, points: Points, index: int, names: Iterable[str]) -> str:
@@ -83,17 +86,11 @@ def _check_coefficient(scan: TaxisScan, formula: Expression, least: float, rule:
     points = _points_to_check(scan, [formula], 1)
     values = formula.evaluate(scan.parameter_values(points)) + np.zeros(len(points))
     for index in np.flatnonzero(~((values >= least) & np.isfinite(values)))[:1]:
-        given = sorted(formula.names & set(scan.parameters))
-        path = (
-            ["parameters", given[0]]
-            if given
-            else ["cases"]
-            if formula.names & set(points.values)
-            else ["model"]
-        )
-        raise SpecError(
-            f"{rule}, but is {values[index]:g}{_where(scan, points, index, formula.names)}", *path
-        )
+        path = ["cases" if formula.names & set(points.values) else "model"]
+        if given := sorted(formula.names & set(scan.parameters)):
+            path = ["parameters", given[0]]
+        where = _where(scan, points, index, formula.names)
+        raise SpecError(f"{rule}, but is {values[index]:g}{where}", *path)
 
 
 def check_signs(scan: TaxisScan) -> None:

@@ -32,7 +32,8 @@ def centres(cells: int) -> Floats:
 
 def _angles(modes: int, cells: int) -> Floats:
     """m pi x for each mode and cell, reduced exactly."""
-    return np.pi / (2 * cells) * (np.outer(np.arange(modes), 2 * np.arange(cells) + 1) % (4 * cells))
+    turns = np.outer(np.arange(modes), 2 * np.arange(cells) + 1) % (4 * cells)
+    return np.pi / (2 * cells) * turns.astype(np.float64)
 
 
 @lru_cache(maxsize=16)

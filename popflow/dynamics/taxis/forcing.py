@@ -30,8 +30,8 @@ def _call_address(_: Any, address: Any, work: Any, integers: Any) -> Any:
 @inlined
 def evaluate_pointwise(work: Memory, plan: Any, job: int, target: int, shift: int) -> None:
     """Call the model's generated function. It comes by its address, so these loops compile only once."""
-    places = (job, plan.values, target, shift, plan.parameters, plan.positions, plan.plane, plan.copies)
-    _call_address(plan.reaction, work, places)
+    tables = (plan.parameters, plan.noise, plan.positions)
+    _call_address(plan.reaction, work, (job, plan.values, target, shift, *tables, plan.plane, plan.copies))
 
 
 @internal

@@ -6,15 +6,15 @@ import sympy
 
 from popflow.dynamics.taxis.layout import OBSERVABLES, REACTIONS, TANGENT_REACTIONS
 from popflow.equations import codegen
-from popflow.equations.expression import Expression
+from popflow.equations.expression import Expression, Number
 from popflow.equations.symbolic import symbol, to_sympy
 
 _HEADER = """
 @numba.cfunc(
-    numba.void(numba.types.CPointer(numba.float64), *[numba.int64] * 8),
+    numba.void(numba.types.CPointer(numba.float64), *[numba.int64] * 9),
     cache=True, error_model="numpy", fastmath={"contract"},
 )
-def pointwise(work, job, values, target, shift, parameters, positions, plane, copies):
+def pointwise(work, job, values, target, shift, parameters, noise, positions, plane, copies):
     field = plane * copies
 """
 
@@ -30,7 +30,10 @@ def generate(
     changes = [symbol(f"change {name}") for name in species]
     loads = {symbol("x"): "work[positions + cell]", symbol("y"): "work[positions + plane + cell]"}
     for i, (density, change) in enumerate(zip(densities, changes, strict=True)):
-        loads[density] = f"work[values + {i} * field + cell]"
+        value = f"work[values + {i} * field + cell]"
+        # In a species that can grow, noise would colonise an empty region far ahead of any front.
+        is_inert = reactions[i] == Number(0.0)
+        loads[density] = value if is_inert else f"select(abs({value}) < noise_{i}, 0.0, {value})"
         loads[change] = f"work[values + {i} * field + shift + cell]"
 
     rates = {
@@ -49,6 +52,7 @@ def generate(
         f"    {codegen.identifier(symbol(name))} = work[parameters + {i}]"
         for i, name in enumerate(parameters)
     ]
+    lines += [f"    noise_{i} = work[noise + {i}]" for i in range(len(species))]
     for job, stores in jobs.items():
         if stores:
             lines += [f"    if job == {job}:", "        for cell in range(plane):"]

@@ -45,6 +45,7 @@ PARTS = (
     "metric",  # per edge: (pi / length)^2
     "projector",  # species x species: removes conserved totals from the means of a tangent vector
     "sizes",  # per species: the sum of its coefficients' sizes
+    "noise",  # per species: the size below which a density cannot be told from 0
     "growth",  # per copy: the log of the speed of the flow, then the log growth of each tangent vector
     "lowest",  # the least density met
 )

@@ -39,6 +39,8 @@ Array = NDArray[Any]
 _STEPS_BETWEEN_RESCALINGS = 8
 # A field this small has lost its fine modes to the flush, and says nothing about the resolution.
 _FADED = 1e-240
+# A field's noise is this share of its size, plus this multiple of its deepest dip below zero.
+_ROUNDING_NOISE, _NOISE_PER_DIP = 1e-14, 4.0
 
 
 @kernel
@@ -96,7 +98,7 @@ def _take_step(work: Memory, bases: Memory, plan: Any, links: Memory, stop: floa
         error = relative_error(work, plan, weights)
         plan.trials += 1
         if error <= 1.0:
-            # Heeding the last error too (Gustafsson, 1991) keeps a step at the edge of stability from hunting.
+            # Heeding the last error too keeps a step at the edge of stability from hunting.
             log_error = math.log(max(error, 1e-4))
             factor = 0.98 * math.exp(0.1 * plan.last_error - 0.175 * log_error)
             plan.last_error = log_error
@@ -135,6 +137,7 @@ def _inspect(work: Memory, plan: Any) -> int:
             lowest = larger(lowest, splat(0.0) - load(work, values + i))
         size, least = total(sizes), -largest(lowest)
         work[plan.sizes + species] = size
+        work[plan.noise + species] = _ROUNDING_NOISE * size + _NOISE_PER_DIP * max(-least, 0.0)
         work[plan.lowest] = min(work[plan.lowest], least)
         if not abs(work[modes]) <= plan.bound:
             return ESCAPED

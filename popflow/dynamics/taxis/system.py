@@ -70,7 +70,7 @@ class System:
         """Orthonormal rows of weights, one for each total that the reactions cannot change."""
         densities, (x, y) = self.kinetics.probes
         values = dict(zip(self.kinetics.parameters, self.parameters, strict=True))
-        values |= densities | {"x": x * self.edges[0], "y": y * self.edges[-1]}  # type: ignore[arg-type]
+        values |= densities | {"x": x * self.edges[0], "y": y * self.edges[-1]}
         rates = np.array([formula.evaluate(values) + 0 * x for formula in self.kinetics.reactions.values()])
         rates = rates[:, np.isfinite(rates).all(axis=0)]
         # A species with no reaction is kept apart, so that its total stays exact.

@@ -48,7 +48,8 @@ class Workspace:
             name: c.size for name, c in contents.items()
         }
         sizes |= {"weights": slots * fields * plane * WEIGHTS, "slot_steps": slots, "envelope": plane}
-        sizes |= {"observed": observables * plane, "sizes": species, "growth": copies, "lowest": 1}
+        sizes |= {"observed": observables * plane, "growth": copies, "lowest": 1}
+        sizes |= {"sizes": species, "noise": species}
         places, end = {}, 0
         for name in (*STACKS, *PARTS):
             places[name] = slice(end, end + sizes[name])

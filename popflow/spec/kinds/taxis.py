@@ -153,9 +153,8 @@ class Space(Spec):
         if (self.length is None) == (self.box is None):
             raise SpecError("give either `length` for an interval or `box` for a box")
         if self.length is not None:
-            spans = isinstance(self.length, Range | Interval)
-            lengths = (self.length.start, self.length.stop) if spans else self.length  # type: ignore[union-attr]
-            if np.min(lengths) <= 0:
+            given = self.length
+            if np.min((given.start, given.stop) if isinstance(given, Range | Interval) else given) <= 0:
                 raise SpecError("the length must be positive", "length")
         for key in ("cells", "max_cells"):
             counts = getattr(self, key)
