@@ -91,7 +91,7 @@ class Bifurcations(Scan):
         return [axis for axis in self.axes() if axis.name not in starts]
 
     def cost(self) -> float:
-        return 0.3 if len(self.intervals) == 1 else 3.0
+        return 0.3 if len(self.intervals) == 1 else 1.5
 
     def diagram_outputs(self) -> dict[str, Output]:
         """The outputs, with the dimensions that they have in one diagram."""

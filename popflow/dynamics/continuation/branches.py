@@ -51,8 +51,8 @@ class Branch(Path):
         seed, variables = present_variables(problem, chart, seed, [parameter])
         branch = Branch(problem, chart, np.append(variables, parameter))
         branch.follow(seed, step)
-        branch._drop_touches()
         branch._search_dips()
+        branch._drop_touches()
         return branch
 
     def equations(self, position: Array) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ from popflow.dynamics.continuation.seeds import find_states, typical_sizes
 _FIRST_SEARCH, _LAST_SEARCH = 0.00113, 0.99917
 # Branches across a plane serve only to find its curves, so their steps may be longer.
 _COARSER = 3.0
+_PROBES = 10_000
 
 
 @dataclass
@@ -45,29 +46,42 @@ def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array
 
     `starts` takes rows of continued parameters, and gives states by row, start and variable.
     """
-    count = len(region.low)
-    levels = np.linspace(_FIRST_SEARCH, _LAST_SEARCH, region.searches)
-    shares = np.array(list(itertools.product(levels, repeat=count)))
-    shares = shares[region.allows(region.parameters(shares))]
-    free = region.parameters(shares)
-    with np.errstate(all="ignore"):
-        given = starts(free)
-        found = [find_states(problem, given, free, region.nonnegative) for problem in problems]
-        states = np.concatenate([states for states, _ in found])
-        scale = typical_sizes(states, typical_sizes(given), quantile=0.25)
-        diagram = Diagram(Chart(region, scale, 1e6 * typical_sizes(states, scale, quantile=1.0)))
-        seeds = [np.hstack([diagram.chart.coordinates(states), shares[rows]]) for states, rows in found]
-        size = len(scale)
-        if count == 1:
-            _follow_branches(diagram, problems, seeds, size, region.step)
-            diagram.branches.sort(key=_rank)
-            diagram.events = list(_distinct_events(diagram.branches))
-            return diagram
-        for (along, fixed), level in itertools.product([(size, size + 1), (size + 1, size)], levels):
-            on_line = [positions[positions[:, fixed] == level] for positions in seeds]
-            _follow_branches(diagram, problems, on_line, along, _COARSER * region.step)
-        _follow_curves(diagram)
+    levels = _search_levels(region)
+    shares = np.array(list(itertools.product(*levels)))
+    given = starts(region.parameters(shares))
+    is_allowed = region.allows(region.parameters(shares))
+    size = given.shape[-1]
+    if not is_allowed.any():
+        return Diagram(Chart(region, np.ones(size), np.ones(size)))
+    shares, given = shares[is_allowed], given[is_allowed]
+    found = [
+        find_states(problem, given, region.parameters(shares), region.nonnegative) for problem in problems
+    ]
+    states = np.concatenate([states for states, _ in found])
+    scale = typical_sizes(states, typical_sizes(given), quantile=0.25)
+    diagram = Diagram(Chart(region, scale, 1e6 * typical_sizes(states, scale, quantile=1.0)))
+    seeds = [np.hstack([diagram.chart.coordinates(states), shares[rows]]) for states, rows in found]
+    if len(levels) == 1:
+        _follow_branches(diagram, problems, seeds, size, region.step)
+        diagram.branches.sort(key=_rank)
+        diagram.events = list(_distinct_events(diagram.branches))
         return diagram
+    for along, fixed in ((0, 1), (1, 0)):
+        for level in levels[fixed]:
+            on_line = [positions[positions[:, size + fixed] == level] for positions in seeds]
+            _follow_branches(diagram, problems, on_line, size + along, _COARSER * region.step)
+    _follow_curves(diagram)
+    return diagram
+
+
+def _search_levels(region: Region) -> Array:
+    """By parameter, the shares of its interval at which to search: across the part that the model allows."""
+    count = len(region.low)
+    fine = np.linspace(_FIRST_SEARCH, _LAST_SEARCH, round(_PROBES ** (1 / count)))
+    probes = np.stack(np.meshgrid(*[fine] * count), axis=-1).reshape(-1, count)
+    if (is_allowed := region.allows(region.parameters(probes))).any():
+        probes = probes[is_allowed]
+    return np.linspace(probes.min(axis=0), probes.max(axis=0), region.searches).T
 
 
 def _rank(branch: Branch) -> tuple[int, float, float]:

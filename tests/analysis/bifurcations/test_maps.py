@@ -152,6 +152,16 @@ def test_a_branch_ends_at_the_edge_of_validity_and_at_zero():
     close(found.branch_alpha.min("point"), [1, np.sqrt(2)], 1e-4)
 
 
+def test_a_narrow_valid_part_of_the_interval_is_searched():
+    found = ricker({"alpha": 12, "rho": span(-1500, 100)})
+    close(events(found, "fold").event_rho, [-1.72010131, 1.72010131])
+
+
+def test_a_wholly_excluded_diagram_is_empty():
+    found = ricker({"alpha": span(1, 3), "rho": [0.5, 5]})
+    assert found.branch_x.notnull().any(["branch", "point", "phase"]).values.tolist() == [True, False]
+
+
 def test_a_diagram_does_not_depend_on_the_others_of_its_scan():
     together = ricker({"alpha": span(2, 13), "rho": [1, 0.1]}, period=2).sel(rho=[0.1])
     alone = ricker({"rho": [0.1], "alpha": span(2, 13)}, period=2)
