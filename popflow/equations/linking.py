@@ -13,9 +13,6 @@ class _LinkOnlyLibrary(codegen.JITCodeLibrary):
     numba would optimise it and turn it into machine code once for itself, and again for each caller above.
     """
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
     def _optimize_final_module(self) -> None:
         pass
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popflow.figures import style
-from popflow.spec.attributes import variables_of
 from popflow.spec.base import SpecError
 from popflow.spec.layout import Layout
 
@@ -31,8 +30,13 @@ def series_names(layout: Layout) -> list[str]:
     return [name for name, dims in layout.variables.items() if "time" in dims and name not in layout.labels]
 
 
+def default_names(layout: Layout) -> list[str]:
+    """The model's variables; of a field, its spatial mean where the orbit has that."""
+    return [f"{name}_mean" if f"{name}_mean" in layout.variables else name for name in layout.state]
+
+
 def default_variables(dataset: xarray.Dataset) -> list[str]:
-    return [name for name in variables_of(dataset) if name in dataset]
+    return [name for name in default_names(Layout.of_dataset(dataset)) if name in dataset]
 
 
 def is_discrete(dataset: xarray.Dataset) -> bool:

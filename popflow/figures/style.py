@@ -70,11 +70,12 @@ _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi rho sigma tau upsilon phi chi "
     "psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 )
-_LETTERS = {name: "\\" + name for name in _GREEK.split()} | {"eps": r"\varepsilon"}
+_LETTERS = {name: "\\" + name for name in _GREEK.split()} | {"eps": r"\varepsilon", "length": "L"}
 _STATISTICS = {
     "min": r"\min\,{}",
     "max": r"\max\,{}",
     "mean": r"\langle {}\rangle",
+    "spread": r"\mathrm{{sd}}\,{}",
     "log10": r"\log_{{10}} {}",
 }
 _WORDS = {"lyapunov": "Lyapunov exponent", "n_attractors": "number of attractors"}

@@ -50,4 +50,6 @@ def of_points(scan: Scan) -> str:
         for key in axis.path[:-1]:
             holder = holder[key]
         holder[axis.path[-1]] = ["axis", *axis.coordinates] if axis.columns else "axis"
-    return hash_of(settings, numerics(scan))
+    # An axis can change the size of a point's output, as a radius does that of its kernel.
+    inner = {name: len(coordinate) for name, coordinate in scan.coordinates().items()}
+    return hash_of(settings, inner, numerics(scan))

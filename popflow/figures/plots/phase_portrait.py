@@ -30,7 +30,7 @@ class PhasePortrait(Panel):
     """The name of the orbit in the legend."""
 
     def _names(self, layout: Layout) -> list[str]:
-        return list(self.variables) or list(layout.state)[:3]
+        return list(self.variables) or lines.default_names(layout)[:3]
 
     def check(self, layout: Layout) -> None:
         if len(self._names(layout)) not in (2, 3):

@@ -29,7 +29,7 @@ class TimeSeries(Panel):
     def check(self, layout: Layout) -> None:
         if not lines.series_names(layout):
             raise SpecError("this plot needs a scan with `analysis: orbit`, and its dimension time", "scan")
-        for name in self.variables or lines.series_names(layout)[:1]:
+        for name in self.variables or lines.default_names(layout):
             lines.check_series(layout, name, *(["variables"] if self.variables else []))
 
     def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
