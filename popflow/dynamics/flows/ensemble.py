@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.dynamics.flows import layout, rings
+from popflow.dynamics.flows.allocation import allocate
 from popflow.dynamics.flows.history import (
     FITTED,
     Floats,
@@ -19,7 +20,7 @@ from popflow.dynamics.flows.history import (
     kink_times,
     quartics_through,
 )
-from popflow.dynamics.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Memory, Sizes
+from popflow.dynamics.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Sizes
 from popflow.dynamics.flows.outcome import Outcome
 from popflow.dynamics.flows.structure import System
 from popflow.equations import kernels
@@ -125,7 +126,7 @@ class Ensemble:
             max_step=control.max_step,
             noise=control.noise,
         )
-        self.memory = _allocate(self.sizes, batch, kinks, sample_times)
+        self.memory = allocate(self.sizes, system, batch.delays, kinks, sample_times)
         self.points, self.rows = self.memory.points, self.memory.rows
         start = batch.history.at(np.arange(count), np.zeros(count))
         # In units of its start a variable begins exactly there, as on an unstable equilibrium it must.
@@ -140,15 +141,9 @@ class Ensemble:
         """Take each point that has not ended to its time."""
         points = self.points
         points["until"] = until
-        while (due := self.is_running & ((points["time"] < until) | (points["started"] == 0))).any():
-            pieces = points["head"] - points["oldest"]
-            is_full = due & (pieces > points["mask"])
-            points["outcome"][is_full & (pieces >= rings.MOST_PIECES)] = Outcome.DELAY_TOO_LONG
-            if (is_full & self.is_running).any():
-                points["oldest"][~self.is_running] = points["head"][~self.is_running]
-                past = self.memory.past
-                live = past[rings.live_pieces(points, past.shape[1])[1]]
-                self.memory = self.memory._replace(past=rings.packed(points, live))
+        while (due := self.is_running & rings.is_behind(points)).any():
+            if (is_full := due & (points["head"] - points["oldest"] > points["mask"])).any():
+                self._make_room(is_full)
             self._driver.advance_points(self.memory, self.sizes, _ROUNDS // self.sizes.rows)
 
     @property
@@ -198,6 +193,15 @@ class Ensemble:
             )
         points["started"][chosen] = points["steps_to_normalise"][chosen] = 0
         self.advance(points["time"].copy())
+
+    def _make_room(self, is_full: NDArray[np.bool_]) -> None:
+        points, past = self.points, self.memory.past
+        is_spent = is_full & (points["head"] - points["oldest"] >= rings.MOST_PIECES)
+        is_slow = points["attempts"] * points["horizon"] > self.control.max_steps * points["time"]
+        points["outcome"][is_spent] = np.where(is_slow, Outcome.TOO_STIFF, Outcome.DELAY_TOO_LONG)[is_spent]
+        points["oldest"][~self.is_running] = points["head"][~self.is_running]
+        live = past[rings.live_pieces(points, past.shape[1])[1]]
+        self.memory = self.memory._replace(past=rings.packed(points, live))
 
     def _states(self, values: Any) -> Floats:
         return np.where(self.batch.logged, np.log(values / self.units), values)
@@ -258,38 +262,3 @@ class Ensemble:
         self.points["head"] = np.bincount(pieces.point)
         self.points["outcome"][self.points["head"] > rings.MOST_PIECES // 8] = Outcome.DELAY_TOO_LONG
         self.memory = self.memory._replace(past=rings.packed(self.points, lines))
-
-
-def _allocate(sizes: Sizes, batch: Batch, kinks: Floats, sample_times: Floats) -> Memory:
-    kept, reads = batch.system.remembered, batch.system.reads(sizes.tangents)
-    columns = [(copy, variable) for copy in range(sizes.tangents + 1) for variable in kept]
-    return Memory(
-        points=np.zeros(sizes.points, layout.POINT),
-        rows=np.zeros((sizes.points, sizes.rows), layout.ROW),
-        traits=np.zeros(sizes.integrated, layout.TRAIT),
-        point_constants=np.zeros((sizes.points, sizes.constants)),
-        point_delays=np.ascontiguousarray(batch.delays),
-        kinks=kinks,
-        past=np.empty((0, COEFFICIENTS)),
-        growth=np.zeros((sizes.points, sizes.tangents, layout.GROWTH_FIELDS)),
-        sample_times=np.append(sample_times, np.inf),
-        samples=np.full((sizes.points, sizes.variables, sizes.samples), np.nan),
-        peaks=np.empty((sizes.points, sizes.variables, layout.PEAK_FIELDS, sizes.peaks)),
-        marks=np.empty((sizes.points, sizes.marks, 1 + sizes.variables)),
-        first_term=np.searchsorted([read[0] for read in reads], np.arange(sizes.delays + 1)),
-        term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
-        kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
-        occupant=np.full(LANES, -1),
-        blocks=_aligned(sizes.rows * layout.BLOCK),
-        shared=_aligned(layout.SHARED),
-        arguments=_aligned((1 + sizes.moving) * LANES),
-        constants=_aligned(sizes.constants * LANES),
-        delayed=_aligned(5 * sizes.terms * LANES),
-        reaches=_aligned(sizes.delays * layout.REACH).view(np.int64),
-    )
-
-
-def _aligned(size: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    spare = np.zeros(size + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size]

@@ -95,7 +95,7 @@ def fit_history(
             exact = values_at(_TESTED)
             miss = np.abs(np.where(np.isnan(unit), fitted, unit * np.exp(fitted)) - exact)
             allowed = 0.3 * tolerance * (np.abs(exact) + _SMALLEST_SHARE * largest[point, :, None])
-            is_rough = (miss > allowed).any(axis=(1, 2))
+            is_rough |= (miss > allowed).any(axis=(1, 2))
         # What is still rough at the end holds a jump, which a quartic would overshoot.
         coefficients[is_rough, :, 1:] = 0
         is_rough &= (pieces_of[point] <= most) & (halvings < _MOST_HALVINGS)

@@ -1,0 +1,45 @@
+"""The arrays of a batch, before its points are started."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from popflow.dynamics.flows import layout
+from popflow.dynamics.flows.history import Floats
+from popflow.dynamics.flows.layout import COEFFICIENTS, LANES, Memory, Sizes
+from popflow.dynamics.flows.structure import System
+
+
+def allocate(sizes: Sizes, system: System, delays: Floats, kinks: Floats, sample_times: Floats) -> Memory:
+    kept, reads = system.remembered, system.reads(sizes.tangents)
+    columns = [(copy, variable) for copy in range(sizes.tangents + 1) for variable in kept]
+    return Memory(
+        points=np.zeros(sizes.points, layout.POINT),
+        rows=np.zeros((sizes.points, sizes.rows), layout.ROW),
+        traits=np.zeros(sizes.integrated, layout.TRAIT),
+        point_constants=np.zeros((sizes.points, sizes.constants)),
+        point_delays=np.ascontiguousarray(delays),
+        kinks=kinks,
+        past=np.empty((0, COEFFICIENTS)),
+        growth=np.zeros((sizes.points, sizes.tangents, layout.GROWTH_FIELDS)),
+        sample_times=np.append(sample_times, np.inf),
+        samples=np.full((sizes.points, sizes.variables, sizes.samples), np.nan),
+        peaks=np.empty((sizes.points, sizes.variables, layout.PEAK_FIELDS, sizes.peaks)),
+        marks=np.empty((sizes.points, sizes.marks, 1 + sizes.variables)),
+        first_term=np.searchsorted([read[0] for read in reads], np.arange(sizes.delays + 1)),
+        term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
+        kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
+        occupant=np.full(LANES, -1),
+        blocks=_aligned(sizes.rows * layout.BLOCK),
+        shared=_aligned(layout.SHARED),
+        arguments=_aligned((1 + sizes.moving) * LANES),
+        constants=_aligned(sizes.constants * LANES),
+        delayed=_aligned(5 * sizes.terms * LANES),
+        reaches=_aligned(sizes.delays * layout.REACH).view(np.int64),
+    )
+
+
+def _aligned(size: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size]
