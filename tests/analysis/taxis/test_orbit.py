@@ -178,3 +178,11 @@ def test_each_way_of_ending_is_named_and_harms_no_other_point():
     assert meanings(found.outcome) == ["completed", "diverged", "negative_density"]
     assert found.duration.values == pytest.approx([2, 0.9, 1], abs=0.02)
     assert meanings(orbit(record=300, max_steps=100).outcome) == ["too_many_steps"]
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_noise_does_not_colonise_the_empty_land_ahead_of_a_front(tolerance):
+    settings = {"space": {"length": 150, "cells": 200}, "initial": {"u": "exp(-x^2)", "c": 0}, "record": 60}
+    found = orbit("keller_segel", parameters={"chi": 0}, sample_every=15, tolerance=tolerance, **settings)
+    # Fisher's equation by explicit finite differences on 3000 cells, which keep densities however small.
+    np.testing.assert_allclose(150 * found.u_mean, [0.89, 24.55, 53.45, 82.84, 112.41], atol=0.1)

@@ -162,3 +162,28 @@ def test_two_oscillators_give_a_cycle_or_a_torus_by_their_frequencies():
     assert found.period.values == pytest.approx([4 * np.pi, 0], rel=1e-5)
     np.testing.assert_allclose(found.spectrum[1], [0, 0, -1], atol=2e-3)
     np.testing.assert_allclose(found.a_mean, 2.6, atol=1e-4)
+
+
+def test_a_cycle_doubles_where_its_wave_loses_its_mirror_symmetry():
+    settings = {"parameters": {"Pc": [0.17, 0.32], "kappa": 6, "delta_P": 0.2}, "tolerance": 1e-4}
+    found = regimes(space={"length": 2, "cells": 32}, **settings)
+    assert found.peaks_per_period.values.tolist() == [1, 2]
+    assert found.period[1] / found.period[0] == pytest.approx(2, abs=0.25)
+
+
+def test_slow_taxis_has_a_torus_and_chaos():
+    settings = {"parameters": {"Pc": 0.65, "kappa": 6, "delta_P": 0.2}, "tolerance": 1e-3}
+    found = regimes(space={"length": [3.5, 4.3], "cells": 64}, **settings)
+    assert meanings(found.regime) == ["chaotic", "quasiperiodic"]
+    assert found.lyapunov[0] > 0.02 and abs(found.lyapunov[1]) < 1e-3
+
+
+def test_a_box_has_the_cycle_of_its_longest_edge():
+    start = {"N": "0.5 + 0.2 * cos(pi * x) + 0.05 * cos(2 * pi * y)", "P": "Pc"}
+    settings = {"parameters": {"kappa": 4, "delta_P": 0.2}, "tolerance": 1e-4}
+    box, line = (
+        regimes(space={"box": [1, 0.5], "cells": [16, 8]}, initial=start, **settings),
+        regimes(**settings),
+    )
+    assert meanings(box.regime) == ["periodic"]
+    np.testing.assert_allclose([box.period, box.NP_mean], [line.period, line.NP_mean], rtol=1e-4)

@@ -1,7 +1,9 @@
 """Peaks, extremes and averages between uneven steps, against closed forms."""
 
 import numpy as np
+import pytest
 
+from popflow.dynamics.exponents import EXPONENT_ZERO
 from popflow.dynamics.taxis import signals
 
 STEPS = np.random.default_rng(1).uniform(0.05, 0.15, 1000)
@@ -31,3 +33,11 @@ def test_a_taper_removes_the_error_of_ending_in_mid_swing():
         signals.averages(times, np.sin(3 * times)[:, None], taper)[0] for taper in (False, True)
     )
     assert abs(tapered) < 1e-4 < 3e-3 < abs(plain)
+
+
+@pytest.mark.parametrize(("rate", "is_zero"), [(0, True), (1e-3, False), (-1e-3, False)])
+def test_a_slow_beat_in_the_growth_is_a_zero_exponent_unless_it_has_a_trend(rate, is_zero):
+    times = np.linspace(0, 2000, 20_000)
+    found, _, verdict = signals.growth_rate(times, rate * times + 1.5 * np.sin(times / 30), resolution=1e-3)
+    assert (verdict == EXPONENT_ZERO) == is_zero
+    assert found == pytest.approx(rate, abs=1e-3 if rate else 1e-4)
