@@ -48,11 +48,11 @@ def first(values: Values, count: int) -> Values:
     return {name: column[:count] for name, column in values.items()}
 
 
-def pynamicalsys_loop(plain: PlainMap, in_place: bool = False) -> Peer:
-    """pynamicalsys with a compiled map and its exact Jacobian, and one transient for exponent and period.
+def pynamicalsys_loop(plain: PlainMap, is_tuned: bool) -> Peer:
+    """pynamicalsys with a compiled map and its exact Jacobian. It knows no forcing, so its map is a period.
 
-    It knows no forcing, so its map is one whole period. Its own models return a new array at each step;
-    a map that overwrites its argument instead is faster, and works with the two methods used here.
+    Tuned, the map overwrites its argument, and the search for a period goes on from the exponent's last
+    state. Otherwise the map returns a new array, as its own models do, and each call has its own transient.
     """
     import numba
     from numba.np.unsafe.ndarray import to_fixed_tuple
@@ -67,7 +67,7 @@ def pynamicalsys_loop(plain: PlainMap, in_place: bool = False) -> Peer:
         state = to_fixed_tuple(u, size)
         for n in range(period):
             state = bare(state, to_fixed_tuple(parameters, width), n)
-        image = u if in_place else np.empty(size)
+        image = u if is_tuned else np.empty(size)
         for row in range(size):
             image[row] = state[row]
         return image
@@ -88,13 +88,16 @@ def pynamicalsys_loop(plain: PlainMap, in_place: bool = False) -> Peer:
     )
     growth = {"transient_time": TRANSIENT // period, "num_exponents": 1, "return_last_state": True}
     returns = {"max_time": plain.longest_period // period, "tolerance": 1e-7, "stability_checks": 1}
+    if not is_tuned:
+        returns |= {"transient_time": STEPS // period - returns["max_time"], "max_time": STEPS // period}
 
     def loop(values: Values) -> tuple[np.ndarray, np.ndarray]:
         periods, exponents = [], []
         for parameters in np.stack(list(values.values()), axis=1):
             start = np.array(list(plain.start.values()))
             exponent, state = system.lyapunov(start, STEPS // period, parameters, **growth)
-            periods.append(max(0, system.period(state, parameters=parameters, **returns)) * period)
+            found = system.period(state if is_tuned else start, parameters=parameters, **returns)
+            periods.append(max(0, found) * period)
             exponents.append(exponent / period)
         return np.array(periods), np.array(exponents)
 
@@ -121,8 +124,8 @@ def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
         return 1e6 * best_seconds(work, repeats=2) / count
 
     peers: list[tuple[str, Peer, int, str]] = [
-        ("pynamicalsys", pynamicalsys_loop(plain), 400, "60x, aim 200x"),
-        ("pynamicalsys, map in place", pynamicalsys_loop(plain, in_place=True), 400, ""),
+        ("pynamicalsys, tuned", pynamicalsys_loop(plain, is_tuned=True), 400, "60x, aim 200x"),
+        ("pynamicalsys, two plain calls", pynamicalsys_loop(plain, is_tuned=False), 400, "60x, aim 200x"),
         ("plain numba loop", numba_loop(plain), 1000, "8x, aim 20x"),
         ("NumPy batch", partial(numpy_batch, plain, transient=TRANSIENT, record=RECORD), 2000, "2x"),
     ]

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from popflow.dynamics.maps.fates import Fates
 
 
-class MapFates(MapScan):
-    """A scan that follows each start until it knows its fate."""
+class MapRegimes(MapScan):
+    """The regime, period, Lyapunov exponents and ranges of the orbit from each start."""
 
     transient: Index = 2000
     """The steps before the record. A point that reaches a cycle stops sooner."""
@@ -35,6 +35,8 @@ class MapFates(MapScan):
     """The longest cycle that is looked for: in steps, or in periods of the forcing if there is one."""
     bound: Positive = 1e100
     """An orbit has diverged once the size of a variable is above this."""
+    exponents: Count | None = None
+    """How many Lyapunov exponents to give in `spectrum`, largest first."""
 
     def limits(self) -> Limits:
         usual = max(20 * (self.transient + self.record), 20_000, 200 * (self.model.forcing_period or 1))
@@ -45,31 +47,9 @@ class MapFates(MapScan):
 
         return find_fates(self.system(vectors), parameters, starts, self.limits())
 
-    def fates(self, points: Points) -> Fates:
-        return self.classify(*self.tables(points))
-
-    def cost(self) -> float:
-        return 1e-6 + 0.7 * (self.transient + self.record) * self.step_cost()
-
     def batch(self) -> int:
         # The few points that run to the cap still fill the lanes.
         return 256 * super().batch()
-
-    @model_validator(mode="after")
-    def _cap_allows_the_record(self) -> Self:
-        if self.max_duration is not None and self.max_duration < self.transient + self.record:
-            raise SpecError(
-                f"max_duration must be at least transient + record, {self.transient + self.record}",
-                "max_duration",
-            )
-        return self
-
-
-class MapRegimes(MapFates):
-    """The regime, period, Lyapunov exponents and ranges of the orbit from each start."""
-
-    exponents: Count | None = None
-    """How many Lyapunov exponents to give in `spectrum`, largest first."""
 
     def outputs(self) -> dict[str, Output]:
         return regime_outputs(self.model.reported, discrete=True, exponents=self.exponents)
@@ -80,7 +60,7 @@ class MapRegimes(MapFates):
     def cost(self) -> float:
         vectors = self.exponents or 1
         spectrum = 1e-5 + 1e-9 * self.record * vectors**2 * len(self.model.variables) if vectors > 1 else 0
-        return super().cost() + spectrum
+        return 1e-6 + 0.7 * (self.transient + self.record) * self.step_cost() + spectrum
 
     def compute(self, points: Points) -> Arrays:
         parameters, starts = self.tables(points)
@@ -126,5 +106,14 @@ class MapRegimes(MapFates):
         if self.exponents is not None and self.exponents > len(self.model.variables):
             raise SpecError(
                 f"a map has one exponent for each variable: at most {len(self.model.variables)}", "exponents"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _cap_allows_the_record(self) -> Self:
+        if self.max_duration is not None and self.max_duration < self.transient + self.record:
+            raise SpecError(
+                f"max_duration must be at least transient + record, {self.transient + self.record}",
+                "max_duration",
             )
         return self

@@ -103,10 +103,9 @@ def trace(
                 if taken < jacobians.shape[0]:
                     step_with_jacobian(work, float(n))
                     for entry in range(ENTRIES.size):
+                        slopes = JACOBIAN + entry * LANES
                         for lane in range(batch.size):
-                            jacobians[taken, ENTRIES[entry], first + lane] = work[
-                                JACOBIAN + entry * LANES + lane
-                            ]
+                            jacobians[taken, ENTRIES[entry], first + lane] = work[slopes + lane]
                 else:
                     step(work, float(n))
                 n = 0 if n + 1 == period else n + 1

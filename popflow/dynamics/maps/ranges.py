@@ -45,7 +45,8 @@ class Range:
     def is_filled_by(self, cycle: Range, floors: Floats) -> NDArray[np.bool_]:
         """Whether, at each point, the variables did nothing in this range that `cycle` does not do."""
         size = floors.shape[1]
-        return (self._shift(cycle)[:, :size] <= 1e-6 * self.peak[:, :size] + floors).all(axis=1)
+        is_near = self._shift(cycle)[:, :size] <= 1e-6 * self.peak[:, :size] + floors
+        return np.asarray(is_near.all(axis=1))
 
 
 class History:

@@ -4,21 +4,20 @@ import numpy as np
 
 from popflow.dynamics.maps.generated import LANES, TANGENT, VARIABLES, VECTORS
 from popflow.dynamics.maps.workspace import GROWTH, LENGTH, LEVEL, SCRATCH, larger, plainly
-from popflow.equations.compiling import internal, select
+from popflow.equations.compiling import inlined, internal, select
 from popflow.equations.vector_math import log
 
 
-@internal
+@inlined
 def _shrink(work: np.ndarray, vector: int, variables: int) -> None:
     """Divide a tangent vector by SCRATCH, and multiply its LENGTH by as much."""
-    length, tangent = work[LENGTH + vector * LANES :], work[TANGENT + vector * VARIABLES * LANES :]
     for lane in range(LANES):
         size = work[SCRATCH + lane]
-        length[lane] *= size
+        work[LENGTH + vector * LANES + lane] *= size
         work[SCRATCH + lane] = select(size > 2.0**-1022, 1.0 / size, 0.0)
     for variable in range(variables):
         for lane in range(LANES):
-            tangent[variable * LANES + lane] *= work[SCRATCH + lane]
+            work[TANGENT + (vector * VARIABLES + variable) * LANES + lane] *= work[SCRATCH + lane]
 
 
 @internal

@@ -11,7 +11,7 @@ from popflow.dynamics.exponents import (
     EXPONENT_ZERO,
     judge_exponent,
 )
-from popflow.equations.compiling import internal, kernel, select
+from popflow.equations.compiling import inlined, internal, kernel, select
 from popflow.equations.vector_math import log
 
 #: States of a cycle that agree to this share of their size are the same state.
@@ -40,33 +40,47 @@ def judge_levels(
     long, smooth = np.empty(count // merged - 1), np.empty(_WINDOWS)
     shift = count // (2 * _WINDOWS)
     window = np.empty(count - 1 - (_WINDOWS - 1) * shift)
+    # sin^4 has the mean 3/8. Each window stands for an equal part of the record.
+    height = 8 / (3 * window.size) * count / _WINDOWS
     for block in range(window.size):
-        window[block] = (
-            8 / (3 * window.size) * math.sin(math.pi * (block + 0.5) / window.size) ** 4 * count / _WINDOWS
-        )
+        window[block] = height * math.sin(math.pi * (block + 0.5) / window.size) ** 4
 
     for point in range(levels.shape[0]):
-        for vector in range(levels.shape[1] - 1, -1, -1):
-            level = levels[point, vector]
-            for block in range(long.size):
-                end, total = count - block * merged, 0.0
-                for part in range(end - merged, end):
-                    total += -np.inf if level[part] == -np.inf else level[part] - level[part - merged]
-                long[block] = total / merged
+        for vector in range(levels.shape[1]):
+            _merge_blocks(levels[point, vector], merged, long)
             exponent, error, found = judge_exponent(long, merged * block_steps, 0.0, 0.0)
             # Differences of block means overlap, so their scatter shows two thirds of the variance.
             error *= math.sqrt(1.5)
             if vector == 0 and found != EXPONENT_POSITIVE and found != EXPONENT_NEGATIVE:
                 found = EXPONENT_UNKNOWN
-                for place in range(_WINDOWS):
-                    smooth[place] = 0.0
-                    for block in range(window.size):
-                        at = place * shift + block
-                        smooth[place] += window[block] * (level[at + 1] - level[at])
+                _slide_window(levels[point, vector], window, shift, smooth)
                 fine = judge_exponent(smooth, count / _WINDOWS * block_steps, RESOLUTION, _SLACK)
                 if shift > 0 and fine[2] == EXPONENT_ZERO:
                     exponent, error, found = fine
-            spectrum[point, vector], uncertainty[point], verdict[point] = exponent, error, found
+            spectrum[point, vector] = exponent
+            if vector == 0:
+                uncertainty[point], verdict[point] = error, found
+
+
+@inlined
+def _merge_blocks(level: np.ndarray, merged: int, growth: np.ndarray) -> None:
+    """The growth from each run of `merged` blocks to the next, counted back from the end."""
+    for block in range(growth.size):
+        end, total = level.size - block * merged, 0.0
+        for part in range(end - merged, end):
+            total += -np.inf if level[part] == -np.inf else level[part] - level[part - merged]
+        growth[block] = total / merged
+
+
+@inlined
+def _slide_window(level: np.ndarray, window: np.ndarray, shift: int, growth: np.ndarray) -> None:
+    """The growth under `window`, at places `shift` blocks apart."""
+    for place in range(growth.size):
+        total = 0.0
+        for block in range(window.size):
+            at = place * shift + block
+            total += window[block] * (level[at + 1] - level[at])
+        growth[place] = total
 
 
 @kernel
@@ -160,11 +174,8 @@ def describe_cycles(
             low, high, total = np.inf, -np.inf, 0.0
             for sample in range(length):
                 value = orbit[sample, row, point]
-                low, high, total = (
-                    select(value < low, value, low),
-                    select(value > high, value, high),
-                    total + value,
-                )
+                low, high = select(value < low, value, low), select(value > high, value, high)
+                total += value
             ranges[0, point, row], ranges[1, point, row], ranges[2, point, row] = low, high, total / length
 
         contraction = -math.expm1(growth[point])
