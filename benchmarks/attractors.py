@@ -6,14 +6,15 @@ import json
 import resource
 import subprocess
 import sys
+import time
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import xarray
 
+import popflow
 from benchmarks.table import Row, best_seconds
-from popflow.scan.memory import compute_in_memory
-from popflow.study.loading import load
 
 STEPS = {"transient": 4500, "record": 500}
 MODELS = {
@@ -46,7 +47,7 @@ def axis(start: float, stop: float, points: int) -> dict[str, float]:
 
 def basin_map(side: int) -> dict[str, Any]:
     """Every start reaches one of two chaotic attractors: the most that a start can cost."""
-    return {"model": "two_age", "initial": {"x": axis(0.01, 20, side), "y": axis(0.01, 20, side)}}
+    return {"model": "two_age", "initial": {"x": axis(0.01, 45, side), "y": axis(0.01, 24, side)}}
 
 
 SCANS = {
@@ -56,47 +57,51 @@ SCANS = {
         "initial": {"x": {"uniform": [0, 3]}},
         "members": 32,
     },
+    "basins of two Ricker 2-cycles": {
+        "model": "ricker",
+        "parameters": {"alpha": 9.5, "rho": axis(0, 0.7, 500)},
+        "initial": {"x": axis(0.01, 6, 600)},
+    },
     "two coupled patches, 32 starts a point": {
         "model": "patches",
         "parameters": {"r": axis(1.8, 3.2, 70), "m": axis(0.005, 0.2, 50)},
         "initial": {"u": {"uniform": [0, 3]}, "w": {"uniform": [0, 3]}},
         "members": 32,
     },
-    "basins of two chaotic attractors": basin_map(300),
+    "basins of two chaotic attractors": basin_map(250),
 }
 
 
 def compute(settings: dict[str, Any], analysis: str) -> xarray.Dataset:
-    study = load({"models": MODELS, "scans": {"scan": {"analysis": analysis, **STEPS, **settings}}})
-    return compute_in_memory(study.scans["scan"], cores=1)
+    study = {"models": MODELS, "scans": {"scan": {"analysis": analysis, **STEPS, **settings}}}
+    return popflow.compute(study, "scan", cores=1)
 
 
 def beside_regimes(name: str, settings: dict[str, Any]) -> Row:
     starts = compute(settings, "attractors")["basin"].size
     ours, theirs = (
-        1e6 * best_seconds(partial(compute, settings, analysis), repeats=2) / starts
+        1e6 * best_seconds(partial(compute, settings, analysis)) / starts
         for analysis in ("attractors", "regimes")
     )
-    cost = f"{ours / theirs:.2f} times the cost"
-    return Row(
-        f"attractors, both stages: {name}", ours, "µs a start", "regimes", theirs, cost, "at most 1.5 times"
-    )
+    target = f"at most 1.5 times the cost; it is {ours / theirs:.2f}"
+    return Row(f"attractors, both stages: {name}", ours, "µs a start", "regimes", theirs, target=target)
 
 
-def in_own_process(side: int) -> tuple[float, float]:
-    """The microseconds a start and the peak megabytes of a basin map that is held in memory."""
+def in_own_process(side: int) -> tuple[float, float, int]:
+    """The microseconds a start, the peak megabytes and the attractors of a basin map held in memory."""
     command = [sys.executable, "-m", "benchmarks.attractors", str(side)]
-    microseconds, megabytes = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    return microseconds, megabytes
+    done = subprocess.run(command, capture_output=True, check=True, cwd=Path(__file__).parents[1])
+    microseconds, megabytes, count = json.loads(done.stdout)
+    return microseconds, megabytes, count
 
 
 def measure() -> list[Row]:
     rows = [beside_regimes(name, settings) for name, settings in SCANS.items()]
-    (small, _), (large, megabytes) = in_own_process(316), in_own_process(1000)
+    (small, _, _), (large, megabytes, count) = in_own_process(316), in_own_process(1000)
     work = "chaotic basin map, 1000 x 1000"
     return [
         *rows,
-        Row(work, large, "µs a start", "316 x 316", small, target="the same"),
+        Row(work, large, "µs a start", "316 x 316", small, f"{count} attractors, of 2", "the same"),
         Row(f"{work}, peak memory", megabytes, "MB", target="under 1000 MB"),
     ]
 
@@ -104,6 +109,10 @@ def measure() -> list[Row]:
 if __name__ == "__main__":
     size = int(sys.argv[1])
     compute(basin_map(4), "attractors")
-    seconds = best_seconds(partial(compute, basin_map(size), "attractors"), repeats=1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    print(json.dumps([1e6 * seconds / size**2, peak]))
+    start = time.process_time()
+    count = int(compute(basin_map(size), "attractors").n_attractors)
+    seconds = time.process_time() - start
+    peak = (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
+    )
+    print(json.dumps([1e6 * seconds / size**2, peak, count]))

@@ -1,4 +1,4 @@
-"""What plots of `attractors` share: each attractor's name, such as 4 with the subscript 1, and its colour."""
+"""What plots of `attractors` share: each attractor's name, such as 4 with subscript 1, and its colour."""
 
 from __future__ import annotations
 

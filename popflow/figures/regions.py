@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 #: The map is looked at on a square raster of this side.
 _SIDE = 400
 _FONT_SIZE = 7.5
+#: Above any curves that are drawn over the map.
+_ON_TOP = 5
 #: In cells of the raster: a region thinner than this is noise, and gets no name.
 _LEAST_DEPTH = 1.9
 
@@ -100,10 +102,11 @@ def _write(axes: Axes, name: str, place: Cell, target: Cell | None) -> None:
     if target is not None:
         axes.plot(
             *zip(fraction(target), fraction(place), strict=True), transform=axes.transAxes, color="black",
-            linewidth=0.5, marker="o", markersize=1.5, markevery=[0],
+            linewidth=0.5, marker="o", markersize=1.5, markevery=[0], zorder=_ON_TOP,
             path_effects=[withStroke(linewidth=1.3, foreground="white")],
         )  # fmt: skip
     axes.text(
         *fraction(place), name, transform=axes.transAxes, fontsize=_FONT_SIZE, ha="center", va="center",
+        zorder=_ON_TOP + 1,
         bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}, in_layout=False,
     )  # fmt: skip

@@ -17,6 +17,7 @@ from popflow.spec.scan import Arrays
 
 #: How many starts a parameter point keeps to compare the others with; no more attractors are counted.
 MAX_EXEMPLARS = 512
+_E_FOLDS_TO_ARRIVE, _LONG_CYCLE = 25, 32
 
 #: Reads `signature[point, start, row, sample]`: all at once, or for a single point in runs of starts.
 SignatureReader = Callable[[], Iterable[NDArray[np.float32]]]
@@ -54,11 +55,17 @@ def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: flo
 
 
 def _arrived_late(of_starts: Arrays) -> NDArray[np.bool_]:
-    """Starts that took a good part of the time given to chaotic ones, and more than their exponent needs."""
+    """Starts that took a good part of the time given to chaotic ones to reach their cycle.
+
+    A weak exponent explains that without any chaotic transient, unless the cycle is as long as those of
+    narrow periodic windows are.
+    """
     duration = of_starts["duration"]
     given = np.where(of_starts["regime"] == Regime.CHAOTIC, duration, np.inf).min(axis=1, keepdims=True)
+    is_long = of_starts.get("peaks_per_period", of_starts["period"]) >= _LONG_CYCLE
     with np.errstate(invalid="ignore"):
-        return np.asarray((duration > given / 10) & (duration * of_starts["lyapunov"] < -25))
+        is_strong = duration * of_starts["lyapunov"] < -_E_FOLDS_TO_ARRIVE
+    return np.asarray((duration > given / 10) & (is_strong | is_long))
 
 
 def rank_groups(

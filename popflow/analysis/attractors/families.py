@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,8 +42,12 @@ def match_families(
     samples /= np.where(sizes > 0, sizes, 1)[:, None]
 
     nodes = np.where(alive, np.cumsum(alive).reshape(alive.shape) - 1, -1)
+    # A scan of one point needs none of the compiled loops.
+    blur = _blur(samples, regime[alive] > AttractorRegime.PERIODIC) if ordered_axes else np.empty(0)
     found = [
-        part for axis in ordered_axes for part in _links(np.moveaxis(nodes, axis, 0), samples, max_distance)
+        part
+        for axis in ordered_axes
+        for part in _links(np.moveaxis(nodes, axis, 0), samples, blur, max_distance)
     ]
     roots = np.arange(len(samples))
     if found:
@@ -78,20 +83,43 @@ def _absorb_minor_families(
             roots[members[~coexists]] = large
 
 
-def _links(nodes: NDArray[np.intp], samples: NDArray[np.float32], max_distance: float) -> Iterator[Links]:
+def _link(
+    samples: NDArray[np.float32],
+    blur: NDArray[np.float64],
+    max_distance: float,
+    ahead: NDArray[np.intp],
+    behind: NDArray[np.intp],
+    points: NDArray[np.intp],
+    shift: int,
+) -> Links:
+    most = len(points) * ahead.shape[1]
+    links, lengths = np.empty((most, 2), np.intp), np.empty(most)
+    count = kernels.load(_LOOPS).link_mutually_nearest(
+        samples, blur, ahead, behind, points, shift, max_distance, links, lengths
+    )
+    return links[:count].copy(), lengths[:count].copy()
+
+
+def _blur(samples: NDArray[np.float32], is_aperiodic: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """How far apart two samplings of one attractor can seem: twice as far as the halves of its samples.
+
+    Without this allowance, chaos next to a fold would be nearer to the cycle that is about to appear than
+    to the same chaos at the next point.
+    """
+    blur, chosen = np.zeros(len(samples)), np.flatnonzero(is_aperiodic)
+    halves = np.concatenate(np.split(samples[chosen], 2, axis=2))
+    firsts, seconds = np.arange(len(halves)).reshape(2, -1, 1)
+    links, lengths = _link(halves, np.zeros(len(halves)), np.inf, firsts, seconds, np.arange(len(chosen)), 0)
+    blur[chosen[links[:, 0]]] = 2 * lengths
+    return blur
+
+
+def _links(
+    nodes: NDArray[np.intp], samples: NDArray[np.float32], blur: NDArray[np.float64], max_distance: float
+) -> Iterator[Links]:
     """Pairs of nodes along the first axis of `nodes`, with their distances."""
     length, table = len(nodes), nodes.reshape(-1, nodes.shape[-1])
-    layer = len(table) // length
-
-    def link(
-        ahead: NDArray[np.intp], behind: NDArray[np.intp], points: NDArray[np.intp], shift: int
-    ) -> Links:
-        most = len(points) * table.shape[1]
-        links, lengths = np.empty((most, 2), np.intp), np.empty(most)
-        count = kernels.load(_LOOPS).link_mutually_nearest(
-            samples, ahead, behind, points, shift, max_distance, links, lengths
-        )
-        return links[:count].copy(), lengths[:count].copy()
+    layer, link = len(table) // length, partial(_link, samples, blur, max_distance)
 
     # Neighbours first, then loose ends further and further apart.
     ahead, behind, loose = table.copy(), table.copy(), np.arange(len(table))

@@ -14,6 +14,9 @@ from popflow.equations.compiling import internal, kernel
 Samples = NDArray[np.float32]
 Nodes = NDArray[np.int64]
 
+#: A link is in doubt unless any other that its nodes could have is this many times as long.
+CLEAR_LEAD = 2.5
+
 
 @internal
 def distinct_samples(samples: Samples) -> int:
@@ -50,6 +53,7 @@ def set_distance(first: Samples, second: Samples, nearest: NDArray[np.float64]) 
 @kernel
 def link_mutually_nearest(
     samples: Samples,
+    blur: NDArray[np.float64],
     ahead: Nodes,
     behind: Nodes,
     points: Nodes,
@@ -60,7 +64,8 @@ def link_mutually_nearest(
 ) -> int:
     """Link the nodes ``ahead[point]`` to the nodes ``behind[point + shift]``; give the number of links.
 
-    A node that gets its link is struck from its table, where -1 stands for no node.
+    A node that gets its link is struck from its table, where -1 stands for no node. The lesser ``blur``
+    of two nodes is taken off the length of their link, and a link with a close rival counts as a long one.
     """
     room, count = ahead.shape[1], 0
     distances = np.empty((room, room))
@@ -76,15 +81,16 @@ def link_mutually_nearest(
             best = 0
             for other in range(room):
                 best = other if distances[slot, other] < distances[slot, best] else best
-            is_link = distances[slot, best] <= max_distance and there[best] >= 0
+            distance, next_best = distances[slot, best], np.inf
+            is_link = distance < np.inf and there[best] >= 0
             for rival in range(room):
-                is_link &= not distances[rival, best] < distances[slot, best]
-            if is_link:
-                links[count, 0], links[count, 1], lengths[count] = (
-                    here[slot],
-                    there[best],
-                    distances[slot, best],
-                )
+                is_link &= not distances[rival, best] < distance
+                next_best = min(next_best, np.inf if rival == slot else distances[rival, best])
+                next_best = min(next_best, np.inf if rival == best else distances[slot, rival])
+            length = distance - min(blur[here[slot]], blur[there[best]])
+            if is_link and length <= max_distance:
+                links[count, 0], links[count, 1] = here[slot], there[best]
+                lengths[count] = length + (max_distance if next_best < CLEAR_LEAD * distance else 0.0)
                 here[slot] = there[best] = -1
                 count += 1
     return count
