@@ -86,7 +86,7 @@ def _call(tree: Call, parts: list[Markup]) -> Markup:
         return _tag("msup", *parts)
     if function == "negate":
         return _row(_tag("mo", "−"), *parts)
-    if function == "*" and str(tree.arguments[1])[0] not in "-0123456789":
+    if function == "*" and (tree.needs_brackets(1) or str(tree.arguments[1])[0] not in "-0123456789"):
         return _row(parts[0], Markup('<mspace width="0.17em"></mspace>'), parts[1])
     return _row(parts[0], _tag("mo", "·" if function == "*" else _SIGNS.get(function, function)), parts[1])
 

@@ -47,9 +47,9 @@ def running(tmp_path):
         [*POPFLOW, "run", "s.yaml", "--cores", "2"],
         cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True,
     )  # fmt: skip
-    yield process
-    process.kill()
-    process.communicate()
+    with process:
+        yield process
+        process.kill()
 
 
 def after_tiles(count, tmp_path):

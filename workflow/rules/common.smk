@@ -7,6 +7,8 @@ RUN = Run(workflow, config)
 PYTHON = sys.executable
 # A shell job, because a `run:` job would start a second Snakemake.
 JOB = "{PYTHON:q} -P -m popflow.workflow.handover {output.stamp:q} {log:q} {threads}"
+# With this resource the SLURM executor runs a job directly. Its srun would lose a site's SLURM_CONF.
+NO_SRUN = 0
 
 
 def stamps_needed_by(step):

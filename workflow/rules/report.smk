@@ -17,6 +17,7 @@ for plan, step in RUN.steps("report"):
             str(step.timing)
         priority: 100
         resources:
+            mpi=NO_SRUN,
             mem_mb=2000,
             runtime=15,
         shell:

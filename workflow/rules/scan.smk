@@ -18,6 +18,7 @@ for plan, step in RUN.steps("scan"):
         priority: max(1, 50 - round(math.log2(1 + seconds)))
         threads: RUN.request.scan_threads
         resources:
+            mpi=NO_SRUN,
             mem_mb=1500 + 500 * RUN.request.scan_threads,
             runtime=10 + math.ceil(4 * seconds / 60 / RUN.request.scan_threads),
         shell:
