@@ -155,7 +155,7 @@ class Problem:
         at = self.equations(states, free)
         if (is_undefined := np.isnan(at.jacobian)).any():
             # The derivative of x sqrt(x) is 0 times infinity at 0, but has a limit from above.
-            is_moved = is_undefined.any(axis=(1, 2))[:, None] & (states == 0)
+            is_moved = is_undefined.any(axis=(1, 2)).reshape(-1, 1) & (states == 0)
             if is_moved.any():
                 at = self.equations(np.where(is_moved, _NEARLY_ZERO, states), free)._replace(
                     residual=at.residual

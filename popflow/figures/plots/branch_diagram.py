@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-_STABLE: dict[str, Any] = {"linewidth": 1.3, "zorder": 2.2}
-_UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5), "zorder": 2.1}
+_STABLE: dict[str, Any] = {"linewidth": 1.3}
+_UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5)}
 
 
 class BranchDiagram(Panel):
@@ -49,13 +49,13 @@ class BranchDiagram(Panel):
                 indices = list(run)
                 part = slice(indices[0], indices[-1] + 2)
                 look = _STABLE if is_stable else _UNSTABLE
-                axes.plot(x[part], y[part], color=lines.colour(branch), **look)
+                axes.plot(x[part], y[part], color=lines.colour(branch), zorder=2.1 + 0.1 * is_stable, **look)
                 stabilities.add(bool(is_stable))
         if not stabilities:
             axes.text(0.5, 0.5, "no steady state found", ha="center", transform=axes.transAxes)
 
         handles: list[Artist] = [
-            Line2D([], [], color="black", label=label, **look | {"zorder": 2})
+            Line2D([], [], color="black", label=label, **look)
             for is_stable, label, look in ((True, "stable", _STABLE), (False, "unstable", _UNSTABLE))
             if is_stable in stabilities
         ]
