@@ -30,7 +30,10 @@ def compute(
     loaded = load(study, draft=draft)
     for warning in loaded.warnings_of([scan]):
         warnings.warn(warning, stacklevel=2)
-    return compute_in_memory(loaded.scan(scan), cores)
+    dataset = compute_in_memory(loaded.scan(scan), cores)
+    if "warning" in dataset.attrs:
+        warnings.warn(f"{scan}: {dataset.attrs['warning']}", RuntimeWarning, stacklevel=2)
+    return dataset
 
 
 def plot(

@@ -92,6 +92,7 @@ def _scan(study: Study, name: str, folder: Path, dataset: xarray.Dataset) -> dic
         "time": duration(journal.seconds),
         "size": size(sum(length for length, _ in journal.receipts.values())),
         "doubts": [f"{share:.2%}" if share is not None else "" for share in _doubtful_shares(dataset)],
+        "warning": dataset.attrs.get("warning"),
         "settings": text.getvalue(),
         "variables": {name: (v.dims, v.attrs.get("long_name", "")) for name, v in dataset.data_vars.items()},
     }

@@ -62,6 +62,7 @@ class Job:
 
     def scan(self) -> dict[str, Any]:
         from popflow.scan.driver import update
+        from popflow.scan.journal import root_attributes
         from popflow.scan.shelf import Shelf
         from popflow.study.loading import build
 
@@ -70,7 +71,10 @@ class Job:
         )
         scan = build(self.folder.path.name, alone, self.snapshot["draft"]).scans[self.name]
         is_draft = self.name in self.snapshot["drafted"]
-        computed = update(scan, Shelf(self.folder.path, self.name), self._client, self.say, draft=is_draft)
+        shelf = Shelf(self.folder.path, self.name)
+        computed = update(scan, shelf, self._client, self.say, draft=is_draft)
+        if warning := root_attributes(shelf.final).get("warning"):
+            self.say(f"warning: {warning}")
         write_note(self.folder.tally(self.name), computed=computed)
         self.say(f"{computed:,} computed and {scan.size - computed:,} reused in {self.elapsed}")
         return {}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,14 +34,14 @@ _DIMENSIONS = {
 def diagrams_dataset(scan: Bifurcations) -> xarray.Dataset:
     grid, outputs = scan.grid(), scan.diagram_outputs()
     points = Points.on(grid)
-    records = []
+    records, gaps = [], []
     # On matrices this small, BLAS threads cost up to 100 times the arithmetic, and would change its bits.
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         for index in range(len(points)):
             case = Case(scan, points.take(np.array([index])))
             diagram = scan.diagram(case)
             records.append(_record(diagram, case, outputs))
-            _warn_of_gaps(diagram, case)
+            gaps += filter(None, [_gap(diagram, case)])
 
     sizes: dict[str, int] = {}
     for name, output in outputs.items():
@@ -57,21 +56,22 @@ def diagrams_dataset(scan: Bifurcations) -> xarray.Dataset:
     coordinates = {
         dim: (dim, np.arange(size), {"long_name": _DIMENSIONS[dim]}) for dim, size in sizes.items()
     }
-    return xarray.Dataset(variables, coordinates, {"continued": " ".join(scan.intervals)})
+    attributes = {"continued": " ".join(scan.intervals)}
+    if gaps:
+        attributes["warning"] = gaps[0] + f"; {len(gaps) - 1} more diagrams have gaps" * (len(gaps) > 1)
+    return xarray.Dataset(variables, coordinates, attributes)
 
 
-def _warn_of_gaps(diagram: Diagram, case: Case) -> None:
+def _gap(diagram: Diagram, case: Case) -> str | None:
     fixed = [name for axis in case.scan.grid() for name in (axis.name, *axis.columns) if name in case.fixed]
     place = " at " * bool(fixed) + ", ".join(f"{name} = {case.fixed[name]:g}" for name in fixed)
     if not diagram.branches and case.region.allows(case.samples()[1]).any():
-        message = f"no isolated steady state was found{place}; try other values under `initial`"
-    elif diagram.has_omissions:
-        message = f"some branches or curves{place} could not be started, or are past `max_branches`"
-    elif not diagram.is_complete:
-        message = f"a branch or curve{place} could not be continued; `branch_stop` and `curve_stop` say why"
-    else:
-        return
-    warnings.warn(f"bifurcations: {message}", RuntimeWarning, stacklevel=2)
+        return f"no isolated steady state was found{place}; try other values under `initial`"
+    if diagram.has_omissions:
+        return f"some branches or curves{place} could not be started, or are past `max_branches`"
+    if not diagram.is_complete:
+        return f"a branch or curve{place} could not be continued; `branch_stop` and `curve_stop` say why"
+    return None
 
 
 def _record(diagram: Diagram, case: Case, outputs: dict[str, Output]) -> Arrays:
