@@ -50,7 +50,7 @@ PARTS = (
     "lowest",  # the least density met
 )
 _COUNTS = ("species", "fields", "copies", "observables", "rows", "half", "plane", "slots", "links")
-_SETTINGS = ("tolerance", "tangent_tolerance", "tail_limit", "negative_limit", "bound", "longest_step")
+_SETTINGS = ("tolerance", "tangent_tolerance", "bound", "longest_step")
 _PROGRESS = ("logged", "sampled", "trials")
 
 PLAN = np.dtype(

@@ -103,7 +103,8 @@ class Run:
 
     def _rebuild(self, state: Floats, clock: dict[str, float], growth: Floats | float = 0.0) -> None:
         tolerance = self.control.tolerance
-        settings = dict.fromkeys(("tolerance", "tail_limit", "negative_limit"), tolerance) | {
+        settings = {
+            "tolerance": tolerance,
             "tangent_tolerance": max(tolerance, min(100 * tolerance, 1e-3)),
             "bound": self.control.bound,
             "longest_step": self.control.horizon / 64,

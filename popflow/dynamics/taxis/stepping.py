@@ -148,9 +148,9 @@ def _inspect(work: Memory, plan: Any) -> int:
             amplitude = scale * abs(load(work, modes + i))
             store(work, envelope + i, larger(amplitude, load(work, envelope + i)))
             tail = larger(tail, amplitude * load(work, finest + i))
-        if largest(tail) > plan.tail_limit:
+        if largest(tail) > plan.tolerance:
             status = TOO_COARSE
-        elif least < -plan.negative_limit * largest(highest) and status == ARRIVED:
+        elif least < -plan.tolerance * largest(highest) and status == ARRIVED:
             status = WENT_NEGATIVE
     return status
 

@@ -14,11 +14,11 @@ scans:
     model: gathering
     analysis: regimes
     parameters:
-      r: {from: 0.5, to: 2, points: 10}
-      chi: {from: 2, to: 7, points: 10}
-    space: &space {length: 10, cells: 64}       # a box is {box: [10, 5], cells: [64, 32]}
+      r: {from: 0.5, to: 2, points: 8}
+      chi: {from: 2, to: 7, points: 8}
+    space: &space {length: 7, cells: 32}            # a box is {box: [7, 5], cells: [32, 24]}
     initial: &start {u: 1 + 0.1 * exp(-x^2), c: 1}  # a uniform start would stay uniform
-    tolerance: 1e-4
+    tolerance: 1e-3
   series:                             # one run, at the default parameters
     model: gathering
     analysis: orbit

@@ -8,7 +8,7 @@ from popflow.dynamics.taxis.system import Kinetics, Movement, System
 from popflow.dynamics.taxis.workspace import Workspace
 from popflow.equations.parser import parse
 
-UNCHECKED = dict.fromkeys(["tolerance", "tail_limit", "negative_limit", "bound", "longest_step", "step"], 1e9)
+UNCHECKED = dict.fromkeys(["tolerance", "bound", "longest_step", "step"], 1e9)
 
 
 def after_equal_steps(modes, steps):
