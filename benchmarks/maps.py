@@ -108,7 +108,12 @@ def compiling(plain: PlainMap) -> Row:
     points = Points(64, plain.draw(np.random.default_rng(0), 64))
     with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, POPFLOW_CACHE=empty):
         seconds = best_seconds(partial(regimes_of(plain).compute, points), repeats=1)
-    return Row(f"compiling a new map: {plain.name}", seconds, "s", target="under 10 s")
+    return Row(
+        f"compiling a map and the shared kernels, from an empty cache: {plain.name}",
+        seconds,
+        "s",
+        target="under 10 s",
+    )
 
 
 def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:

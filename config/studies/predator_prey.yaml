@@ -31,6 +31,7 @@ scans:
     initial: *start
     follow: stable
     nonnegative: true
+    draft: {searches: 2, step: 0.05}
   examples:
     model: two_age_predator_prey
     analysis: regimes
