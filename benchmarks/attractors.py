@@ -30,6 +30,11 @@ MODELS = {
         "equations": {"x": "a * y * exp(-rho * x - y)", "y": "0.5 * x + 0.25 * y"},
         "parameters": {"a": 130, "rho": 0.8},
     },
+    "henon": {
+        "kind": "map",
+        "equations": {"x": "1 - a * x^2 + y", "y": "b * x"},
+        "parameters": {"a": 1.4, "b": 0.3},
+    },
     "patches": {
         "kind": "map",
         "equations": {
@@ -50,7 +55,7 @@ def basin_map(side: int) -> dict[str, Any]:
     return {"model": "two_age", "initial": {"x": axis(0.01, 45, side), "y": axis(0.01, 24, side)}}
 
 
-SCANS = {
+SCANS: dict[str, dict[str, Any]] = {
     "Ricker plane, 32 starts a point": {
         "model": "ricker",
         "parameters": {"alpha": axis(0.1, 17, 120), "rho": axis(0, 6.2, 80)},
@@ -68,6 +73,7 @@ SCANS = {
         "initial": {"u": {"uniform": [0, 3]}, "w": {"uniform": [0, 3]}},
         "members": 32,
     },
+    "Hénon's basin": {"model": "henon", "initial": {"x": axis(-2, 2, 400), "y": axis(-2, 2, 400)}},
     "basins of two chaotic attractors": basin_map(250),
 }
 

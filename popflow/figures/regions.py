@@ -76,7 +76,7 @@ def _shown(axis: Any, values: NDArray[Any]) -> NDArray[np.intp]:
 def _size(axes: Axes, name: str) -> Cell:
     """The rows and columns of the raster that a name covers."""
     text = axes.text(0, 0, name, fontsize=_FONT_SIZE)
-    pixels = text.get_window_extent().size + 4 * axes.figure.dpi / 72
+    pixels = np.add(text.get_window_extent().size, 4 * axes.figure.dpi / 72)
     text.remove()
     cells: Cell = np.ceil(_SIDE * pixels / axes.bbox.size).astype(np.intp)
     return cells[::-1]

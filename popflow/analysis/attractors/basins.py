@@ -39,7 +39,7 @@ def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: flo
     for block in map(np.ascontiguousarray, signatures()):
         if done == 0:
             exemplars = np.empty((MAX_EXEMPLARS, *block.shape[2:]), np.float32)
-            scratch = loops.new_scratch(block.shape[2], block.shape[3] - 1)
+            scratch = loops.new_scratch(MAX_EXEMPLARS, block.shape[2], block.shape[3] - 1)
         run = np.s_[:, done : done + block.shape[1]]
         count = loops.group_points(
             block, kinds[run].copy(), separation, exemplars, table, count, done, scratch, groups

@@ -26,7 +26,9 @@ def entropies(basin: NDArray[np.int16], box: Sequence[int]) -> dict[str, NDArray
 
     total, weighted, outcomes = np.zeros((3, *boxes.shape[:2]))
     for outcome in (Fate.OVERFLOW, Fate.DIVERGED, *range(basin.max() + 1)):
-        found = np.count_nonzero(boxes == outcome, axis=2)
+        if not (reaches := boxes == outcome).any():
+            continue
+        found = np.einsum("pbs->pb", reaches, dtype=np.int32)
         total += found
         weighted += found * np.log(np.maximum(found, 1))
         outcomes += found > 0

@@ -219,7 +219,7 @@ class Attractors(Scan):
         basin, count = rank_groups(groups, of_starts[f"{variables[0]}_mean"], self.max_attractors)
         basins = Basins(basin, regime, self.max_attractors)
 
-        found = {
+        found: Arrays = {
             "basin": basin,
             "n_attractors": count,
             "attractor_regime": basins.regimes,
@@ -254,7 +254,7 @@ class Attractors(Scan):
             if self.starts <= self._block_starts:
                 reader = partial(iter, list(reader()))
             for name, values in self._describe(of_starts, reader).items():
-                found[name][*box, ...] = values.reshape(found[name][*box, ...].shape)
+                found[name][box] = values.reshape(np.shape(found[name][box]))
         return found
 
     def _match(self, read: Callable[[str], NDArray[Any]]) -> NDArray[np.int32]:

@@ -16,6 +16,7 @@ from popflow.analysis.maps.regimes import MapRegimes
 from popflow.dynamics.maps.system import Floats, Integers
 from popflow.dynamics.regime import Regime
 from popflow.spec.grid import Points
+from popflow.spec.kinds.map import MapModel
 from popflow.spec.scan import Arrays
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ _STRETCH = 4
 class MapAttractors(Attractors, MapRegimes):
     """The attractors that a grid or a random sample of starts reaches, and their basins."""
 
+    model: MapModel
+    """The name of one of the study's models, or of one in the catalogue."""
+
     def follow(self, points: Points) -> Arrays:
         """Orbits are sampled once in each period of the forcing, so the phase is part of an attractor."""
         parameters, starts = self.tables(points)
@@ -41,8 +45,11 @@ class MapAttractors(Attractors, MapRegimes):
         self._mark_unstable_synchrony(parameters, starts, fates)
 
         def onward(some: Integers, at: Integers) -> Floats:
-            state = parameters.take(some, axis=0), fates.state.take(some, axis=0), fates.duration[some]
-            return system.sample(*state, at=at, align=True)[:, :, : system.variables]
+            states, steps = fates.state.take(some, axis=0), fates.duration[some]
+            if not at.any() and not (steps % max(system.period, 1)).any():
+                return states[:, None]
+            orbits = system.sample(parameters.take(some, axis=0), states, steps, at=at, align=True)
+            return orbits[:, :, : system.variables]
 
         signatures = Signatures(fates.regime, fates.alive, self.samples)
         settled = np.flatnonzero(fates.regime <= Regime.CHAOTIC)

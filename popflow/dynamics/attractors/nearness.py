@@ -97,3 +97,18 @@ def approach(
 def forget(distances: Samples) -> None:
     for sample in range(len(distances)):
         distances[sample] = np.inf
+
+
+@internal
+def covered_share(nearest: Samples, reach: Samples, tolerance: float) -> float:
+    covered, negligible = np.int64(0), np.float32(tolerance * tolerance)
+    for sample in range(len(reach)):
+        covered += (nearest[sample] <= reach[sample]) | (nearest[sample] <= negligible)
+    return float(covered / len(reach))
+
+
+@internal
+def copy_row(source: Samples, target: Samples) -> None:
+    """Assigning to a slice takes numba seconds to compile."""
+    for entry in range(len(source)):
+        target[entry] = source[entry]

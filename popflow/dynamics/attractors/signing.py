@@ -40,5 +40,5 @@ def sign_orbits(
                 signatures[start, row, sample] = kept * orbits[orbit, np.uint64(place), row]
                 place = place + 1 if place + 1 < length else 0
             signatures[start, row, samples] = size
-            are_finite &= size < np.inf
+            are_finite &= math.isfinite(size)
     return are_finite

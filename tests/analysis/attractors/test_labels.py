@@ -51,6 +51,8 @@ def test_a_family_does_not_follow_the_rank_of_its_basin():
     scan = attractors("line", parameters=parameters, initial={"x": axis(0.01, 0.8, 40)})
     assert scan.attractor_family[0, :2].values.tolist() == [0, 1]
     assert scan.attractor_family[-1, :2].values.tolist() == [1, 0]
+    family = scan.attractor_family.isel(attractor=scan.basin.clip(0)).where(scan.basin >= 0)
+    np.testing.assert_array_equal(family, scan.x_alive)
 
 
 def test_a_family_outlasts_patches_of_bistability():
