@@ -101,7 +101,7 @@ def peer(sweep: Sweep, values: Samples) -> Callable[[float], Callable[[], Sample
 def calibrate(run_at: Callable[[float], Callable[[], Samples]], reference: Samples) -> tuple[float, float]:
     """The tolerance that gives about the target error, and that error. Errors are near proportional to it."""
     tolerance, best = 1e-7, (np.nan, np.inf)
-    for _ in range(4):
+    for _ in range(10):
         error = float(np.median(np.abs(run_at(tolerance)() / reference - 1).max(axis=1)))
         best = min(best, (tolerance, error), key=lambda trial: abs(np.log(trial[1] / TARGET)))
         tolerance *= TARGET / error

@@ -25,6 +25,7 @@ _FIRST_PIECES, _MOST_HALVINGS = 16, 44
 _SMALLEST_SHARE = 1e-6
 # Stands for the logarithm of a history of 0: its exponential is 0.
 _LOG_OF_NOTHING = -800.0
+_STEEPEST_LOG = 4.0
 # The jump in slope at t = 0 moves to a higher derivative with each delay. After five it costs no order.
 _KINK_GENERATIONS, _MOST_KINKS = 5, 500
 
@@ -94,8 +95,11 @@ def fit_history(
             fitted = sum(coefficients[..., power, None] * _TESTED**power for power in range(5))
             exact = values_at(_TESTED)
             miss = np.abs(np.where(np.isnan(unit), fitted, unit * np.exp(fitted)) - exact)
-            allowed = 0.3 * tolerance * (np.abs(exact) + _SMALLEST_SHARE * largest[point, :, None])
-            is_rough |= (miss > allowed).any(axis=(1, 2))
+            floor = _SMALLEST_SHARE * largest[point, :, None]
+            is_rough |= (miss > 0.3 * tolerance * (np.abs(exact) + floor)).any(axis=(1, 2))
+            # The exponential of a steep piece is a spike at one end, which the tested places would miss.
+            is_steep = ~np.isnan(unit) & (np.ptp(states, axis=-1, keepdims=True) > _STEEPEST_LOG)
+            is_rough |= (is_steep & (values > tolerance * floor)).any(axis=(1, 2))
         # What is still rough at the end holds a jump, which a quartic would overshoot.
         coefficients[is_rough, :, 1:] = 0
         is_rough &= (pieces_of[point] <= most) & (halvings < _MOST_HALVINGS)
