@@ -10,14 +10,14 @@ scans:
     model: inertial_predators
     analysis: regimes
     parameters: {Pc: {from: 0.025, to: 2, points: 80}}
-    space: &unit {length: 1, cells: 32}
+    space: {length: 1, cells: 32}
     initial: &ripple {N: 0.5 * (1 + 0.5 * cos(pi * x / length)), P: Pc}
     draft: {parameters: {Pc: {points: 20}}}
   strength_map:
     model: inertial_predators
     analysis: regimes
     parameters:
-      Pc: {from: 0.0125, to: 1.4875, points: 60}
+      Pc: {from: 0.01, to: 1.19, points: 60}
       kappa: {from: 0.1, to: 7.9, points: 40}
       delta_P: 0.2
     space: {length: 1, cells: 16}
@@ -33,7 +33,7 @@ scans:
            0.605, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1.01, 1.06, 1.11, 1.16]
       kappa: 6
       delta_P: 0.2
-    space: {length: {from: 0.8, to: 5.35, points: 14}, cells: 32}
+    space: {length: {from: 0.8, to: 5, points: 13}, cells: 32}
     initial: *ripple
     tolerance: 1e-3
     max_duration: 1200
@@ -53,38 +53,39 @@ scans:
     initial: *ripple
     tolerance: 1e-3
     max_duration: 6000
-    draft: &brief {transient: 50, record: 50, max_duration: 100}
+    draft: {transient: 50, record: 50, max_duration: 100}
   examples_refined:
     <<: *examples
     space: {length: 5, cells: 224}
     tolerance: 1e-4
     draft: {transient: 10, record: 10, max_duration: 20}
-  examples_shorter:
-    <<: *examples
-    space: {length: [1, 4.3], cells: 96}
 
   portraits: &portraits
     model: inertial_predators
     analysis: orbit
     parameters: *figure_1
-    space: {length: 5, cells: 112}
+    space: {length: [4.3, 5], cells: 96}
     initial: *ripple
     tolerance: 1e-3
     transient: 500
-    record: 1500
-    sample_every: 0.05
+    record: 150
+    sample_every: 0.02
     fields: false
-    draft: {transient: 100, record: 150}
-  torus:
+    draft: {transient: 20, record: 40}
+  long_runs:
     <<: *portraits
-    parameters: {Pc: 0.65, kappa: 6, delta_P: 0.2}
+    parameters: {Pc: [0.22, 0.65, 0.95], kappa: 6, delta_P: 0.2}
     space: {length: 4.3, cells: 96}
+    transient: 300
+    record: 1500
+    sample_every: 0.1
   waves:
     <<: *portraits
     space: {length: 5, cells: 160}
+    transient: 200
     record: 25
+    sample_every: 0.05
     fields: true
-    draft: {transient: 50}
 
   slow: &slow
     model: inertial_predators
@@ -98,7 +99,7 @@ scans:
   box:
     model: inertial_predators
     analysis: orbit
-    space: {box: [3, 2], cells: [60, 40]}
+    space: {box: [3, 2], cells: [96, 64]}
     initial:
       N: 0.5 + 0.2 * cos(pi * x / 3) + 0.1 * cos(pi * y / 2) * (1 + cos(2 * pi * x / 3))
       P: Pc
@@ -111,14 +112,14 @@ scans:
   hopf_strength:
     model: inertial_predators
     analysis: bifurcations
-    parameters: {Pc: {from: 0, to: 1.5}, kappa: {from: 0, to: 8}, delta_P: 0.2}
+    parameters: {Pc: {from: 0, to: 1.2}, kappa: {from: 0, to: 8}, delta_P: 0.2}
     space: {length: 1}
     initial: &level {N: 1 - Pc, P: Pc}
   hopf_length:
     model: inertial_predators
     analysis: bifurcations
     parameters: {Pc: {from: 0, to: 1.2}, kappa: 6, delta_P: 0.2}
-    space: {length: {from: 0.6, to: 5.55}}
+    space: {length: {from: 0.6, to: 5.2}}
     initial: *level
   threshold:
     model: inertial_predators
@@ -149,12 +150,16 @@ scans:
 figures:
   figure_1:
     caption: >-
-      Spatial means of consumption and of prey at kappa = 6, delta_P = 0.2, delta_N = 0.05 and delta_v = 1e-5.
-      The paper gives neither the length nor the start. We chose L = 5 from the map of lengths, and
-      N = 0.5 + 0.25 cos(pi x / L), P = Pc, v = 0; 150 units of time are drawn. The cycle (a) has two peaks and
-      (c) is chaotic, as in the paper, but (b) is weakly chaotic where the paper has a torus.
+      Spatial means of consumption and of prey at kappa = 6, delta_P = 0.2, delta_N = 0.05 and delta_v = 1e-5,
+      where the paper has a doubled cycle, a torus and chaos. It gives neither the length nor the start. We chose
+      L = 5 from the map of lengths (a to c): a cycle with two peaks, weak chaos and chaos. The runner-up, L = 4.3
+      (d to f), has that cycle and two tori. The start is N = 0.5 + 0.25 cos(pi x / L), P = Pc, v = 0, and
+      t = 500 to 650 is drawn.
+    columns: 3
     panels:
-      - {plot: phase_portrait, scan: portraits, variables: [NP_mean, N_mean], each: Pc, select: {time: {from: 100, to: 650}}}
+      - &portrait {plot: phase_portrait, scan: portraits, variables: [NP_mean, N_mean], each: Pc,
+                   select: {length: 5}, title: "$L$ = {length}, $P_c$ = {Pc}"}
+      - {<<: *portrait, select: {length: 4.3}}
   figure_2:
     caption: >-
       Prey (a) and its consumption (b), averaged over space and time, beside the uniform state, at kappa = 2,
@@ -177,37 +182,41 @@ figures:
     caption: >-
       Regimes of the spatial means with the diffusion and the start of figure 1, under the curves on which the
       uniform state loses stability: against the strength of taxis at L = 1 (a), and against the length at
-      kappa = 6 (b). An undecided point in (b) had shown neither a cycle nor a clear exponent by t = 1200.
+      kappa = 6 (b). Undecided points had shown neither a cycle nor a clear exponent by t = 2400 (a) or 1200 (b).
     panels:
-      - {plot: regime_map, scan: strength_map, over: [{plot: curves, scan: hopf_strength}]}
-      - {plot: regime_map, scan: length_map, ylabel: $L$, over: [{plot: curves, scan: hopf_length}]}
+      - {plot: regime_map, scan: strength_map, over: [{plot: curves, scan: hopf_strength, types: hopf}]}
+      - {plot: regime_map, scan: length_map, ylabel: $L$, over: [{plot: curves, scan: hopf_length, types: hopf}]}
   evidence:
     caption: >-
       Poincare sections, where the mean prey rises through its average (a to c), and power spectra (d to f) of
-      a cycle, a torus and chaos, with the other settings of figure 1.
+      a cycle, a torus and chaos at L = 4.3, with the other settings of figure 1, over t = 300 to 1800.
     columns: 3
     panels:
-      - &section {plot: poincare_section, scan: portraits, select: {Pc: 0.22}, section: N_mean,
-                  variables: [NP_mean, P_spread], title: "$L$ = 5, $P_c$ = 0.22"}
-      - {<<: *section, scan: torus, select: {}, title: "$L$ = 4.3, $P_c$ = 0.65"}
-      - {<<: *section, select: {Pc: 0.65}, title: "$L$ = 5, $P_c$ = 0.65"}
-      - &spectrum {plot: power_spectrum, scan: portraits, select: {Pc: 0.22}, variable: N_mean, xlim: [0, 1], title: ""}
-      - {<<: *spectrum, scan: torus, select: {}}
-      - {<<: *spectrum, select: {Pc: 0.65}}
+      - plot: poincare_section
+        scan: long_runs
+        each: Pc
+        section: N_mean
+        variables: [NP_mean, P_spread]
+        ylabel: standard deviation of $P$
+      - {plot: power_spectrum, scan: long_runs, each: Pc, variable: N_mean, xlim: [0, 1]}
   waves:
-    caption: Prey (a to c) and predators (d to f) against time in the three regimes of figure 1.
+    caption: >-
+      Prey (a to c) and predators (d to f) against time, in the three runs of figure 1 at L = 5. Predators
+      denser than 8 have the last colour.
     columns: 3
+    size: [7.2, 3.8]
     panels:
-      - {plot: space_time, scan: waves, variable: N, each: Pc}
-      - {plot: space_time, scan: waves, variable: P, each: Pc}
+      - {plot: space_time, scan: waves, variable: N, each: Pc, limits: [0, 1], shared_bar: true}
+      - {plot: space_time, scan: waves, variable: P, each: Pc, limits: [0, 8], shared_bar: true}
   fast_and_slow:
     caption: >-
       Predators from the same start, with the settings of figure 2 and Pc = 0.5. Under fast taxis (a) the ripple
       dies away; under slow taxis (b) they overshoot their prey and a wave grows. (c) The mean prey.
     columns: 1
+    size: [5, 5.4]
     panels:
-      - {plot: space_time, scan: fast, variable: P, title: fast taxis}
-      - {plot: space_time, scan: slow, variable: P, title: slow taxis}
+      - {plot: space_time, scan: fast, variable: P, limits: [0, 3], title: fast taxis}
+      - {plot: space_time, scan: slow, variable: P, limits: [0, 3], title: slow taxis}
       - plot: time_series
         scan: fast
         variables: N_mean
@@ -216,11 +225,12 @@ figures:
   box:
     caption: >-
       Prey (a to d) and predators (e to h) in a box of 3 by 2, with the settings of figure 2 and Pc = 0.5, from
-      a ripple of prey along both edges.
+      a ripple of prey along both edges. Predators denser than 5 have the last colour.
     columns: 4
+    size: [7.2, 2.9]
     panels:
-      - {plot: snapshots, scan: box, variable: N, each: time}
-      - {plot: snapshots, scan: box, variable: P, each: time}
+      - {plot: snapshots, scan: box, variable: N, each: time, limits: [0, 1], shared_bar: true}
+      - {plot: snapshots, scan: box, variable: P, each: time, limits: [0, 5], shared_bar: true}
 
 checks:
   threshold_of_figure_1: &threshold
@@ -289,7 +299,7 @@ checks:
 
   prey_at_0_2: &prey
     statement: The prey's average over space and time.
-    source: Finite differences
+    source: An independent computation
     scan: averages
     select: {Pc: 0.2}
     quantity: N_mean
@@ -361,8 +371,8 @@ checks:
     differs:
       value: chaotic
       because: >-
-        The paper gives no length, and none that we tried has all three of its regimes. At L = 5 the torus has
-        given way to weak chaos by Pc = 0.47.
+        The paper gives no length, and none that we tried has all three of its regimes. At L = 5 the motion
+        at Pc = 0.47 is weakly chaotic, with an exponent of about 0.015; at L = 4.3 it is a torus.
   chaotic: &chaotic
     statement: At Pc = 0.65 the motion is chaotic.
     source: *paper
@@ -374,16 +384,24 @@ checks:
   quasiperiodic_at_twice_the_resolution: {<<: *quasiperiodic, scan: examples_refined}
   chaotic_at_twice_the_resolution: {<<: *chaotic, scan: examples_refined}
   torus_in_a_shorter_habitat:
-    statement: Quasiperiodic motion occurs with these parameters. At L = 4.3 it does at Pc = 0.65.
+    statement: Quasiperiodic motion follows the doubled cycle. At L = 4.3 there is a torus at Pc = 0.65.
     source: *paper
-    scan: examples_shorter
+    scan: length_map
     select: {length: 4.3, Pc: 0.65}
     quantity: regime
     value: quasiperiodic
+  chaos_after_the_torus:
+    statement: Chaos follows the torus. At L = 4.3 most points from Pc = 0.85 on are chaotic.
+    source: *paper
+    scan: length_map
+    select: {length: 4.3, Pc: {from: 0.85, to: 1.2}}
+    quantity: regime == chaotic
+    reduce: mean
+    range: [0.5, 1]
   plain_cycles_in_a_short_habitat:
-    statement: At L = 1 all three values of Pc give a cycle with one peak.
-    source: Finite differences
-    scan: examples_shorter
-    select: {length: 1}
+    statement: At L = 1 every cycle has one peak.
+    source: An independent computation
+    scan: strength_map
     quantity: peaks_per_period
+    reduce: max
     value: 1
