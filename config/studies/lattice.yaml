@@ -51,6 +51,7 @@ scans:
     initial: *perturbed_centre
     transient: 10000
     record: 1500
+    draft: {record: 200}
     rows: [24]
   centre_patterns:
     <<: &late_pattern
@@ -60,6 +61,7 @@ scans:
       transient: 9100
       record: 1000
       repeat_tolerance: 0.01
+      draft: {transient: 1000, record: 200}
     space: *four_kernels
     parameters: {m: 0.4}
     initial: *perturbed_centre
@@ -76,6 +78,7 @@ scans:
     record: 48
     sample_every: 2
     times: [120, 10100]
+    draft: {record: 12, sample_every: 6}
   two_sites_column:
     <<: *two_sites
     analysis: orbit
@@ -112,14 +115,14 @@ scans:
     members: 100
     transient: 4000
     record: 600
-    draft: {members: 12}
+    draft: {members: 6, transient: 1000, record: 100}
   pattern_map:
     <<: *small_spread
     space: {shape: [50, 50], kernel: gaussian, radius: [2, 3, 4, 6, 10, 15, 20, 24]}
     parameters: {m: [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98]}
     members: 16
     keep_sites: false
-    draft: {space: {radius: [3, 10, 20]}, parameters: {m: [0.5, 0.7, 0.9]}, members: 3}
+    draft: {space: {radius: [3, 10, 20]}, parameters: {m: [0.5, 0.7, 0.9]}, members: 3, transient: 500, record: 100}
 
   threshold:
     <<: &threshold
@@ -133,6 +136,8 @@ scans:
       x: 0.01
       y: {background: 0.01, sites: [{at: [24, 24], value: {from: 0.25, to: 15, points: 60}}]}
     draft:
+      transient: 500
+      record: 100
       initial: {y: {sites: [{at: [24, 24], value: [0.25, 1, 5, 7, 10, 15]}]}}
   threshold_of_four:
     <<: *threshold
@@ -142,6 +147,8 @@ scans:
         background: 0.01
         sites: [{at: [[24, 24], [24, 25], [25, 24], [25, 25]], value: {from: 0.25, to: 5, points: 20}}]
     draft:
+      transient: 500
+      record: 100
       initial: {y: {sites: [{at: [[24, 24], [24, 25], [25, 24], [25, 25]], value: [0.25, 1, 2, 5]}]}}
 
 figures:
@@ -149,7 +156,7 @@ figures:
     caption: >-
       Basins and attractors of a single site at a = 130, r = 0.5, v = 0.25. At rho = 0.6 a 4-cycle coexists
       with chaos in three bands; at rho = 0.8 both attractors are chaotic. The paper gives no ranges for the
-      starts: these cover the attractors.
+      starts: these cover the attractors, which are drawn in white.
     panels:
       - {plot: basin_map, scan: basins, each: rho}
 
@@ -207,7 +214,7 @@ figures:
     caption: >-
       As figures 3 and 4, with the centre starting at y = 30: adults at step 10100, the central row at steps
       10000 to 10100, each site's period or bands, and the clusters. All but the square kernel give chaos, in
-      which rounding breaks the start's symmetry.
+      which rounding breaks the start's symmetry between top and bottom.
     columns: 4
     panels:
       - {<<: *snapshots, select: {y_initial: 30, time: 10100}, each: kernel, title: "{kernel}"}
@@ -439,15 +446,19 @@ checks:
     select: {kernel: [circle, square, diamond], y_initial: 15, row: 24, column: 24}
     quantity: cluster
     value: -1
-  centre_joins_a_cluster:
-    statement: At y = 30 the centre joins a cluster, with each of the four kernels.
+  # With the circle and the diamond the centre's cluster is chaotic, and whether it holds depends on rounding.
+  centre_joins_a_cluster: &joins
+    statement: At y = 30 the centre joins a cluster (gaussian).
     source: *paper
     scan: centre_patterns
-    select: {y_initial: 30, row: 24, column: 24}
+    select: {kernel: gaussian, y_initial: 30, row: 24, column: 24}
     quantity: cluster >= 0
-    reduce: count
-    value: 4
-    differs: {value: 3, because: With the square kernel the centre stays out of step with the sites beside it.}
+    value: 1
+  centre_joins_a_cluster_square:
+    <<: *joins
+    statement: The same with the square.
+    select: {kernel: square, y_initial: 30, row: 24, column: 24}
+    differs: {value: 0, because: With the square kernel the centre stays out of step with the sites beside it.}
 
   chaos_in_3_bands:
     statement: Sites with chaos in 3 bands coexist with the 4-cycle in figure 4.
@@ -551,6 +562,11 @@ checks:
     quantity: pattern == spots or pattern == stripes
     reduce: share
     range: [0.9, 1]
+  over_90_percent_with_strong_migration:
+    <<: *typical
+    statement: Spots or stripes arise in over 90% of runs (radius 4 to 24, m = 0.8 to 0.98).
+    scan: pattern_map
+    select: {radius: {from: 4, to: 24}, m: {from: 0.8, to: 1}}
   over_90_percent_anywhere:
     <<: *typical
     statement: Spots or stripes arise in over 90% of runs (the whole map of radius and m).
@@ -558,7 +574,7 @@ checks:
     select: {}
     differs:
       range: [0.45, 0.65]
-      because: The paper gives neither radius nor m. The claim needs strong migration and a radius of 4 or more.
+      because: The paper gives neither radius nor m. The claim needs m of about 0.8 or more, and a radius of 4 or more.
   small_radius:
     <<: *typical
     statement: At radius 3 and m = 0.9 most runs give spots or stripes, with many solitary sites.

@@ -64,7 +64,7 @@ def add_colour_bar(
 ) -> None:
     """A bar as high as the picture, which a fixed aspect may make lower than its panel."""
     from matplotlib.colors import LogNorm
-    from matplotlib.ticker import LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator
 
     bar = axes.figure.colorbar(
         painted, cax=axes.inset_axes((1 + 0.8 * width, 0, width, 1)), extend=extend, label=label
@@ -72,4 +72,4 @@ def add_colour_bar(
     if isinstance(painted.norm, LogNorm) and painted.norm.vmax < 1000 * painted.norm.vmin:  # type: ignore[operator]
         bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         bar.ax.yaxis.set_major_formatter(lambda value, _: style.number(value))
-        bar.ax.yaxis.set_minor_formatter(NullFormatter())
+        bar.minorticks_off()

@@ -18,7 +18,7 @@ _WINDOW = (7, 21)
 _INCOHERENT, _COHERENT = 0.6, 0.9
 #: The share of the lattice from which incoherent or coherent sites count as a part of the pattern.
 _PART = 0.1
-#: Scattered incoherent patches are clumps of solitary sites, until together they cover this share.
+#: Small incoherent patches among coherent sites are clumps of outliers, until they cover this share.
 _SCATTERED_PART = 0.25
 #: A domain this many times longer than wide is a stripe.
 _ELONGATED = 3.0
@@ -56,7 +56,10 @@ def find_structure(fields: Table, periodic: bool, synchrony: float) -> Structure
     incoherent, coherent = float(is_incoherent.mean()), float((coherence >= _COHERENT).mean())
 
     domains, stripe_share = 0, 0.0
-    if _is_a_part(is_incoherent, space) or is_speck.all():
+    has_incoherent_part = incoherent >= _PART and (
+        coherent < _PART or not _is_scattered(is_incoherent, space)
+    )
+    if has_incoherent_part or is_speck.all():
         pattern = Pattern.CHIMERA if coherent >= _PART else Pattern.INCOHERENT
     else:
         domains, stripe_share = _domains(fields, is_speck, space, tolerance, speck_sites)
@@ -95,12 +98,11 @@ def _coherence(smooth: Mask, space: Geometry) -> Table:
     return count(smooth) / count(space.bonds())
 
 
-def _is_a_part(is_incoherent: Mask, space: Geometry) -> bool:
-    share = is_incoherent.mean()
-    if not _PART <= share < _SCATTERED_PART:
-        return bool(share >= _PART)
+def _is_scattered(is_incoherent: Mask, space: Geometry) -> bool:
+    if is_incoherent.mean() >= _SCATTERED_PART:
+        return False
     largest_patch = np.bincount(space.domains(is_incoherent)[is_incoherent]).max()
-    return bool(largest_patch >= _PART * is_incoherent.size)
+    return bool(largest_patch < _PART * is_incoherent.size)
 
 
 def _stands_out(fields: Table, candidates: Mask, is_speck: Mask, space: Geometry, tolerance: float) -> Mask:
