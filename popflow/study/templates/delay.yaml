@@ -10,11 +10,12 @@ scans:
     model: delayed
     analysis: regimes
     parameters:
-      r: {from: 0.1, to: 1.5, points: 60}
-      tau: {from: 0, to: 3, points: 60}
+      r: {from: 0.1, to: 1.5, points: 41}
+      tau: {from: 0, to: 3, points: 41}
     initial: {N: 10}                  # the history before t = 0; it may be an expression in t
     transient: 200
     record: 200
+    tolerance: 1e-6                   # relative; the default is 1e-8
   series:                             # one orbit, at the default parameters
     model: delayed
     analysis: orbit

@@ -11,11 +11,12 @@ scans:
     model: predation
     analysis: regimes
     parameters:
-      K: {from: 0.2, to: 8, points: 60}
-      m: {from: 0.05, to: 0.5, points: 60}
+      K: {from: 0.2, to: 8, points: 41}
+      m: {from: 0.05, to: 0.5, points: 41}
     initial: {N: 1, P: 1}
     transient: 500                    # a point that is still undecided after these runs on
     record: 500
+    tolerance: 1e-6                   # relative; the default is 1e-8
   series:                             # one orbit, at the default parameters
     model: predation
     analysis: orbit
