@@ -17,8 +17,8 @@ scans:
       radius: 2
       boundary: periodic        # or closed
     parameters:
-      r: [2.3, 2.6, 2.9]
-      m: [0.05, 0.15, 0.3, 0.6]
+      r: [2.3, 2.6]
+      m: [0.05, 0.15, 0.3]
     initial:
       x: {uniform: [0.1, 2]}    # or {background: 1, sites: [{at: [16, 16], value: 3}]}
     members: 8                  # random starts at each point
@@ -27,4 +27,4 @@ scans:
 
 figures:
   shares: {plot: pattern_shares, scan: sweep}
-  members: {plot: gallery, scan: sweep, select: {r: 2.3, m: 0.3}}
+  members: {plot: gallery, scan: sweep, select: {r: 2.3, m: 0.15}}
