@@ -201,7 +201,7 @@ figures:
       - {plot: power_spectrum, scan: long_runs, each: Pc, variable: N_mean, xlim: [0, 1]}
   waves:
     caption: >-
-      Prey (a to c) and predators (d to f) against time, in the three runs of figure 1 at L = 5. Predators
+      Prey (a to c) and predators (d to f) against time, with the settings of figure 1 at L = 5. Predators
       denser than 8 have the last colour.
     columns: 3
     size: [7.2, 3.8]
@@ -221,6 +221,7 @@ figures:
         scan: fast
         variables: N_mean
         label: fast taxis
+        ylim: [0.47, 0.59]
         over: [{plot: time_series, scan: slow, variables: N_mean, label: slow taxis}]
   box:
     caption: >-
