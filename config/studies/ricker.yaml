@@ -317,8 +317,8 @@ checks:
     value: 0
   at_most_two_attractors:
     statement: >-
-      At most two attractors coexist anywhere. The tolerance is 4 points of 240,000, since a chaotic transient
-      can outlast a run.
+      At most two attractors coexist anywhere. The tolerance is 4 points of 240,000, since 5000 steps can be
+      too few for chaos to show where it leads.
     source: Frisman et al. (2019)
     scan: multistability
     quantity: n_attractors > 2

@@ -24,6 +24,7 @@ _MINOR, _SPECK = 0.2, 0.1
 
 def match_families(
     regime: NDArray[np.int8],
+    period: NDArray[np.integer],
     fraction: NDArray[np.float64],
     samples: NDArray[np.float32],
     ordered_axes: Sequence[int],
@@ -32,7 +33,7 @@ def match_families(
     """The family of each attractor in `regime[*parameter axes, attractor]`, the commonest being 1.
 
     `samples[node, variable, sample]` has the living attractors in the order of `regime`, and is rescaled
-    in place. Points are neighbours along `ordered_axes` only.
+    in place. A flow's `period` counts peaks. Points are neighbours along `ordered_axes` only.
     """
     alive = regime > AttractorRegime.EXTINCT
     families = np.where(regime == AttractorRegime.EXTINCT, EXTINCTION_FAMILY, NO_FAMILY).astype(np.int32)
@@ -42,8 +43,9 @@ def match_families(
     samples /= np.where(sizes > 0, sizes, 1)[:, None]
 
     nodes = np.where(alive, np.cumsum(alive).reshape(alive.shape) - 1, -1)
+    is_aperiodic = regime[alive] > AttractorRegime.PERIODIC
     # A scan of one point needs none of the compiled loops.
-    blur = _blur(samples, regime[alive] > AttractorRegime.PERIODIC) if ordered_axes else np.empty(0)
+    blur = _blur(samples, is_aperiodic) if ordered_axes else np.empty(0)
     found = [
         part
         for axis in ordered_axes
@@ -52,6 +54,9 @@ def match_families(
     roots = np.arange(len(samples))
     if found:
         links, lengths = (np.concatenate(column) for column in zip(*found, strict=True))
+        # Where two families meet and one has to end, it should end where its kind changes, not at a doubling.
+        first, second = np.where(is_aperiodic, 0, np.maximum(period[alive], 1))[links].T
+        lengths[(first != second) & (first != 2 * second) & (second != 2 * first)] += max_distance
         rows = nodes.reshape(-1, regime.shape[-1])
         point_of = np.nonzero(rows >= 0)[0].copy()
         kernels.load(_LOOPS).join_families(links[np.argsort(lengths, kind="stable")], rows, point_of, roots)

@@ -276,8 +276,10 @@ class Attractors(Scan):
             ]
         ordered = [place for place, position in enumerate(by_name[:-1]) if axes[position].name != "case"]
         families = np.empty(regime.shape, np.int32)
+        length = "peaks_per_period" if "peaks_per_period" in self._pooled_outputs else "period"
+        period, fraction = read(f"attractor_{length}").flat[slots], read("basin_fraction").flat[slots]
         families.flat[slots] = match_families(
-            regime.flat[slots], read("basin_fraction").flat[slots], samples, ordered, self.match_distance
+            regime.flat[slots], period, fraction, samples, ordered, self.match_distance
         )
         return families
 

@@ -90,7 +90,7 @@ def link_mutually_nearest(
             length = distance - min(blur[here[slot]], blur[there[best]])
             if is_link and length <= max_distance:
                 links[count, 0], links[count, 1] = here[slot], there[best]
-                lengths[count] = length + (max_distance if next_best < CLEAR_LEAD * distance else 0.0)
+                lengths[count] = length + (2 * max_distance if next_best < CLEAR_LEAD * distance else 0.0)
                 here[slot] = there[best] = -1
                 count += 1
     return count

@@ -32,10 +32,14 @@ def test_each_ricker_series_is_one_family_through_its_doublings(plane):
         assert periods <= set(forced.attractor_period.values[forced.attractor_family == family])
 
 
-def test_the_unforced_cascade_belongs_to_series_1(plane):
-    unforced = plane.sel(rho=0).isel(attractor=0)
+@pytest.mark.parametrize(("last", "points"), [(15.4, 31), (17, 75)])
+def test_the_unforced_cascade_belongs_to_series_1(last, points):
+    # At rho = 0 the two series are one attractor, and past alpha = 16.9 only series 2 is left beside it.
+    parameters = {"alpha": axis(1.4, last, points), "rho": axis(0, 2.4, 21)}
+    scan = attractors("periodic_ricker", parameters=parameters, initial=PLANE["initial"], keep_basins=False)
+    unforced = scan.sel(rho=0, alpha=slice(14.7)).isel(attractor=0)
     assert {1, 2, 4} <= set(unforced.attractor_period.values)
-    np.testing.assert_array_equal(unforced.attractor_family, unforced.alpha > 1)
+    assert (unforced.attractor_family[unforced.n_attractors > 0] == 1).all()
 
 
 def test_excluded_points_say_so(plane):
