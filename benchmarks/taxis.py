@@ -171,8 +171,8 @@ def peer(
     sweep: Sweep, equations: pde.PDEBase, cells: int, solver: str, step: float | None, **options: Any
 ) -> tuple[float, Floats]:
     """The seconds that the peer's point takes once compiled, and its averages."""
-    grid = pde.CartesianGrid([[0, sweep.scan["space"]["length"]]], cells)
-    starts = sweep.start(grid.axes_coords[0])
+    grid = pde.CartesianGrid([(0, sweep.scan["space"]["length"])], cells)
+    starts = sweep.start(grid.axes_coords[0].astype(np.float64))
     state = pde.FieldCollection([pde.ScalarField(grid, data, label=name) for name, data in starts.items()])
     method = pde.solvers.base.SolverBase.from_name(solver, equations, backend="numba", **options)
     advance = method.make_stepper(state, step)
@@ -182,7 +182,7 @@ def peer(
     started, now, means = time.process_time(), 0.0, []
     for stop in transient + every * np.arange(round(record / every) + 1):
         now = advance(state, now, stop)
-        means.append([field.mean() for field in sweep.report(state.data)])
+        means.append([field.mean() for field in sweep.report(np.asarray(state.data, np.float64))])
     return time.process_time() - started, np.mean(means, axis=0)
 
 
@@ -211,7 +211,7 @@ def _implicit_peer(cells: int) -> tuple[float, Floats]:
 
 def measure() -> list[Row]:
     # The steps are close to the limit of stability, and divide the time between samples.
-    fixed = {"solver": "runge-kutta", "adaptive": False}
+    fixed: dict[str, Any] = {"solver": "runge-kutta", "adaptive": False}
     slow = {
         "tuned, 160 cells": peer(FIGURE_2, TunedSlowTaxis(), 160, step=0.5 / 930, **fixed),
         "typed, a coarse 32 cells": peer(FIGURE_2, typed_slow_taxis(), 32, step=0.5 / 40, **fixed),

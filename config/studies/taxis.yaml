@@ -12,7 +12,7 @@ scans:
     parameters: {Pc: {from: 0.025, to: 2, points: 80}}
     space: {length: 1, cells: 32}
     initial: &ripple {N: 0.5 * (1 + 0.5 * cos(pi * x / length)), P: Pc}
-    draft: {parameters: {Pc: {points: 20}}}
+    draft: {parameters: {Pc: {points: 20}}, tolerance: 1e-3}
   strength_map:
     model: inertial_predators
     analysis: regimes
@@ -23,7 +23,7 @@ scans:
     space: {length: 1, cells: 16}
     initial: *ripple
     tolerance: 1e-3
-    draft: {parameters: {Pc: {points: 12}, kappa: {points: 8}}}
+    draft: {parameters: {Pc: {points: 10}, kappa: {points: 6}}, max_duration: 600}
   length_map:
     model: inertial_predators
     analysis: regimes
@@ -40,10 +40,10 @@ scans:
     tile: 4
     draft:
       parameters: {Pc: [0.02, 0.22, 0.47, 0.65, 0.85, 1.06]}
-      space: {length: {points: 4}}
-      transient: 100
-      record: 100
-      max_duration: 200
+      space: {length: {points: 3}}
+      transient: 50
+      record: 50
+      max_duration: 100
 
   examples: &examples
     model: inertial_predators
@@ -107,7 +107,7 @@ scans:
     transient: 20
     record: 3
     sample_every: 1
-    draft: {transient: 2}
+    draft: {transient: 1, space: {cells: [30, 20]}}
 
   hopf_strength:
     model: inertial_predators
