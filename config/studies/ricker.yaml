@@ -65,6 +65,7 @@ scans:
     initial: {x: 1}
     period: 128
     follow: stable
+    draft: {period: 4}
     nonnegative: true
   folds:
     model: periodic_ricker
