@@ -70,9 +70,10 @@ def check(
     if plan.is_done:
         print("Nothing to do.")
     else:
+        wait = duration(sum(state.seconds for state in states) / count)
         print(
             f"{sum(state.new_points for state in states):,} points to compute: "
-            f"roughly {duration(sum(state.seconds for state in states) / count)} on {count} core{'s' * (count > 1)}, "
+            f"roughly {wait} on {count} core{'s' * (count > 1)}, "
             f"and up to {size(sum(state.bytes_to_write for state in states))} of disk."
         )
 

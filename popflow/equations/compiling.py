@@ -11,14 +11,15 @@ from popflow.equations.linking import LINK_ONLY
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Only a joined module may be cached: numba does not notice a change to a callee in another file.
 _JOINED = __name__.startswith("popflow_kernel_")
-_CALLED: dict[str, Any] = {"no_cpython_wrapper": True, **LINK_ONLY} if _JOINED else {}
+#: The options of a function that only compiled code calls.
+CALLED: dict[str, Any] = {"no_cpython_wrapper": True, **LINK_ONLY} if _JOINED else {}
 
 #: An entry point, called from Python and cached on disk.
 kernel = njit(cache=_JOINED, no_cfunc_wrapper=True, **_OPTIONS)
 #: Called from other compiled functions only; without Python wrappers it compiles faster.
-internal = njit(no_cfunc_wrapper=True, **_CALLED, **_OPTIONS)
+internal = njit(no_cfunc_wrapper=True, **CALLED, **_OPTIONS)
 #: As `internal`, and always inlined, so that the calling loop can vectorise.
-inlined = njit(forceinline=True, no_cfunc_wrapper=True, **_CALLED, **_OPTIONS)
+inlined = njit(forceinline=True, no_cfunc_wrapper=True, **CALLED, **_OPTIONS)
 
 
 @inlined

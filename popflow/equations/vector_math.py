@@ -4,8 +4,6 @@ One call to the C library makes a whole loop scalar. These functions are inlined
 are right to a few ulp, subnormals, infinities and NaN included. Two cases give NaN instead of
 a slow exact answer: the sine, cosine and tangent of more than 2^50, where neighbouring floats
 are a quarter of a radian apart, and `mod` with a quotient above 2^100.
-
-This text is pasted into every generated kernel, so it imports nothing of popflow.
 """
 
 import math
@@ -14,10 +12,10 @@ import numba
 from llvmlite import ir
 from numba import extending
 
+from popflow.equations.compiling import CALLED
+
 # fastmath is stated because a callee inherits its caller's, and fusing would spoil exact sums.
-_inlined = numba.njit(
-    forceinline=True, error_model="numpy", fastmath=False, no_cpython_wrapper=True
-)
+_inlined = numba.njit(forceinline=True, error_model="numpy", fastmath=False, **CALLED)
 
 _FLOAT = numba.float64
 _DOUBLE = ir.DoubleType()

@@ -17,6 +17,7 @@ import xarray
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.ticker import ScalarFormatter
 
 from popflow.figures import style
 from popflow.figures.drawing import View, distinct, draw, views
@@ -87,11 +88,21 @@ def compose(figure: Figure, shown: Sequence[View]) -> tuple[matplotlib.figure.Fi
             title = axes.get_title()
             axes.set_title("")
             axes.set_title(rf"$\mathbf{{({_letter(position)})}}$  {title}", loc="left")
+    _typeset_powers_of_ten(canvas)
     _add_legend(canvas, handles, below=len(shown) > 1, may_grow=figure.size is None)
     # Lay out once: each save would do it again, and resample every map for it.
     canvas.get_layout_engine().execute(canvas)  # type: ignore[union-attr]
     canvas.set_layout_engine("none")
     return canvas, panels
+
+
+def _typeset_powers_of_ten(canvas: matplotlib.figure.Figure) -> None:
+    """Only on axes that have one: typesetting every tick takes a fifth of a figure's time."""
+    low, high = style.SETTINGS["axes.formatter.limits"]
+    for axis in (axis for axes in canvas.axes for axis in (axes.xaxis, axes.yaxis)):
+        formatter, largest = axis.get_major_formatter(), np.abs(axis.get_view_interval()).max()
+        if isinstance(formatter, ScalarFormatter) and not 10.0 ** (low + 1) < largest < 10.0**high:
+            formatter.set_useMathText(True)
 
 
 def _columns_for(panels: int) -> int:

@@ -14,7 +14,8 @@ SETTINGS: Any = {
     "axes.titlesize": 9,
     "axes.labelsize": 10,
     "axes.linewidth": 0.6,
-    "axes.formatter.use_mathtext": True,
+    # Fixed, as finding a title's place would lay out every tick again.
+    "axes.titley": 1.0,
     "axes.formatter.limits": (-4, 6),
     "axes.formatter.useoffset": False,
     "lines.linewidth": 1.0,

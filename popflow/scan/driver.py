@@ -22,6 +22,8 @@ from popflow.scan.state import ScanState
 from popflow.spec.scan import Scan
 
 _TASKS_PER_THREAD = 2
+# Shared file systems fail now and then, and so does Python 3.11 when two threads parse source at once.
+_RETRIES = 1
 _SECONDS_BETWEEN_HEADCOUNTS = 5.0
 
 
@@ -97,7 +99,7 @@ def _written(client: Client, job: bytes, numbers: Sequence[int]) -> Iterator[lis
         if time.monotonic() - counted > _SECONDS_BETWEEN_HEADCOUNTS:
             window, counted = _TASKS_PER_THREAD * (sum(client.nthreads().values()) + 1), time.monotonic()
         for number in islice(waiting, max(0, window - len(running))):
-            future = client.submit(tasks.write_tile, job, number, pure=False)
+            future = client.submit(tasks.write_tile, job, number, pure=False, retries=_RETRIES)
             running.add(future)
             future.add_done_callback(ended.put)
         if not running:

@@ -38,7 +38,6 @@ class Spec(BaseModel):
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         coerce_numbers_to_str=True,
         arbitrary_types_allowed=True,
         serialize_by_alias=True,

@@ -35,7 +35,7 @@ Selection = dict[str, Choice]
 
 
 def positions(labels: NDArray[Any], choice: Choice, name: str, nearest: bool = False) -> NDArray[np.intp]:
-    """Where along a coordinate the chosen values are. With `nearest`, one between two labels takes the closer."""
+    """Where the chosen values are among `labels`. With `nearest`, one between two takes the closer."""
     if isinstance(choice, tuple):
         return np.concatenate([positions(labels, label, name, nearest) for label in choice])
     is_numeric = labels.dtype.kind in "fiu"

@@ -103,7 +103,7 @@ def _syntax_message(error: Any, text: str, origin: str) -> str:
 
 
 class _Converter:
-    """Types scalars itself, so that a key such as `on` or `1` stays text, and counts what aliases expand to."""
+    """Types scalars itself, so that a key such as `on` stays text, and counts what aliases expand to."""
 
     def __init__(self, document: Document) -> None:
         self.document = document

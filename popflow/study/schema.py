@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import ast
+import inspect
+from itertools import pairwise
 from typing import Any
 
+from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from popflow.figures.figure import Figure
@@ -21,8 +25,26 @@ class _Generator(GenerateJsonSchema):
     def int_schema(self, schema: Any) -> Any:
         return super().int_schema(schema) | {"type": ["number", "string"]}
 
+    def model_schema(self, schema: Any) -> Any:
+        generated = super().model_schema(schema)
+        for key, text in _help(schema["cls"]).items():
+            generated["properties"][key]["description"] = text
+        return generated
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
+
+
+def _help(spec: type[BaseModel]) -> dict[str, str]:
+    """The docstring of each key. pydantic could read them, but on every import, and not in two threads."""
+    texts = {}
+    for base in reversed(spec.__mro__):
+        if base.__module__.startswith("popflow."):
+            body = ast.parse(inspect.getsource(base)).body[0].body  # type: ignore[attr-defined]
+            for field, after in pairwise(body):
+                if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr):
+                    texts[ast.unparse(field.target)] = " ".join(ast.literal_eval(after.value).split())
+    return {field.alias or name: texts[name] for name, field in spec.model_fields.items() if name in texts}
 
 
 def _reference(name: str) -> dict[str, str]:

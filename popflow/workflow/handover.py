@@ -10,6 +10,7 @@ import json
 import os
 import socket
 import sys
+from pathlib import Path
 
 #: Where the run's nursery listens.
 NURSERY_VARIABLE = "POPFLOW_NURSERY"
@@ -23,7 +24,7 @@ def hand_over(arguments: list[str]) -> int | None:
         except (KeyError, OSError):
             return None
         try:
-            connection.sendall(json.dumps(arguments).encode() + b"\n")
+            connection.sendall(json.dumps([str(Path.cwd()), *arguments]).encode() + b"\n")
             status = connection.recv(1)
         except KeyboardInterrupt:
             return 130

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 from popflow.scan.cluster.lifeline import owned_environment
 from popflow.study import bundled
 from popflow.study.document import from_file
+from popflow.workflow import services
 from popflow.workflow.request import REQUEST_VARIABLE, Request
 from popflow.workflow.run import tally, tell
 
@@ -31,20 +33,25 @@ def run(request: Request, cores: int) -> int:
         "results": ".",
         "cluster": cluster if isinstance(cluster, str) else cluster.model_dump(),
     }
-    environment = owned_environment() | {
-        REQUEST_VARIABLE: request.model_copy(update=inside).model_dump_json()
-    }
-    environment.pop("SNAKEMAKE_PROFILE", None)
-    if "POPFLOW_CACHE" in environment:
-        environment["POPFLOW_CACHE"] = str(Path(environment["POPFLOW_CACHE"]).absolute())
     command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundled.WORKFLOW / "Snakefile")]
     command += ["--cores", str(cores), "--quiet", "all"]
     # The default profile as flags: Snakemake announces a profile even when told to be quiet.
     command += ["--workflow-profile", "none"]
     for flag, value in from_file(bundled.WORKFLOW / "profiles" / "default" / "config.yaml").data.items():
         command += [f"--{flag}"] if value is True else [f"--{flag}", value]
+    # Started here, they load while Snakemake does. Batch jobs are queued only once the run has its lock.
+    early = services.started(plans, cluster, cores, results) if cluster == "local" else nullcontext()
+    with early:
+        return _snakemake(command, request.model_copy(update=inside), results)
+
+
+def _snakemake(command: list[str], request: Request, folder: Path) -> int:
+    environment = owned_environment() | {REQUEST_VARIABLE: request.model_dump_json()}
+    environment.pop("SNAKEMAKE_PROFILE", None)
+    if "POPFLOW_CACHE" in environment:
+        environment["POPFLOW_CACHE"] = str(Path(environment["POPFLOW_CACHE"]).absolute())
     # As a subprocess: its Python interface changes the working directory.
-    with subprocess.Popen(command, cwd=results, env=environment) as snakemake:
+    with subprocess.Popen(command, cwd=folder, env=environment) as snakemake:
         try:
             return snakemake.wait()
         except KeyboardInterrupt:

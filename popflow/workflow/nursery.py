@@ -57,6 +57,8 @@ def _preparations(stages: Collection[str]) -> Iterator[Callable[[], object]]:
     if "scan" in stages:
         yield lambda: [import_module(name) for name in ("popflow.study.loading", "popflow.scan.driver")]
     yield lambda: import_module("popflow.report.page")
+    # xarray imports this to see whether an array is one of its own.
+    yield lambda: import_module("dask.array")
     if "figure" in stages:
         yield lambda: import_module("popflow.figures.rendering").warm_up()
 
@@ -90,7 +92,8 @@ def _do_job(connection: socket.socket) -> None:
 
     try:
         gc.enable()
-        arguments = json.loads(connection.makefile().readline())
+        folder, *arguments = json.loads(connection.makefile().readline())
+        os.chdir(folder)
         threading.Thread(target=end_with_caller, daemon=True).start()
         connection.sendall(bytes([run_job(*arguments)]))
     finally:

@@ -6,6 +6,7 @@ import atexit
 import json
 import os
 import sys
+import threading
 from collections.abc import Iterable
 from contextlib import ExitStack
 from functools import partial
@@ -13,12 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from popflow.errors import PopflowError
-from popflow.scan.cluster import launch
-from popflow.scan.cluster.lifeline import OWNER_VARIABLE, end_with_owner
+from popflow.scan.cluster.lifeline import end_with_owner
 from popflow.scan.files import locked, write_atomically
-from popflow.workflow import nursery
+from popflow.workflow import services
 from popflow.workflow.folder import read_note, write_note
-from popflow.workflow.jobs import MEETING_VARIABLE
 from popflow.workflow.plan import Plan, Step
 from popflow.workflow.request import REQUEST_VARIABLE, Request
 
@@ -85,19 +84,19 @@ class Run:
         self.plans = [Plan(plan.study, Path(self.request.results)) for plan in self.plans]
 
     def start(self) -> None:
-        """Start what the jobs share: their nursery, and one cluster if there is a scan to compute."""
-        if not self.workflow.local_exec:
-            return
-        stages = {step.stage for plan in self.plans for step in plan.steps if step.reason}
-        if "scan" in stages:
-            shared = Path(self.request.results) / ".popflow"
-            meeting = self.resources.enter_context(launch.started(self.cluster, self.workflow.cores, shared))
-            os.environ[MEETING_VARIABLE] = str(meeting)
-        os.environ.update({OWNER_VARIABLE: str(os.getpid()), **launch.ONE_THREAD})
-        self.resources.enter_context(nursery.started(stages))
+        """Under another executor, each job has a node to itself and shares nothing."""
+        if self.workflow.local_exec:
+            results = Path(self.request.results)
+            self.resources.enter_context(
+                services.started(self.plans, self.cluster, self.workflow.cores, results)
+            )
 
     def finish(self) -> None:
         self.resources.close()
+        # Snakemake would wait up to a second for its scheduler's next look at jobs that are all done.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
         if all(step.stamp.exists() for plan in self.plans for step in plan.scans.values()):
             tell(tally(self.plans))
         else:

@@ -15,6 +15,11 @@ def schema():
     return jsonschema.Draft202012Validator(generated)
 
 
+def test_the_schema_carries_the_help_of_inherited_keys(schema):
+    keys = schema.schema["$defs"]["MapRegimes"]["properties"]
+    assert keys["seed"]["description"] == "The seed of the random starts."
+
+
 def test_every_model_of_the_catalogue_is_valid_and_has_its_source():
     models = [catalogue_model(name) for name in bundled.models()]
     assert all(model.title and model.source for model in models)

@@ -9,6 +9,7 @@ PYTHON = sys.executable
 JOB = "{PYTHON:q} -P -m popflow.workflow.handover {output.stamp:q} {log:q} {threads}"
 # With this resource the SLURM executor runs a job directly. Its srun would lose a site's SLURM_CONF.
 NO_SRUN = 0
+FIRST = 1_000_000
 
 
 def stamps_needed_by(step):

@@ -15,7 +15,7 @@ for plan, step in RUN.steps("report"):
             str(step.log),
         benchmark:
             str(step.timing)
-        priority: 100
+        priority: FIRST
         resources:
             mpi=NO_SRUN,
             mem_mb=2000,

@@ -1,7 +1,7 @@
 # One rule per scan. Its job hands tiles to the run's cluster, whose workers write the store.
 import math
 
-for plan, step in RUN.steps("scan"):
+for position, (plan, step) in enumerate(RUN.steps("scan")):
     scan = plan.study.scans[step.name]
     seconds = scan.cost() * scan.size
 
@@ -14,8 +14,8 @@ for plan, step in RUN.steps("scan"):
             str(step.log),
         benchmark:
             str(step.timing)
-        # Short scans first, so that the first figure comes soon.
-        priority: max(1, 50 - round(math.log2(1 + seconds)))
+        # In the studies' own order, and after any figure that can be drawn.
+        priority: FIRST - 1 - position
         threads: RUN.request.scan_threads
         resources:
             mpi=NO_SRUN,

@@ -32,7 +32,7 @@ _SURVIVAL_IS_KNOWN = (
 
 
 class RegimeMap(Plane):
-    """The regime at each point of a plane. Cycles are coloured by period, or in a flow by peaks per period."""
+    """The regime over a plane. Cycles are coloured by period, or in a flow by peaks per period."""
 
     borders: Names | None = None
     """Variables whose border of survival is drawn; by default each that dies out while another lives."""

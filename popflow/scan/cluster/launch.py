@@ -33,7 +33,7 @@ _SECONDS_TO_STOP = 60
 
 
 @contextmanager
-def started(cluster: Cluster, cores: int, shared: Path) -> Iterator[Path]:
+def started(cluster: Cluster, cores: int, shared: Path, scans: int = 1) -> Iterator[Path]:
     """Start a cluster in the background, and give the folder to `connect` with. Workers can read `shared`."""
     is_batch = isinstance(cluster, Batch)
     if is_batch:
@@ -44,7 +44,8 @@ def started(cluster: Cluster, cores: int, shared: Path) -> Iterator[Path]:
         if isinstance(cluster, str) and cluster != "local":
             publish(meeting, address=cluster)
         else:
-            request = {"cores": cores, "batch": cluster.model_dump() if isinstance(cluster, Batch) else None}
+            batch = cluster.model_dump() if isinstance(cluster, Batch) else None
+            request = {"cores": cores, "scans": scans, "batch": batch}
             write_atomically(meeting / "request.json", json.dumps(request))
             # In a session of its own: it outlives a signal to the run just long enough to cancel its workers.
             host = subprocess.Popen(

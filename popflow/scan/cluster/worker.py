@@ -6,6 +6,7 @@ import asyncio
 import math
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 LOOPBACK = "127.0.0.1"
 # Threads share compiled kernels, but take turns at the Python around them.
 _THREADS_PER_PROCESS = 8
+# Many scans mean much compiling, which only processes do side by side. Each process must import first.
+_SCANS_PER_PROCESS = 8
 _MAX_RESTARTS = 20
 
 
@@ -38,9 +41,11 @@ def configure_dask(scratch: Path) -> None:
 
 
 class LocalWorkers:
-    def __init__(self, cores: int, meeting: Path) -> None:
+    def __init__(self, cores: int, scans: int, meeting: Path) -> None:
         self.meeting = meeting
-        count = math.ceil(cores / _THREADS_PER_PROCESS)
+        count = max(
+            math.ceil(cores / _THREADS_PER_PROCESS), min(cores, math.ceil(scans / _SCANS_PER_PROCESS))
+        )
         self.threads = [(cores + position) // count for position in range(count)]
         self.restarts = 0
         # Before the scheduler is up, so that both import their libraries at once.
@@ -75,6 +80,9 @@ async def _work(meeting: Path, threads: int) -> None:
     configure_dask(meeting)
     from distributed import Worker
 
+    # Every task needs these, and the first is still some way off.
+    for name in ("numba", "popflow.scan.store"):
+        import_module(name)
     worker = await Worker(
         contact_in(meeting)["address"],
         nthreads=threads,
