@@ -6,10 +6,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 .PHONY: run draft test lint benchmark
 
 run: .venv/installed-
-	$(BIN)/snakemake --cores $(CORES) --quiet rules host
+	$(BIN)/snakemake --cores $(CORES) --quiet all
 
 draft: .venv/installed-
-	$(BIN)/snakemake --cores $(CORES) --quiet rules host --config draft=true
+	$(BIN)/snakemake --cores $(CORES) --quiet all --config draft=true
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -rs

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import gc
 import json
 import os
 import sys
@@ -86,10 +87,8 @@ class Run:
     def start(self) -> None:
         """Under another executor, each job has a node to itself and shares nothing."""
         if self.workflow.local_exec:
-            results = Path(self.request.results)
-            self.resources.enter_context(
-                services.started(self.plans, self.cluster, self.workflow.cores, results)
-            )
+            cores, results = self.workflow.cores, Path(self.request.results)
+            self.resources.enter_context(services.started(self.plans, self.cluster, cores, results))
 
     def finish(self) -> None:
         self.resources.close()
@@ -97,6 +96,8 @@ class Run:
         for thread in threading.enumerate():
             if isinstance(thread, threading.Timer):
                 thread.cancel()
+        # Nor need its exit search all that it has imported for garbage.
+        gc.freeze()
         if all(step.stamp.exists() for plan in self.plans for step in plan.scans.values()):
             tell(tally(self.plans))
         else:

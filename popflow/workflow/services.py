@@ -24,10 +24,8 @@ def started(plans: Iterable[Plan], cluster: Cluster, cores: int, results: Path) 
     os.environ.update({OWNER_VARIABLE: str(os.getpid()), **launch.ONE_THREAD})
     with ExitStack() as stack:
         if stages["scan"] and MEETING_VARIABLE not in os.environ:
-            meeting = stack.enter_context(
-                launch.started(cluster, cores, results / ".popflow", stages["scan"])
-            )
-            os.environ[MEETING_VARIABLE] = str(meeting)
+            meeting = launch.started(cluster, cores, results / ".popflow", stages["scan"])
+            os.environ[MEETING_VARIABLE] = str(stack.enter_context(meeting))
         if NURSERY_VARIABLE not in os.environ:
             stack.enter_context(nursery.started(stages))
         yield

@@ -35,7 +35,6 @@ class Bifurcations(Scan):
     #: The further dimensions of a variable on a branch or at an event.
     state_dims: ClassVar[tuple[str, ...]] = ()
 
-    analysis: Literal["bifurcations"]
     follow: Literal["all", "stable"] = "all"
     """With `stable`, only events at which stability is gained or lost are reported and followed."""
     nonnegative: bool = False

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
 from popflow.equations.expression import COMPARISONS, Call
+from popflow.analysis.settling import Settling
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output
@@ -21,7 +22,7 @@ _DEFAULT_PATIENCE = 20
 _MAX_DELAY_EXPONENTS = 32
 
 
-class FlowRegimes(FlowScan):
+class FlowRegimes(FlowScan, Settling):
     """The regime, period, extremes, means and Lyapunov exponents."""
 
     transient: NonNegative = 1000
@@ -88,10 +89,6 @@ class FlowRegimes(FlowScan):
 
     @model_validator(mode="after")
     def _asks_for_what_exists(self) -> Self:
-        if self.max_duration is not None and self.max_duration < self.transient + self.record:
-            raise SpecError("max_duration is less than transient + record", "max_duration")
-        if self.transient + self.record * 1e-3 == self.transient:
-            raise SpecError("the record is too short for float64 to add it to the transient", "record")
         count = len(self.model.variables)
         if self.model.delays and (self.exponents or 1) > max(count, _MAX_DELAY_EXPONENTS):
             raise SpecError(f"at most {max(count, _MAX_DELAY_EXPONENTS)} exponents are offered", "exponents")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,6 @@ _MAX_SAMPLES_WITH_TIMES = 10**6
 
 
 class LatticeOrbit(LatticeScan):
-    analysis: Literal["orbit"]
     transient: Index = 0
     """The step at which the record starts."""
     record: Index | None = None

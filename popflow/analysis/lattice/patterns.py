@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +33,6 @@ _RUN_OUTPUTS = {
 
 
 class LatticePatterns(LatticeFates):
-    analysis: Literal["patterns"]
     variable: str | None = None
     """The variable or observable whose pattern is judged; by default the first variable by name."""
     record: Annotated[Count, Field(ge=2)] = 400

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.scan import LatticeScan
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
+from popflow.analysis.settling import Settling
 from popflow.spec.base import SpecError
 from popflow.spec.output import Coordinate, Output
 from popflow.spec.values import Count, Index
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from popflow.dynamics.lattice.run import Run
 
 
-class LatticeFates(LatticeScan):
+class LatticeFates(LatticeScan, Settling):
     """The settings and outputs that `regimes` and `patterns` share."""
 
     transient: Index = 2000
@@ -56,15 +57,8 @@ class LatticeFates(LatticeScan):
                 "a uniform start stays exactly uniform; perturb a site or start at random", "initial"
             )
 
-    @model_validator(mode="after")
-    def _has_time_to_measure(self) -> Self:
-        if self.last_step < self.transient + self.record:
-            raise SpecError("`max_duration` cannot be below `transient + record`", "max_duration")
-        return self
-
 
 class LatticeRegimes(LatticeFates):
-    analysis: Literal["regimes"]
     exponents: Count | None = None
     """How many Lyapunov exponents to store in `spectrum`, from the largest."""
 

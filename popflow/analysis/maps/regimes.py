@@ -12,6 +12,7 @@ from popflow.analysis.maps.scan import MapScan
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
 from popflow.dynamics.maps.schedule import Limits
 from popflow.dynamics.maps.system import Floats
+from popflow.analysis.settling import Settling
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from popflow.dynamics.maps.fates import Fates
 
 
-class MapRegimes(MapScan):
+class MapRegimes(MapScan, Settling):
     """The regime, period, Lyapunov exponents and ranges of the orbit from each start."""
 
     transient: Index = 2000
@@ -106,14 +107,5 @@ class MapRegimes(MapScan):
         if self.exponents is not None and self.exponents > len(self.model.variables):
             raise SpecError(
                 f"a map has one exponent for each variable: at most {len(self.model.variables)}", "exponents"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _cap_allows_the_record(self) -> Self:
-        if self.max_duration is not None and self.max_duration < self.transient + self.record:
-            raise SpecError(
-                f"max_duration must be at least transient + record, {self.transient + self.record}",
-                "max_duration",
             )
         return self

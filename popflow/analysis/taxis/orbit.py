@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 class TaxisOrbit(TaxisScan):
     """Each variable and observable along `time`, as a field and as its spatial mean."""
 
-    analysis: Literal["orbit"]
     transient: NonNegative = 0
     """The time of the first sample."""
     record: NonNegative

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import model_validator
 
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
 from popflow.analysis.taxis.scan import TaxisScan
+from popflow.analysis.settling import Settling
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output
@@ -22,10 +23,9 @@ _DEFAULT_PATIENCE = 4
 _MAX_EXPONENTS = 16
 
 
-class TaxisRegimes(TaxisScan):
+class TaxisRegimes(TaxisScan, Settling):
     """The regime, period, extremes and averages of the spatial means, and the Lyapunov exponents."""
 
-    analysis: Literal["regimes"]
     transient: NonNegative = 300
     """The time before the record. A point may stop within it once it has settled."""
     record: Positive = 300
@@ -83,10 +83,6 @@ class TaxisRegimes(TaxisScan):
 
     @model_validator(mode="after")
     def _asks_for_what_exists(self) -> Self:
-        if self.max_duration is not None and self.max_duration < self.transient + self.record:
-            raise SpecError("max_duration is less than transient + record", "max_duration")
-        if self.transient + self.record * 1e-6 == self.transient:
-            raise SpecError("the record is too short for float64 to add it to the transient", "record")
         # Conserved totals and the flow's own direction take up some of the modes.
         room = len(self.model.variables) * (math.prod(self.ladder.coarsest) - 1) - 1
         if room < 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import math
 import subprocess
 import sys
@@ -43,9 +44,7 @@ def configure_dask(scratch: Path) -> None:
 class LocalWorkers:
     def __init__(self, cores: int, scans: int, meeting: Path) -> None:
         self.meeting = meeting
-        count = max(
-            math.ceil(cores / _THREADS_PER_PROCESS), min(cores, math.ceil(scans / _SCANS_PER_PROCESS))
-        )
+        count = min(cores, math.ceil(max(cores / _THREADS_PER_PROCESS, scans / _SCANS_PER_PROCESS)))
         self.threads = [(cores + position) // count for position in range(count)]
         self.restarts = 0
         # Before the scheduler is up, so that both import their libraries at once.
@@ -77,12 +76,16 @@ class LocalWorkers:
 
 
 async def _work(meeting: Path, threads: int) -> None:
+    # Importing makes many objects that last, and no garbage.
+    gc.disable()
     configure_dask(meeting)
     from distributed import Worker
 
     # Every task needs these, and the first is still some way off.
     for name in ("numba", "popflow.scan.store"):
         import_module(name)
+    gc.freeze()
+    gc.enable()
     worker = await Worker(
         contact_in(meeting)["address"],
         nthreads=threads,

@@ -35,7 +35,7 @@ def test_a_bad_delay_in_the_equations(rate, cause):
         (FEEDBACK | {"kind": "ode"}, {}, "kind: delay"),
         (FEEDBACK, {"tolerance": 0}, "tolerance"),
         (FEEDBACK, {"extinction_threshold": {"y": 1}}, "'y'"),
-        (FEEDBACK, {"max_duration": 10}, "less than transient"),
+        (FEEDBACK, {"max_duration": 10}, "at least transient"),
         (FEEDBACK, {"exponents": 100}, "at most 32 exponents"),
         (POWER, {"exponents": 2}, "as many exponents as variables"),
         (POWER, {"analysis": "orbit", "sample_every": 1e-12}, "samples"),

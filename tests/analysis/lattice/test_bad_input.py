@@ -34,7 +34,7 @@ def space(**changes):
         ("orbit", {"record": 10**12, "times": [1]}, "too large"),
         ("orbit", {"members": 3}, "random start"),
         ("regimes", {"exponents": 241}, "only 240 exponents"),
-        ("regimes", {"max_duration": 10}, "cannot be below"),
+        ("regimes", {"max_duration": 10}, "at least transient"),
         ("patterns", space(shape=[4000, 4000]), "GB of memory"),
         ("patterns", {"variable": "z"}, "unknown variable 'z'"),
     ],
