@@ -103,12 +103,12 @@ class AttractorPlot(Panel):
             period = length if discrete else 2 * length
             colour, depth = (
                 style.period_colour(period),
-                0.25 + 0.5 * min(math.log2(max(period, 2) / 2) / 3, 1.1),
+                0.25 + 0.42 * min(math.log2(max(period, 2) / 2) / 3, 1.1),
             )
         else:
             name = "1" if discrete and regime is Regime.EQUILIBRIUM else rf"\mathrm{{{_LETTERS[regime]}}}"
             colour = style.REGIME_COLOURS[regime]
-            depth = {Regime.EQUILIBRIUM: 0.14, Regime.QUASIPERIODIC: 0.66, Regime.CHAOTIC: 0.92}[regime]
+            depth = {Regime.EQUILIBRIUM: 0.14, Regime.QUASIPERIODIC: 0.46, Regime.CHAOTIC: 0.78}[regime]
         if family == _LAST_FAMILY:
             return Category("rarer families", style.NOT_COMPUTED, family, r"\ast")
         if family > 1:
