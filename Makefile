@@ -2,6 +2,8 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# pip leaves out an editable package, and where Python may not cache bytecode each job would compile it anew.
+COMPILE := $(BIN)/python -m compileall -q popflow
 
 .PHONY: run draft test lint benchmark
 
@@ -30,8 +32,10 @@ $(BIN)/python:
 
 .venv/installed-: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
+	$(COMPILE)
 	@touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[$*]'
+	$(COMPILE)
 	@touch $@ .venv/installed-

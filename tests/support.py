@@ -30,9 +30,9 @@ def logistic(points=21, **changes):
 
 
 def slow_study(tiles=40):
-    """Chaotic points that take about a twentieth of a second for each tile."""
+    """Chaotic orbits that take about a tenth of a second for each tile of 128."""
     r = {"from": 3.7, "to": 4, "points": 128 * tiles}
-    return logistic(parameters={"r": r}, transient=0, record=1_000_000, tile=128)
+    return logistic(analysis="orbit", parameters={"r": r}, transient=2_500_000, record=3, tile=128)
 
 
 def save(path, study):

@@ -17,6 +17,8 @@ from popflow.spec.base import SpecError
 from popflow.spec.layout import Layout
 from popflow.spec.selection import select
 
+_ROUNDING = 1e-7
+
 
 @dataclass(frozen=True)
 class View:
@@ -68,6 +70,7 @@ def draw(axes: Axes, view: View) -> list[Artist]:
     for layer, data in zip(panel.over, view.data[1:], strict=True):
         handles += _aligned(layer, kept["xlabel"], data).draw(axes, data) or ()
     axes.set(**kept)
+    _hide_rounding(axes)
 
     for key in ("xscale", "yscale", "xlim", "ylim", "xlabel", "ylabel"):
         if (value := getattr(panel, key)) is not None:
@@ -81,6 +84,14 @@ def draw(axes: Axes, view: View) -> list[Artist]:
     if axes.get_legend() is None and axes.get_legend_handles_labels()[0]:
         _add_legend(axes)
     return handles
+
+
+def _hide_rounding(axes: Axes) -> None:
+    """Scaled to its own range, the noise on an equilibrium would pass for an oscillation."""
+    for name in "xyz" if axes.name == "3d" else "xy":
+        low, high = getattr(axes, f"get_{name}lim")()
+        if getattr(axes, f"get_autoscale{name}_on")() and abs(high - low) < _ROUNDING * abs(high):
+            axes.set(**{f"{name}lim": sorted((0.95 * low, 1.05 * low))})
 
 
 def _filled(title: str, data: xarray.Dataset) -> str:
@@ -119,7 +130,7 @@ def _add_legend(axes: Axes) -> None:
         if axes.get_autoscaley_on():
             scale = axes.yaxis.get_transform()
             low, high = scale.transform(axes.get_ylim())
-            axes.set_ylim(scale.inverted().transform([low, high + 0.16 * (high - low)]))
+            axes.set_ylim(*scale.inverted().transform([low, high + 0.16 * (high - low)]))
         columns = len(entries) if sum(len(label) for label in entries) < 70 else 2
         legend = axes.legend(entries.values(), entries, loc="upper right", ncols=columns, borderaxespad=0.2,
                              columnspacing=1, handlelength=1.4, handletextpad=0.5)  # fmt: skip

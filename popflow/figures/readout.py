@@ -27,7 +27,7 @@ def readout(axes: Axes, plane: xarray.Dataset) -> dict[str, Any]:
         for key, dim, at in zip("xy", (x, y), places, strict=True)
     }
     variables = [_packed(variable) for variable in plane.data_vars.values()]
-    return {"extent": axes.get_position().extents.tolist(), "variables": variables, **sides}
+    return {"extent": list(map(float, axes.get_position().extents)), "variables": variables, **sides}
 
 
 def _labels(coordinate: xarray.DataArray) -> list[str]:

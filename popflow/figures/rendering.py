@@ -12,6 +12,7 @@ from typing import Any
 
 import matplotlib
 import matplotlib.figure
+import matplotlib.rcsetup
 import numpy as np
 import xarray
 from matplotlib.artist import Artist
@@ -36,7 +37,7 @@ _MILLISECONDS_PER_FRAME = 120
 def styled() -> Iterator[None]:
     """popflow's look, whatever the user's matplotlibrc says."""
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
-    cycle = matplotlib.cycler(color=style.LINE_COLOURS)
+    cycle = matplotlib.rcsetup.cycler(color=style.LINE_COLOURS)
     with matplotlib.rc_context(defaults | style.SETTINGS | {"axes.prop_cycle": cycle}):
         yield
 
@@ -125,14 +126,14 @@ def _add_legend(
     ):
         legend = canvas.legend(
             handles=entries,
-            loc="outside lower center" if below else "outside right center",  # type: ignore[call-overload]
+            loc="outside lower center" if below else "outside right center",
             ncols=columns,
             frameon=False,
             handlelength=1.6,
             columnspacing=1.2,
             handletextpad=0.5,
         )
-        taken = legend.get_window_extent().size / canvas.dpi
+        taken = np.divide(legend.get_window_extent().size, canvas.dpi)
         if taken[0] < 0.97 * width or columns == 1 or not below:
             break
         legend.remove()

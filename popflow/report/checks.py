@@ -131,7 +131,7 @@ def _condensed(check: Check, values: NDArray[np.float64], categories: dict[str, 
         return known
     if check.reduce == "nearest":
         low, high = _bounds(check.differs or check, categories)
-        return known[np.maximum(low - known, known - high).argmin(keepdims=True)]
+        return known[[np.maximum(low - known, known - high).argmin()]]
     return known[:1] if check.reduce == "min" else known[-1:]
 
 

@@ -117,7 +117,7 @@ def _rate(of: Markup, sign: str) -> Markup:
 def _terms(*terms: tuple[str, Expression | None, Markup]) -> list[Markup]:
     """Signed products of a coefficient and the rest, without those whose coefficient is 0."""
     kept = [(sign, factor, rest) for sign, factor, rest in terms if factor != Number(0.0)]
-    parts = []
+    parts: list[Markup] = []
     for sign, factor, rest in kept:
         shown = Markup() if factor is None else expression(factor)
         is_sum = factor is not None and rest and factor.precedence <= PRECEDENCE["+"]

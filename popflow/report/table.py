@@ -10,7 +10,8 @@ from collections.abc import Iterable
 from popflow.equations.expression import Number
 from popflow.report.checks import Outcome
 from popflow.spec.check import Check, Expectation
-from popflow.spec.values import plain
+from popflow.spec.selection import Choice
+from popflow.spec.values import Interval
 
 COLUMNS = (
     "check", "statement", "source", "scan", "quantity", "expected", "tolerance", "computed",
@@ -33,12 +34,19 @@ def _tolerance(expectation: Expectation) -> str:
     return f"{expectation.tolerance:g}{' relative' * expectation.relative}"
 
 
+def _chosen(name: str, choice: Choice) -> str:
+    if isinstance(choice, Interval):
+        return f"{name} from {choice.start:.10g} to {choice.stop:.10g}"
+    values = choice if isinstance(choice, tuple) else (choice,)
+    return f"{name} = " + " or ".join(v if isinstance(v, str) else f"{v:.10g}" for v in values)
+
+
 def _quantity(check: Check) -> str:
     words = [str(check.quantity) if check.reduce == "all" else f"{check.reduce} of {check.quantity}"]
     if check.where is not None:
         words.append(f"where {check.where}")
     if check.select:
-        words.append("at " + ", ".join(f"{name} = {plain(choice)}" for name, choice in check.select.items()))
+        words.append("at " + ", ".join(_chosen(name, choice) for name, choice in check.select.items()))
     return " ".join(words)
 
 
@@ -60,7 +68,7 @@ def row(outcome: Outcome) -> dict[str, str]:
         {True: "yes", False: "no", None: ""}[outcome.agrees],
         outcome.status,
         instead,
-        "; ".join(filter(None, [outcome.remark, differs and differs.because.strip()])),
+        "; ".join(filter(None, [outcome.remark, differs.because.strip() if differs else ""])),
     )
     return dict(zip(COLUMNS, cells, strict=True))
 

@@ -93,25 +93,26 @@ def _written(client: Client, job: bytes, numbers: Sequence[int]) -> Iterator[lis
     """The receipts of the tiles as they arrive. Few tasks are out at once, so memory does not grow."""
     waiting = iter(numbers)
     running: set[Future] = set()
+    failed: list[Future] = []
     ended: SimpleQueue[Future] = SimpleQueue()
     window, counted = 0, -float("inf")
     while True:
-        if time.monotonic() - counted > _SECONDS_BETWEEN_HEADCOUNTS:
+        if not failed and time.monotonic() - counted > _SECONDS_BETWEEN_HEADCOUNTS:
             window, counted = _TASKS_PER_THREAD * (sum(client.nthreads().values()) + 1), time.monotonic()
-        for number in islice(waiting, max(0, window - len(running))):
+        # A bad tile stops the scan, but only once those under way are safe.
+        for number in islice(waiting, 0 if failed else max(0, window - len(running))):
             future = client.submit(tasks.write_tile, job, number, pure=False, retries=_RETRIES)
             running.add(future)
             future.add_done_callback(ended.put)
         if not running:
-            return
+            break
         try:
             done = [ended.get(timeout=_SECONDS_BETWEEN_HEADCOUNTS)]
         except Empty:
             continue
         done += [ended.get() for _ in range(ended.qsize())]
         running.difference_update(done)
-        failed = [future for future in done if future.status in ("error", "cancelled")]
-        # Keep the good tiles before a bad one stops the scan.
+        failed += [future for future in done if future.status in ("error", "cancelled")]
         if good := [future for future in done if future not in failed]:
             yield client.gather(good)
-        client.gather(failed)
+    client.gather(failed)

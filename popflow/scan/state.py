@@ -78,8 +78,8 @@ class ScanState:
             known = np.zeros(self.tiling.shape(number), bool)
             for donor in found:
                 donor.mark(self.tiling.box(number), known)
-            missing += np.count_nonzero(~known)
-        return int(missing)
+            missing += int(np.count_nonzero(~known))
+        return missing
 
     @property
     def bytes(self) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from collections.abc import Callable
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -58,7 +59,7 @@ def to_number(given: object) -> float:
         given = float(tree.evaluate({}))
     if isinstance(given, bool) or not isinstance(given, Real):
         raise SpecError(f"expected a number, not {describe(given)}")
-    if not abs(given) <= np.finfo(float).max.item():
+    if not abs(given) <= sys.float_info.max:  # type: ignore[operator]
         raise SpecError(f"expected a finite number, not {describe(given)}")
     return float(given) + 0.0
 

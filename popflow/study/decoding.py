@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-codecs.register_error("popflow_undecoded", lambda error: (UNDECODED, error.end))  # type: ignore[attr-defined]
+codecs.register_error("popflow_undecoded", lambda error: (UNDECODED, error.end))
 
 
 def read_text(path: Path) -> str:

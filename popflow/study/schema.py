@@ -59,7 +59,12 @@ def study_schema() -> dict[str, Any]:
         ],
         "plot": [(plot, registry.plot_class(plot)) for plot in registry.plot_names()],
     }
-    classes = [Outline, Figure, Check, *dict.fromkeys(c for pairs in tagged.values() for _, c in pairs)]
+    classes: list[Any] = [
+        Outline,
+        Figure,
+        Check,
+        *dict.fromkeys(c for pairs in tagged.values() for _, c in pairs),
+    ]
     _, schema = models_json_schema([(c, "validation") for c in classes], schema_generator=_Generator)
     definitions = schema["$defs"]
     for (key, pairs), base in zip(tagged.items(), ("Model", "Scan", "Panel"), strict=True):

@@ -85,6 +85,12 @@ def test_series_and_orbit_diagrams_show_the_orbit(orbits):
     np.testing.assert_allclose(marks, expected, atol=1e-8)
 
 
+def test_rounding_on_an_equilibrium_is_not_magnified(orbits):
+    steady = orbits.sel(r=2.5)
+    low, high = drawn(steady.assign(x=steady.x + 1e-15 * (steady.time % 2)), "time_series").get_ylim()
+    assert low < 0.59 and high > 0.61
+
+
 def test_a_portrait_in_three_dimensions_asks_for_such_axes(orbits):
     data = orbits.sel(r=3.2).assign(y=lambda d: 2 * d.x, z=lambda d: 3 * d.x)
     with pytest.raises(popflow.StudyError, match="projection='3d'"):

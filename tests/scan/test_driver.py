@@ -37,7 +37,6 @@ def stopped(update, monkeypatch):
             if number < 3:
                 return write(path, arrays, tiling, number, values)
             write(path, dict(list(arrays.items())[-2:]), tiling, number, values)
-            threading.Event().wait(0.5)
             raise OSError(28, "No space left on device")
 
         with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):

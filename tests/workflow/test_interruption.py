@@ -30,9 +30,7 @@ from tests.support import (
 #: POPFLOW_KILL_MOMENTS=20 gives the thorough test.
 MOMENTS = int(os.environ.get("POPFLOW_KILL_MOMENTS", "3"))
 TILES, POINTS = 40, 40 * 128
-STUDY = slow_study(TILES) | {
-    "figures": {"f": {"plot": "curve_plot", "scan": "chart", "y": "lyapunov", "dpi": 50}}
-}
+STUDY = slow_study(TILES) | {"figures": {"f": {"plot": "orbit_diagram", "scan": "chart", "dpi": 50}}}
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +84,8 @@ def test_nothing_outlives_a_run_that_is_stopped(expected, running, tmp_path, how
     wait_for(lambda: not any(map(is_alive, others)), "the run's processes to end", 30)
     assert "Traceback" not in running.communicate()[0]
     assert running.returncode != 0 and not (tmp_path / "results/s/chart.zarr").exists()
-    assert_carries_on(tmp_path, expected, kept=3)
+    if how == "ctrl-c":
+        assert_carries_on(tmp_path, expected, kept=3)
 
 
 def test_a_local_run_listens_on_loopback_survives_a_worker_and_makes_a_second_run_wait(

@@ -34,7 +34,8 @@ _DIMENSIONS = {
 def diagrams_dataset(scan: Bifurcations) -> xarray.Dataset:
     grid, outputs = scan.grid(), scan.diagram_outputs()
     points = Points.on(grid)
-    records, gaps = [], []
+    records = []
+    gaps: list[str] = []
     # On matrices this small, BLAS threads cost up to 100 times the arithmetic, and would change its bits.
     with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
         for index in range(len(points)):

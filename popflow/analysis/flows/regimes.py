@@ -10,8 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
-from popflow.equations.expression import COMPARISONS, Call
 from popflow.analysis.settling import Settling
+from popflow.equations.expression import COMPARISONS, Call
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output

@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.maps.scan import MapScan
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
+from popflow.analysis.settling import Settling
 from popflow.dynamics.maps.schedule import Limits
 from popflow.dynamics.maps.system import Floats
-from popflow.analysis.settling import Settling
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output

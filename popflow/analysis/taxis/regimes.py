@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import model_validator
 
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
-from popflow.analysis.taxis.scan import TaxisScan
 from popflow.analysis.settling import Settling
+from popflow.analysis.taxis.scan import TaxisScan
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output

@@ -73,7 +73,7 @@ async def _scheduler(workers: Workers, meeting: Path) -> Scheduler:
     from distributed import Scheduler
 
     # Without a dashboard it still serves HTTP, which TLS does not cover, and by default on every interface.
-    options = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0", "port": 0}
+    options: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0", "port": 0}
     return await Scheduler(**(options | workers.scheduler_options()))
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number
-from popflow.spec.base import SpecError, unknown
+from popflow.spec.base import KeyPath, SpecError, unknown
 from popflow.spec.grid import Axis, Points
 from popflow.spec.model import Model
 from popflow.spec.values import Interval
@@ -90,12 +90,12 @@ def check_delays(scan: Scan) -> None:
         names = delay.names | condition
         axes = [axis for axis in [*scan.axes(), *ends] if names & {axis.name, *axis.columns}]
         points = _spread_over(axes)
-        values = {**scan.model.parameters, **_fixed(scan), **points.values}
+        values: dict[str, Any] = {**scan.model.parameters, **_fixed(scan), **points.values}
         lags = delay.evaluate(values) + np.zeros(len(points))
         valid = scan.model.valid_where.evaluate(values) != 0 if scan.model.valid_where else True
         for index in np.flatnonzero(valid & ~((lags >= 0) & (lags < math.inf)))[:1]:
             at = {name: np.broadcast_to(values[name], len(points))[index] for name in sorted(delay.names)}
-            place = [("parameters", name) for name in at if name in scan.parameters]
+            place: list[KeyPath] = [("parameters", name) for name in at if name in scan.parameters]
             place += [("cases",) for name in at if name in points.values] + [("model",)]
             where = ", ".join(f"{name} = {value:g}" for name, value in at.items())
             raise SpecError(f"at {where}, {_bad_delay(term, lags[index])}", *place[0])
