@@ -118,7 +118,7 @@ def compare(sweep: Sweep) -> Row:
     return Row(
         f"delay sweep, {sweep.name} to t = {sweep.duration:g}, per point",
         1e6 * best_seconds(ours(sweep, values, tolerance), 5) / POINTS,
-        "us",
+        "µs",
         "jitcdde",
         1e6 * best_seconds(peer_at(peer_tolerance)) / PEER_POINTS,
         f"error {error:.1e} beside {peer_error:.1e}",

@@ -113,8 +113,8 @@ def _beside_fft(model: str, kernel: str, radius: int, target: str) -> Row:
     return Row(
         f"lattice step, 50 x 50, {model}, {kernel}, radius {radius}",
         1e6 * seconds[0] / STEPS,
-        "us",
-        f"SciPy real FFT, {BATCHES[by_batch.argmin()]} at a time (one at a time: {by_batch[0]:.0f} us)",
+        "µs",
+        f"SciPy real FFT, {BATCHES[by_batch.argmin()]} at a time (one at a time: {by_batch[0]:.0f} µs)",
         by_batch.min(),
         f"5 steps against a direct sum: {ours:.0e}, FFT {theirs:.0e}",
         target,

@@ -19,17 +19,17 @@ Labelled = tuple[tuple[str, ...], Any, dict[str, Any]]
 
 def evaluate(scan: Scan, points: Points) -> Arrays:
     """Every output at `points`, along the first axis."""
-    outputs = scan.outputs()
-    results = {
-        name: np.full((len(points), *inner_shape(scan, output)), output.when_excluded, output.dtype)
-        for name, output in outputs.items()
-    }
     valid = np.flatnonzero(scan.is_valid(points))
-    if valid.size:
-        is_whole = valid.size == len(points)
-        computed = scan.compute(points if is_whole else points.take(valid))
-        for name in outputs:
-            results[name][slice(None) if is_whole else valid] = computed[name]
+    is_whole = valid.size == len(points)
+    computed = scan.compute(points if is_whole else points.take(valid)) if valid.size else {}
+    results = {}
+    for name, output in scan.outputs().items():
+        shape = (len(points), *inner_shape(scan, output))
+        if is_whole:
+            results[name] = np.broadcast_to(np.asarray(computed[name], output.dtype), shape)
+        else:
+            results[name] = np.full(shape, output.when_excluded, output.dtype)
+            results[name][valid] = computed.get(name, 0)
     return results
 
 

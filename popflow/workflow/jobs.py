@@ -13,6 +13,7 @@ import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ from popflow.workflow.folder import StudyFolder, name_of, read_note, write_note
 if TYPE_CHECKING:
     from distributed import Client
 
+    from popflow.spec.scan import Scan
     from popflow.study.document import Document
 
 #: Tells a scan's job where the run's cluster is. Without it, the job starts a local one of its own.
@@ -72,7 +74,7 @@ class Job:
         scan = build(self.folder.path.name, alone, self.snapshot["draft"]).scans[self.name]
         is_draft = self.name in self.snapshot["drafted"]
         shelf = Shelf(self.folder.path, self.name)
-        computed = update(scan, shelf, self._client, self.say, draft=is_draft)
+        computed = update(scan, shelf, partial(self._client, scan), self.say, draft=is_draft)
         if warning := root_attributes(shelf.final).get("warning"):
             self.say(f"warning: {warning}")
         write_note(self.folder.tally(self.name), computed=computed)
@@ -80,7 +82,7 @@ class Job:
         return {}
 
     @contextmanager
-    def _client(self) -> Iterator[Client]:
+    def _client(self, scan: Scan) -> Iterator[Client]:
         from popflow.scan.cluster import launch
 
         if MEETING_VARIABLE in os.environ:
@@ -88,7 +90,7 @@ class Job:
                 yield client
         else:
             with (
-                launch.started("local", self.threads, self.folder.notes) as meeting,
+                launch.started("local", self.threads, self.folder.notes, scan.cost() * scan.size) as meeting,
                 launch.connect(meeting) as client,
             ):
                 yield client

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,15 +15,21 @@ from popflow.workflow.handover import NURSERY_VARIABLE
 from popflow.workflow.jobs import MEETING_VARIABLE
 from popflow.workflow.plan import Plan
 
+#: On average: most scans of a study share their model with another.
+_SECONDS_TO_COMPILE = 1
+
 
 @contextmanager
 def started(plans: Iterable[Plan], cluster: Cluster, cores: int, results: Path) -> Iterator[None]:
     """Start those that the environment does not name yet, and name them there. They end with this process."""
-    stages = Counter(step.stage for plan in plans for step in plan.steps if step.reason)
+    pending = [(plan, step) for plan in plans for step in plan.steps if step.reason]
+    stages = {step.stage for _, step in pending}
+    scans = [plan.study.scans[step.name] for plan, step in pending if step.stage == "scan"]
     os.environ.update({OWNER_VARIABLE: str(os.getpid()), **launch.ONE_THREAD})
     with ExitStack() as stack:
-        if stages["scan"] and MEETING_VARIABLE not in os.environ:
-            meeting = launch.started(cluster, cores, results / ".popflow", stages["scan"])
+        if scans and MEETING_VARIABLE not in os.environ:
+            seconds = sum(_SECONDS_TO_COMPILE + scan.cost() * scan.size for scan in scans)
+            meeting = launch.started(cluster, cores, results / ".popflow", seconds)
             os.environ[MEETING_VARIABLE] = str(stack.enter_context(meeting))
         if NURSERY_VARIABLE not in os.environ:
             stack.enter_context(nursery.started(stages))

@@ -52,7 +52,7 @@ async def serve(meeting: Path) -> None:
 
             workers = BatchWorkers(request["batch"], meeting)
         else:
-            workers = LocalWorkers(request["cores"], request["scans"], meeting)
+            workers = LocalWorkers(request["cores"], request["seconds"], meeting)
         scheduler = await _scheduler(workers, meeting)
         await workers.replenish(scheduler)
         publish(meeting, address=scheduler.address, **workers.contact())

@@ -33,8 +33,11 @@ _SECONDS_TO_STOP = 60
 
 
 @contextmanager
-def started(cluster: Cluster, cores: int, shared: Path, scans: int = 1) -> Iterator[Path]:
-    """Start a cluster in the background, and give the folder to `connect` with. Workers can read `shared`."""
+def started(cluster: Cluster, cores: int, shared: Path, seconds: float) -> Iterator[Path]:
+    """Start a cluster for about `seconds` of work, and give the folder to `connect` with.
+
+    Workers can read `shared`.
+    """
     is_batch = isinstance(cluster, Batch)
     if is_batch:
         shared.mkdir(parents=True, exist_ok=True)
@@ -45,7 +48,7 @@ def started(cluster: Cluster, cores: int, shared: Path, scans: int = 1) -> Itera
             publish(meeting, address=cluster)
         else:
             batch = cluster.model_dump() if isinstance(cluster, Batch) else None
-            request = {"cores": cores, "scans": scans, "batch": batch}
+            request = {"cores": cores, "seconds": seconds, "batch": batch}
             write_atomically(meeting / "request.json", json.dumps(request))
             # In a session of its own: it outlives a signal to the run just long enough to cancel its workers.
             host = subprocess.Popen(

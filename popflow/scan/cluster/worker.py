@@ -1,4 +1,4 @@
-"""Workers on this machine: a few processes, each with a thread for each of its cores."""
+"""Workers on this machine: processes that share the cores, with a thread for each."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import psutil
+
 from popflow.errors import PopflowError
 from popflow.scan.cluster.launch import contact_in
 from popflow.scan.cluster.lifeline import end_with_owner, owned_environment
@@ -19,10 +21,11 @@ if TYPE_CHECKING:
     from distributed import Scheduler
 
 LOOPBACK = "127.0.0.1"
-# Threads share compiled kernels, but take turns at the Python around them.
+# Threads take turns at the compiler and at the Python around kernels. A process does not, but takes memory
+# and some seconds to start, so it needs this much work.
 _THREADS_PER_PROCESS = 8
-# Many scans mean much compiling, which only processes do side by side. Each process must import first.
-_SCANS_PER_PROCESS = 8
+_SECONDS_PER_PROCESS = 10
+_BYTES_PER_PROCESS = 10**9
 _MAX_RESTARTS = 20
 
 
@@ -42,9 +45,12 @@ def configure_dask(scratch: Path) -> None:
 
 
 class LocalWorkers:
-    def __init__(self, cores: int, scans: int, meeting: Path) -> None:
+    def __init__(self, cores: int, seconds: float, meeting: Path) -> None:
         self.meeting = meeting
-        count = min(cores, math.ceil(max(cores / _THREADS_PER_PROCESS, scans / _SCANS_PER_PROCESS)))
+        worthwhile = min(
+            seconds / _SECONDS_PER_PROCESS, psutil.virtual_memory().available / _BYTES_PER_PROCESS
+        )
+        count = min(cores, math.ceil(max(cores / _THREADS_PER_PROCESS, worthwhile)))
         self.threads = [(cores + position) // count for position in range(count)]
         self.restarts = 0
         # Before the scheduler is up, so that both import their libraries at once.
