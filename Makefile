@@ -1,9 +1,12 @@
 PYTHON ?= python3
 CORES ?= all
+# More than a small machine has cores, since some tests mostly wait.
+TESTERS ?= 3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-# pip leaves out an editable package, and where Python may not cache bytecode each job would compile it anew.
-COMPILE := $(BIN)/python -m compileall -q popflow
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+# Faster than pip's own compiling, and with popflow itself: where Python may not cache bytecode, each job would
+# compile it anew. Some libraries ship files that are not meant to compile.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' popflow .venv/lib || true
 
 .PHONY: run draft test lint benchmark
 
@@ -14,7 +17,7 @@ draft: .venv/installed-
 	$(BIN)/snakemake --cores $(CORES) --quiet all --config draft=true
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest --numprocesses auto --dist worksteal -rs
+	$(BIN)/python -m pytest --numprocesses $(TESTERS) --dist worksteal -rs
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -32,10 +35,10 @@ $(BIN)/python:
 
 .venv/installed-: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
-	$(COMPILE)
+	@$(COMPILE)
 	@touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[$*]'
-	$(COMPILE)
+	@$(COMPILE)
 	@touch $@ .venv/installed-
