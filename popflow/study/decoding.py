@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from popflow.errors import StudyError
@@ -29,6 +30,8 @@ def read_text(path: Path) -> str:
     if len(content) > MAX_FILE_BYTES:
         raise StudyError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     text = content.decode(_encoding(content), errors="popflow_undecoded")
+    # Two bytes of a legacy code page can pass for one of UTF-8's control characters.
+    text = re.sub(r"[\x80-\x9f]", UNDECODED, text)
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
     # Text pasted from a page is indented with these.
     return text.replace("\xa0", " ")

@@ -50,6 +50,7 @@ def fingerprint(tmp_path, content, **options):
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("  ", "\xa0 "),
         "# модель\n".encode("cp1251") + CLEAN.encode(),
+        "# ﾂテ\n".encode("cp932") + CLEAN.encode(),
         "%YAML 1.1\n---\n" + CLEAN + "...\n",
         CLEAN.replace("0.00001", "1e-5").replace("1000", "1e3"),
         CLEAN.replace("1000", "1_000"),
