@@ -63,7 +63,7 @@ def fingerprint(tmp_path, content, **options):
         "shared: &s {analysis: regimes, record: 5}\n" + CLEAN.replace("analysis: regimes", "<<: *s"),
         CLEAN.replace("    record: 1000", "    record: 1000\n    tile: 7\n    seed:"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_a_file_as_people_save_it_gives_the_same_scan(tmp_path, variant):
     assert fingerprint(tmp_path, variant) == fingerprint(tmp_path, CLEAN)
