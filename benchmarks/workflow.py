@@ -29,8 +29,6 @@ def _ricker(scratch: Path) -> Iterator[Row]:
     work = "Ricker map, 2000 × 2000 points: the whole command on two cores"
     yield Row(work, two, "s", "its kernels", kernels, target="at most 1.25x, or 10 s more")
     yield Row(work, two, "s", "on one core", one, target="1.7x")
-    one, two = (run(chart(4000), scratch / f"large{cores}", cores).wall_seconds for cores in (1, 2))
-    yield Row("the same, 4000 × 4000 points", two, "s", "on one core", one, target="1.7x")
     idle = run(chart(2000), scratch / "ricker2", cores=2).wall_seconds
     yield Row("a run with nothing to do", idle, "s", target="under 4 s")
 

@@ -24,7 +24,7 @@ LOOPBACK = "127.0.0.1"
 # Threads take turns at the compiler and at the Python around kernels. A process does not, but takes memory
 # and some seconds to start, so it needs this much work.
 _THREADS_PER_PROCESS = 8
-_SECONDS_PER_PROCESS = 10
+_SECONDS_PER_PROCESS = 30
 _BYTES_PER_PROCESS = 10**9
 _MAX_RESTARTS = 20
 
