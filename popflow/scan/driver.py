@@ -13,8 +13,8 @@ from typing import Any
 
 from distributed import Client, Future
 
+from popflow.locks import locked
 from popflow.scan import fingerprint, journal, tasks
-from popflow.scan.files import locked
 from popflow.scan.journal import Journal
 from popflow.scan.progress import Progress, Say
 from popflow.scan.shelf import Shelf, remove

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 #: Size and digest, by path within a folder.
 Receipts = dict[str, tuple[int, str]]
@@ -58,19 +55,3 @@ def faults(folder: Path, receipts: Mapping[str, tuple[int, str]], *, read: bool)
                 yield name, "altered"
         except OSError:
             yield name, "missing"
-
-
-@contextmanager
-def locked(path: Path, on_wait: Callable[[], None]) -> Iterator[None]:
-    """Hold a lock that the operating system releases when its holder dies."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path, thread_local=False)
-    try:
-        lock.acquire(timeout=0.5)
-    except Timeout:
-        on_wait()
-        lock.acquire(poll_interval=0.2)
-    try:
-        yield
-    finally:
-        lock.release()

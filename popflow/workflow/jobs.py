@@ -18,8 +18,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from popflow.errors import PopflowError
+from popflow.locks import locked
 from popflow.scan.cluster.lifeline import end_with_owner
-from popflow.scan.files import locked, receipts_for
+from popflow.scan.files import receipts_for
 from popflow.scan.progress import duration
 from popflow.workflow.folder import StudyFolder, name_of, read_note, write_note
 
@@ -143,7 +144,7 @@ class Job:
 def _write_overview(results: Path) -> None:
     from popflow.report.overview import write_overview
 
-    with locked(results / ".popflow" / "overview.lock", lambda: None):
+    with locked(results / ".popflow" / "overview.lock"):
         folders = [StudyFolder(path) for path in sorted(results.iterdir())]
         write_overview(results, {f.path.name: read_note(s) for f in folders for s in f.stamps("report")})
 

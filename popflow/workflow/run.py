@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from popflow.errors import PopflowError
+from popflow.locks import locked
 from popflow.scan.cluster.lifeline import end_with_owner
-from popflow.scan.files import locked, write_atomically
+from popflow.scan.files import write_atomically
 from popflow.workflow import services
 from popflow.workflow.folder import read_note, write_note
 from popflow.workflow.plan import Plan, Step

@@ -7,8 +7,9 @@ from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
+from popflow.locks import locked
 from popflow.scan import journal
-from popflow.scan.files import faults, locked
+from popflow.scan.files import faults
 from popflow.scan.journal import Journal
 from popflow.scan.progress import size
 from popflow.scan.shelf import SIDE_STORE, remove
