@@ -11,7 +11,7 @@ COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' popflow 
 .PHONY: run draft test lint benchmark
 
 run: .venv/installed-
-	$(BIN)/snakemake --cores $(CORES) --quiet all
+	$(BIN)/snakemake --cores $(CORES) --quiet all --config refresh=true
 
 draft: .venv/installed-
 	$(BIN)/snakemake --cores $(CORES) --quiet all --config draft=true

@@ -5,6 +5,8 @@ studies: [ricker, predator_prey, lattice, outbreaks, taxis]
 
 results: results
 draft: false
+# Whether to compute again the stores that an older method made. `make run` turns it on.
+refresh: false
 
 # Where scans are computed: local, the address of a running Dask scheduler, or a batch system, such as
 #   cluster: {kind: slurm, workers: 8, cores: 16, memory: 16GB, walltime: "01:00:00", queue: normal}

@@ -4,23 +4,21 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from popflow.cli.options import RESULTS, Cores, Draft, Out, Overrides, Study
+from popflow.cli.options import RESULTS, Cores, Draft, Out, Overrides, Refresh, Study
 from popflow.errors import PopflowError
 
 if TYPE_CHECKING:
     from popflow.workflow.request import Request
 
 
-def _request(
-    study: str, out: Path, draft: bool, overrides: list[str] | None, cluster: str = "local"
-) -> Request:
+def _request(study: str, out: Path, draft: bool, overrides: list[str] | None, **more: Any) -> Request:
     from popflow.workflow.request import Request
 
-    return Request(studies=[study], results=str(out), draft=draft, set=overrides or [], cluster=cluster)
+    return Request(studies=[study], results=str(out), draft=draft, set=overrides or [], **more)
 
 
 def run(
@@ -32,16 +30,23 @@ def run(
     cluster: Annotated[
         str, Option(help="local, a Dask scheduler's address, a batch system, or a YAML file of its settings.")
     ] = "local",
+    refresh: Refresh = False,
 ) -> None:
     """Compute what has changed in a study, draw its figures and write its report."""
     from popflow.scan.cores import usable_cores
     from popflow.workflow import launcher
 
-    raise Exit(launcher.run(_request(study, out, draft, overrides, cluster), cores or usable_cores()))
+    request = _request(study, out, draft, overrides, cluster=cluster, refresh=refresh)
+    raise Exit(launcher.run(request, cores or usable_cores()))
 
 
 def check(
-    study: Study, out: Out = RESULTS, cores: Cores = None, draft: Draft = False, overrides: Overrides = None
+    study: Study,
+    out: Out = RESULTS,
+    cores: Cores = None,
+    draft: Draft = False,
+    overrides: Overrides = None,
+    refresh: Refresh = False,
 ) -> None:
     """Validate a study, and list what would run, why, and its size."""
     from rich.console import Console
@@ -50,7 +55,7 @@ def check(
     from popflow.scan.cores import usable_cores
     from popflow.scan.progress import duration, size
 
-    (plan,) = _request(study, out, draft, overrides).plans()
+    (plan,) = _request(study, out, draft, overrides, refresh=refresh).plans()
     plan.check_disk()
     for warning in plan.study.warnings_of(plan.study.scans):
         print(f"popflow: warning: {warning}", file=sys.stderr)
@@ -65,6 +70,10 @@ def check(
             step.stage, "" if step is plan.report else step.name, *[""] * 4, step.reason or "up to date"
         )
     Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+
+    for name, state in plan.states.items():
+        if remark := state.notice or state.why_not_reused:
+            print(f"scan {name}: {remark}")
 
     states, count = plan.states.values(), cores or usable_cores()
     if plan.is_done:

@@ -19,6 +19,7 @@ from popflow.scan.journal import Journal
 from popflow.scan.progress import Progress, Say
 from popflow.scan.shelf import Shelf, remove
 from popflow.scan.state import ScanState
+from popflow.spec.attributes import resolved
 from popflow.spec.scan import Scan
 
 _TASKS_PER_THREAD = 2
@@ -28,14 +29,25 @@ _SECONDS_BETWEEN_HEADCOUNTS = 5.0
 
 
 def update(
-    scan: Scan, shelf: Shelf, connect: Callable[[], AbstractContextManager[Client]], say: Say, *, draft: bool
+    scan: Scan,
+    shelf: Shelf,
+    connect: Callable[[], AbstractContextManager[Client]],
+    say: Say,
+    *,
+    draft: bool,
+    refresh: bool = False,
 ) -> int:
-    """Compute what the stores lack. Returns the number of points computed."""
+    """Compute what the stores lack, and with `refresh` what an older method made. Returns how many points."""
     with locked(shelf.lock, lambda: say("another run is writing this store; waiting for it")):
-        state = ScanState(scan, shelf)
+        state = ScanState(scan, shelf, refresh=refresh)
         if state.is_current:
             shelf.tidy()
             return 0
+        if state.kept:
+            shelf.promote(state.kept.store)
+            return 0
+        if state.why_not_reused:
+            say(state.why_not_reused)
         with connect() as client:
             computed = _fill(state, client, say, draft)
         shelf.promote(state.partial)
@@ -67,7 +79,10 @@ def _fill(state: ScanState, client: Client, say: Say, draft: bool) -> int:
         journal.append(store, *receipts)
         computed += sum(receipt["computed"] for receipt in receipts)
         progress.advance(sum(tiling.points(receipt["number"]) for receipt in receipts))
-    journal.append(store, client.submit(tasks.complete_store, job, pure=False).result())
+    written = Journal.read(store)
+    assert written is not None
+    environments = written.environments(written.tiles.values())
+    journal.append(store, client.submit(tasks.complete_store, job, environments, pure=False).result())
     return computed
 
 
@@ -80,6 +95,9 @@ def _header(state: ScanState, draft: bool) -> dict[str, Any]:
         "format": journal.FORMAT_VERSION,
         "fingerprint": state.fingerprint,
         "points": fingerprint.of_points(scan),
+        "layout": fingerprint.of_layout(scan),
+        "method": scan.method_version,
+        "settings": resolved(scan, defaults=False),
         "draft": draft,
         "axes": [axis.name for axis in scan.grid()],
         "shape": state.tiling.grid,

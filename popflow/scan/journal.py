@@ -8,13 +8,16 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from popflow.errors import PopflowError
+from popflow.scan.environment import Environment, distinct
 from popflow.scan.files import Receipts, faults
 from popflow.scan.tiling import Tiling
+from popflow.spec.attributes import FIRST_METHOD
 
 FORMAT_VERSION = 1
 FORMAT_ATTRIBUTE = "popflow_format_version"
@@ -92,6 +95,11 @@ class Journal:
         return Tiling(tuple(self.header["shape"]), tuple(self.header["tile"]))
 
     @property
+    def method(self) -> int:
+        """The version of the method that computed every point of the store."""
+        return int(self.header.get("method", FIRST_METHOD))
+
+    @property
     def is_complete(self) -> bool:
         has_tiles = bool(self.header) and len(self.tiles) == self.header["tiles"]
         return has_tiles and bool(self.closing) and self.attributes.get("status") == "complete"
@@ -105,6 +113,12 @@ class Journal:
 
     def has_tile(self, number: int, *, read: bool) -> bool:
         return number in self.tiles and self.are_intact(self.tiles[number]["files"], read=read)
+
+    def environments(self, entries: Iterable[dict[str, Any]]) -> list[Environment]:
+        """Each processor and set of libraries that had a part in these entries of tiles or of the closing."""
+        # The first release noted the libraries once for the store, and no processor.
+        first = {"processor": "unknown", **json.loads(self.attributes.get("library_versions", "{}"))}
+        return distinct(found for entry in entries for found in entry.get("environments", [first]))
 
     @property
     def seconds(self) -> float:

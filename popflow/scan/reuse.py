@@ -8,16 +8,17 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popflow.scan import fingerprint
+from popflow.scan.environment import Environment
 from popflow.scan.files import flush
 from popflow.scan.journal import Journal
 from popflow.scan.store import open_array
-from popflow.scan.tiling import Box, Tiling
+from popflow.scan.tiling import Box
 from popflow.spec.grid import Axis
 from popflow.spec.scan import Arrays, Scan
 
@@ -39,8 +40,15 @@ def _positions(axis: Axis, store: Path) -> NDArray[np.intp]:
     )
 
 
+class Loan(NamedTuple):
+    """What it once took to compute the points that are copied from a tile."""
+
+    seconds: float
+    environments: list[Environment]
+
+
 class Donor:
-    """A store with the same settings as `scan`, on axes that may have other values or another order."""
+    """A store with the method and the settings of `scan`, whose axes may differ in values or in order."""
 
     def __init__(self, journal: Journal, scan: Scan) -> None:
         self.journal = journal
@@ -49,7 +57,7 @@ class Donor:
         self.order = [journal.header["axes"].index(axis.name) for axis in scan.grid()]
         self.positions = [np.arange(length) for length in self.tiling.grid]
         #: Whether its chunks are the scan's own as they are. Then its coordinates and metadata are not read.
-        self.is_twin = self.order == sorted(self.order) and self.tiling == Tiling.of(scan)
+        self.is_twin = journal.header.get("layout") == fingerprint.of_layout(scan)
         if not (self.is_twin and journal.header["fingerprint"] == fingerprint.of_scan(scan)):
             _require_frame(journal, scan)
             found = [_positions(axis, journal.store) for axis in scan.grid()]
@@ -86,11 +94,12 @@ class Donor:
                 os.link(self.journal.store / name, store / name)
             except OSError:
                 flush(shutil.copyfile(self.journal.store / name, store / name))
-        return {"files": tile["files"], "computed": 0, "seconds": tile["seconds"]}
+        kept = {"files": tile["files"], "seconds": tile["seconds"]}
+        return kept | {"computed": 0, "environments": self.journal.environments([tile])}
 
-    def lend(self, box: Box, values: Arrays, known: NDArray[np.bool_]) -> float:
-        """Copy the points of `box` that the donor has intact. Returns the seconds that they once took."""
-        seconds = 0.0
+    def lend(self, box: Box, values: Arrays, known: NDArray[np.bool_]) -> list[Loan]:
+        """Copy the points of `box` that the donor has intact into `values`, and mark them as `known`."""
+        loans = []
         for number, here, there in self._overlaps(box):
             if known[here].all() or not self.journal.has_tile(number, read=True):
                 continue
@@ -98,9 +107,10 @@ class Donor:
                 held = np.asarray(array[self.tiling.box(number)])
                 values[name][here] = held.transpose(*self.order, *range(len(box), held.ndim))[there]
             share = np.count_nonzero(~known[here]) / self.tiling.points(number)
-            seconds += share * self.journal.tiles[number]["seconds"]
+            tile = self.journal.tiles[number]
+            loans.append(Loan(share * tile["seconds"], self.journal.environments([tile])))
             known[here] = True
-        return seconds
+        return loans
 
 
 def _require_frame(journal: Journal, scan: Scan) -> None:

@@ -53,21 +53,24 @@ class Shelf:
         own = [path for path in paths if (match := SIDE_STORE.fullmatch(path.name)) and match[1] == self.name]
         return [journal for path in own if (journal := Journal.read(path))]
 
-    def promote(self, partial: Path) -> None:
-        """Make a complete partial store the final one. A crash at any step leaves both results whole."""
+    def promote(self, store: Path) -> None:
+        """Make a complete side store the final one. A crash at any step leaves both results whole."""
         if self.finished():
             self.final.rename(self.folder / f"{self.name}.previous-{uuid.uuid4().hex[:8]}.zarr")
-        partial.rename(self.final)
+        store.rename(self.final)
         flush(self.folder)
         self.tidy()
 
     def tidy(self) -> None:
-        """Remove the side stores of a finished scan. A draft keeps those that hold the real work."""
+        """Remove the side stores of a finished scan. A draft keeps those that hold the real work,
+        and the result of an older method keeps the refresh that is to replace it.
+        """
         final = self.finished()
         assert final is not None
         for journal in self.side_stores():
             _hand_over(journal, self.final)
-            if not final.header["draft"] or journal.header.get("draft", True):
+            is_refresh = journal.method > final.method and not journal.is_complete
+            if journal.header.get("draft", True) or not (final.header["draft"] or is_refresh):
                 remove(journal)
 
 

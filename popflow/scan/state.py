@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,17 @@ from popflow.scan import fingerprint
 from popflow.scan.journal import Journal
 from popflow.scan.shelf import Shelf
 from popflow.scan.tiling import Tiling, bytes_per_point
-from popflow.spec.attributes import resolved
+from popflow.spec.attributes import reread, resolved
 from popflow.spec.scan import Scan
 
 
 class ScanState:
-    def __init__(self, scan: Scan, shelf: Shelf) -> None:
+    """With `refresh`, a store that an older method made does not count as the scan's result."""
+
+    def __init__(self, scan: Scan, shelf: Shelf, *, refresh: bool = False) -> None:
         self.scan = scan
         self.shelf = shelf
+        self.refresh = refresh
         self.fingerprint = fingerprint.of_scan(scan)
         self.finished = shelf.finished()
 
@@ -32,45 +35,115 @@ class ScanState:
     @cached_property
     def partial(self) -> Path:
         """Named by all that its chunks depend on, so that a worker left from another run cannot spoil it."""
-        axes = [axis.name for axis in self.scan.grid()]
-        return self.shelf.partial(fingerprint.hash_of(self.fingerprint, axes, self.tiling.tile))
+        layout = fingerprint.of_layout(self.scan)
+        return self.shelf.partial(fingerprint.hash_of(self.fingerprint, self.scan.method_version, layout))
 
     @cached_property
+    def _stores(self) -> list[Journal]:
+        """The final store, then the others from the newest method down."""
+        others = sorted(self.shelf.side_stores(), key=lambda journal: -journal.method)
+        return [journal for journal in (self.finished, *others) if journal and journal.header]
+
+    def _agrees(self, journal: Journal, key: str, hashed: Callable[[Scan], str]) -> bool:
+        """Whether a store's scan hashes as this one. Another release's own hash may differ all the same."""
+        wanted = hashed(self.scan)
+        if journal.header.get(key) == wanted:
+            return True
+        earlier = _scan_in(journal, self.scan)
+        return earlier is not None and hashed(earlier) == wanted
+
+    @cached_property
+    def results(self) -> list[Journal]:
+        """The whole stores of this very scan, by any method. Chunks are looked for but not read."""
+        same = [
+            j for j in self._stores if j.is_complete and self._agrees(j, "fingerprint", fingerprint.of_scan)
+        ]
+        return [journal for journal in same if journal.are_intact(journal.receipts, read=False)]
+
+    @cached_property
+    def kept(self) -> Journal | None:
+        """The store that is the scan's result as it stands, or None if one has to be computed."""
+        return next((j for j in self.results if not (self.refresh and self._is_outdated(j))), None)
+
+    @property
     def is_current(self) -> bool:
-        """Chunks are looked for but not read; `popflow verify` reads them."""
-        found = self.finished
-        if found is None or found.header.get("fingerprint") != self.fingerprint:
-            return False
-        return found.is_complete and found.are_intact(found.receipts, read=False)
+        return self.kept is not None and self.kept is self.finished
+
+    def _lacking(self, journal: Journal) -> list[str]:
+        declared = self.scan.outputs() | self.scan.summary_outputs()
+        return [name for name in declared if name not in journal.header["arrays"]]
+
+    def _is_outdated(self, journal: Journal) -> bool:
+        if journal.method == self.scan.method_version:
+            return bool(self._lacking(journal))
+        return journal.method < self.scan.method_version
+
+    @property
+    def result_fingerprint(self) -> str:
+        """A hash of what the final store holds once it is up to date."""
+        if self.kept is None:
+            return fingerprint.hash_of(self.fingerprint, self.scan.method_version, [])
+        return fingerprint.hash_of(self.fingerprint, self.kept.method, self._lacking(self.kept))
+
+    @property
+    def notice(self) -> str | None:
+        """The line for a result that is kept although this release would compute it otherwise."""
+        if self.kept is None:
+            return None
+        made, now = self.kept.method, self.scan.method_version
+        if made > now:
+            return f"kept, though a newer popflow made it (method {made}; this one has {now})"
+        if not self._is_outdated(self.kept):
+            return None
+        by = (
+            f"an older method made it (version {made}, now {now})"
+            if made < now
+            else "an older popflow made it"
+        )
+        lacking = self._lacking(self.kept)
+        without = f" without {', '.join(lacking[:4])}{' and more' * (len(lacking) > 4)}" if lacking else ""
+        return f"kept, though {by}{without}; `popflow run --refresh` computes it again"
+
+    @cached_property
+    def _overlapping(self) -> list[Journal]:
+        """The stores whose settings are the scan's, but for the values along its axes."""
+        return [j for j in self._stores if j.tiles and self._agrees(j, "points", fingerprint.of_points)]
 
     @cached_property
     def lenders(self) -> list[Journal]:
-        """The stores that agree with the scan wherever they have a point of it."""
-        points = fingerprint.of_points(self.scan)
-        stores = filter(None, [self.finished, *self.shelf.side_stores()])
-        return [journal for journal in stores if journal.header.get("points") == points and journal.tiles]
+        """The stores that agree with the scan wherever they have a point of it: never another method's."""
+        method, outputs = self.scan.method_version, set(self.scan.outputs())
+        return [j for j in self._overlapping if j.method == method and outputs <= set(j.header["arrays"])]
+
+    @property
+    def why_not_reused(self) -> str | None:
+        """The line for points that are on the disk, and are computed again although nobody asked for it."""
+        others = [journal for journal in self._overlapping if journal.method != self.scan.method_version]
+        if self.refresh or self.kept or not others:
+            return None
+        methods = f"method {others[0].method}, and this popflow has {self.scan.method_version}"
+        return f"the points of {others[0].store.name} are not reused: they are by {methods}"
 
     @property
     def reason(self) -> str:
-        if self.is_current:
-            return "up to date"
-        if self.partial.exists():
+        if self.kept:
+            return "up to date" if self.is_current else f"taken back from {self.kept.store.name}"
+        if self.partial.exists() or (self.finished is None and self._overlapping):
             return "unfinished"
+        if self.results:
+            return "made by an older method"
         if self.finished is None:
             return "not computed yet"
-        if (
-            self.finished.header.get("fingerprint") == self.fingerprint
-            or "scan" not in self.finished.attributes
-        ):
-            return "the store is damaged"
-        changed = list(_differences(json.loads(self.finished.attributes["scan"]), resolved(self.scan)))
-        return f"{', '.join(changed[:4])} changed" if changed else "popflow's numerics changed"
+        earlier = _scan_in(self.finished, self.scan)
+        old = resolved(earlier) if earlier else json.loads(self.finished.attributes.get("scan", "null"))
+        changed = list(_differences(old, resolved(self.scan))) if old else []
+        return f"{', '.join(changed[:4])} changed" if changed else "the store is damaged"
 
     @cached_property
     def new_points(self) -> int:
         """The number of points that no store has."""
-        if self.is_current or not self.lenders:
-            return 0 if self.is_current else self.scan.size
+        if self.kept or not self.lenders:
+            return 0 if self.kept else self.scan.size
         from popflow.scan.reuse import donors
 
         found, missing = donors([journal.store for journal in self.lenders], self.scan), 0
@@ -88,7 +161,7 @@ class ScanState:
 
     @property
     def bytes_to_write(self) -> int:
-        if self.is_current:
+        if self.kept:
             return 0
         resumed = next((journal for journal in self.lenders if journal.store == self.partial), None)
         return self.bytes - (self.bytes * len(resumed.tiles) // len(self.tiling) if resumed else 0)
@@ -101,6 +174,15 @@ class ScanState:
             if measured >= self.scan.size / 10:
                 return self.new_points * journal.seconds / measured
         return self.new_points * self.scan.cost()
+
+
+def _scan_in(journal: Journal, like: Scan) -> Scan | None:
+    """The scan of a store, as this release reads it.
+
+    A newer release's may have unknown keys. Those left at their defaults are not in the journal's copy.
+    """
+    copies = json.loads(journal.attributes.get("scan", "null")), journal.header.get("settings")
+    return next(filter(None, (reread(settings, like) for settings in copies if settings)), None)
 
 
 def _differences(old: Any, new: Any, path: tuple[str, ...] = ()) -> Iterator[str]:

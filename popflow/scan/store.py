@@ -6,7 +6,6 @@ import json
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +15,7 @@ import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from popflow.scan import evaluation, fingerprint
+from popflow.scan.environment import Environment, library_versions
 from popflow.scan.files import Receipts, flush, receipts_for
 from popflow.scan.journal import FORMAT_ATTRIBUTE, FORMAT_VERSION, root_attributes
 from popflow.scan.tiling import Tiling, inner_shape
@@ -25,7 +25,6 @@ from popflow.spec.scan import Arrays, Scan
 if TYPE_CHECKING:
     import xarray
 
-_LIBRARIES = ("popflow", "numpy", "numba", "llvmlite", "scipy", "sympy", "zarr", "xarray", "distributed")
 _MAX_CHUNK_BYTES = 64 * 2**20
 _MAX_SUMMARY_CHUNK_BYTES = 8 * 2**20
 # Otherwise zarr leaves out a chunk that equals the fill value, and it could not be told from a lost one.
@@ -58,7 +57,7 @@ def create(store: Path, scan: Scan, tiling: Tiling) -> Receipts:
         FORMAT_ATTRIBUTE: FORMAT_VERSION,
         "status": "unfinished",
         "fingerprint": fingerprint.of_scan(scan),
-        "library_versions": json.dumps({library: version(library) for library in _LIBRARIES}),
+        "library_versions": json.dumps(library_versions()),
     }
     zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False).attrs.put(attributes)
 
@@ -88,10 +87,10 @@ def write_tile(
     return receipts_for(store, files)
 
 
-def complete(store: Path, scan: Scan) -> Receipts:
+def complete(store: Path, scan: Scan, environments: list[Environment]) -> Receipts:
     """Add the summary of a store whose tiles are all written, and mark it complete."""
     files: list[str] = []
-    attributes: dict[str, Any] = {"status": "complete"}
+    attributes: dict[str, Any] = {"status": "complete", "environments": json.dumps(environments)}
     if scan.summary_outputs():
         # An earlier attempt may have got as far as listing its summary.
         first_stage = {*scan.outputs(), *evaluation.coordinates(scan)}

@@ -16,11 +16,13 @@ from typing import Any
 import numpy as np
 
 from popflow.errors import PopflowError
-from popflow.scan import fingerprint
+from popflow.scan import environment, fingerprint
 from popflow.scan.evaluation import evaluate
 from popflow.scan.tiling import Tiling, inner_shape
 from popflow.spec.grid import Points
 from popflow.spec.scan import Scan
+
+_OTHER_RELEASE = "a worker has another version of popflow; install the same one everywhere, and restart it"
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,14 @@ def write_tile(job: bytes, number: int) -> dict[str, Any]:
     return {"entry": "tile", "number": number, **_writer(job).write(number)}
 
 
-def complete_store(job: bytes) -> dict[str, Any]:
+def complete_store(job: bytes, of_tiles: list[environment.Environment]) -> dict[str, Any]:
     from popflow.scan import store
 
     own, start = _writer(job).job, time.thread_time()
-    files = store.complete(own.store, own.scan)
-    return {"entry": "closing", "files": files, "seconds": round(time.thread_time() - start, 4)}
+    environments = environment.distinct([*of_tiles, environment.of_this_process()])
+    files = store.complete(own.store, own.scan, environments)
+    seconds = round(time.thread_time() - start, 4)
+    return {"entry": "closing", "files": files, "seconds": seconds, "environments": environments}
 
 
 _opening = threading.Lock()
@@ -63,7 +67,11 @@ def _writer(job: bytes) -> _Writer:
 
 @lru_cache(maxsize=16)
 def _unpacked(job: bytes) -> _Writer:
-    return _Writer(pickle.loads(job))
+    try:
+        unpacked = pickle.loads(job)
+    except (ImportError, AttributeError):
+        raise PopflowError(_OTHER_RELEASE) from None
+    return _Writer(unpacked)
 
 
 class _Writer:
@@ -71,7 +79,7 @@ class _Writer:
 
     def __init__(self, job: Job) -> None:
         if fingerprint.numerics(job.scan) != job.numerics:
-            raise PopflowError("a worker has another version of popflow; install the same one everywhere")
+            raise PopflowError(_OTHER_RELEASE)
         if not job.store.is_dir():
             raise PopflowError(
                 f"a worker cannot see {job.store}; results need a folder that all workers share"
@@ -101,7 +109,9 @@ class _Writer:
         box, shape = tiling.box(number), tiling.shape(number)
         values = {name: np.empty(shape + inner_shape(scan, o), o.dtype) for name, o in scan.outputs().items()}
         known = np.zeros(shape, bool)
-        seconds = sum(donor.lend(box, values, known) for donor in self.donors)
+        loans = [loan for donor in self.donors for loan in donor.lend(box, values, known)]
+        seconds = sum(loan.seconds for loan in loans)
+        environments = [found for loan in loans for found in loan.environments]
 
         rows = {name: array.reshape(known.size, *array.shape[len(shape) :]) for name, array in values.items()}
         new = np.flatnonzero(~known)
@@ -113,4 +123,11 @@ class _Writer:
                 rows[name][new] = computed
         seconds += time.thread_time() - start
         files = store.write_tile(self.job.store, self.arrays, tiling, number, rows)
-        return {"files": files, "computed": new.size, "seconds": round(seconds, 4)}
+        if new.size:
+            environments.append(environment.of_this_process())
+        return {
+            "files": files,
+            "computed": new.size,
+            "seconds": round(seconds, 4),
+            "environments": environment.distinct(environments),
+        }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from popflow.equations.expression import Expression
@@ -11,14 +12,37 @@ from popflow.spec.scan import Scan
 if TYPE_CHECKING:
     import xarray
 
+METHOD_ATTRIBUTE = "method_version"
+#: The method of a result that names none.
+FIRST_METHOD = 1
 
-def resolved(scan: Scan) -> dict[str, Any]:
-    """All that decides a scan's results, with defaults filled in, and nothing that does not."""
-    settings = scan.model_dump(mode="json", exclude={"tile"})
-    model = settings["model"]
-    del model["title"], model["source"]
-    settings["parameters"] = model.pop("parameters") | settings["parameters"]
+
+def resolved(scan: Scan, *, defaults: bool = True) -> dict[str, Any]:
+    """All the settings that decide a scan's results, and none that does not.
+
+    Without `defaults`, the keys that have their default value are left out.
+    """
+    settings = scan.model_dump(mode="json", exclude={"tile"}, exclude_defaults=not defaults)
+    model = settings["model"] = {k: v for k, v in settings["model"].items() if k not in ("title", "source")}
+    settings["parameters"] = model.pop("parameters", {}) | settings.get("parameters", {})
     return settings
+
+
+def reread(settings: Mapping[str, Any], like: Scan) -> Scan | None:
+    """The scan that any release `resolved` to `settings`, or None if the class of `like` cannot take them.
+
+    They are read as a study file is, so newer keys get their defaults and formulas today's spelling.
+    """
+    try:
+        given = dict(settings["parameters"])
+        defaults = {name: like.model.parameters.get(name, 1.0) for name in given}
+        for case in settings.get("cases", [])[:1]:
+            defaults |= {name: given.pop(name) for name in case if name in given}
+        model = type(like.model).model_validate({**settings["model"], "parameters": defaults})
+        scan = type(like).model_validate({**settings, "model": model, "parameters": given})
+    except (ValueError, KeyError, TypeError):
+        return None
+    return scan if scan.analysis == like.analysis else None
 
 
 def describing(scan: Scan) -> dict[str, Any]:
@@ -27,6 +51,7 @@ def describing(scan: Scan) -> dict[str, Any]:
     return {
         "kind": scan.model.kind,
         "analysis": scan.analysis,
+        METHOD_ATTRIBUTE: scan.method_version,
         "equations": "\n".join(f"{name}: {formula}" for name, formula in equations.items()),
         "seed": scan.seed,
         "scan": json.dumps(resolved(scan), ensure_ascii=False),

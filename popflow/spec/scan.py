@@ -32,6 +32,9 @@ class Scan(Spec):
     reused. `summarise` then adds variables that depend on the scan as a whole.
     """
 
+    #: Each analysis declares its own, and raises it in a release that moves its results or adds a variable.
+    #: Stores of a lower version are kept until `--refresh`, and lend no points.
+    method_version: ClassVar[int]
     #: Whether parameters may be given as `{from, to}` without `points`.
     takes_intervals: ClassVar[bool] = False
     #: Settings that only `summarise` reads: changing one reuses every point.

@@ -75,7 +75,14 @@ class Job:
         scan = build(self.folder.path.name, alone, self.snapshot["draft"]).scans[self.name]
         is_draft = self.name in self.snapshot["drafted"]
         shelf = Shelf(self.folder.path, self.name)
-        computed = update(scan, shelf, partial(self._client, scan), self.say, draft=is_draft)
+        computed = update(
+            scan,
+            shelf,
+            partial(self._client, scan),
+            self.say,
+            draft=is_draft,
+            refresh=self.snapshot["refresh"],
+        )
         if warning := root_attributes(shelf.final).get("warning"):
             self.say(f"warning: {warning}")
         write_note(self.folder.tally(self.name), computed=computed)

@@ -19,6 +19,8 @@ def run(request: Request, cores: int) -> int:
     """Bring the studies' results up to date. Returns the exit status."""
     cluster, plans = request.chosen_cluster(), request.plans()
     if all(plan.is_done for plan in plans):
+        for notice in (notice for plan in plans for notice in plan.notices):
+            tell(notice)
         tell("popflow: nothing to do")
         tell(tally(plans))
         return 0

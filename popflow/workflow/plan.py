@@ -53,7 +53,7 @@ class Step:
 
 
 class Plan:
-    def __init__(self, study: Study, results: Path) -> None:
+    def __init__(self, study: Study, results: Path, *, refresh: bool = False) -> None:
         if re.search(r"[{}\n]", study.name) or not study.name.strip("."):
             raise StudyError(
                 f"{study.document.origin}: the file's name cannot name a folder of results; rename it"
@@ -61,11 +61,16 @@ class Plan:
         self.study = study
         self.folder = StudyFolder(results / study.name)
         self.states = {
-            name: ScanState(scan, Shelf(self.folder.path, name)) for name, scan in study.scans.items()
+            name: ScanState(scan, Shelf(self.folder.path, name), refresh=refresh)
+            for name, scan in study.scans.items()
         }
         self.scans = {
             name: Step(
-                "scan", name, self.folder, state.fingerprint, None if state.is_current else state.reason
+                "scan",
+                name,
+                self.folder,
+                state.result_fingerprint,
+                None if state.is_current else state.reason,
             )
             for name, state in self.states.items()
         }
@@ -81,6 +86,11 @@ class Plan:
     @property
     def is_done(self) -> bool:
         return not any(step.reason for step in self.steps)
+
+    @property
+    def notices(self) -> list[str]:
+        """A line for each store that is kept although another method made it."""
+        return [f"{self.study.name}: scan {name}: {s.notice}" for name, s in self.states.items() if s.notice]
 
     def check_disk(self) -> None:
         existing = next(
@@ -108,6 +118,7 @@ class Plan:
             study.title,
             study.description,
             sorted(study.drafted),
+            self.notices,
             {name: [scan.model.title, scan.model.source] for name, scan in study.scans.items()},
             {name: check.model_dump(mode="json") for name, check in study.checks.items()},
             code_hash(["popflow.report.page"]),

@@ -25,6 +25,8 @@ class Request(Spec):
     results: str = "results"
     """The folder that gets a folder for each study."""
     draft: bool = False
+    refresh: bool = False
+    """Whether to compute again the stores that an older method made."""
     set: list[str] | str = []
     """Overrides, as for --set."""
     cluster: str | dict[str, Any] = "local"
@@ -41,7 +43,7 @@ class Request(Spec):
         names = [study.name for study in studies]
         if twice := [name for name in names if names.count(name) > 1]:
             raise StudyError(f"two studies are named {twice[0]}, and would share a folder of results")
-        return [Plan(study, Path(self.results)) for study in studies]
+        return [Plan(study, Path(self.results), refresh=self.refresh) for study in studies]
 
     def chosen_cluster(self) -> Cluster:
         given = self.cluster

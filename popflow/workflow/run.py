@@ -66,12 +66,15 @@ class Run:
         for plan in self.plans:
             for warning in plan.study.warnings_of(plan.study.scans):
                 tell(f"popflow: warning: {warning}")
+            for notice in plan.notices:
+                tell(notice)
             _align_stamps(plan)
             if is_real:
                 study = plan.study
                 content = {
                     "data": study.document.data,
                     "draft": self.request.draft,
+                    "refresh": self.request.refresh,
                     "drafted": sorted(study.drafted),
                 }
                 write_atomically(plan.folder.snapshot, json.dumps(content))
@@ -83,7 +86,9 @@ class Run:
             waiting = f"popflow: another run is writing {plan.folder.path}; waiting for it"
             self.resources.enter_context(locked(plan.folder.lock, partial(tell, waiting)))
         # Another run may have finished in the meantime.
-        self.plans = [Plan(plan.study, Path(self.request.results)) for plan in self.plans]
+        self.plans = [
+            Plan(plan.study, Path(self.request.results), refresh=self.request.refresh) for plan in self.plans
+        ]
 
     def start(self) -> None:
         """Under another executor, each job has a node to itself and shares nothing."""

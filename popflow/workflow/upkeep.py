@@ -13,6 +13,7 @@ from popflow.scan.files import faults
 from popflow.scan.journal import Journal
 from popflow.scan.progress import size
 from popflow.scan.shelf import SIDE_STORE, remove
+from popflow.scan.state import ScanState
 from popflow.workflow.folder import StudyFolder, name_of, read_note
 from popflow.workflow.plan import Plan
 
@@ -70,9 +71,15 @@ def _stale_stores(plan: Plan) -> Iterator[Journal]:
         if found is None or found.header.get("name", name) != name or store.parent != plan.folder.path:
             continue
         state = plan.states.get(name)
-        is_needed = state is not None and not state.is_current and found in state.lenders
-        if state is None or (side and not is_needed):
+        if state is None or (side and not _is_needed(found, state)):
             yield found
+
+
+def _is_needed(side_store: Journal, state: ScanState) -> bool:
+    """Whether it is the scan's only result, or has points that the next run or refresh will take."""
+    if not state.is_current:
+        return side_store in (*state.results, *state.lenders)
+    return state.notice is not None and side_store in state.lenders
 
 
 def _stale_files(plan: Plan) -> Iterator[Path]:

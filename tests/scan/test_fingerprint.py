@@ -1,51 +1,54 @@
-"""A change to the numerics of one kind recomputes the scans of that kind, with nothing to remember."""
+"""What counts as the same scan, whichever release wrote it down."""
 
-import grimp
+import copy
+import json
+
 import pytest
 
 from popflow.equations import sources
 from popflow.scan import fingerprint
-from popflow.study import registry
+from popflow.spec.attributes import reread, resolved
+from popflow.study import bundled, registry
+from popflow.study.loading import load
+from tests.support import logistic
 
-PACKAGES = {"map": "maps", "ode": "flows", "delay": "flows", "lattice": "lattice", "taxis": "taxis"}
 ANALYSES = [(kind, analysis) for kind, offered in registry.ANALYSES.items() for analysis in offered]
 
 
-@pytest.fixture(scope="module")
-def graph():
-    return grimp.build_graph("popflow", cache_dir=None)
-
-
-def modules_of(kind, analysis):
-    scan = registry.analysis_class(kind, analysis).model_construct(
-        model=registry.model_class(kind).model_construct()
-    )
-    return fingerprint.numerics_modules(scan)
-
-
 @pytest.mark.parametrize(("kind", "analysis"), ANALYSES)
-def test_the_hash_covers_all_that_an_analysis_imports(graph, kind, analysis):
-    covered = set(sources.closure(modules_of(kind, analysis)))
-    assert {
-        imported for module in covered for imported in graph.find_modules_directly_imported_by(module)
-    } <= covered
+def test_each_analysis_declares_its_own_method_version(kind, analysis):
+    assert vars(registry.analysis_class(kind, analysis))["method_version"] >= 1
 
 
-def test_no_numerical_code_is_outside_every_hash(graph):
-    covered = {module for pair in ANALYSES for module in sources.closure(modules_of(*pair))}
-    packages = ("popflow.dynamics", "popflow.analysis", "popflow.equations")
-    numerical = {module for package in packages for module in graph.find_descendants(package)}
-    assert {module for module in numerical - covered if not graph.find_children(module)} == set()
+@pytest.mark.parametrize(
+    "path", [*bundled.studies().values(), *bundled.templates().values()], ids=lambda p: p.stem
+)
+def test_a_scan_is_read_back_from_its_settings_with_or_without_their_defaults(path):
+    for name, scan in load(path).scans.items():
+        for defaults in (True, False):
+            again = reread(json.loads(json.dumps(resolved(scan, defaults=defaults))), scan)
+            assert fingerprint.of_scan(again) == fingerprint.of_scan(scan), name
+            assert fingerprint.of_points(again) == fingerprint.of_points(scan), name
 
 
-@pytest.mark.parametrize("package", sorted(set(PACKAGES.values())))
-@pytest.mark.parametrize(("addition", "matters"), [("\nSTEP = 2\n", True), ("\n# A remark.\n\n", False)])
-def test_an_edit_changes_the_hash_of_its_own_kind_alone(monkeypatch, package, addition, matters):
-    def hashes():
-        return {kind: sources.digest(sources.closure(modules_of(kind, "regimes"))) for kind in PACKAGES}
+def test_a_key_that_a_store_lacks_means_its_default_and_no_other_value():
+    plain, other = (load(study).scans["chart"] for study in (logistic(), logistic(max_period=7)))
+    stored = resolved(plain)
+    del stored["max_period"], stored["model"]["forcing_period"]
+    stored["model"]["equations"]["x"] = "r*x*(1.0-x)"
+    assert resolved(reread(stored, plain)) == resolved(plain)
+    assert resolved(reread(stored, other)) == resolved(plain) != resolved(other)
 
-    before, read = hashes(), sources.source
-    prefix = f"popflow.dynamics.{package}."
-    monkeypatch.setattr(sources, "source", lambda module: read(module) + addition * module.startswith(prefix))
-    changed = {kind for kind, digest in hashes().items() if digest != before[kind]}
-    assert changed == {kind for kind in PACKAGES if matters and PACKAGES[kind] == package}
+
+def test_neither_source_nor_titles_nor_tiles_are_part_of_a_scan(monkeypatch):
+    def hashes(study):
+        scan = load(study).scans["chart"]
+        return fingerprint.of_scan(scan), fingerprint.of_points(scan)
+
+    study = logistic(model={"kind": "map", "equations": {"x": "r * x * (1 - x)"}, "parameters": {"r": 2}})
+    before, reworded = hashes(study), copy.deepcopy(study)
+    reworded["scans"]["chart"]["model"] |= {"title": "Logistic", "source": "May (1976)"}
+    reworded["scans"]["chart"]["tile"] = 9
+    monkeypatch.setattr(fingerprint, "code_hash", lambda modules: "reworded")
+    monkeypatch.setattr(sources, "digest", lambda modules: "reworded")
+    assert hashes(reworded) == before

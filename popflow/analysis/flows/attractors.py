@@ -24,6 +24,8 @@ _FEWEST_PEAKS = 12
 class FlowAttractors(Attractors, FlowRegimes):
     """The attractors that a grid or a random sample of histories reaches, and their basins."""
 
+    method_version = 2
+
     separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
     """Two equilibria or cycles closer than this share of their size are the same."""
 

@@ -21,6 +21,8 @@ _DEFAULT_INTERVALS = 1000
 class FlowOrbit(FlowScan):
     """Each variable and observable along `time`."""
 
+    method_version = 2
+
     transient: NonNegative = 0
     """The time of the first sample."""
     record: NonNegative = 100

@@ -25,6 +25,8 @@ _MAX_DELAY_EXPONENTS = 32
 class FlowRegimes(FlowScan, Settling):
     """The regime, period, extremes, means and Lyapunov exponents."""
 
+    method_version = 2
+
     transient: NonNegative = 1000
     """The time before the record. A point may stop within it once it is on a cycle."""
     record: Positive = 1000

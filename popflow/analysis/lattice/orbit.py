@@ -26,6 +26,8 @@ _MAX_SAMPLES_WITH_TIMES = 10**6
 
 
 class LatticeOrbit(LatticeScan):
+    method_version = 1
+
     transient: Index = 0
     """The step at which the record starts."""
     record: Index | None = None

@@ -33,6 +33,8 @@ _RUN_OUTPUTS = {
 
 
 class LatticePatterns(LatticeFates):
+    method_version = 2
+
     variable: str | None = None
     """The variable or observable whose pattern is judged; by default the first variable by name."""
     record: Annotated[Count, Field(ge=2)] = 400

@@ -14,6 +14,8 @@ from popflow.spec.values import Count, Index
 class MapOrbit(MapScan):
     """Each variable and observable along `time`."""
 
+    method_version = 1
+
     transient: Index = 0
     """The steps before the first sample."""
     record: Index = 100

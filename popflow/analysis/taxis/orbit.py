@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 class TaxisOrbit(TaxisScan):
     """Each variable and observable along `time`, as a field and as its spatial mean."""
 
+    method_version = 2
+
     transient: NonNegative = 0
     """The time of the first sample."""
     record: NonNegative

@@ -26,6 +26,8 @@ _MAX_EXPONENTS = 16
 class TaxisRegimes(TaxisScan, Settling):
     """The regime, period, extremes and averages of the spatial means, and the Lyapunov exponents."""
 
+    method_version = 2
+
     transient: NonNegative = 300
     """The time before the record. A point may stop within it once it has settled."""
     record: Positive = 300
