@@ -52,12 +52,13 @@ def plot(
     from popflow.spec.layout import Layout
     from popflow.study.document import from_mapping
     from popflow.study.loading import build_panel
+    from popflow.study.outdated import advising_a_refresh
     from popflow.study.validation import located
 
     dataset = data if isinstance(data, xarray.Dataset) else open_dataset(Path(data))
     document = from_mapping({"plot": plot, "scan": "data", **options}, "popflow.plot")
     panel = build_panel(document, (), document.data)
-    with located(document):
+    with advising_a_refresh(dataset), located(document):
         if "scan" not in dataset.attrs:
             raise SpecError("the dataset has lost the attributes that popflow gave it")
         if panel.each or panel.animate or panel.over:
@@ -70,6 +71,8 @@ def plot(
         ax = pyplot.figure(layout="constrained").add_subplot(projection=view.projection)
     elif view.projection not in (None, ax.name):
         raise StudyError(f"popflow.plot: this plot needs axes made with projection={view.projection!r}")
-    if handles := drawing.distinct(drawing.draw(ax, view)):
+    with advising_a_refresh(dataset):
+        handles = drawing.distinct(drawing.draw(ax, view))
+    if handles:
         ax.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
     return ax

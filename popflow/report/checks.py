@@ -12,7 +12,7 @@ import xarray
 from numpy.typing import NDArray
 
 from popflow.equations.expression import COMPARISONS, FUNCTIONS, OPERATORS, Expression
-from popflow.report.blocks import blocks
+from popflow.scan.blocks import blocks
 from popflow.spec.attributes import settings_of
 from popflow.spec.base import SpecError
 from popflow.spec.check import Check, Expectation

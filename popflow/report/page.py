@@ -8,33 +8,31 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray
 from ruamel.yaml import YAML
 
+from popflow.errors import PopflowError
 from popflow.report import checks, mathml, table
-from popflow.report.blocks import blocks
 from popflow.report.html import filled
+from popflow.scan import census
 from popflow.scan.files import write_atomically
-from popflow.scan.journal import Journal
 from popflow.scan.progress import duration, size
+from popflow.scan.shelf import Shelf
+from popflow.scan.state import ScanState
 from popflow.scan.store import open_dataset
 from popflow.spec.attributes import resolved
+from popflow.spec.layout import Layout
 from popflow.spec.model import Model
 from popflow.study.loading import Study
-
-_DOUBTS = ("undecided", "failed")
+from popflow.study.outdated import explaining_what_is_lacking
 
 
 def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dict[str, Any]:
     """Returns a summary for the overview page, with a line for each check that failed."""
     datasets = {name: open_dataset(folder / f"{name}.zarr") for name in study.scans}
+    states = {name: ScanState(scan, Shelf(folder, name)) for name, scan in study.scans.items()}
     rows = [
-        table.row(
-            checks.Outcome(name, check, "skipped", remark="a draft is too coarse to check")
-            if check.scan in study.drafted
-            else checks.evaluate(name, check, datasets[check.scan])
-        )
+        table.row(_outcome(study, name, states[check.scan], datasets[check.scan]))
         for name, check in study.checks.items()
     ]
     write_atomically(folder / "checks.csv", table.as_csv(rows))
@@ -48,7 +46,7 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
         "checks": dict(Counter(row["status"] for row in rows)),
         "failures": [_failure(row) for row in rows if row["status"] == "failed"],
     }
-    scans = [_scan(study, name, folder, dataset) for name, dataset in datasets.items()]
+    scans = [_scan(states[name], dataset) for name, dataset in datasets.items()]
     page = filled(
         "study.html",
         study=study,
@@ -62,9 +60,24 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
     return summary
 
 
+def _outcome(study: Study, name: str, state: ScanState, dataset: xarray.Dataset) -> checks.Outcome:
+    check = study.checks[name]
+    if check.scan in study.drafted:
+        return checks.Outcome(name, check, "skipped", remark="a draft is too coarse to check")
+    if state.is_outdated:
+        try:
+            with explaining_what_is_lacking({check.scan: str(state.notice)}):
+                check.check_against(Layout.of_dataset(dataset))
+        except PopflowError as error:
+            return checks.Outcome(name, check, "failed", agrees=False, remark=str(error))
+    return checks.evaluate(name, check, dataset)
+
+
 def _failure(row: dict[str, str]) -> str:
+    if not row["computed"]:
+        return f"{row['check']}: {row['explanation']}"
     expected = row["expected_instead"] or f"{row['expected']} within {row['tolerance']}"
-    return f"{row['check']}: expected {expected}, but found {row['computed'] or row['explanation']}"
+    return f"{row['check']}: expected {expected}, but found {row['computed']}"
 
 
 def _models(study: Study) -> list[dict[str, Any]]:
@@ -77,8 +90,8 @@ def _models(study: Study) -> list[dict[str, Any]]:
     ]
 
 
-def _scan(study: Study, name: str, folder: Path, dataset: xarray.Dataset) -> dict[str, Any]:
-    scan, journal = study.scans[name], Journal.read(folder / f"{name}.zarr")
+def _scan(state: ScanState, dataset: xarray.Dataset) -> dict[str, Any]:
+    scan, journal = state.scan, state.finished
     assert journal is not None
     settings = {key: value for key, value in resolved(scan).items() if value not in (None, [], {})}
     del settings["model"]
@@ -86,26 +99,16 @@ def _scan(study: Study, name: str, folder: Path, dataset: xarray.Dataset) -> dic
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     writer.dump(settings, text)
     return {
-        "name": name,
+        "name": state.shelf.name,
         "analysis": scan.analysis,
         "axes": " × ".join(f"{len(axis):,} {axis.name}" for axis in scan.axes()) or "one point",
         "time": duration(journal.seconds),
         "size": size(sum(length for length, _ in journal.receipts.values())),
-        "doubts": [f"{share:.2%}" if share is not None else "" for share in _doubtful_shares(dataset)],
+        "census": census.of_store(scan, journal),
+        "method": journal.method,
+        "notice": state.notice,
+        "environments": journal.environments([*journal.tiles.values(), journal.closing]),
         "warning": dataset.attrs.get("warning"),
         "settings": text.getvalue(),
         "variables": {name: (v.dims, v.attrs.get("long_name", "")) for name, v in dataset.data_vars.items()},
     }
-
-
-def _doubtful_shares(dataset: xarray.Dataset) -> list[float | None]:
-    """The shares of undecided and of failed points among those that are not excluded."""
-    verdict = next((name for name in ("regime", "pattern", "outcome") if name in dataset), None)
-    if verdict is not None:
-        codes = dict(zip(dataset[verdict].flag_meanings.split(), dataset[verdict].flag_values, strict=True))
-        counts = sum(np.bincount(block[verdict], minlength=128) for block in blocks(dataset, [verdict]))
-        by_name = {flag: int(np.asarray(counts)[code]) for flag, code in codes.items()}
-        included = max(1, sum(by_name.values()) - by_name.get("excluded", 0))
-        return [by_name[doubt] / included if doubt in by_name else None for doubt in _DOUBTS]
-    fractions = [f"{doubt}_fraction" for doubt in _DOUBTS]
-    return [float(dataset[name].mean()) if name in dataset else None for name in fractions]

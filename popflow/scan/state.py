@@ -69,6 +69,11 @@ class ScanState:
     def is_current(self) -> bool:
         return self.kept is not None and self.kept is self.finished
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether the result is kept, and `refresh` would compute it again."""
+        return self.kept is not None and self._is_outdated(self.kept)
+
     def _lacking(self, journal: Journal) -> list[str]:
         declared = self.scan.outputs() | self.scan.summary_outputs()
         return [name for name in declared if name not in journal.header["arrays"]]

@@ -8,7 +8,7 @@ from __future__ import annotations
 import pickle
 import threading
 import time
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from popflow.errors import PopflowError
-from popflow.scan import environment, fingerprint
+from popflow.scan import census, environment, fingerprint
 from popflow.scan.evaluation import evaluate
 from popflow.scan.tiling import Tiling, inner_shape
 from popflow.spec.grid import Points
@@ -53,8 +53,13 @@ def complete_store(job: bytes, of_tiles: list[environment.Environment]) -> dict[
     own, start = _writer(job).job, time.thread_time()
     environments = environment.distinct([*of_tiles, environment.of_this_process()])
     files = store.complete(own.store, own.scan, environments)
-    seconds = round(time.thread_time() - start, 4)
-    return {"entry": "closing", "files": files, "seconds": seconds, "environments": environments}
+    return {
+        "entry": "closing",
+        "files": files,
+        "seconds": round(time.thread_time() - start, 4),
+        "environments": environments,
+        "census": asdict(census.count(own.scan, store.open_dataset(own.store))),
+    }
 
 
 _opening = threading.Lock()

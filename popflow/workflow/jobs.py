@@ -64,8 +64,8 @@ class Job:
         return Document(self.snapshot["data"] | sections, self.folder.path.name)
 
     def scan(self) -> dict[str, Any]:
+        from popflow.scan import census
         from popflow.scan.driver import update
-        from popflow.scan.journal import root_attributes
         from popflow.scan.shelf import Shelf
         from popflow.study.loading import build
 
@@ -83,10 +83,13 @@ class Job:
             draft=is_draft,
             refresh=self.snapshot["refresh"],
         )
-        if warning := root_attributes(shelf.final).get("warning"):
+        journal = shelf.finished()
+        assert journal is not None
+        if warning := journal.attributes.get("warning"):
             self.say(f"warning: {warning}")
         write_note(self.folder.tally(self.name), computed=computed)
-        self.say(f"{computed:,} computed and {scan.size - computed:,} reused in {self.elapsed}")
+        work = f"{computed:,} computed and {scan.size - computed:,} reused in {self.elapsed}"
+        self.say(": ".join(filter(None, [work, str(census.of_store(scan, journal))])))
         return {}
 
     @contextmanager
@@ -106,12 +109,20 @@ class Job:
     def figure(self) -> dict[str, Any]:
         from popflow.figures.rendering import render
         from popflow.scan.store import open_dataset
+        from popflow.spec.layout import Layout
         from popflow.study.loading import build_figure
+        from popflow.study.outdated import explaining_what_is_lacking
 
         figure = build_figure(self.document(), self.name)
         datasets = {scan: open_dataset(self.folder.path / f"{scan}.zarr") for scan in figure.scans}
         stem = self.folder.figure(self.name)
-        write_note(self.folder.readouts(self.name), panels=render(figure, datasets, stem))
+        outdated = {scan: notice for scan, notice in self.snapshot["outdated"].items() if scan in datasets}
+        with explaining_what_is_lacking(outdated):
+            for panel in figure.panels:
+                for layer in (layer for layer in (panel, *panel.over) if layer.scan in outdated):
+                    layout = Layout.of_dataset(datasets[layer.scan])
+                    layer.check_against(layout, beneath=None if layer is panel else panel)
+            write_note(self.folder.readouts(self.name), panels=render(figure, datasets, stem))
         self.say(f"drawn in {self.elapsed}")
         return {
             "files": receipts_for(self.folder.path, [f"figures/{path.name}" for path in figure.files(stem)])

@@ -75,6 +75,7 @@ class Run:
                     "data": study.document.data,
                     "draft": self.request.draft,
                     "refresh": self.request.refresh,
+                    "outdated": {name: s.notice for name, s in plan.states.items() if s.is_outdated},
                     "drafted": sorted(study.drafted),
                 }
                 write_atomically(plan.folder.snapshot, json.dumps(content))

@@ -79,7 +79,7 @@ def _is_needed(side_store: Journal, state: ScanState) -> bool:
     """Whether it is the scan's only result, or has points that the next run or refresh will take."""
     if not state.is_current:
         return side_store in (*state.results, *state.lenders)
-    return state.notice is not None and side_store in state.lenders
+    return state.is_outdated and side_store in state.lenders
 
 
 def _stale_files(plan: Plan) -> Iterator[Path]:

@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 import popflow
-from popflow.report import blocks, checks, table
+from popflow.report import checks, table
+from popflow.scan import blocks
 from popflow.study.loading import load
 from tests.support import logistic
 

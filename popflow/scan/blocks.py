@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import xarray
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import xarray
 
 _VALUES_PER_BLOCK = 4_000_000
 
