@@ -9,8 +9,8 @@ import pytest
 import zarr
 
 import popflow
+from popflow.locks import locked
 from popflow.scan import journal, store, tasks
-from popflow.scan.files import locked
 from popflow.scan.shelf import Shelf
 from popflow.scan.state import ScanState
 from popflow.study.loading import load
