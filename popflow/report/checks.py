@@ -5,15 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from popflow.equations.expression import COMPARISONS, FUNCTIONS, OPERATORS, Expression
-from popflow.scan.blocks import blocks
-from popflow.spec.attributes import settings_of
+from popflow.report.evidence import evidence
+from popflow.report.quantities import categories_of, values_of
 from popflow.spec.base import SpecError
 from popflow.spec.check import Check, Expectation
 from popflow.spec.selection import select
@@ -35,9 +34,12 @@ class Outcome:
 
 
 def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> Outcome:
-    categories = _categories(check.quantity, dataset)
+    categories = categories_of(check.quantity.names, dataset)
+    low, high = _bounds(check.differs or check, categories)
     try:
-        values, confidence = _reduced(check, select(dataset, check.select), categories)
+        chosen = select(dataset, check.select)
+        values, confidence = _reduced(check, chosen, categories)
+        points = evidence(check, chosen)
     except (SpecError, KeyError) as error:
         return Outcome(name, check, "failed", agrees=False, remark=f"it cannot be computed: {error}")
 
@@ -47,14 +49,17 @@ def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> Outcome:
         status = (
             "failed" if not _holds(check.differs, values, categories) else "agrees" if agrees else "differs"
         )
+    claims_absence = check.reduce in ("count", "sum", "share", "mean") and low <= 0 <= high
+    if status != "failed" and (lack := points.lack(claims_absence)):
+        return Outcome(name, check, "failed", agrees=False, remark=lack)
+
     # A lone categorical variable is shown by name, unless it has been counted or averaged.
     is_named = str(check.quantity) in dataset and check.reduce in ("all", "nearest", "min", "max")
     names: dict[float, str] = {code: flag for flag, code in categories.items()} if is_named else {}
     shown = [names.get(value, f"{value:.10g}") for value in values]
     computed = (", " if names else " to ").join(dict.fromkeys(shown))
-    return Outcome(
-        name, check, status, computed, agrees, confidence, "" if values.size else "no point matches"
-    )
+    remark = points.remark() if values.size else "no point matches"
+    return Outcome(name, check, status, computed, agrees, confidence, remark)
 
 
 def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
@@ -65,35 +70,9 @@ def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
     return max(0.0, (centre - half) / (trials + z**2)), min(1.0, (centre + half) / (trials + z**2))
 
 
-def _categories(formula: Expression, dataset: xarray.Dataset) -> dict[str, int]:
-    """The names of the categories of the variables in a formula."""
-    found: dict[str, int] = {}
-    for attributes in (dataset[name].attrs for name in sorted(formula.names) if name in dataset):
-        if "flag_meanings" in attributes:
-            found |= zip(attributes["flag_meanings"].split(), attributes["flag_values"], strict=True)
-    return found
-
-
 def _quantities(check: Check, dataset: xarray.Dataset) -> Iterator[NDArray[np.float64]]:
-    formulas = [check.quantity, *filter(None, [check.where])]
-    names = {name for formula in formulas for name in formula.names if name in dataset.variables}
-    fixed = {
-        name: value for name, value in settings_of(dataset)["parameters"].items() if isinstance(value, float)
-    }
-    for block in blocks(dataset, names):
-        results = [_evaluated(formula, fixed | block, dataset) for formula in formulas]
-        quantity, *condition = np.broadcast_arrays(*results, *block.values())[: len(formulas)]
-        yield np.atleast_1d(quantity[condition[0] != 0] if condition else quantity).astype(float)
-
-
-def _evaluated(node: Expression, values: dict[str, Any], dataset: xarray.Dataset) -> Any:
-    """Two variables may give one name different codes, so a name is read with the variable beside it."""
-    function = getattr(node, "function", None)
-    if function is None or function in COMPARISONS:
-        return node.evaluate(_categories(node, dataset) | values)
-    operands = [_evaluated(child, values, dataset) for child in node.children]
-    with np.errstate(all="ignore"):
-        return (OPERATORS | FUNCTIONS)[function](*operands)
+    for quantity, *condition in values_of([check.quantity, *filter(None, [check.where])], dataset):
+        yield (quantity[condition[0] != 0] if condition else quantity).astype(float)
 
 
 def _reduced(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -43,7 +42,7 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
         "is_draft": bool(study.drafted),
         "figures": list(study.figures),
         "scans": len(study.scans),
-        "checks": dict(Counter(row["status"] for row in rows)),
+        **table.counts(rows),
         "failures": [_failure(row) for row in rows if row["status"] == "failed"],
     }
     scans = [_scan(states[name], dataset) for name, dataset in datasets.items()]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from popflow.equations.expression import Number
 from popflow.report.checks import Outcome
@@ -15,7 +16,7 @@ from popflow.spec.values import Interval
 
 COLUMNS = (
     "check", "statement", "source", "scan", "quantity", "expected", "tolerance", "computed",
-    "confidence_interval", "agrees", "status", "expected_instead", "explanation",
+    "confidence_interval", "agrees", "status", "expected_instead", "explanation", "regression",
 )  # fmt: skip
 
 
@@ -69,8 +70,28 @@ def row(outcome: Outcome) -> dict[str, str]:
         outcome.status,
         instead,
         "; ".join(filter(None, [outcome.remark, differs.because.strip() if differs else ""])),
+        "yes" if check.regression else "no",
     )
     return dict(zip(COLUMNS, cells, strict=True))
+
+
+def counts(rows: Iterable[dict[str, str]]) -> dict[str, dict[str, int]]:
+    """How many rows have each status: under `regressions` the regression checks, under `checks` the rest."""
+    found: dict[str, dict[str, int]] = {"checks": {}, "regressions": {}}
+    for cells in rows:
+        group = found["regressions" if cells["regression"] == "yes" else "checks"]
+        group[cells["status"]] = group.get(cells["status"], 0) + 1
+    return found
+
+
+def tally(summary: Mapping[str, Any]) -> str:
+    """The `counts` in a summary as one line, or '' if there are none."""
+    words = {"agrees": "agree", "differs": "differ as explained", "failed": "failed", "skipped": "skipped"}
+    return "; ".join(
+        f"{title}: " + ", ".join(f"{group[status]} {words[status]}" for status in words if status in group)
+        for title, group in (("checks", summary["checks"]), ("regression checks", summary["regressions"]))
+        if group
+    )
 
 
 def _as_text(cell: str) -> str:
@@ -81,6 +102,8 @@ def _as_text(cell: str) -> str:
 
 def as_csv(rows: Iterable[dict[str, str]]) -> str:
     text = io.StringIO()
+    # Without a byte-order mark Excel reads the file in a legacy code page.
+    text.write("\ufeff")
     writer = csv.writer(text)
     writer.writerow(COLUMNS)
     writer.writerows([_as_text(cells[column]) for column in COLUMNS] for cells in rows)

@@ -64,6 +64,8 @@ class Check(Expectation):
     value; `count` and `share` are of those that are true, the share with its 95% confidence interval."""
     differs: Difference | None = None
     """A known difference from the source, with the value to expect instead."""
+    regression: bool = False
+    """Whether what is expected was set from popflow's own output. Such checks are counted apart."""
 
     def check_against(self, layout: Layout) -> None:
         """Refuse a name or a selection that the scan will not have."""

@@ -130,12 +130,15 @@ class Job:
 
     def report(self) -> dict[str, Any]:
         from popflow.report.page import write_report
+        from popflow.report.table import tally
         from popflow.study.loading import build
 
         study = build(self.folder.path.name, self.document(), self.snapshot["draft"])
         readouts = {name: read_note(self.folder.readouts(name)).get("panels", []) for name in study.figures}
         summary = write_report(study, self.folder.path, readouts)
         self.say(f"written to {(self.folder.path / 'index.html').absolute()}")
+        if study.checks:
+            self.say(tally(summary))
         return summary
 
     def verdict(self) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def test_each_change_runs_only_what_it_touches(tmp_path):
     assert (
         "20 points computed, 22 reused" in printed and "doubled: expected 8 within 0, but found 4" in printed
     )
-    (row,) = csv.DictReader((folder / "checks.csv").open())
+    (row,) = csv.DictReader((folder / "checks.csv").open(encoding="utf-8-sig"))
     assert (row["computed"], row["status"]) == ("4", "failed")
 
     without = two_scans(41)
