@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popflow.analysis.bifurcations.scan import Bifurcations
+from popflow.dynamics.continuation import switches
 from popflow.dynamics.continuation.chart import Region
 from popflow.dynamics.continuation.formulas import Array, Formulas
 from popflow.dynamics.continuation.problem import Conservation, Problem
-from popflow.dynamics.continuation.search import Diagram, explore
+from popflow.dynamics.continuation.search import Diagram, explore, searched_shares
 from popflow.dynamics.continuation.seeds import typical_sizes
 from popflow.equations.expression import Delayed, Expression
 from popflow.spec.grid import Points
@@ -28,11 +30,14 @@ class Case:
         # Sorted, so that the order of keys changes no result.
         self.continued = sorted(scan.intervals)
         intervals = [scan.intervals[name] for name in self.continued]
+        self._guards = switches.guards_of(list(scan.model.equations.values()))
+        self._delays: dict[Delayed, Expression] = getattr(scan.model, "delays", {})
         self.region = Region(
             low=np.array([min(interval.start, interval.stop) for interval in intervals]),
             high=np.array([max(interval.start, interval.stop) for interval in intervals]),
             logarithmic=np.array([interval.scale == "log" for interval in intervals]),
             allows=self._allows,
+            guards=self._guard_values,
             nonnegative=scan.nonnegative,
             stable_only=scan.follow == "stable",
             step=scan.step,
@@ -59,7 +64,30 @@ class Case:
         return Formulas(formulas, model.variables, self.fixed, self.continued, model.clock, delayed)
 
     def explore(self, problems: Sequence[Problem]) -> Diagram:
-        return explore(problems, self.region, self.starts)
+        diagram = explore(problems, self.region, self.starts)
+        diagram.has_sliding_state = not problems[0].is_discrete and self._has_sliding_state(problems)
+        return diagram
+
+    def _has_sliding_state(self, problems: Sequence[Problem]) -> bool:
+        model, free = self.scan.model, self.region.parameters(searched_shares(self.region))
+        names = (
+            (*model.variables, switches.SHARE),
+            self.fixed,
+            self.continued,
+            model.clock,
+            list(self._delays),
+        )
+        return len(free) > 0 and any(
+            switches.has_sliding_state(
+                Formulas([*mixture, *self._delays.values()], *names),
+                problem.conservation,
+                self.region,
+                self.starts(free),
+                free,
+            )
+            for mixture in switches.mixtures(list(model.equations.values()), model.variables)
+            for problem in problems
+        )
 
     def starts(self, free: Array) -> Array:
         """By row of continued parameters, start and variable."""
@@ -96,6 +124,14 @@ class Case:
         values = {name: np.repeat(column, len(free)) for name, column in self._point.values.items()}
         values |= self._starts.take(starts).values
         return Points(len(free), values | dict(zip(self.continued, free.T, strict=True)))
+
+    def _guard_values(self, state: Array, free: Array) -> Array:
+        if not self._guards:
+            return np.empty(0)
+        model = self.scan.model
+        values: dict[Any, Any] = self.values(free) | dict(zip(model.variables, state, strict=True))
+        values |= {model.clock: 0.0} | {term: values[term.name] for term in self._delays}
+        return np.array([guard.evaluate(values) for guard in self._guards])
 
     def _allows(self, free: Array) -> NDArray[np.bool_]:
         condition = self.scan.model.valid_where

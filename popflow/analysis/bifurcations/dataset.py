@@ -66,10 +66,14 @@ def diagrams_dataset(scan: Bifurcations) -> xarray.Dataset:
 def _gap(diagram: Diagram, case: Case) -> str | None:
     fixed = [name for axis in case.scan.grid() for name in (axis.name, *axis.columns) if name in case.fixed]
     place = " at " * bool(fixed) + ", ".join(f"{name} = {case.fixed[name]:g}" for name in fixed)
+    if diagram.has_sliding_state:
+        return f"a state{place} rests on a switch of the equations, and is not followed; `regimes` shows it"
     if not diagram.branches and case.region.allows(case.samples()[1]).any():
         return f"no isolated steady state was found{place}; try other values under `initial`"
     if diagram.has_omissions:
         return f"some branches or curves{place} could not be started, or are past `max_branches`"
+    if diagram.lacks_roots:
+        return f"a state{place} has too many unstable roots to find every event; try `follow: stable`"
     if not diagram.is_complete:
         return f"a branch or curve{place} could not be continued; `branch_stop` and `curve_stop` say why"
     return None

@@ -38,7 +38,7 @@ class FlowBifurcations(Bifurcations):
 
     model: SerializeAsAny[FlowModel]
     roots: Annotated[Count, Field(le=100)] = 6
-    """How many of the rightmost characteristic roots to report, and with delays to watch for events."""
+    """How many of the rightmost characteristic roots to report."""
 
     def names_in_initial(self) -> tuple[str, ...]:
         return ("t",)
@@ -52,7 +52,12 @@ class FlowBifurcations(Bifurcations):
         formulas = case.formulas(list(self.model.delays.values()), list(self.model.delays))
         states, free = case.samples()
         changes = formulas.tables(states, free, past=states[::-1])[:, : formulas.size, -1]
-        return case.explore([Equilibria(formulas, self.roots, kept) for kept in case.conservations(changes)])
+        return case.explore(
+            [
+                Equilibria(formulas, kept, self.roots, self.follow == "all")
+                for kept in case.conservations(changes)
+            ]
+        )
 
     def describe(self, path: Path, nodes: Sequence[Node]) -> Arrays:
         count = self.roots if self.model.delays else min(self.roots, len(self.model.variables))

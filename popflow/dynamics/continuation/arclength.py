@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
+from scipy.optimize import brentq
 
 from popflow.dynamics.continuation.chart import Chart
 from popflow.dynamics.continuation.codes import EventType, Stop
@@ -93,9 +94,11 @@ class Path:
 
     @property
     def is_cut_short(self) -> bool:
-        """Whether it ends for a numerical reason. A state far into instability is no loss."""
+        """Whether it ends for a numerical reason. A map's cycle far into instability is no loss."""
+        may_drop_unstable = self.chart.region.stable_only or self.problem.is_discrete
         return any(
-            stop in (Stop.STALLED, Stop.TOO_LONG) or (stop == Stop.UNRESOLVED and not end.spectrum.unstable)
+            stop in (Stop.STALLED, Stop.TOO_LONG)
+            or (stop == Stop.UNRESOLVED and not (may_drop_unstable and end.spectrum.unstable))
             for stop, end in zip(self.stops, (self.nodes[0], self.nodes[-1]), strict=True)
         )
 
@@ -196,6 +199,8 @@ def _march(path: Path, start: Node, longest: float) -> tuple[list[Node], Stop]:
             if drift > _LEAP if step <= TINY_STEP else max(turn, drift / step) > _MAX_TURN:
                 raise LostError
             following = path.node(position, tangent)
+            if step > TINY_STEP:
+                _look_at_switches(path, node, following)
             stop = path.obstacle(node.position, position)
             if stop is not None and (following := _last_allowed(path, node, following, stop)) is node:
                 return nodes, stop
@@ -217,6 +222,37 @@ def _march(path: Path, start: Node, longest: float) -> tuple[list[Node], Stop]:
         reach = longest * max(1.0, float(np.abs(position).max())) ** 2
         step = min(reach, step * min(2.0, max(0.7, 0.6 * _MAX_TURN / max(turn, 1e-9))))
     return nodes, Stop.TOO_LONG
+
+
+def _look_at_switches(path: Path, first: Node, second: Node) -> None:
+    """Raise LostError if the path does something within this step that its ends do not show."""
+
+    def guards(position: Array) -> Array:
+        return path.chart.region.guards(*path.chart.values(position))
+
+    def guard(share: float, index: int) -> float:
+        return (
+            guards(path.within(first, second, share)[0])[index] if 0 < share < 1 else ends[int(share)][index]
+        )
+
+    ends = guards(first.position), guards(second.position)
+    for index in np.flatnonzero(ends[0] * ends[1] < 0):
+        # A guard that is 0 all along the path changes its sign by rounding.
+        nearby = guards(first.position + 1e-9 * np.sqrt(np.arange(2, len(first.position) + 2)))
+        if abs(ends[1] - ends[0])[index] < abs(nearby - ends[0])[index]:
+            continue
+        margin = 0.1 * TINY_STEP / math.dist(first.position, second.position)
+        share = brentq(guard, 0.0, 1.0, args=(index,), xtol=0.1 * margin, disp=False)
+        beyond = path.node(*path.within(first, second, min(share + margin, 1.0)))
+        counts = first.spectrum.unstable, second.spectrum.unstable
+        expected = first.position + share * (second.position - first.position)
+        is_aside = math.dist(beyond.position, expected) > _MAX_TURN * math.dist(
+            first.position, second.position
+        )
+        if is_aside or beyond.tangent @ first.tangent < math.cos(2 * _MAX_TURN):
+            raise LostError
+        if not min(counts) <= beyond.spectrum.unstable <= max(counts):
+            raise LostError
 
 
 def _dead_end(path: Path, node: Node) -> Stop | None:

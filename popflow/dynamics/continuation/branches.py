@@ -60,7 +60,7 @@ class Branch(Path):
 
     def between(self, first: Node, second: Node) -> list[Node]:
         fewer, more = sorted((first.spectrum.unstable, second.spectrum.unstable))
-        if fewer >= self.problem.watched:
+        if fewer >= min(first.spectrum.known, second.spectrum.known):
             return []
         is_tiny = math.dist(first.position, second.position) <= 2 * TINY_STEP
         parities = zip(*(self.problem.parities(node.spectrum) for node in (first, second)), strict=True)
@@ -69,7 +69,7 @@ class Branch(Path):
             raise LostError
         events: list[Node] = []
         rank = fewer
-        while rank < min(more, self._watched):
+        while rank < min(more, self._watched(first, second)):
             try:
                 found = self._event(first, second, rank)
             except LostError:
@@ -80,9 +80,9 @@ class Branch(Path):
             rank += 2 if found.spectrum.roots[rank].imag else 1
         return sorted(events, key=lambda node: float(node.position @ first.tangent))
 
-    @property
-    def _watched(self) -> float:
-        return 1 if self.chart.region.stable_only else self.problem.watched
+    def _watched(self, *nodes: Node) -> float:
+        """Among how many of the least stable roots to seek events."""
+        return 1 if self.chart.region.stable_only else min(node.spectrum.known for node in nodes)
 
     def _named(self, node: Node, rank: int) -> Event:
         mode = int(node.spectrum.modes[rank])
@@ -195,7 +195,7 @@ class Branch(Path):
             if any(node.event or node.spectrum.unstable != unstable for node in trio):
                 continue
             for rank, sign in ((unstable, -1), (unstable - 1, 1)):
-                if not 0 <= rank < self._watched:
+                if not 0 <= rank < self._watched(*trio):
                     continue
                 before, gap, after = (sign * _excess(node, rank) for node in trio)
                 is_lowest = trio[1].spectrum.noise < gap <= min(before, after)

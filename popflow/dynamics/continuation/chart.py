@@ -26,6 +26,8 @@ class Region:
     logarithmic: NDArray[np.bool_]
     #: Which rows of continued parameters the model allows.
     allows: Callable[[Array], NDArray[np.bool_]]
+    #: For one state and its continued parameters, numbers that change sign where the equations are abrupt.
+    guards: Callable[[Array, Array], Array]
     nonnegative: bool
     #: Whether to pass over what happens to a state that is unstable already.
     stable_only: bool

@@ -30,30 +30,37 @@ def characteristic_matrices(
     return roots[:, None, None] * np.eye(present.shape[-1]) - present - (weights * delayed).sum(axis=1)
 
 
-def rightmost_roots(present: Array, delayed: Array, delays: Array, count: int) -> tuple[Roots, float]:
-    """About `count` roots or more, and the scale of the rates.
+def rightmost_roots(
+    present: Array, delayed: Array, delays: Array, count: int, all_unstable: bool
+) -> tuple[Roots, float, bool]:
+    """About `count` roots or more, the scale of the rates, and whether every unstable root is among them.
 
-    No unstable root is left out, unless more than `count` lie to the right of it.
+    An unstable root is left out only if more than `count` lie to the right of it, and with `all_unstable`
+    only if it is also beyond the reach of the most nodes.
     """
     acts = (delays != 0) & delayed.any(axis=(1, 2))
     present, delayed, delays = present + delayed[~acts].sum(axis=0), delayed[acts], delays[acts]
     if not acts.any():
         roots = np.linalg.eigvals(present).astype(complex)
-        return roots, float(np.abs(roots).max(initial=0.0))
+        return roots, float(np.abs(roots).max(initial=0.0)), True
     if not (delays > 0).all():
         raise UnresolvedError
     equation = (present, delayed, delays)
     scale = _spectral_radius(np.abs(present) + np.abs(delayed).sum(axis=0))
     if scale * delays.max() < _NEGLIGIBLE_DELAY:
-        return _polished(np.linalg.eigvals(present + delayed.sum(axis=0)), *equation), scale
+        return _polished(np.linalg.eigvals(present + delayed.sum(axis=0)), *equation), scale, True
 
     fewest = 10 + 2 * count
-    nodes = min(_enough_nodes(*equation, fewest, border=0.0), 2 * fewest, _MAX_NODES)
+    for_all = _enough_nodes(*equation, fewest, border=0.0)
+    nodes = min(for_all, 2 * fewest, _MAX_NODES)
     while True:
         roots = _polished(np.linalg.eigvals(_collocated(*equation, nodes)), *equation)
         border = max(0.0, np.sort(roots.real)[-count - 2]) if roots.size > count + 1 else 0.0
         if roots.size and _enough_nodes(*equation, nodes, border) == nodes:
-            return roots, scale
+            if all_unstable and border > 0 and nodes < for_all <= _MAX_NODES:
+                nodes = for_all
+                continue
+            return roots, scale, border == 0 or nodes >= for_all
         if nodes == _MAX_NODES:
             raise UnresolvedError
         nodes = min(2 * nodes, _MAX_NODES)

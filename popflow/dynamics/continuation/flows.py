@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,20 @@ from popflow.dynamics.continuation.problem import Conservation, Linearisation, P
 
 
 class Equilibria(Problem):
-    """`f(x, x, ...) = 0`. After the equations, `formulas` holds the delay of each delayed term."""
+    """`f(x, x, ...) = 0`. After the equations, `formulas` holds the delay of each delayed term.
 
-    def __init__(self, formulas: Formulas, roots: int, conservation: Conservation | None) -> None:
+    With delays, a spectrum holds the rightmost `roots`, and with `all_unstable` every unstable one too.
+    """
+
+    def __init__(
+        self,
+        formulas: Formulas,
+        conservation: Conservation | None,
+        roots: int = 1,
+        all_unstable: bool = False,
+    ) -> None:
         super().__init__(formulas.size, conservation)
-        self.formulas, self.roots = formulas, roots
-        if formulas.lagged.size:
-            self.watched = roots
+        self.formulas, self.roots, self.all_unstable = formulas, roots, all_unstable
         self._terms = slice(self.size, self.size + formulas.lagged.size)
         self._variable_of_term = np.eye(self.size)[formulas.lagged]
 
@@ -32,8 +40,11 @@ class Equilibria(Problem):
 
     def spectrum(self, at: Linearisation) -> Spectrum:
         present, delayed, delays = self._linear_equation(at)
-        roots, scale = rightmost_roots(present[0], delayed[0], delays[0], self.roots)
-        return Spectrum.of(roots, roots.real, scale)
+        roots, scale, has_all = rightmost_roots(
+            present[0], delayed[0], delays[0], self.roots, self.all_unstable
+        )
+        spectrum = Spectrum.of(roots, roots.real, scale)
+        return spectrum if has_all else replace(spectrum, known=self.roots)
 
     def characteristic(self, at: Linearisation, roots: Any, mode: int) -> NDArray[Any]:
         return characteristic_matrices(roots, *self._linear_equation(at))

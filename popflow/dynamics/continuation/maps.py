@@ -41,6 +41,7 @@ class Cycles(Problem):
     """`f^period(x) = x`, where x is the state at a step that is a multiple of the forcing's period."""
 
     highest_frequency = np.pi
+    is_discrete = True
 
     def __init__(
         self, formulas: Formulas, period: int, forcing: int, conservation: Conservation | None

@@ -44,6 +44,8 @@ class Spectrum:
     modes: NDArray[np.intp]
     #: An excess below this is rounding error.
     noise: float
+    #: Where some unstable roots may be missing, how many of the least stable are sure to be here.
+    known: float = np.inf
 
     @staticmethod
     def of(roots: Any, excess: Array, scale: float, modes: NDArray[np.intp] | None = None) -> Spectrum:
@@ -104,8 +106,7 @@ class Problem:
     period = 1
     #: Frequencies lie between 0 and this.
     highest_frequency = np.inf
-    #: Events are sought among this many of the least stable roots.
-    watched: float = np.inf
+    is_discrete = False
 
     def __init__(self, size: int, conservation: Conservation | None) -> None:
         self.size = size

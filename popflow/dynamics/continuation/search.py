@@ -34,11 +34,19 @@ class Diagram:
     curves: list[Curve] = field(default_factory=list)
     #: Whether something that was found could not be followed at all, or was beyond `max_branches`.
     has_omissions: bool = False
+    #: Whether a state rests on a switch of the equations, where no branch is followed.
+    has_sliding_state: bool = False
+
+    @property
+    def lacks_roots(self) -> bool:
+        """Whether events were sought among unstable roots that could not all be computed."""
+        nodes = (node for branch in self.branches for node in branch.nodes)
+        return not self.chart.region.stable_only and any(node.spectrum.known < np.inf for node in nodes)
 
     @property
     def is_complete(self) -> bool:
-        paths: Sequence[Path] = self.curves or self.branches
-        return not self.has_omissions and not any(path.is_cut_short for path in paths)
+        is_cut_short = any(path.is_cut_short for path in (*self.branches, *self.curves))
+        return not (self.has_omissions or self.has_sliding_state or self.lacks_roots or is_cut_short)
 
 
 def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array], Array]) -> Diagram:
@@ -47,13 +55,11 @@ def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array
     `starts` takes rows of continued parameters, and gives states by row, start and variable.
     """
     levels = _search_levels(region)
-    shares = np.array(list(itertools.product(*levels)))
-    given = starts(region.parameters(shares))
-    is_allowed = region.allows(region.parameters(shares))
-    size = given.shape[-1]
-    if not is_allowed.any():
+    shares = searched_shares(region)
+    size = problems[0].size
+    if not len(shares):
         return Diagram(Chart(region, np.ones(size), np.ones(size)))
-    shares, given = shares[is_allowed], given[is_allowed]
+    given = starts(region.parameters(shares))
     found = [
         find_states(problem, given, region.parameters(shares), region.nonnegative) for problem in problems
     ]
@@ -72,6 +78,12 @@ def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array
             _follow_branches(diagram, problems, on_line, size + along, _COARSER * region.step)
     _follow_curves(diagram)
     return diagram
+
+
+def searched_shares(region: Region) -> Array:
+    """The points at which to search for states, as rows of shares of each parameter's interval."""
+    shares = np.array(list(itertools.product(*_search_levels(region))))
+    return shares[region.allows(region.parameters(shares))]
 
 
 def _search_levels(region: Region) -> Array:

@@ -157,6 +157,17 @@ def test_hutchinson_hopf_points_and_roots():
     close(roots, lambertw(-branch.branch_r.values[:, None], [0, 0, 1, 1, 2, 2]))
 
 
+def test_every_hopf_point_of_a_long_delay_is_found():
+    found = diagram("hutchinson", {"r": 1, "tau": span(0, 30)}, {"N": 0.5})
+    assert found.complete
+    close(found.event_tau, np.pi / 2 + 2 * np.pi * np.arange(5))
+
+
+def test_more_unstable_roots_than_can_be_computed_leave_a_diagram_incomplete():
+    with pytest.warns(RuntimeWarning, match="too many unstable roots"):
+        assert not diagram("hutchinson", {"r": 1, "tau": span(400, 420)}, {"N": 0.5}, step=0.05).complete
+
+
 def test_hutchinson_hopf_curve_in_a_plane_that_touches_zero_delay():
     found = diagram("hutchinson", {"r": span(0, 4), "tau": span(0, 4)}, {"N": 0.5}, follow="stable")
     close(found.event_r * found.event_tau, np.pi / 2)
