@@ -319,7 +319,7 @@ checks:
     value: 4
   top_of_the_cycle:
     statement: The 4-cycle's largest y.
-    source: &reference An independent computation
+    source: &reference Iteration in tests/reference/lattice.py
     scan: one_site
     select: {y_initial: 0.01}
     quantity: y_max
@@ -441,7 +441,8 @@ checks:
     value: 4
   centre_stands_apart:
     statement: At y = 15 the centre belongs to no cluster.
-    source: *paper
+    source: &chosen_kernel Kulakov, Frisman (2019); the kernels were chosen from popflow's output
+    regression: true
     scan: centre_patterns
     select: {kernel: [circle, square, diamond], y_initial: 15, row: 24, column: 24}
     quantity: cluster
@@ -449,7 +450,8 @@ checks:
   # With the circle and the diamond the centre's cluster is chaotic, and whether it holds depends on rounding.
   centre_joins_a_cluster: &joins
     statement: At y = 30 the centre joins a cluster (gaussian).
-    source: *paper
+    source: *chosen_kernel
+    regression: true
     scan: centre_patterns
     select: {kernel: gaussian, y_initial: 30, row: 24, column: 24}
     quantity: cluster >= 0
@@ -462,7 +464,8 @@ checks:
 
   chaos_in_3_bands:
     statement: Sites with chaos in 3 bands coexist with the 4-cycle in figure 4.
-    source: *paper
+    source: &own_bound Kulakov, Frisman (2019); the bound was set from popflow's output
+    regression: true
     scan: centre_patterns
     select: {kernel: gaussian, y_initial: 15}
     quantity: site_bands == 3
@@ -470,14 +473,16 @@ checks:
     range: [10, null]
   chaos_in_6_bands:
     statement: Figure 7 has a cluster with chaos in 6 bands.
-    source: *paper
+    source: *own_bound
+    regression: true
     scan: two_sites_patterns
     quantity: site_bands == 6
     reduce: count
     range: [10, null]
   chaos_in_10_bands:
     statement: Figure 7 has a cluster with chaos in 10 bands.
-    source: *paper
+    source: &own_value Kulakov, Frisman (2019); the value expected instead is popflow's own
+    regression: true
     scan: two_sites_patterns
     quantity: site_bands == 10
     reduce: count
@@ -489,7 +494,8 @@ checks:
         3 and 4 steps of a single site. The paper does not say how it counts.
   chaos_in_4_or_5_bands:
     statement: Figure 8a has spots with chaos in 5 bands on a background with 4.
-    source: *paper
+    source: *own_value
+    regression: true
     scan: wide_spread
     quantity: site_bands == 4 or site_bands == 5
     reduce: share
@@ -497,20 +503,23 @@ checks:
     differs: {<<: *other_bands, tolerance: 0.01}
   spatiotemporal_chaos:
     statement: Figure 7 holds spatio-temporal chaos.
-    source: *paper
+    source: *own_bound
+    regression: true
     scan: two_sites_patterns
     quantity: regime == chaotic and incoherent_share > 0.05
     value: 1
   many_small_spots:
     statement: A wide spread of the start gives many small spots (here, the median number).
-    source: *paper
+    source: *own_bound
+    regression: true
     scan: wide_spread
     quantity: n_domains
     reduce: median
     range: [12, null]
   few_large_spots:
     statement: A narrower spread gives fewer and larger ones.
-    source: *paper
+    source: *own_bound
+    regression: true
     scan: narrow_spread
     quantity: n_domains
     reduce: median
@@ -532,11 +541,15 @@ checks:
   threshold_square:
     <<: *smallest
     statement: The same with the square.
+    source: *own_value
+    regression: true
     select: {kernel: square}
     differs: {value: 12.25, tolerance: 0.25, because: *by_kernel}
   threshold_diamond:
     <<: *smallest
     statement: The same with the diamond.
+    source: *own_value
+    regression: true
     select: {kernel: diamond}
     differs: {value: 6, tolerance: 0.25, because: *by_kernel}
   threshold_gaussian:
@@ -546,7 +559,8 @@ checks:
     differs: {range: [0, 3], because: *by_kernel}
   threshold_falls:
     statement: The threshold falls well below 6.5 when several sites are perturbed (four; circle).
-    source: *paper
+    source: *own_bound
+    regression: true
     scan: threshold_of_four
     select: {kernel: circle}
     where: pattern != homogeneous
@@ -556,7 +570,8 @@ checks:
 
   over_90_percent: &typical
     statement: Spots or stripes arise in over 90% of runs (radius 10, m = 0.9).
-    source: *paper
+    source: &chosen_region Kulakov, Frisman (2019); radius and m were chosen from popflow's output
+    regression: true
     scan: typical
     select: {radius: 10}
     quantity: pattern == spots or pattern == stripes
@@ -570,6 +585,8 @@ checks:
   over_90_percent_anywhere:
     <<: *typical
     statement: Spots or stripes arise in over 90% of runs (the whole map of radius and m).
+    source: *own_value
+    regression: true
     scan: pattern_map
     select: {}
     differs:
@@ -578,13 +595,15 @@ checks:
   small_radius:
     <<: *typical
     statement: At radius 3 and m = 0.9 most runs give spots or stripes, with many solitary sites.
-    source: *reference
+    source: popflow's own output
+    regression: true
     select: {radius: 3}
     quantity: (pattern == spots or pattern == stripes) and n_solitary > 20
     range: [0.5, 1]
   with_solitary_states:
     statement: Most of these patterns hold solitary sites.
-    source: *paper
+    source: *chosen_region
+    regression: true
     scan: typical
     quantity: n_solitary > 0
     reduce: share

@@ -482,7 +482,7 @@ checks:
     range: [0, 0.01]
   hutchinson_period_1_6: &table
     statement: The cycle of equation 3 at K = tau = 1.
-    source: Independent integration of ln N
+    source: Integration in tests/reference/outbreaks.py
     scan: hutchinson_table
     select: {r: 1.6}
     quantity: period
@@ -502,7 +502,7 @@ checks:
   hutchinson_trough_7: {<<: *table, select: {r: 7}, quantity: N_log10_min, value: -469.6}
   threshold_trough:
     statement: At U = 2.5 the cycle of equation 1 has this trough.
-    source: Independent integration of ln N
+    source: Integration in tests/reference/outbreaks.py
     scan: threshold_cycles
     select: {U: 2.5}
     quantity: N_min
@@ -510,7 +510,7 @@ checks:
     tolerance: 0.005
   threshold_peak:
     statement: At U = 2.5 it has this peak.
-    source: Independent integration of ln N
+    source: Integration in tests/reference/outbreaks.py
     scan: threshold_cycles
     select: {U: 2.5}
     quantity: N_max
@@ -524,7 +524,7 @@ checks:
     value: periodic
   cycle_destroyed:
     statement: As U rises the cycle of equation 1 is destroyed, at about this U.
-    source: Independent integration of ln N
+    source: Integration in tests/reference/outbreaks.py
     scan: threshold_end
     where: peaks_per_period == 1
     quantity: U
@@ -533,7 +533,7 @@ checks:
     tolerance: 0.001
   attractor_destroyed:
     statement: A little further the chaos that follows it is destroyed too.
-    source: Independent integration of ln N
+    source: Integration in tests/reference/outbreaks.py
     scan: threshold_end
     where: regime == diverged
     quantity: U
@@ -542,7 +542,8 @@ checks:
     tolerance: 0.005
   threshold_escape:
     statement: Then the peaks pass K, and N grows without limit.
-    source: Perevaryukha (2019), figure 1
+    source: Perevaryukha (2019), figure 1; the range of U and the bound were set from popflow's output
+    regression: true
     scan: threshold_peaks
     select: {U: {from: 3.5, to: 3.55}}
     quantity: regime == diverged
@@ -550,7 +551,7 @@ checks:
     range: [0.9, 1]
   escape_from_4000:
     statement: From the history 4000 escape begins near U = 3.5.
-    source: Independent integration of ln N
+    source: Integration in tests/reference/outbreaks.py
     scan: threshold_escapes
     select: {N_initial: 4000}
     where: outcome == diverged
@@ -560,7 +561,7 @@ checks:
     tolerance: 0.05
   escape_from_1000:
     statement: From the history 1000 escape begins near U = 2.6.
-    source: Independent integration of ln N
+    source: Integration in tests/reference/outbreaks.py
     scan: threshold_escapes
     select: {N_initial: 1000}
     where: outcome == diverged
@@ -584,7 +585,7 @@ checks:
         not say which.
   invader_reaches_threshold:
     statement: After a large outbreak equation 8 reaches L at this time.
-    source: Independent integration of ln N
+    source: Integration in tests/reference/outbreaks.py
     scan: equation_8
     select: {r: 0.0016}
     where: outcome == reached_singularity

@@ -172,7 +172,8 @@ checks:
   # The paper compares regions by eye. The bounds on their shares of the plane only put the maps in order.
   stable_region:
     statement: Fixed points attract in a middling share of figure 1a.
-    source: Revutskaya (2018)
+    source: &by_eye Revutskaya (2018); the bounds were set from popflow's output
+    regression: true
     scan: charts
     select: {case: 0}
     quantity: regime == equilibrium
@@ -180,7 +181,8 @@ checks:
     range: [0.2, 0.3]
   gamma_narrows_stability:
     statement: A larger gamma narrows that region.
-    source: Revutskaya (2018)
+    source: *by_eye
+    regression: true
     scan: charts
     select: {case: 1}
     quantity: regime == equilibrium
@@ -188,7 +190,8 @@ checks:
     range: [null, 0.2]
   rho_widens_stability:
     statement: A larger rho widens it.
-    source: Revutskaya (2018)
+    source: *by_eye
+    regression: true
     scan: charts
     select: {case: 2}
     quantity: regime == equilibrium
@@ -196,7 +199,8 @@ checks:
     range: [0.3, null]
   prey_alone_region:
     statement: The prey lives alone in a small share of figure 1a.
-    source: Revutskaya (2018)
+    source: *by_eye
+    regression: true
     scan: charts
     select: {case: 0}
     quantity: y_alive and z_alive == 0
@@ -204,7 +208,8 @@ checks:
     range: [0.02, 0.1]
   gamma_favours_coexistence:
     statement: A larger gamma turns part of that region into coexistence.
-    source: Revutskaya (2018)
+    source: *by_eye
+    regression: true
     scan: charts
     select: {case: 1}
     quantity: y_alive and z_alive == 0
@@ -212,7 +217,8 @@ checks:
     range: [null, 0.02]
   rho_favours_prey_alone:
     statement: A larger rho enlarges it markedly.
-    source: Revutskaya (2018)
+    source: *by_eye
+    regression: true
     scan: charts
     select: {case: 2}
     quantity: y_alive and z_alive == 0
@@ -221,21 +227,21 @@ checks:
 
   attractor_a:
     statement: The attractor of figure 2a is chaotic.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 0}
     quantity: regime
     value: chaotic
   attractors_b_and_c:
     statement: Those of figures 2b and 2c are invariant curves.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: [1, 2]}
     quantity: regime
     value: quasiperiodic
   exponent_1_of_a:
     statement: The largest exponent in figure 2a is 0.028.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 0, exponent: 0}
     quantity: spectrum
@@ -243,7 +249,7 @@ checks:
     tolerance: 0.003
   exponent_2_of_a:
     statement: The second exponent in figure 2a is -0.069.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 0, exponent: 1}
     quantity: spectrum
@@ -251,7 +257,7 @@ checks:
     tolerance: 0.003
   exponent_3_of_a:
     statement: The third exponent in figure 2a is about -2.5.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 0, exponent: 2}
     quantity: spectrum
@@ -259,7 +265,7 @@ checks:
     tolerance: 0.1
   exponent_1_of_b:
     statement: The largest exponent in figure 2b is 0.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 1, exponent: 0}
     quantity: spectrum
@@ -267,7 +273,7 @@ checks:
     tolerance: 0.003
   exponent_2_of_b:
     statement: The second exponent in figure 2b is -0.042.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 1, exponent: 1}
     quantity: spectrum
@@ -275,7 +281,7 @@ checks:
     tolerance: 0.003
   exponent_1_of_c:
     statement: The largest exponent in figure 2c is 0.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 2, exponent: 0}
     quantity: spectrum
@@ -283,7 +289,7 @@ checks:
     tolerance: 0.003
   exponent_2_of_c:
     statement: The second exponent in figure 2c is -0.0105.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 2, exponent: 1}
     quantity: spectrum
@@ -291,7 +297,7 @@ checks:
     tolerance: 0.003
   exponent_3_of_c:
     statement: The third exponent in figure 2c is -0.102.
-    source: Independent computation with NumPy
+    source: Iteration in tests/reference/predator_prey.py
     scan: examples
     select: {case: 2, exponent: 2}
     quantity: spectrum

@@ -241,7 +241,7 @@ checks:
     value: 14.24
     tolerance: 0.005
   third_doubling_exactly:
-    source: High-precision root finding
+    source: Root finding in tests/reference/ricker.py
     scan: cascade
     where: event_type == flip and event_period == 4
     quantity: event_alpha
@@ -265,7 +265,7 @@ checks:
     tolerance: 0.005
     differs: {value: 0.53851888, tolerance: 1e-6, because: The stable and the unstable 2-cycle meet at 0.5385; past it neither exists.}
   fold_state_at_9.5:
-    source: High-precision root finding
+    source: Root finding in tests/reference/ricker.py
     scan: folds
     select: {alpha: 9.5, phase: 0}
     where: event_type == fold
@@ -273,7 +273,7 @@ checks:
     value: 2.99915334
     tolerance: 1e-6
   fold_at_12:
-    source: High-precision root finding
+    source: Root finding in tests/reference/ricker.py
     scan: folds
     select: {alpha: 12}
     where: event_type == fold
@@ -282,7 +282,7 @@ checks:
     tolerance: 1e-6
   doubling_of_series_1:
     statement: At rho = 1 the 2-cycle of series 1 doubles first.
-    source: High-precision root finding
+    source: Root finding in tests/reference/ricker.py
     scan: branches
     select: {rho: 1}
     where: event_type == flip
@@ -291,7 +291,7 @@ checks:
     value: 10.8973525
     tolerance: 1e-6
   doubling_of_series_2:
-    source: High-precision root finding
+    source: Root finding in tests/reference/ricker.py
     scan: branches
     select: {rho: 1}
     where: event_type == flip
@@ -320,7 +320,8 @@ checks:
     statement: >-
       At most two attractors coexist anywhere. The tolerance is 4 points of 240,000, since 5000 steps can be
       too few for chaos to show where it leads.
-    source: Frisman et al. (2019)
+    source: Frisman et al. (2019); the tolerance was set from popflow's output
+    regression: true
     scan: multistability
     quantity: n_attractors > 2
     reduce: count
@@ -421,35 +422,35 @@ checks:
 
   # The coexisting cycles. The attractor with the larger basin comes first.
   series_1_at_9.5_period:
-    <<: &cycle_1_9_5 {source: Separate programs in NumPy and SciPy, scan: shares, select: {alpha: 9.5, attractor: 0}}
+    <<: &cycle_1_9_5 {source: Iteration in tests/reference/ricker.py, scan: shares, select: {alpha: 9.5, attractor: 0}}
     quantity: attractor_period
     value: 2
   series_1_at_9.5_low: {<<: *cycle_1_9_5, quantity: attractor_x_min, value: 0.91139, tolerance: 5e-6}
   series_1_at_9.5_high: {<<: *cycle_1_9_5, quantity: attractor_x_max, value: 3.5902, tolerance: 5e-6}
   series_1_at_9.5_exponent: {<<: *cycle_1_9_5, quantity: attractor_lyapunov, value: -0.73587, tolerance: 5e-6}
-  series_1_at_9.5_share: {<<: *cycle_1_9_5, quantity: basin_fraction, value: 0.9057, tolerance: 0.001}
+  series_1_at_9.5_share: {<<: *cycle_1_9_5, quantity: basin_fraction, value: 0.9056, tolerance: 0.001}
   series_2_at_9.5_period:
-    <<: &cycle_2_9_5 {source: Separate programs in NumPy and SciPy, scan: shares, select: {alpha: 9.5, attractor: 1}}
+    <<: &cycle_2_9_5 {source: Iteration in tests/reference/ricker.py, scan: shares, select: {alpha: 9.5, attractor: 1}}
     quantity: attractor_period
     value: 2
   series_2_at_9.5_low: {<<: *cycle_2_9_5, quantity: attractor_x_min, value: 1.1528, tolerance: 5e-6}
   series_2_at_9.5_high: {<<: *cycle_2_9_5, quantity: attractor_x_max, value: 3.34878, tolerance: 5e-6}
   series_2_at_9.5_exponent: {<<: *cycle_2_9_5, quantity: attractor_lyapunov, value: -0.51235, tolerance: 5e-6}
-  series_2_at_9.5_share: {<<: *cycle_2_9_5, quantity: basin_fraction, value: 0.0943, tolerance: 0.001}
+  series_2_at_9.5_share: {<<: *cycle_2_9_5, quantity: basin_fraction, value: 0.0944, tolerance: 0.001}
   series_1_at_12_period:
-    <<: &cycle_1_12 {source: Separate programs in NumPy and SciPy, scan: shares, select: {alpha: 12, attractor: 0}}
+    <<: &cycle_1_12 {source: Iteration in tests/reference/ricker.py, scan: shares, select: {alpha: 12, attractor: 0}}
     quantity: attractor_period
     value: 4
   series_1_at_12_exponent: {<<: *cycle_1_12, quantity: attractor_lyapunov, value: -0.60995, tolerance: 5e-6}
-  series_1_at_12_share: {<<: *cycle_1_12, quantity: basin_fraction, value: 0.9383, tolerance: 0.001}
+  series_1_at_12_share: {<<: *cycle_1_12, quantity: basin_fraction, value: 0.93835, tolerance: 0.001}
   series_2_at_12_period:
-    <<: &cycle_2_12 {source: Separate programs in NumPy and SciPy, scan: shares, select: {alpha: 12, attractor: 1}}
+    <<: &cycle_2_12 {source: Iteration in tests/reference/ricker.py, scan: shares, select: {alpha: 12, attractor: 1}}
     quantity: attractor_period
     value: 2
   series_2_at_12_low: {<<: *cycle_2_12, quantity: attractor_x_min, value: 0.92737, tolerance: 5e-6}
   series_2_at_12_high: {<<: *cycle_2_12, quantity: attractor_x_max, value: 4.03547, tolerance: 5e-6}
   series_2_at_12_exponent: {<<: *cycle_2_12, quantity: attractor_lyapunov, value: -0.75603, tolerance: 5e-6}
-  series_2_at_12_share: {<<: *cycle_2_12, quantity: basin_fraction, value: 0.0617, tolerance: 0.001}
+  series_2_at_12_share: {<<: *cycle_2_12, quantity: basin_fraction, value: 0.06165, tolerance: 0.001}
 
   # Figure 7.
   period_7a: {<<: &period {source: Frisman et al. (2019), scan: examples, quantity: period}, select: {case: 0}, value: 4}
@@ -461,7 +462,7 @@ checks:
   period_7g: {<<: *period, select: {case: 6}, value: 10}
   period_7h: {<<: *period, select: {case: 7}, value: 10}
   exponent_7a:
-    <<: &exponent {source: Separate programs in NumPy and SciPy, scan: examples, quantity: lyapunov, tolerance: 5e-6}
+    <<: &exponent {source: Iteration in tests/reference/ricker.py, scan: examples, quantity: lyapunov, tolerance: 5e-6}
     select: {case: 0}
     value: -0.03291
   exponent_7b: {<<: *exponent, select: {case: 1}, value: -0.50793}

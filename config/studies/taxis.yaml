@@ -300,7 +300,7 @@ checks:
 
   prey_at_0_2: &prey
     statement: The prey's average over space and time.
-    source: An independent computation
+    source: Finite volumes in tests/reference/taxis.py
     scan: averages
     select: {Pc: 0.2}
     quantity: N_mean
@@ -334,7 +334,8 @@ checks:
     value: 1
   waves_profit_both:
     statement: Near Pc = 1 and beyond, both prey and consumption exceed those of the uniform state.
-    source: *paper
+    source: Govorukhin, Morgulis and Tyutyunov (2000); the range of Pc was chosen from popflow's output
+    regression: true
     scan: averages
     select: {Pc: {from: 0.8, to: 1.5}}
     quantity: N_mean > max(1 - Pc, 0) and NP_mean > Pc * max(1 - Pc, 0)
@@ -357,14 +358,16 @@ checks:
 
   doubled: &doubled
     statement: At Pc = 0.22 the cycle is doubled. At L = 5 it has two peaks in a period.
-    source: *paper
+    source: &chosen_length Govorukhin, Morgulis and Tyutyunov (2000); the length was chosen from popflow's output
+    regression: true
     scan: examples
     select: {Pc: 0.22}
     quantity: peaks_per_period
     value: 2
   quasiperiodic: &quasiperiodic
     statement: At Pc = 0.47 the motion is quasiperiodic.
-    source: *paper
+    source: *chosen_length
+    regression: true
     scan: examples
     select: {Pc: 0.47}
     quantity: regime
@@ -376,7 +379,8 @@ checks:
         at Pc = 0.47 is weakly chaotic, with an exponent of about 0.015; at L = 4.3 it is a torus.
   chaotic: &chaotic
     statement: At Pc = 0.65 the motion is chaotic.
-    source: *paper
+    source: *chosen_length
+    regression: true
     scan: examples
     select: {Pc: 0.65}
     quantity: regime
@@ -386,14 +390,16 @@ checks:
   chaotic_at_twice_the_resolution: {<<: *chaotic, scan: examples_refined}
   torus_in_a_shorter_habitat:
     statement: Quasiperiodic motion follows the doubled cycle. At L = 4.3 there is a torus at Pc = 0.65.
-    source: *paper
+    source: *chosen_length
+    regression: true
     scan: length_map
     select: {length: 4.3, Pc: 0.65}
     quantity: regime
     value: quasiperiodic
   chaos_after_the_torus:
     statement: Chaos follows the torus. At L = 4.3 most points from Pc = 0.85 on are chaotic.
-    source: *paper
+    source: *chosen_length
+    regression: true
     scan: length_map
     select: {length: 4.3, Pc: {from: 0.85, to: 1.2}}
     quantity: regime == chaotic
@@ -401,7 +407,7 @@ checks:
     range: [0.5, 1]
   plain_cycles_in_a_short_habitat:
     statement: At L = 1 every cycle has one peak.
-    source: An independent computation
+    source: Finite volumes at five points, in tests/reference/taxis.py
     scan: strength_map
     quantity: peaks_per_period
     reduce: max
