@@ -67,7 +67,7 @@ def _gap(diagram: Diagram, case: Case) -> str | None:
     fixed = [name for axis in case.scan.grid() for name in (axis.name, *axis.columns) if name in case.fixed]
     place = " at " * bool(fixed) + ", ".join(f"{name} = {case.fixed[name]:g}" for name in fixed)
     if diagram.has_sliding_state:
-        return f"a state{place} rests on a switch of the equations, and is not followed; `regimes` shows it"
+        return f"a state{place} rests on a switch of the equations and could not be continued; try `regimes`"
     if not diagram.branches and case.region.allows(case.samples()[1]).any():
         return f"no isolated steady state was found{place}; try other values under `initial`"
     if diagram.has_omissions:

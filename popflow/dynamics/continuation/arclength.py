@@ -258,7 +258,10 @@ def _look_at_switches(path: Path, first: Node, second: Node) -> None:
 def _dead_end(path: Path, node: Node) -> Stop | None:
     """What lies just ahead, to explain why the numerics broke down."""
     ahead = node.position + _NEAR_EDGE * node.tangent
-    is_defined = np.isfinite(path.linearise(ahead[None]).residual).all()
+    # Under a fractional power a variable reaches 0 with no slope, so the tangent does not lead past it.
+    past_zero = ahead.copy()
+    past_zero[path.variables[np.abs(ahead[path.variables]) < _NEAR_EDGE]] = -_NEAR_EDGE
+    is_defined = np.isfinite(path.linearise(np.array([ahead, past_zero])).residual).all()
     return path.obstacle(node.position, ahead) or (None if is_defined else Stop.UNDEFINED)
 
 
