@@ -1,136 +1,201 @@
-"""Workers from a batch system. dask-jobqueue writes and submits the jobs; this keeps their number up.
+"""Workers from a batch system: keeping their number up, and stopping with the cause when that is no use.
 
-Its own clusters never replace a job that was cancelled or ran out of time, and leave keys where the run is.
+dask-jobqueue's own clusters never replace a job that has ended, and leave keys where the run is.
 """
 
 from __future__ import annotations
 
 import asyncio
-import importlib
 import os
-import shlex
-import sys
+import re
+import shutil
 import time
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from distributed import Scheduler, Security
+from distributed import Scheduler, SchedulerPlugin
 
 from popflow.errors import PopflowError
-from popflow.scan.cluster.launch import ONE_THREAD
+from popflow.scan.cluster import batch_systems
+from popflow.scan.cluster.batch_job import BatchJob, setting
+from popflow.scan.cluster.launch import tell
 from popflow.scan.cluster.settings import Batch
-from popflow.scan.cluster.worker import LOOPBACK
+from popflow.scan.progress import duration
 
-_SECONDS_BETWEEN_QUEUE_CHECKS = 10
+_SECONDS_BETWEEN_LISTINGS = 10
+# After a failure the next job waits this long, and twice as long after each further one, up to the limit.
+_FIRST_PAUSE, _LONGEST_PAUSE = 1, 60
+_SECONDS_BEFORE_NOTICE = 60
+# How long a run without workers waits for a batch system that has stopped answering.
+_SECONDS_OF_OUTAGE = 1800
+# While no job has been accepted, the settings are the likelier cause.
+_MAX_FIRST_REFUSALS = 5
+# These two count for each of the `workers`.
 _MAX_FALSE_STARTS = 3
+_MAX_TIMEOUTS = 2
+# A job is seen only some time after its start.
+_SHARE_OF_WALL_TIME = 0.7
 # A wall time or a cancelled job ends a worker through no fault of the tile that it was on.
 _WORKER_DEATHS_PER_TILE = 10
 
 
-@dataclass
-class _Queued:
-    job: Any
-    has_worked: bool = False
+class _LastResult(SchedulerPlugin):
+    """Notes when a task last finished."""
+
+    time = -float("inf")
+
+    def transition(self, key: Any, start: str, finish: str, *details: Any, **more: Any) -> None:
+        if finish == "memory":
+            self.time = time.monotonic()
 
 
 class BatchWorkers:
-    def __init__(self, settings: dict[str, Any], meeting: Path) -> None:
-        self.settings = Batch.model_validate(settings)
-        self.logs = meeting.parent / "worker-logs"
-        self.logs.mkdir(exist_ok=True)
-        # Jobs log to where they are submitted from; a path in a job's header could not hold a space.
-        os.chdir(self.logs)
-        self.keys = _write_keys(meeting) if self.settings.tls else {}
-        self.queued: list[_Queued] = []
-        self.names = (f"popflow-{number}" for number in count())
-        self.false_starts = 0
-        self.checked = time.monotonic()
+    def __init__(self, settings: Batch, meeting: Path, security: dict[str, Any]) -> None:
+        self.settings, self.security = settings, security
+        self.program = batch_systems.job_class(settings.kind).submit_command
+        if not shutil.which(self.program):
+            raise PopflowError(f"{self.program} is not installed here; run popflow where you submit jobs")
+        folder = meeting.parent / "worker-logs"
+        folder.mkdir(exist_ok=True)
+        # Batch systems leave their own logs where a job is submitted; its header could not hold a space.
+        os.chdir(folder)
+        self.logs = folder / (setting(settings, "log_directory") or "")
+        self.walltime = setting(settings, "walltime")
+        run = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
+        self.names = (f"popflow-{run}-{number}" for number in count())
+        self.jobs: list[BatchJob] = []
+        self.last_result = _LastResult()
+
+        # Failures in a row, of submissions and of jobs that never worked, and when jobs ran out of time.
+        self.refusals = self.false_starts = 0
+        self.timeouts: list[float] = []
+        self.false_start_report = self.refusal = self.listing_failure = ""
+        self.was_accepted = False
+        now = time.monotonic()
+        self.next_submission = self.last_listing = self.last_sign_of_life = self.last_worker = now
+        self.notice_after: float = _SECONDS_BEFORE_NOTICE
 
     def scheduler_options(self) -> dict[str, Any]:
+        given = self.settings.scheduler_options
         options: dict[str, Any] = {"allowed_failures": _WORKER_DEATHS_PER_TILE}
-        if self.keys:
-            options |= {"protocol": "tls://", "security": Security(**self.contact()["security"])}
-        interface = (self.settings.model_extra or {}).get("interface")
-        if interface and "host" not in self.settings.scheduler_options:
+        if (interface := setting(self.settings, "interface")) and "host" not in given:
             options["interface"] = interface
-        return options | self.settings.scheduler_options
+        return options | given | {"plugins": [self.last_result]}
 
-    def contact(self) -> dict[str, Any]:
-        if not self.keys:
-            return {}
-        files = {
-            f"tls_{role}_{part}": self.keys[part] for role in ("client", "scheduler") for part in self.keys
-        }
-        return {"security": files | {"tls_ca_file": self.keys["cert"], "require_encryption": True}}
+    def advice_on_deaths(self) -> str:
+        walltime = f" ({self.walltime})" if self.walltime else ""
+        return (
+            f"it needs either more than a job's wall time{walltime} or more than its `memory` "
+            f"({self.settings.memory}); raise that, or give the scan a smaller `tile`; "
+            f"see the logs in {self.logs}"
+        )
 
     async def replenish(self, scheduler: Scheduler) -> None:
-        names = [str(worker.name) for worker in scheduler.workers.values()]
-        in_queue = await self._in_queue()
-        for queued in list(self.queued):
-            is_working = any(
-                name == queued.job.name or name.startswith(f"{queued.job.name}-") for name in names
+        await self._drop_ended(scheduler)
+        if scheduler.workers:
+            self.last_sign_of_life = self.last_worker = time.monotonic()
+            self.notice_after = _SECONDS_BEFORE_NOTICE
+        self._stop_if_hopeless(has_workers=bool(scheduler.workers))
+        while len(self.jobs) < self.settings.workers and time.monotonic() >= self.next_submission:
+            await self._submit(scheduler.address)
+        waited = time.monotonic() - self.last_worker
+        if waited > self.notice_after and self.jobs:
+            self.notice_after *= 4
+            state = (
+                self.listing_failure
+                or f"{self.settings.kind} lists '{self.jobs[0].listed or self.jobs[0].id}'"
             )
-            if is_working:
-                queued.has_worked, self.false_starts = True, 0
-            elif queued.has_worked or (in_queue is not None and queued.job.job_id not in in_queue):
-                self.false_starts += not queued.has_worked
-                await queued.job.close()
-                self.queued.remove(queued)
+            tell(f"waiting for a worker for {duration(waited)}; {state}")
+
+    async def _drop_ended(self, scheduler: Scheduler) -> None:
+        gone = await self._gone_from_queue()
+        now = time.monotonic()
+        for job in list(self.jobs):
+            workers = [worker for worker in scheduler.workers.values() if job.owns(str(worker.name))]
+            if workers:
+                if job.connected is None:
+                    job.connected, self.false_starts = now, 0
+                job.has_tiles = any(worker.processing for worker in workers)
+                continue
+            if job.connected is not None:
+                if self._ran_out_of_time(job, job.connected):
+                    self.timeouts.append(now)
+            elif job.has_ended() or job in gone:
+                self.false_starts += 1
+                self.false_start_report = job.last_report()
+                self._pause(self.false_starts // self.settings.workers)
+                if self.false_starts == 1:
+                    tell(f"job {job.id} ended before it reached the scheduler, and is replaced")
+            else:
+                continue
+            await job.cancel()
+            self.jobs.remove(job)
+
+    def _ran_out_of_time(self, job: BatchJob, connected: float) -> bool:
+        """Whether a job that has ended had tiles for its whole wall time, in which no tile was finished."""
+        limit = batch_systems.wall_seconds(self.settings.kind, self.walltime)
+        if limit is None or not job.has_tiles or self.last_result.time > connected:
+            return False
+        return time.monotonic() - (job.started or connected) > _SHARE_OF_WALL_TIME * limit
+
+    async def _gone_from_queue(self) -> list[BatchJob]:
+        """The jobs that have yet to work and never will. The batch system is asked only now and then."""
+        waiting, kind = [job for job in self.jobs if job.connected is None], self.settings.kind
+        if not waiting or time.monotonic() - self.last_listing < _SECONDS_BETWEEN_LISTINGS:
+            return []
+        # HTCondor's options for cancelling say where the queue is.
+        options = setting(self.settings, "cancel_command_extra") or ()
+        try:
+            lines = await batch_systems.listed_jobs(kind, [job.id for job in waiting], options)
+        except OSError as error:
+            self.listing_failure = f"the queue cannot be read ({error})"
+            return []
+        finally:
+            self.last_listing = time.monotonic()
+        self.listing_failure, self.last_sign_of_life = "", time.monotonic()
+        for job in waiting:
+            job.listed = lines.get(job.id, "")
+        will_not_run = batch_systems.SYSTEMS[kind].will_not_run
+        return [job for job in waiting if not job.listed or re.search(will_not_run, job.listed)]
+
+    async def _submit(self, address: str) -> None:
+        name = next(self.names)
+        job = BatchJob(self.settings, name, self.logs / f"{name}.log", address, self.security)
+        try:
+            await job.submit()
+        except OSError as error:
+            if self.refusals == 0:
+                tell(f"{error}; trying again")
+            self.refusals, self.refusal = self.refusals + 1, str(error)
+            self._pause(self.refusals)
+            return
+        self.jobs.append(job)
+        self.refusals, self.was_accepted = 0, True
+        # A new job may take a moment to show in the list.
+        self.last_listing = self.last_sign_of_life = time.monotonic()
+
+    def _pause(self, failures: int) -> None:
+        seconds = _FIRST_PAUSE * 2 ** min(max(failures - 1, 0), 20)
+        self.next_submission = time.monotonic() + min(seconds, _LONGEST_PAUSE)
+
+    def _stop_if_hopeless(self, has_workers: bool) -> None:
+        self.timeouts = [moment for moment in self.timeouts if moment > self.last_result.time]
+        if len(self.timeouts) >= _MAX_TIMEOUTS * self.settings.workers:
+            raise PopflowError(
+                f"a tile takes longer than the wall time: {len(self.timeouts)} jobs in a row reached it "
+                f"({self.walltime}) and finished none; raise `walltime`, or give the scan a smaller `tile`"
+            )
+        if has_workers:
+            return
         if self.false_starts >= _MAX_FALSE_STARTS * self.settings.workers:
-            raise PopflowError(f"its jobs end before they reach the scheduler; see the logs in {self.logs}")
-        while len(self.queued) < self.settings.workers:
-            self.queued.append(_Queued(self._job(scheduler.address)))
-            await self.queued[-1].job.start()
-
-    async def _in_queue(self) -> set[str] | None:
-        """The ids of this user's jobs, now and then; only so is a job seen to end before it ever worked."""
-        if self.settings.kind != "slurm" or time.monotonic() - self.checked < _SECONDS_BETWEEN_QUEUE_CHECKS:
-            return None
-        self.checked = time.monotonic()
-        squeue = await asyncio.create_subprocess_exec(
-            "squeue", "--me", "--noheader", "--format=%i", stdout=asyncio.subprocess.PIPE
-        )
-        listed, _ = await squeue.communicate()
-        return set(listed.decode().split()) if squeue.returncode == 0 else None
-
-    def _job(self, address: str) -> Any:
-        module = importlib.import_module(f"dask_jobqueue.{self.settings.kind}")
-        job_class = next(c for name, c in vars(module).items() if name.lower() == f"{self.settings.kind}job")
-        given = self.settings.model_extra or {}
-        arguments = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0", "--memory-limit", "0"]
-        if self.keys:
-            # dask-jobqueue joins its arguments into a script without quoting them.
-            cert, key = (shlex.quote(self.keys[part]) for part in ("cert", "key"))
-            arguments += ["--protocol", "tls://", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key]
-        options = {
-            "job_name": "popflow",
-            "processes": 1,
-            "nanny": given.get("processes", 1) > 1,
-            "python": shlex.quote(sys.executable),
-            **given,
-            "worker_extra_args": [*arguments, *given.get("worker_extra_args", [])],
-            "job_script_prologue": [
-                *(f"export {name}={value}" for name, value in ONE_THREAD.items()),
-                *given.get("job_script_prologue", []),
-            ],
-        }
-        return job_class(
-            address, name=next(self.names), cores=self.settings.cores, memory=self.settings.memory, **options
-        )
+            raise PopflowError(f"its jobs end before they reach the scheduler; {self.false_start_report}")
+        if self.refusals >= _MAX_FIRST_REFUSALS and not self.was_accepted:
+            raise PopflowError(self.refusal)
+        if time.monotonic() - self.last_sign_of_life > _SECONDS_OF_OUTAGE:
+            cause = self.listing_failure if self.jobs else self.refusal
+            raise PopflowError(f"it has had no worker for {duration(_SECONDS_OF_OUTAGE)}, and {cause}")
 
     async def close(self) -> None:
-        await asyncio.gather(*(queued.job.close() for queued in self.queued), return_exceptions=True)
-        self.queued.clear()
-
-
-def _write_keys(folder: Path) -> dict[str, str]:
-    """A certificate and its key for this run alone, in files that only the user can read."""
-    temporary = Security.temporary()
-    paths = {}
-    for part, content in (("cert", temporary.tls_worker_cert), ("key", temporary.tls_worker_key)):
-        paths[part] = str(folder / f"{part}.pem")
-        with os.fdopen(os.open(paths[part], os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            file.write(content)
-    return paths
+        await asyncio.gather(*(job.cancel() for job in self.jobs), return_exceptions=True)
+        self.jobs.clear()

@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from popflow.errors import PopflowError
-from popflow.scan.cluster.launch import publish
+from popflow.scan.cluster.launch import publish, tell
 from popflow.scan.cluster.lifeline import end_with_owner
-from popflow.scan.cluster.worker import LOOPBACK, LocalWorkers, configure_dask
+from popflow.scan.cluster.settings import Batch
+from popflow.scan.cluster.worker import LocalWorkers, configure_dask
 
 if TYPE_CHECKING:
     from distributed import Scheduler
@@ -28,8 +29,8 @@ class Workers(Protocol):
     def scheduler_options(self) -> dict[str, Any]:
         """Where and how the scheduler listens."""
 
-    def contact(self) -> dict[str, Any]:
-        """What a client needs besides the address."""
+    def advice_on_deaths(self) -> str:
+        """What to tell the user when a tile ends each worker that takes it."""
 
     async def replenish(self, scheduler: Scheduler) -> None:
         """Start the workers that are missing."""
@@ -47,15 +48,15 @@ async def serve(meeting: Path) -> None:
     workers: Workers | None = None
     scheduler = None
     try:
+        configure_dask(meeting)
         if request["batch"]:
-            from popflow.scan.cluster.batch import BatchWorkers
-
-            workers = BatchWorkers(request["batch"], meeting)
+            workers, security = _batch_workers(request["batch"], meeting)
         else:
             workers = LocalWorkers(request["cores"], request["seconds"], meeting)
-        scheduler = await _scheduler(workers, meeting)
+            security = _write_keys(meeting)
+        scheduler = await _scheduler(workers, security)
         await workers.replenish(scheduler)
-        publish(meeting, address=scheduler.address, **workers.contact())
+        publish(meeting, address=scheduler.address, security=security, advice=workers.advice_on_deaths())
         while not await _is_set_within(stop, 0.25):
             await workers.replenish(scheduler)
     except (PopflowError, OSError, RuntimeError, ValueError, TypeError) as error:
@@ -68,13 +69,33 @@ async def serve(meeting: Path) -> None:
     await stop.wait()
 
 
-async def _scheduler(workers: Workers, meeting: Path) -> Scheduler:
-    configure_dask(meeting)
-    from distributed import Scheduler
+# These three import distributed late: it takes a while, and has to be configured first.
+def _write_keys(meeting: Path) -> dict[str, Any]:
+    from popflow.scan.cluster.servers import write_keys
 
-    # Without a dashboard it still serves HTTP, which TLS does not cover, and by default on every interface.
-    options: dict[str, Any] = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0", "port": 0}
-    return await Scheduler(**(options | workers.scheduler_options()))
+    return write_keys(meeting)
+
+
+def _batch_workers(given: dict[str, Any], meeting: Path) -> tuple[Workers, dict[str, Any]]:
+    from popflow.scan.cluster.batch import BatchWorkers
+
+    settings = Batch.model_validate(given)
+    if not settings.tls:
+        tell("warning: with `tls: false`, whoever can reach the scheduler or a worker can run code as you")
+    security = _write_keys(meeting) if settings.tls else {}
+    return BatchWorkers(settings, meeting, security), security
+
+
+async def _scheduler(workers: Workers, security: dict[str, Any]) -> Scheduler:
+    from distributed import Security
+
+    from popflow.scan.cluster import servers
+
+    options = {"protocol": "tls://", "security": Security(**security)} if security else {}
+    scheduler = await servers.Scheduler(**(options | workers.scheduler_options()))
+    if scheduler.dashboard_link:
+        tell(f"the dashboard is at {scheduler.dashboard_link}")
+    return scheduler
 
 
 async def _is_set_within(event: asyncio.Event, seconds: float) -> bool:

@@ -7,6 +7,7 @@ what to start, and `contact.json` how to reach it, or why it could not be starte
 from __future__ import annotations
 
 import json
+import logging
 import shutil
 import subprocess
 import sys
@@ -29,7 +30,10 @@ if TYPE_CHECKING:
 
 # Kernels take their cores as tasks; a pool of threads inside each would take more than --cores.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+LOOPBACK = "127.0.0.1"
 _SECONDS_TO_STOP = 60
+_GONE = "the cluster has gone"
+_ADVICE_ON_DEATHS = "it needs more time or more memory than they have; give the scan a smaller `tile`"
 
 
 @contextmanager
@@ -69,6 +73,10 @@ def started(cluster: Cluster, cores: int, shared: Path, seconds: float) -> Itera
         shutil.rmtree(meeting, ignore_errors=True)
 
 
+def tell(text: str) -> None:
+    print(f"popflow: {text}", file=sys.stderr, flush=True)
+
+
 def publish(meeting: Path, **contact: Any) -> None:
     write_atomically(meeting / "contact.json", json.dumps(contact))
 
@@ -80,7 +88,7 @@ def contact_in(meeting: Path) -> dict[str, Any]:
             contact = dict(json.loads((meeting / "contact.json").read_bytes()))
         except FileNotFoundError:
             if not _host_lives(meeting):
-                raise PopflowError("the cluster ended before it was ready") from None
+                raise PopflowError(_GONE) from None
             time.sleep(0.02)
             continue
         if "failure" in contact:
@@ -104,22 +112,29 @@ def connect(meeting: Path) -> Iterator[Client]:
     from distributed.comm import CommClosedError
 
     contact = contact_in(meeting)
+    if not _host_lives(meeting):
+        raise PopflowError(_GONE)
+    # A client that loses its scheduler logs tracebacks, for which the errors below stand in.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     security = Security(**contact["security"]) if contact.get("security") else None
     # One attempt to reconnect is enough: a scheduler that has gone does not come back.
     with dask.config.set({"distributed.comm.timeouts.connect": "10s"}):
         try:
             client = Client(contact["address"], security=security, set_as_default=False)
         except (OSError, ValueError) as error:
+            contact_in(meeting)
             raise PopflowError(f"no Dask scheduler answers at {contact['address']}: {error}") from None
         try:
             yield client
         except KilledWorker:
-            raise PopflowError(
-                "one tile has ended each worker that took it, most likely for lack of memory; "
-                "give the workers more, or the scan a smaller `tile`"
-            ) from None
-        except (CancelledError, CommClosedError):
+            advice = contact.get("advice", _ADVICE_ON_DEATHS)
+            raise PopflowError(f"one tile has ended each worker that took it: {advice}") from None
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+                raise
+            # This raises the cluster's own reason, if it gave one.
             contact_in(meeting)
-            raise PopflowError("the cluster has gone") from None
+            raise PopflowError(_GONE) from None
         finally:
             client.close()

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
+from popflow.scan.cluster import batch_systems
+from popflow.spec.base import unknown
 from popflow.spec.values import Count
 
 BatchSystem = Literal["slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor"]
@@ -27,6 +29,13 @@ class Batch(BaseModel):
     """Without it, whoever can reach the scheduler can run code as you."""
     scheduler_options: dict[str, Any] = {}
     """For Dask's Scheduler, such as `host`, `interface` or `port`."""
+
+    @model_validator(mode="after")
+    def _refuse_unknown_keys(self) -> Batch:
+        for key in self.model_extra or ():
+            if key not in (known := batch_systems.job_keys(self.kind)):
+                raise unknown(f"{self.kind} setting", key, {*known, *Batch.model_fields}, key)
+        return self
 
 
 #: "local", the address of a running scheduler, or a batch system.

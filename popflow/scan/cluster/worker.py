@@ -14,13 +14,12 @@ from typing import TYPE_CHECKING, Any
 import psutil
 
 from popflow.errors import PopflowError
-from popflow.scan.cluster.launch import contact_in
+from popflow.scan.cluster.launch import LOOPBACK, contact_in
 from popflow.scan.cluster.lifeline import end_with_owner, owned_environment
 
 if TYPE_CHECKING:
     from distributed import Scheduler
 
-LOOPBACK = "127.0.0.1"
 # Threads take turns at the compiler and at the Python around kernels. A process does not, but takes memory
 # and some seconds to start, so it needs this much work.
 _THREADS_PER_PROCESS = 8
@@ -61,10 +60,10 @@ class LocalWorkers:
         return subprocess.Popen(command, env=owned_environment())
 
     def scheduler_options(self) -> dict[str, Any]:
-        return {"host": LOOPBACK, "protocol": "tcp://"}
+        return {"host": LOOPBACK}
 
-    def contact(self) -> dict[str, Any]:
-        return {}
+    def advice_on_deaths(self) -> str:
+        return "most likely it needs more memory than is free; use fewer `--cores`, or a smaller `tile`"
 
     async def replenish(self, scheduler: Scheduler) -> None:
         for position, process in enumerate(self.processes):
@@ -85,20 +84,22 @@ async def _work(meeting: Path, threads: int) -> None:
     # Importing makes many objects that last, and no garbage.
     gc.disable()
     configure_dask(meeting)
-    from distributed import Worker
+    from distributed import Security
+
+    from popflow.scan.cluster.servers import Worker
 
     # Every task needs these, and the first is still some way off.
     for name in ("numba", "popflow.scan.store"):
         import_module(name)
     gc.freeze()
     gc.enable()
+    contact = contact_in(meeting)
     worker = await Worker(
-        contact_in(meeting)["address"],
+        contact["address"],
         nthreads=threads,
         host=LOOPBACK,
-        protocol="tcp://",
-        dashboard=False,
-        dashboard_address=f"{LOOPBACK}:0",
+        protocol="tls://",
+        security=Security(**contact["security"]),
         # Tasks return only receipts, so there is nothing to spill, and a paused worker would hang the run.
         memory_limit=0,
     )
