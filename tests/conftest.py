@@ -40,10 +40,15 @@ def update(client, tmp_path):
     from popflow.scan.shelf import Shelf
     from popflow.study.loading import load
 
-    def run(study, name="chart", draft=False):
+    def run(study, name="chart", draft=False, refresh=False):
         scan = load(study, draft=draft).scans[name]
         return driver.update(
-            scan, Shelf(tmp_path / "study", name), lambda: nullcontext(client), print, draft=draft
+            scan,
+            Shelf(tmp_path / "study", name),
+            lambda: nullcontext(client),
+            print,
+            draft=draft,
+            refresh=refresh,
         )
 
     return run

@@ -10,6 +10,10 @@ from pathlib import Path
 
 _ROOT = Path(__file__).parents[2]
 IMPORT = re.compile(r"^[ \t]*from (popflow[\w.]*) import (\([^)]*\)|.*)\n", re.MULTILINE)
+# A docstring starts its line and is no argument or item. Python's parser would slow every start.
+_LONG_STRING = re.compile(
+    r'(?P<docstring>(?<![(\[,]\n)^ *r?"{3}.*?"{3})|"{3}.*?"{3}|\x27{3}.*?\x27{3}', re.MULTILINE | re.DOTALL
+)
 
 
 def _path(module: str) -> Path | None:
@@ -52,8 +56,13 @@ def closure(modules: Iterable[str]) -> list[str]:
     return ordered
 
 
+@cache
+def code(module: str) -> str:
+    """A module's source without docstrings, comment lines and blank lines."""
+    text = _LONG_STRING.sub(lambda found: "" if found["docstring"] else found[0], source(module))
+    return "\n".join(line for line in text.splitlines() if line.strip() and line.lstrip()[0] != "#")
+
+
 def digest(modules: Iterable[str]) -> str:
-    """A hash of the modules' code that blank lines and comment lines do not change."""
-    lines = (line for module in sorted(modules) for line in source(module).splitlines())
-    code = "\n".join(line for line in lines if line.strip() and not line.lstrip().startswith("#"))
-    return hashlib.sha256(code.encode()).hexdigest()
+    """A hash of the modules' `code`."""
+    return hashlib.sha256("\n".join(map(code, sorted(modules))).encode()).hexdigest()

@@ -1,10 +1,10 @@
-"""Counting what a scan's points turned out to be, and why some failed."""
+"""Counting what a scan's points turned out to be, and why some failed or are undecided."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,14 +22,20 @@ if TYPE_CHECKING:
 _SOUND_ENDINGS = ("completed", "diverged", "excluded")
 # An orbit in steps has no `outcome`, and its values do not always tell these two apart.
 _LOST = "diverged_or_failed"
+#: What it means for each doubtful verdict that the integration itself was completed.
+_DOUBTS = {"undecided": "not_settled", "failed": "could_not_be_measured"}
 
 
 @dataclass(frozen=True)
 class Census:
     #: The number of points with each verdict. Those of `attractors` are starts, of `bifurcations` diagrams.
-    counts: dict[str, int] = field(default_factory=dict)
-    #: The number of failed points for each cause, where the store has it.
-    causes: dict[str, int] = field(default_factory=dict)
+    counts: dict[str, int]
+    #: For a verdict whose causes the store has, the number of points with each.
+    causes: dict[str, dict[str, int]]
+
+    @property
+    def undecided(self) -> int:
+        return self.counts.get("undecided", 0)
 
     @property
     def failed(self) -> int:
@@ -39,27 +45,21 @@ class Census:
         """`count` as a share of the points that are not excluded."""
         return count / max(1, sum(self.counts.values()) - self.counts.get("excluded", 0))
 
-    @property
-    def why_failed(self) -> str:
-        if len(self.causes) == 1:
-            return _words(*self.causes)
-        return ", ".join(f"{count:,} {_words(cause)}" for cause, count in Counter(self.causes).most_common())
+    def _told(self, verdict: str) -> str:
+        causes = Counter(self.causes.get(verdict, {})).most_common()
+        why = ", ".join(f"{count:,} {cause}" if len(causes) > 1 else cause for cause, count in causes)
+        return f"{self.counts[verdict]:,} {verdict}{f' ({why})' if why else ''}".replace("_", " ")
 
     def __str__(self) -> str:
-        """As in `12 periodic, 3 failed (2 too stiff, 1 not finite)`: the commonest first, failures last."""
-        verdicts = sorted(self.counts, key=lambda name: (name in ("failed", _LOST), -self.counts[name]))
-        text = ", ".join(f"{self.counts[name]:,} {_words(name)}" for name in verdicts)
-        return f"{text} ({self.why_failed})" if self.causes else text
-
-
-def _words(name: str) -> str:
-    return name.replace("_", " ")
+        """As in `12 periodic, 3 failed (2 too stiff, 1 not finite)`: the commonest first, doubts last."""
+        verdicts = sorted(self.counts, key=lambda name: (name in (*_DOUBTS, _LOST), -self.counts[name]))
+        return ", ".join(map(self._told, verdicts))
 
 
 def of_store(scan: Scan, journal: Journal) -> Census:
     """The census of a complete store: as its journal has it, or else counted now."""
-    if "census" in journal.closing:
-        return Census(**journal.closing["census"])
+    if "counts" in journal.closing:
+        return Census(journal.closing["counts"], journal.closing["causes"])
     from popflow.scan.store import open_dataset
 
     return count(scan, open_dataset(journal.store))
@@ -67,42 +67,43 @@ def of_store(scan: Scan, journal: Journal) -> Census:
 
 def count(scan: Scan, dataset: xarray.Dataset) -> Census:
     """The census of a scan's dataset, which may be lazy and larger than memory."""
-    causes: Counter[str] = Counter()
-    if "regime" in dataset:
+    # A model's own variable may be named `regime` or `outcome`, but it has no categories.
+    verdicts = {name for name, variable in dataset.data_vars.items() if "flag_meanings" in variable.attrs}
+    counts: Counter[str] = Counter()
+    causes: dict[str, Counter[str]] = {}
+    if "regime" in verdicts:
         counts = _categories(dataset, "regime")
-        if "outcome" in dataset:
-            causes = _categories(dataset, "outcome", among_failed=True)
-            causes["could_not_be_measured"] = causes.pop("completed", 0)
+        if "outcome" in verdicts:
+            for doubt in filter(counts.get, _DOUBTS):
+                causes[doubt] = _categories(dataset, "outcome", among=doubt)
+                causes[doubt][_DOUBTS[doubt]] += causes[doubt].pop("completed")
         else:
-            causes["not_finite"] = counts["failed"]
-    elif "outcome" in dataset:
-        causes = _categories(dataset, "outcome")
-        counts = Counter({name: causes.pop(name, 0) for name in _SOUND_ENDINGS})
-        counts["failed"] = causes.total()
-    elif "attractor_regime" in dataset:
+            causes["failed"] = Counter(not_finite=counts["failed"])
+    elif "outcome" in verdicts:
+        causes["failed"] = _categories(dataset, "outcome")
+        counts = Counter({name: causes["failed"].pop(name) for name in _SOUND_ENDINGS})
+        counts["failed"] = causes["failed"].total()
+    elif "attractor_regime" in verdicts:
         counts = _starts(scan, dataset)
-        causes["cause_not_stored"] = counts["failed"]
-    elif "complete" in dataset:
+        causes["failed"] = Counter(cause_not_stored=counts["failed"])
+    elif scan.analysis == "bifurcations":
         whole = int(dataset["complete"].sum())
         counts = Counter(complete=whole, incomplete=dataset["complete"].size - whole)
     elif scan.analysis == "orbit":
         counts = _orbits_in_steps(scan, dataset)
-        causes["not_finite"] = counts[_LOST]
-    else:
-        counts = Counter()
-    return Census(dict(+counts), dict(+causes))
+        causes[_LOST] = Counter(not_finite=counts[_LOST])
+    return Census(dict(+counts), {verdict: dict(+found) for verdict, found in causes.items() if +found})
 
 
 def _codes(variable: xarray.DataArray) -> dict[str, int]:
     return dict(zip(variable.attrs["flag_meanings"].split(), variable.attrs["flag_values"], strict=True))
 
 
-def _categories(dataset: xarray.Dataset, name: str, *, among_failed: bool = False) -> Counter[str]:
+def _categories(dataset: xarray.Dataset, name: str, among: str | None = None) -> Counter[str]:
+    """The number of points in each category of a variable: of all points, or of those of one regime."""
     found: Counter[str] = Counter()
-    for block in blocks(dataset, {name, "regime"} if among_failed else [name]):
-        values = block[name]
-        if among_failed:
-            values = values[block["regime"] == _codes(dataset["regime"])["failed"]]
+    for block in blocks(dataset, {name, "regime"} if among else [name]):
+        values = block[name][block["regime"] == _codes(dataset["regime"])[among]] if among else block[name]
         found.update({flag: int((values == code).sum()) for flag, code in _codes(dataset[name]).items()})
     return found
 

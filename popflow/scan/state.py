@@ -40,9 +40,11 @@ class ScanState:
 
     @cached_property
     def _stores(self) -> list[Journal]:
-        """The final store, then the others from the newest method down."""
-        others = sorted(self.shelf.side_stores(), key=lambda journal: -journal.method)
-        return [journal for journal in (self.finished, *others) if journal and journal.header]
+        """From the newest method down, and within a method the final store first."""
+        found = [
+            journal for journal in (self.finished, *self.shelf.side_stores()) if journal and journal.header
+        ]
+        return sorted(found, key=lambda journal: -journal.method)
 
     def _agrees(self, journal: Journal, key: str, hashed: Callable[[Scan], str]) -> bool:
         """Whether a store's scan hashes as this one. Another release's own hash may differ all the same."""

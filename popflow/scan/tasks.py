@@ -58,7 +58,7 @@ def complete_store(job: bytes, of_tiles: list[environment.Environment]) -> dict[
         "files": files,
         "seconds": round(time.thread_time() - start, 4),
         "environments": environments,
-        "census": asdict(census.count(own.scan, store.open_dataset(own.store))),
+        **asdict(census.count(own.scan, store.open_dataset(own.store))),
     }
 
 

@@ -10,7 +10,7 @@ import zarr
 
 import popflow
 from popflow.locks import locked
-from popflow.scan import journal, store, tasks
+from popflow.scan import journal, tasks
 from popflow.scan.shelf import Shelf
 from popflow.scan.state import ScanState
 from popflow.study.loading import load
@@ -19,31 +19,6 @@ from popflow.workflow.plan import Plan
 from tests.support import ROOT, assert_same_bits, logistic, opened
 
 R = {"from": 2.5, "to": 4.5, "points": 21}
-
-
-@pytest.fixture
-def final(tmp_path):
-    return tmp_path / "study" / "chart.zarr"
-
-
-@pytest.fixture
-def stopped(update, monkeypatch):
-    """Run a scan whose worker fails from the fourth tile on, after writing half of each."""
-
-    def run(study):
-        write = store.write_tile
-
-        def failing(path, arrays, tiling, number, values):
-            if number < 3:
-                return write(path, arrays, tiling, number, values)
-            write(path, dict(list(arrays.items())[-2:]), tiling, number, values)
-            raise OSError(28, "No space left on device")
-
-        with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
-            patch.setattr(store, "write_tile", failing)
-            update(study)
-
-    return run
 
 
 def state_of(study, final):

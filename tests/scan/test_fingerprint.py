@@ -1,5 +1,6 @@
 """What counts as the same scan, whichever release wrote it down."""
 
+import ast
 import copy
 import json
 
@@ -10,7 +11,7 @@ from popflow.scan import fingerprint
 from popflow.spec.attributes import reread, resolved
 from popflow.study import bundled, registry
 from popflow.study.loading import load
-from tests.support import logistic
+from tests.support import ROOT, logistic
 
 ANALYSES = [(kind, analysis) for kind, offered in registry.ANALYSES.items() for analysis in offered]
 
@@ -52,3 +53,18 @@ def test_neither_source_nor_titles_nor_tiles_are_part_of_a_scan(monkeypatch):
     monkeypatch.setattr(fingerprint, "code_hash", lambda modules: "reworded")
     monkeypatch.setattr(sources, "digest", lambda modules: "reworded")
     assert hashes(reworded) == before
+
+
+def test_the_hash_of_code_sees_every_line_but_docstrings_and_comments():
+    """Figures and compiled kernels are known by it. Python's own parser says where the docstrings are."""
+    for path in (ROOT / "popflow").rglob("*.py"):
+        text = path.read_text(encoding="utf-8")
+        strings = [n for n in ast.walk(ast.parse(text)) if isinstance(n, ast.Expr) and _is_text(n.value)]
+        described = {number for node in strings for number in range(node.lineno, node.end_lineno + 1)}
+        lines = [line for number, line in enumerate(text.splitlines(), 1) if number not in described]
+        expected = "\n".join(line for line in lines if line.strip() and line.lstrip()[0] != "#")
+        assert sources.code(".".join(path.relative_to(ROOT).with_suffix("").parts)) == expected, path
+
+
+def _is_text(node):
+    return isinstance(node, ast.Constant) and isinstance(node.value, str)

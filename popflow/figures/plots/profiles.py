@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from popflow.figures import fields, lines, style
 from popflow.figures.panel import Panel
+from popflow.spec.attributes import variables_of
 from popflow.spec.base import SpecError
 from popflow.spec.layout import Layout
 
@@ -33,7 +34,7 @@ class Profiles(Panel):
             )
 
     def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
-        name = self.variable or lines.default_variables(dataset)[0]
+        name = self.variable or variables_of(dataset)[0]
         data = dataset[name]
         if "time" not in data.dims:
             data = data.drop_vars("time", errors="ignore").expand_dims("time")
