@@ -34,7 +34,7 @@ _STRETCH = 4
 class MapAttractors(Attractors, MapRegimes):
     """The attractors that a grid or a random sample of starts reaches, and their basins."""
 
-    method_version = 2
+    method_version = 3
 
     model: MapModel
     """The name of one of the study's models, or of one in the catalogue."""
@@ -53,16 +53,16 @@ class MapAttractors(Attractors, MapRegimes):
             orbits = system.sample(parameters.take(some, axis=0), states, steps, at=at, align=True)
             return orbits[:, :, : system.variables]
 
-        signatures = Signatures(fates.regime, fates.alive, self.samples)
+        signatures, angles = Signatures(fates.regime, fates.alive, self.samples), system.angles(parameters)
         settled = np.flatnonzero(fates.regime <= Regime.CHAOTIC)
         strides = self._acting_periods(parameters)[settled] if system.period > 1 else np.ones_like(settled)
         for stride, forced_alike in by_value(settled, strides):
             is_cycle = fates.regime[forced_alike] <= Regime.PERIODIC
             cycles, others = forced_alike[is_cycle], forced_alike[~is_cycle]
             for period, some in by_value(cycles, np.maximum(fates.period[cycles], 1)):
-                signatures.write(
-                    some, onward(some, np.arange(0, math.lcm(period, stride), stride)), is_cycle=True
-                )
+                orbits = onward(some, np.arange(0, math.lcm(period, stride), stride))
+                angles.join_ends(orbits.transpose(1, 2, 0), some)
+                signatures.write(some, orbits, is_cycle=True)
             for stretches, some in by_value(others, self._stretches(onward, fates, others, stride)):
                 places = irregular_places(self.samples) * self._spacing(stride) * _STRETCH**stretches
                 signatures.write(some, onward(some, stride * places.astype(np.int64)), is_cycle=False)
@@ -122,10 +122,12 @@ class MapAttractors(Attractors, MapRegimes):
 
     def _mark_unstable_synchrony(self, parameters: Floats, starts: Floats, fates: Fates) -> None:
         """Identical patches that start alike stay alike to the last bit, also in chaos that repels."""
+        from popflow.dynamics.maps.nudges import has_twins
+
         system = self.system(self.exponents or 1)
         some = np.flatnonzero((fates.regime == Regime.CHAOTIC) | (fates.regime == Regime.QUASIPERIODIC))
-        some = some[_has_twins(starts[some])]
-        some = some[_has_twins(fates.state[some])]
+        some = some[has_twins(starts[some])]
+        some = some[has_twins(fates.state[some])]
         if some.size:
             states = fates.state[some]
             nudged = states * (1 + _NUDGE * np.random.default_rng(0).uniform(-1, 1, system.variables))
@@ -136,14 +138,6 @@ class MapAttractors(Attractors, MapRegimes):
             twins = _matches(np.take_along_axis(np.abs(states), order, 1), 0)
             stay = _matches(np.take_along_axis(np.abs(later), order[:, None], 2), _PARTED).all(axis=1)
             fates.regime[some[(twins & ~stay).any(axis=1)]] = Regime.UNSTABLE
-
-
-def _has_twins(states: Floats) -> NDArray[np.bool_]:
-    """Whether two variables have the same size, other than 0."""
-    found = np.zeros(len(states), bool)
-    for first, second in itertools.combinations(np.abs(states.T), 2):
-        found |= (first == second) & (first > 0)
-    return found
 
 
 def _matches(sizes: Floats, tolerance: float) -> NDArray[np.bool_]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.dynamics.maps.angles import Angles
 from popflow.dynamics.maps.system import LANES, Floats, Integers, MapSystem
 from popflow.equations import kernels
 
@@ -15,6 +16,8 @@ from popflow.equations import kernels
 _REACHED = 1e-9
 #: A gap that rounding alone could leave.
 _ROUNDING = 1e-13
+#: The same for each step of a cycle that draws nothing in. A larger gap is a slow drift.
+_ROUNDING_IN_A_STEP = 5e-16
 #: A log multiplier that rounding alone could give, as on a line of equilibria.
 _NEUTRAL = 1e-7
 
@@ -49,7 +52,8 @@ class Cycles:
         periods is tiny long before that distance is, which would pass for a cycle twice as long.
         """
         contraction = -np.expm1(np.minimum(self.growth, 0))
-        return (self.growth <= _NEUTRAL) & (self.gap <= np.maximum(_REACHED * contraction, _ROUNDING))
+        rounding = np.where(contraction > _NEUTRAL, _ROUNDING, _ROUNDING_IN_A_STEP * self.length)
+        return (self.growth <= _NEUTRAL) & (self.gap <= np.maximum(_REACHED * contraction, rounding))
 
     def repels(self) -> NDArray[np.bool_]:
         return self.growth > _NEUTRAL
@@ -67,6 +71,7 @@ def trace_cycles(
     constants: Floats,
     states: Floats,
     floors: Floats,
+    angles: Angles,
     points: Integers,
     lengths: Integers,
     start: int,
@@ -85,6 +90,7 @@ def trace_cycles(
         orbit, jacobians = system.trace(
             constants, states, points[call], start, np.arange(longest + 1), longest
         )
+        angles.join_ends(orbit, points[call])
         verdicts.log_multipliers(jacobians, some, growth[call])
         some_ranges, some_gaps = np.empty((3, len(some), system.reported)), np.zeros((3, len(some)))
         verdicts.describe_cycles(
@@ -92,6 +98,7 @@ def trace_cycles(
             some,
             growth[call],
             floors[points[call]],
+            angles.turn[points[call]],
             some_ranges,
             alive[call],
             some_gaps,
@@ -106,12 +113,12 @@ def _similar_lengths(lengths: Integers, variables: int) -> Iterator[slice]:
     first = 0
     while first < len(lengths):
         limit = 4 * int(lengths[first])
-        end = min(first + _room(limit, variables), int(np.searchsorted(lengths, limit, "right")))
+        end = min(first + room_for(limit, variables), int(np.searchsorted(lengths, limit, "right")))
         yield slice(first, end)
         first = end
 
 
-def _room(length: int, variables: int) -> int:
+def room_for(length: int, variables: int) -> int:
     """How many cycles to trace at once: whole batches that stay in the cache, or what memory allows."""
     values = length * variables**2
     return max(1, min(max(LANES, _CACHED_VALUES // values // LANES * LANES), _MOST_VALUES // values))

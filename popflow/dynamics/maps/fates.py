@@ -6,7 +6,7 @@ ranks, so that the lanes stay full.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from popflow.dynamics.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXPONENT_ZERO
 from popflow.dynamics.maps import ranges
 from popflow.dynamics.maps.cycles import Cycles, cycle_spectra, trace_cycles
+from popflow.dynamics.maps.nudges import has_twins, parts_within_its_set
+from popflow.dynamics.maps.repellers import cycle_regimes, review_repellers
 from popflow.dynamics.maps.schedule import Leg, Limits, legs
 from popflow.dynamics.maps.system import Floats, Integers, MapSystem, as_table
 from popflow.dynamics.regime import Regime
@@ -53,7 +55,9 @@ def find_fates(system: MapSystem, parameters: Floats, starts: Floats, limits: Li
             if not run.active.size:
                 break
             run.take(leg)
-    return run.finish()
+        fates = run.finish()
+        review_repellers(system, run.constants, as_table(starts), fates)
+    return fates
 
 
 class _Run:
@@ -73,6 +77,7 @@ class _Run:
             alive=np.zeros((count, size), bool),
         )
         self.constants = system.constants(parameters)
+        self.angles = system.angles(parameters)
         self.floors = NEGLIGIBLE * np.abs(self.fates.state)
         # Any fixed directions will do that no model singles out.
         self.seeds = np.random.default_rng(0).uniform(-1, 1, system.vectors * size)
@@ -86,7 +91,7 @@ class _Run:
         if self.system.period:
             steps = min(4, self.limits.max_period) * self.system.period
             returns, _ = self._advance(Leg(0, steps, steps, steps), self.fates.state.copy())
-            if cycles := self._cycles(returns, start=0):
+            if cycles := self._cycles(self.active, returns, self.fates.state, start=0):
                 self._keep(cycles, cycles.repels() & cycles.closes_to_rounding(), start=0)
         self.fates.regime[(np.abs(self.fates.state) > self.limits.bound).any(axis=1)] = Regime.DIVERGED
         self._retire(0)
@@ -100,11 +105,14 @@ class _Run:
         self._set_missing_floors()
         self.history.note(leg, self.active, fates.low, fates.high)
         # Beside a doubling, rounding keeps an orbit hopping across its cycle: only two rounds close.
-        cycles = self._cycles(2 * returns if leg.is_recorded else returns, leg.end)
+        cycles = self._cycles(self.active, 2 * returns if leg.is_recorded else returns, fates.state, leg.end)
+        emptied = self._without_empty_cohorts(leg, cycles, returns) if cycles else None
         if leg.is_recorded:
             self._judge_record(leg, levels, is_open=returns == 0)
         if cycles:
             self._judge_cycles(leg, cycles)
+        if emptied:
+            self._judge_cycles(leg, emptied)
         self._retire(leg.end)
 
     def finish(self) -> Fates:
@@ -147,7 +155,7 @@ class _Run:
             peak = np.maximum(-self.fates.low[active, :size], self.fates.high[active, :size])
             self.floors[active] = np.where(self.floors[active] == 0, NEGLIGIBLE * peak, self.floors[active])
 
-    def _cycles(self, returns: Integers, start: int) -> Cycles | None:
+    def _cycles(self, points: Integers, returns: Integers, states: Floats, start: int) -> Cycles | None:
         found = np.flatnonzero(returns > 0)
         if not found.size:
             return None
@@ -156,8 +164,44 @@ class _Run:
             # One return proves nothing when the map itself never repeats.
             lengths = lengths * np.maximum(2, min(self.limits.record, 2048) // lengths)
         return trace_cycles(
-            self.system, self.constants, self.fates.state, self.floors, self.active[found], lengths, start
+            self.system, self.constants, states, self.floors, self.angles, points[found], lengths, start
         )
+
+    def _without_empty_cohorts(self, leg: Leg, cycles: Cycles, returns: Integers) -> Cycles | None:
+        """The limits of the cycles that fail to close because a cohort is dying or recovering.
+
+        Where the limit is not what the orbit did, it was only in a deep trough, and its return is struck out.
+        """
+        fates, size = self.fates, self.system.variables
+        points = cycles.points[~cycles.is_reached()] if size > 1 else cycles.points[:0]
+        rows, seen = np.searchsorted(self.active, points), ranges.Range(fates.low[points], fates.high[points])
+        sizes, peaks = np.abs(fates.state[points]), seen.peak[:, :size]
+        is_empty = (
+            (sizes > 0) & (sizes <= self.system.loops.EMPTY_SHARE * peaks) & (peaks > self.floors[points])
+        )
+        some = is_empty.any(axis=1)
+        if not some.any():
+            return None
+        states = fates.state.copy()
+        states[points] *= ~is_empty
+        limits = self._cycles(points[some], 2 * returns[rows[some]], states, leg.end)
+        assert limits is not None
+        points = limits.points
+        seen = ranges.Range(fates.low[points], fates.high[points])
+        fits = seen.is_filled_by(ranges.Range(limits.low, limits.high), self.floors[points])
+        returns[np.searchsorted(self.active, points[~fits])] = 0
+
+        recovery = limits.recovery.copy()
+        for length in np.unique(limits.length).tolist() if leg.end == self.limits.max_duration else ():
+            group = limits.length == length
+            later, _ = self.system.trace(
+                self.constants, fates.state, points[group], leg.end, np.array([length])
+            )
+            grows = np.abs(later[0, :size].T) > np.abs(fates.state[points[group]])
+            recovery[group] += (grows & (states[points[group]] == 0)).any(axis=1)
+        # The orbit itself does not close exactly, however well its limit does.
+        gap = np.where(fits, limits.gap, np.inf)
+        return replace(limits, gap=gap, whole_gap=np.ones_like(gap), recovery=recovery)
 
     def _judge_cycles(self, leg: Leg, cycles: Cycles) -> None:
         is_last = leg.end == self.limits.max_duration
@@ -177,8 +221,7 @@ class _Run:
         """Make the settled cycles their points' results."""
         fates, chosen = self.fates, np.flatnonzero(settled)
         points, lengths, alive = cycles.points[chosen], cycles.length[chosen], cycles.alive[chosen]
-        regime = np.where(cycles.period[chosen] == 1, Regime.EQUILIBRIUM, Regime.PERIODIC)
-        regime[~alive.any(axis=1)] = Regime.EXTINCT
+        regime = cycle_regimes(cycles.period[chosen], alive)
         regime[cycles.repels()[chosen]] = Regime.UNSTABLE
         fates.regime[points], fates.period[points], fates.alive[points] = regime, cycles.period[chosen], alive
         for name in ("low", "high", "mean"):
@@ -221,8 +264,29 @@ class _Run:
         # Stretching towards a variable that is absent is an invasion, not chaos.
         invasion = (np.abs(self.tangents[active, :size]) * dying).max(axis=1)
         is_absent = (~dying | (now.peak == 0)).all(axis=1)
-        fates.regime[active[stretches & (invasion < 1e-9)]] = Regime.CHAOTIC
+        self._confirm_chaos(leg, active[stretches & (invasion < 1e-9)])
         fates.regime[active[stretches & (invasion > 1e-3) & is_absent]] = Regime.UNSTABLE
+
+    def _confirm_chaos(self, leg: Leg, points: Integers) -> None:
+        """An orbit with an empty cohort, or with patches exactly alike, may stretch only out of that set.
+
+        It then has until the cap to show a cycle.
+        """
+        fates, size = self.fates, self.system.variables
+        fates.regime[points] = Regime.CHAOTIC
+        if size == 1:
+            return
+        states = fates.state[points]
+        is_held = (np.abs(self.tangents[points, :size]) * (states == 0)).max(axis=1) > 1e-3
+        if (twins := has_twins(states) & ~is_held).any():
+            some = points[twins]
+            seen = ranges.Range(fates.low[some, :size], fates.high[some, :size])
+            widths = np.where(fates.alive[some], np.maximum(seen.width, 1e-3 * seen.peak), np.inf)
+            is_held[twins] = ~parts_within_its_set(
+                self.system, self.constants[some], states[twins], leg.end, fates.lyapunov[some], widths
+            )
+        is_last = leg.end == self.limits.max_duration
+        fates.regime[points[is_held]] = Regime.UNSTABLE if is_last else Regime.UNDECIDED
 
 
 def _judge_levels(levels: Floats, block_steps: int) -> tuple[Floats, Floats, NDArray[Any]]:

@@ -27,6 +27,7 @@ from popflow.dynamics.maps.generated import (
 from popflow.dynamics.maps.tangents import end_block, renormalise
 from popflow.dynamics.maps.workspace import (
     ALLOWED,
+    EMPTY,
     HIGH,
     LENGTH,
     LOW,
@@ -41,6 +42,8 @@ from popflow.equations.compiling import internal, kernel, select
 
 #: An orbit has returned when each variable is back to within this share of its value.
 RETURN_TOLERANCE = 1e-10
+#: A variable is empty at a step if it is below this share of its own peak.
+EMPTY_SHARE = 1e-12
 #: What `run_leg` gives in place of the time of a return.
 ESCAPED, BROKE_DOWN = -1, -2
 
@@ -127,6 +130,7 @@ def _start_survey(work: np.ndarray) -> None:
         # Relative nearness suits neither a dying variable nor one that passes through zero.
         slack = select((low < 0.0) & (high > 0.0), RETURN_TOLERANCE * peak, 0.0)
         work[ALLOWED + cell] = select(peak <= floor, 2.0 * floor, slack)
+        work[EMPTY + cell] = select(peak < np.inf, EMPTY_SHARE * peak, 0.0)
     for cell in range(REPORTED * LANES):
         work[LOW + cell] = np.inf
         work[HIGH + cell] = -np.inf
@@ -144,9 +148,20 @@ def _tally(work: np.ndarray) -> None:
 
 @internal
 def _start_watch(work: np.ndarray) -> None:
+    """A dying cohort passes through all age classes, and need only stay empty while another one is full."""
+    for lane in range(LANES):
+        work[SCRATCH + lane] = 0.0
+    for cell in range(VARIABLES * LANES):
+        size = abs(work[STATE + cell])
+        work[SCRATCH + cell % LANES] += select(
+            size > larger(work[EMPTY + cell], work[ALLOWED + cell]), 1.0, 0.0
+        )
     for cell in range(VARIABLES * LANES):
         work[REFERENCE + cell] = work[STATE + cell]
-        work[ALLOWED + cell] = larger(work[ALLOWED + cell], RETURN_TOLERANCE * abs(work[STATE + cell]))
+        slack = larger(
+            work[ALLOWED + cell], select(work[SCRATCH + cell % LANES] > 0.0, work[EMPTY + cell], 0.0)
+        )
+        work[ALLOWED + cell] = larger(slack, RETURN_TOLERANCE * abs(work[STATE + cell]))
 
 
 @internal

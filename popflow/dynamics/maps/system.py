@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from popflow.dynamics.maps.angles import Angles, find_angles
 from popflow.equations import kernels
 from popflow.equations.expression import Call, Expression
 
@@ -18,6 +19,19 @@ LANES = 64
 # A kernel cannot be interrupted, so one call takes about this many steps of one variable.
 _STEPS_PER_CALL = 2**26
 _JUMPING = {"mod", "tan", "where", "<", "<=", ">", ">="}
+_KINKED = {"min", "max", "abs", "mod", "where", "<", "<=", ">", ">="}
+
+
+def acts_on_state(functions: Collection[str], equations: Mapping[str, Expression]) -> bool:
+    """Whether one of `functions` switches on the variables, and not just on the step or the parameters."""
+    calls = (node for formula in equations.values() for node in formula.walk() if isinstance(node, Call))
+    switches = (c.arguments[0] if c.function == "where" else c for c in calls if c.function in functions)
+    return any(switch.names & equations.keys() for switch in switches)
+
+
+def has_kinks(equations: Mapping[str, Expression]) -> bool:
+    """Whether the map has kinks or jumps, at which a Jacobian holds for one side only."""
+    return acts_on_state(_KINKED, equations)
 
 
 class MapSystem:
@@ -37,10 +51,10 @@ class MapSystem:
         is_forced = any("n" in formula.names for formula in (*equations.values(), *observables.values()))
         #: The period of the forcing: 1 without any, and 0 where it never repeats.
         self.period = (forcing_period or 0) if is_forced else 1
-        nodes = (node for formula in equations.values() for node in formula.walk())
-        jumps = any(isinstance(node, Call) and node.function in _JUMPING for node in nodes)
+        self.equations, self.parameters = equations, parameters
+        self.has_kinks = has_kinks(equations)
         #: A continuous map of one variable has none: a zero exponent there marks a bifurcation.
-        self.may_have_tori = self.variables > 1 or self.period == 0 or jumps
+        self.may_have_tori = self.variables > 1 or self.period == 0 or acts_on_state(_JUMPING, equations)
         self.loops = kernels.load(
             ["popflow.dynamics.maps.lanes"],
             "popflow.dynamics.maps.generator",
@@ -69,6 +83,11 @@ class MapSystem:
             self.workspace(), as_table(parameters), np.arange(len(parameters)), constants
         )
         return constants
+
+    def angles(self, parameters: Floats) -> Angles:
+        return find_angles(
+            self.equations, dict(zip(self.parameters, parameters.T, strict=True)), len(parameters)
+        )
 
     def trace(
         self, constants: Floats, states: Floats, points: Integers, start: int, at: Integers, slopes: int = 0

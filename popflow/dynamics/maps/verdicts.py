@@ -156,6 +156,7 @@ def describe_cycles(
     lengths: np.ndarray,
     growth: np.ndarray,
     floors: np.ndarray,
+    turns: np.ndarray,
     ranges: np.ndarray,
     alive: np.ndarray,
     gaps: np.ndarray,
@@ -164,7 +165,8 @@ def describe_cycles(
     """Describe each orbit[:, :, point] that nearly closes after lengths[point] steps.
 
     ranges[:, point] are its minima, maxima and means. gaps[:, point] say by what share it fails to close:
-    in its living variables, and in all; then, by what share a dying variable grew.
+    in its living variables, and in all; then, by what share a dying variable grew. An angle, which has
+    one of `turns`, is measured against that and never dies.
     """
     variables = floors.shape[1]
     scale = np.empty(variables)
@@ -183,11 +185,12 @@ def describe_cycles(
             low, high = ranges[0, point, variable], ranges[1, point, variable]
             peak = select(-low > high, -low, high)
             first, last = orbit[0, variable, point], orbit[length, variable, point]
-            scale[variable] = peak if low < 0.0 < high else 0.0
+            turn = abs(turns[point, variable])
+            scale[variable] = turn + (peak if low < 0.0 < high else 0.0)
             gap = 0.0 if last == first else abs(last - first) / (abs(first) + scale[variable])
             # A tiny variable lives if it moves too little for the contraction to take it to zero.
             is_heading_for_zero = low <= 0.0 <= high or gap > 0.5 * contraction
-            alive[point, variable] = peak > floors[point, variable] or not is_heading_for_zero
+            alive[point, variable] = peak > floors[point, variable] or turn > 0 or not is_heading_for_zero
             if not gap <= gaps[1, point]:
                 gaps[1, point] = gap
             kind = 0 if alive[point, variable] else 2

@@ -10,7 +10,9 @@ TOTAL = HIGH + REPORTED * LANES
 #: The state to return to, how near counts as a return, and the steps that the first one took.
 REFERENCE = TOTAL + REPORTED * LANES
 ALLOWED = REFERENCE + VARIABLES * LANES
-RETURNED = ALLOWED + VARIABLES * LANES
+#: The size below which a variable is nothing beside its own peak.
+EMPTY = ALLOWED + VARIABLES * LANES
+RETURNED = EMPTY + VARIABLES * LANES
 #: Each tangent vector's log growth, the sum of that over a block, and its latest length.
 GROWTH = RETURNED + LANES
 LEVEL = GROWTH + VECTORS * LANES
