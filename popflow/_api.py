@@ -46,7 +46,7 @@ def plot(
     """
     import xarray
 
-    from popflow.figures import drawing
+    from popflow.figures import drawing, fonts
     from popflow.scan.store import open_dataset
     from popflow.spec.base import SpecError
     from popflow.spec.layout import Layout
@@ -71,8 +71,12 @@ def plot(
         ax = pyplot.figure(layout="constrained").add_subplot(projection=view.projection)
     elif view.projection not in (None, ax.name):
         raise StudyError(f"popflow.plot: this plot needs axes made with projection={view.projection!r}")
-    with advising_a_refresh(dataset):
+    with advising_a_refresh(dataset), fonts.no_glyph_warnings():
         handles = drawing.distinct(drawing.draw(ax, view))
     if handles:
         ax.legend(handles=handles, loc="center left", bbox_to_anchor=(1.01, 0.5), frameon=False)
+    # The whole figure, since a colour bar is not part of its plot's axes.
+    fonts.supply(ax.figure)
+    if lacking := fonts.lacking(ax.figure):
+        warnings.warn(lacking, stacklevel=2)
     return ax

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from string import ascii_lowercase
@@ -20,7 +21,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import ScalarFormatter
 
-from popflow.figures import style
+from popflow.figures import fonts, style
 from popflow.figures.drawing import View, distinct, draw, views
 from popflow.figures.figure import Figure
 from popflow.figures.readout import readout
@@ -38,7 +39,10 @@ def styled() -> Iterator[None]:
     """popflow's look, whatever the user's matplotlibrc says."""
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     cycle = matplotlib.rcsetup.cycler(color=style.LINE_COLOURS)
-    with matplotlib.rc_context(defaults | style.SETTINGS | {"axes.prop_cycle": cycle}):
+    with (
+        matplotlib.rc_context(defaults | style.SETTINGS | {"axes.prop_cycle": cycle}),
+        fonts.no_glyph_warnings(),
+    ):
         yield
 
 
@@ -51,7 +55,12 @@ def warm_up() -> None:
             canvas.savefig(io.BytesIO(), format=ending)
 
 
-def render(figure: Figure, datasets: Mapping[str, xarray.Dataset], stem: Path) -> list[dict[str, Any]]:
+def render(
+    figure: Figure,
+    datasets: Mapping[str, xarray.Dataset],
+    stem: Path,
+    warn: Callable[[str], object] = warnings.warn,
+) -> list[dict[str, Any]]:
     """Write `stem.png`, `stem.pdf` and, if a panel is animated, `stem.gif`. Returns its maps' readouts."""
     shown = [view for panel in figure.panels for view in views(panel, datasets)]
     frames = max(view.frames for view in shown)
@@ -60,7 +69,11 @@ def render(figure: Figure, datasets: Mapping[str, xarray.Dataset], stem: Path) -
     with styled():
         still = [view.frame(frames - 1) for view in shown]
         canvas, panels = compose(figure, still)
+        if lacking := fonts.lacking(canvas):
+            warn(f"{lacking}, delete {png.name} and run again")
         canvas.savefig(png, dpi=figure.dpi, metadata={"Description": figure.caption})
+        if not fonts.are_truetype(canvas):
+            matplotlib.rcParams["pdf.fonttype"] = 3
         canvas.savefig(pdf, dpi=figure.dpi, metadata={"Subject": figure.caption, "CreationDate": None})
         if gif:
             _animate(figure, shown, frames, gif[0])
@@ -89,6 +102,7 @@ def compose(figure: Figure, shown: Sequence[View]) -> tuple[matplotlib.figure.Fi
             title = axes.get_title()
             axes.set_title("")
             axes.set_title(rf"$\mathbf{{({_letter(position)})}}$  {title}", loc="left")
+    fonts.supply(canvas)
     _typeset_powers_of_ten(canvas)
     _add_legend(canvas, handles, below=len(shown) > 1, may_grow=figure.size is None)
     # Lay out once: each save would do it again, and resample every map for it.
@@ -133,6 +147,7 @@ def _add_legend(
             columnspacing=1.2,
             handletextpad=0.5,
         )
+        fonts.supply(legend)
         taken = np.divide(legend.get_window_extent().size, canvas.dpi)
         if taken[0] < 0.97 * width or columns == 1 or not below:
             break

@@ -54,7 +54,7 @@ def inspect_point(
     if panels := [panel for label, orbit in orbits.items() for panel in _panels(label, orbit, scan)]:
         document = Document({"figures": {name: {"panels": panels, "columns": 2}}}, command.origin)
         stem = folder / re.sub(r"[^\w.=+-]", "_", "_".join([name, *assignments]))[:120]
-        render(build_figure(document, name), orbits, stem)
+        render(build_figure(document, name), orbits, stem, say)
         say(f"The orbit is drawn in {stem}.png")
 
 

@@ -122,7 +122,8 @@ class Job:
                 for layer in (layer for layer in (panel, *panel.over) if layer.scan in outdated):
                     layout = Layout.of_dataset(datasets[layer.scan])
                     layer.check_against(layout, beneath=None if layer is panel else panel)
-            write_note(self.folder.readouts(self.name), panels=render(figure, datasets, stem))
+            panels = render(figure, datasets, stem, lambda warning: self.say(f"warning: {warning}"))
+            write_note(self.folder.readouts(self.name), panels=panels)
         self.say(f"drawn in {self.elapsed}")
         return {
             "files": receipts_for(self.folder.path, [f"figures/{path.name}" for path in figure.files(stem)])
