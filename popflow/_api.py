@@ -48,15 +48,21 @@ def plot(
 
     from popflow.figures import drawing, fonts
     from popflow.scan.store import open_dataset
+    from popflow.spec.attributes import settings_of
     from popflow.spec.base import SpecError
     from popflow.spec.layout import Layout
     from popflow.study.document import from_mapping
     from popflow.study.loading import build_panel
     from popflow.study.outdated import advising_a_refresh
+    from popflow.study.scope import Scope
+    from popflow.study.spelling import respell
     from popflow.study.validation import located
 
     dataset = data if isinstance(data, xarray.Dataset) else open_dataset(Path(data))
     document = from_mapping({"plot": plot, "scan": "data", **options}, "popflow.plot")
+    if "scan" in dataset.attrs:
+        settings = settings_of(dataset)
+        respell(document, Scope.of(settings["model"] | {"parameters": settings["parameters"]}))
     panel = build_panel(document, (), document.data)
     with advising_a_refresh(dataset), located(document):
         if "scan" not in dataset.attrs:

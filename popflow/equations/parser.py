@@ -6,10 +6,8 @@ other, and no equation can run code.
 
 from __future__ import annotations
 
-import difflib
 import math
 import re
-import unicodedata
 from dataclasses import dataclass
 
 from popflow.equations.expression import (
@@ -24,6 +22,7 @@ from popflow.equations.expression import (
     Neighbours,
     Number,
 )
+from popflow.equations.notations import NAME, function_advice, raised_point, rewritten, typed_signs
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 32
@@ -31,18 +30,9 @@ MAX_CHAIN = 150
 TAKEN_NAMES = frozenset({*FUNCTIONS, "neighbours", "pi", "π"})
 
 _ARGUMENT_COUNTS = {"mod": 2, "where": 3}
-_PASTED_SIGNS = str.maketrans(
-    dict.fromkeys("−–‐‑", "-")
-    | dict.fromkeys("×·⋅∙∗", "*")
-    | dict.fromkeys("÷∕", "/")
-    | dict.fromkeys("\u200b\ufeff", " ")
-    | {"≤": "<=", "≥": ">=", "≠": "!="}
-)
-_SUPERSCRIPTS = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"
-_NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-       | (?P<name>{_NAME})
+       | (?P<name>{NAME})
        | (?P<sign>\*\*|[<>=!]=|[-+*/^<>(),])
        | (?P<other>\S)""",
     re.VERBOSE,
@@ -51,32 +41,66 @@ _DECIMAL_COMMA = re.compile(r"(?<![\w.])[0-9]+,[0-9]+")
 _ADVICE = {
     "=": "write only the right-hand side, and == to compare",
     "%": "write mod(a, b)",
-    "[": "use round brackets",
+    "[": "use round brackets to group, and a name of its own for each variable, such as x1",
     "{": "use round brackets",
     "|": "write abs(x), or 'or' between conditions",
-    "&": "write 'and' between conditions",
+    "?": "write where(condition, a, b)",
+    "!": "write (condition) == 0 for 'not'",
+    "~": "write (condition) == 0 for 'not'",
+    "'": "write out the right-hand side of that variable",
+    "$": "write a parameter's bare name",
     "√": "write sqrt(x)",
 }
 
+_WORD_ADVICE = {
+    **dict.fromkeys(("if", "then", "else"), "write where(condition, a, b)"),
+    **dict.fromkeys(("AND", "OR"), "write it in small letters"),
+    "not": "write (condition) == 0",
+    "mod": "write mod(a, b)",
+}
+
+
+class UnknownFunction(ExpressionError):
+    """A name before brackets. Only its model can tell whether that is a product, a time or a function."""
+
+    def __init__(self, name: str, arguments: tuple[Expression, ...]) -> None:
+        advice = function_advice(name, arguments) or (
+            f"write out its formula, or if {name} is a parameter, then to multiply, write {name} * (...)"
+        )
+        super().__init__(f"unknown function '{name}'; {advice}")
+        self.name, self.arguments = name, arguments
+
 
 def is_name(text: str) -> bool:
-    return re.fullmatch(_NAME, text) is not None and _tidy(text) == text
+    return re.fullmatch(NAME, text) is not None and typed_signs(text) == text
 
 
 def parse(text: str) -> Expression:
     """The tree of `text`, or an ExpressionError that says what is wrong with it."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
-    tree = _Parser(_tidy(text)).whole()
+    if cause := raised_point(text):
+        raise ExpressionError(cause)
+    text = typed_signs(text)
+    if assigned := re.fullmatch(rf"\s*{NAME}\s*<-\s+(.+)", text):
+        raise ExpressionError(
+            f"'<-' assigns in R; write only the right-hand side, {assigned[1]}, or '< -' to compare"
+        )
+    try:
+        tree = _Parser(text).whole()
+    except ExpressionError:
+        advised, reason = rewritten(text)
+        if not reason:
+            raise
+        try:
+            _Parser(advised).whole()
+        except UnknownFunction as error:
+            raise error from None
+        except ExpressionError:
+            pass
+        raise ExpressionError(f"{reason}; write {advised}") from None
     _check_constants(tree)
     return tree
-
-
-def _tidy(text: str) -> str:
-    """Signs pasted from a typeset page, as they are typed."""
-    digits = str.maketrans(_SUPERSCRIPTS, "-0123456789")
-    text = unicodedata.normalize("NFC", text).translate(_PASTED_SIGNS)
-    return re.sub(f"[{_SUPERSCRIPTS}]+", lambda match: f"^({match[0].translate(digits)})", text)
 
 
 def _check_constants(tree: Expression) -> None:
@@ -104,6 +128,8 @@ class _Parser:
         self.position = 0
         self.nesting = 0
         self.heights: dict[int, int] = {}
+        self.has_else = any(token.text == "else" for token in self.tokens)
+        self.conditionals = 0
 
     @property
     def next(self) -> _Token:
@@ -118,10 +144,32 @@ class _Parser:
     def whole(self) -> Expression:
         if self.next.kind == "end":
             raise ExpressionError("the expression is empty")
-        tree = self.binary(1)
+        tree = self.conditional()
         if self.next.kind != "end":
             raise self.unexpected()
+        if self.conditionals:
+            raise ExpressionError(f"there is no if and else; write {tree}")
         return tree
+
+    def conditional(self) -> Expression:
+        """Reads `a if c else b`, `if (c) a else b` and `if c then a else b`, only to show them as `where`."""
+        if not self.has_else or self.conditionals > MAX_NESTING:
+            return self.binary(1)
+        after = self.tokens[min(self.position + 1, len(self.tokens) - 1)]
+        if (after.kind != "sign" or after.text == "(") and self.take("if"):
+            self.conditionals += 1
+            condition = self.binary(1) if any(token.text == "then" for token in self.tokens) else self.atom()
+            self.take("then")
+            chosen = self.binary(1)
+        else:
+            chosen = self.binary(1)
+            if not self.take("if"):
+                return chosen
+            self.conditionals += 1
+            condition = self.binary(1)
+        if not self.take("else"):
+            raise self.unexpected()
+        return self.call("where", condition, chosen, self.conditional())
 
     def binary(self, weakest: int) -> Expression:
         left = self.unary()
@@ -155,7 +203,7 @@ class _Parser:
     def atom(self) -> Expression:
         token = self.next
         if self.take("("):
-            tree = self.binary(1)
+            tree = self.conditional()
             self.close()
             return tree
         if token.kind not in ("number", "name"):
@@ -174,22 +222,27 @@ class _Parser:
         return Name(token.text)
 
     def application(self, token: _Token) -> Expression:
-        name, arguments = token.text, [self.binary(1)]
+        name, arguments = token.text, [] if self.next.text == ")" else [self.conditional()]
         while self.take(","):
-            arguments.append(self.binary(1))
+            arguments.append(self.conditional())
         written = self.text[token.start : self.next.start]
         self.close()
 
         takes_many = name in ("min", "max")
         count = 2 if takes_many else _ARGUMENT_COUNTS.get(name, 1)
-        if len(arguments) > count and (comma := _DECIMAL_COMMA.search(written)):
+        is_foreign = name not in TAKEN_NAMES and len(arguments) > 1
+        if len(arguments) > count and not is_foreign and (comma := _DECIMAL_COMMA.search(written)):
             raise _decimal_comma(comma[0])
         if name not in TAKEN_NAMES:
             if len(arguments) == 1 and "t" in arguments[0].names:
                 return self.measured(Delayed(name, arguments[0]))
-            close = difflib.get_close_matches(name.lower(), sorted(TAKEN_NAMES), n=1)
-            advice = f"did you mean '{close[0]}'?" if close else f"to multiply, write {name} * (...)"
-            raise ExpressionError(f"unknown function '{name}'; {advice}")
+            raise UnknownFunction(name, tuple(arguments))
+        if name in ("log", "ln") and len(arguments) == 2:
+            # Python and R put the base last, and Julia first.
+            value, base = sorted(arguments, key=lambda argument: argument.is_constant)
+            raise ExpressionError(
+                f"{name} takes 1 argument, not 2; for the base {base} write (log({value}) / log({base}))"
+            )
         if len(arguments) < count or (len(arguments) > count and not takes_many):
             wanted = f"{count} or more arguments" if takes_many else f"{count} argument{'s' * (count > 1)}"
             raise ExpressionError(f"{name} takes {wanted}, not {len(arguments)}")
@@ -223,6 +276,9 @@ class _Parser:
             return ExpressionError(f"the expression ends after '{before.text}'")
         if token.text == "," and (comma := _DECIMAL_COMMA.match(self.text, before.start)):
             return _decimal_comma(comma[0])
+        if words := {token.text, before.text} & set(_WORD_ADVICE):
+            word = min(words)
+            return ExpressionError(f"there is no operator '{word}'; {_WORD_ADVICE[word]}")
         if self.position and (token.kind in ("number", "name") or token.text == "("):
             return ExpressionError(
                 f"no operator between '{before.text}' and '{token.text}'; "

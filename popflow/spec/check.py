@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from popflow.equations.expression import Expression
+from popflow.spec.axis_notations import Span, values_meant
 from popflow.spec.base import Spec, SpecError
 from popflow.spec.layout import Layout
 from popflow.spec.model import check_formula
@@ -23,6 +24,15 @@ class Expectation(Spec):
     """How far from `value`, or outside `range`, still agrees."""
     relative: bool = False
     """Whether `tolerance` is a share of the expected value."""
+
+    @field_validator("value", mode="before")
+    @classmethod
+    def _is_no_range(cls, given: Any) -> Any:
+        if isinstance(given, str) and isinstance(span := values_meant(given), Span):
+            raise SpecError(
+                f"'{given}' reads as several values; write `range: [{span.start:.12g}, {span.stop:.12g}]`"
+            )
+        return given
 
     @model_validator(mode="after")
     def _expects_one_thing(self) -> Self:

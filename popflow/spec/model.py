@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from popflow.equations import expression
 from popflow.equations.expression import Delayed, Expression, Neighbours
 from popflow.spec.base import KeyPath, Spec, SpecError, unknown
 from popflow.spec.values import Formula, Name, Number
@@ -20,21 +21,38 @@ def _natural_order(name: str) -> tuple[list[Any], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))], name
 
 
+class UnknownTerm(SpecError):
+    """A name or a delayed value that `formula` may not hold, where the names in `known` are allowed."""
+
+    def __init__(
+        self, term: Expression, formula: Expression, known: Collection[str], *path: str | int
+    ) -> None:
+        if isinstance(term, Delayed):
+            cause = f"{term} is a delayed value, which only the equations of `kind: delay` may have"
+        else:
+            cause = str(unknown("name", term, known))
+        super().__init__(cause, *path)
+        self.term, self.formula, self.known = term, formula, known
+
+
 def check_formula(
-    formula: Expression, known: Collection[str], *path: str | int, terms: tuple[type, ...] = ()
+    formula: Expression,
+    known: Collection[str],
+    *path: str | int,
+    terms: tuple[type, ...] = (),
+    variables: Collection[str] = (),
 ) -> None:
-    """Refuse a name outside `known`, and a delayed or neighbours term that is not among `terms`."""
+    """Refuse a name outside `known`, and a delayed or neighbours term that is not among `terms`.
+
+    Only `variables` can be delayed.
+    """
     for node in formula.walk():
-        if isinstance(node, Delayed) and not isinstance(node, terms):
-            raise SpecError(
-                f"{node} is a delayed value, which only the equations of `kind: delay` may have; "
-                f"to multiply, write {node.name} * (...)",
-                *path,
-            )
+        if isinstance(node, Delayed) and not (isinstance(node, terms) and node.name in variables):
+            raise UnknownTerm(node, formula, known, *path)
         if isinstance(node, Neighbours) and not isinstance(node, terms):
             raise SpecError("only the equations of `kind: lattice` may have neighbours()", *path)
     for name in sorted(formula.names - set(known)):
-        raise unknown("name", name, known, *path)
+        raise UnknownTerm(expression.Name(name), formula, known, *path)
 
 
 class Model(Spec):
@@ -99,7 +117,14 @@ class Model(Spec):
             taken[str(name)] = f"an entry under `{section}`"
 
         for name, formula in self.equations.items():
-            check_formula(formula, self.names_in_equations(), "equations", name, terms=self.terms)
+            check_formula(
+                formula,
+                self.names_in_equations(),
+                "equations",
+                name,
+                terms=self.terms,
+                variables=self.variables,
+            )
         for name, formula in self.observables.items():
             check_formula(formula, self.names_in_equations(), "observables", name)
         if self.valid_where is not None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.spec.axis_notations import Span, values_meant
 from popflow.spec.base import SpecError
 from popflow.spec.values import AS_WRITTEN, Interval, one_of, to_list, to_number
 
@@ -24,6 +25,10 @@ def _to_label(given: Any) -> Label:
 def _to_choice(given: Any) -> Label | tuple[Label, ...] | Interval:
     if isinstance(given, dict | Interval):
         return Interval.model_validate(given)
+    if isinstance(given, str) and isinstance(span := values_meant(given), Span):
+        raise SpecError(
+            f"'{given}' reads as several values; write {{from: {span.start:.12g}, to: {span.stop:.12g}}}"
+        )
     return to_list(given, _to_label) if isinstance(given, list | tuple) else _to_label(given)
 
 

@@ -6,6 +6,7 @@ import math
 import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Context, Decimal
 from fractions import Fraction
 from numbers import Real
@@ -26,6 +27,7 @@ from pydantic import (
 from popflow.equations import expression
 from popflow.equations.expression import Expression
 from popflow.equations.parser import TAKEN_NAMES, is_name, parse
+from popflow.spec.axis_notations import axis_meant, stepped
 from popflow.spec.base import Spec, SpecError
 
 MAX_AXIS_POINTS = 10_000_000
@@ -40,11 +42,25 @@ def describe(given: object) -> str:
     return repr(given)[:60]
 
 
+def _refuse_several(given: object, *, takes_axis: bool = False, in_list: bool = False) -> None:
+    """Refuse text such as `1-3` or `0:0.1:1`, and show the axis that it stands for."""
+    if isinstance(given, str) and (axis := axis_meant(given, in_list)):
+        advice = "write the axis as" if takes_axis else "one goes here, and a scan's axis is written"
+        raise SpecError(f"{describe(given)} reads as several values; {advice} {axis}")
+
+
 def to_expression(given: object) -> Expression:
     if isinstance(given, Expression):
         return given
     if isinstance(given, str):
-        return parse(given)
+        _refuse_several(given)
+        tree = parse(given)
+        # A store keeps (1 - 3) without its brackets, and has to be read again.
+        return (
+            expression.Number(float(tree.evaluate({})))
+            if tree.is_constant and axis_meant(str(tree))
+            else tree
+        )
     if isinstance(given, Real) and not isinstance(given, bool):
         return expression.Number(to_number(given))
     raise SpecError(f"expected a number or an expression, not {describe(given)}")
@@ -53,9 +69,11 @@ def to_expression(given: object) -> Expression:
 def to_number(given: object) -> float:
     """A finite number, which may be quoted or a constant expression such as `pi / 2`."""
     if isinstance(given, str):
+        _refuse_several(given)
         tree = parse(given)
         if not tree.is_constant:
-            raise SpecError(f"expected a finite number, not {describe(given)}")
+            advice = "; write exp(1) for e, and exp(x) for e^x" if tree.names == {"e"} else ""
+            raise SpecError(f"expected a finite number, not {describe(given)}{advice}")
         given = float(tree.evaluate({}))
     if isinstance(given, bool) or not isinstance(given, Real):
         raise SpecError(f"expected a number, not {describe(given)}")
@@ -78,9 +96,11 @@ def _check_name(name: str) -> str:
     if name in TAKEN_NAMES:
         raise SpecError(f"the name '{name}' is taken by a function or constant; choose another")
     if not is_name(name) or name.startswith("__") or len(name) > MAX_NAME_LENGTH:
+        joined = re.sub(r"\W+", "_", name).strip("_")
+        advice = f"; write {joined}" if is_name(joined) and len(joined) <= MAX_NAME_LENGTH else ""
         raise SpecError(
             f"{describe(name)} cannot be a name: use up to {MAX_NAME_LENGTH} letters, digits and _, "
-            "starting with a letter"
+            f"starting with a letter{advice}"
         )
     return name
 
@@ -139,6 +159,16 @@ class Range(Spec):
     scale: Literal["linear", "log"] = "linear"
     """With `log`, neighbouring values have one ratio."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_step(cls, given: Any) -> Any:
+        for key in ("step", "by") if isinstance(given, dict) and {"from", "to"} <= set(given) else ():
+            if key in given:
+                with suppress(ArithmeticError):
+                    axis = stepped(*(to_number(given[name]) for name in ("from", "to", key))).as_axis()
+                    raise SpecError(f"unknown key '{key}'; an axis counts its points, so write {axis}", key)
+        return given
+
     @model_validator(mode="after")
     def _is_an_axis(self) -> Self:
         if self.points == 0:
@@ -193,9 +223,14 @@ def to_list(given: Any, convert: Callable[[Any], Any] = to_number) -> tuple[Any,
     """The values of an axis that is given as a list."""
     if len(given) == 0:
         raise SpecError("the axis is empty: it needs at least one value")
+    if any(isinstance(entry, str) and entry in ("...", "…") for entry in given):
+        raise SpecError(
+            "a list holds every value; for evenly spaced ones write {from: ..., to: ..., points: ...}"
+        )
     values: dict[Any, None] = {}
     for position, entry in enumerate(given):
         try:
+            _refuse_several(entry, takes_axis=True, in_list=True)
             value = convert(entry)
         except ValueError as error:
             raise SpecError(str(error), position) from None
@@ -207,6 +242,7 @@ def to_list(given: Any, convert: Callable[[Any], Any] = to_number) -> tuple[Any,
 
 def to_sweep(given: Any) -> float | tuple[float, ...] | Range:
     """A number, or an axis of numbers."""
+    _refuse_several(given, takes_axis=True)
     if isinstance(given, dict | Range):
         return Range.model_validate(given)
     return to_list(given) if isinstance(given, list | tuple | range | np.ndarray) else to_number(given)
@@ -219,6 +255,7 @@ def to_setting(given: Any) -> float | tuple[float, ...] | Range | Interval:
 
 
 def to_start(given: Any) -> Expression | tuple[float, ...] | Range | Uniform:
+    _refuse_several(given, takes_axis=True)
     if isinstance(given, Uniform) or (isinstance(given, dict) and not {"from", "to", "points"} & set(given)):
         return Uniform.model_validate(given)
     if isinstance(given, dict | Range):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from popflow.equations.notations import plain_letters
 from popflow.errors import StudyError
 from popflow.spec.base import KeyPath
 from popflow.spec.values import to_integer
@@ -44,7 +45,9 @@ def _next_key(holder: Any, keys: list[str], origin: str) -> Any:
     if not isinstance(holder, dict):
         raise StudyError(f"{origin}: there is no entry '{keys[0]}' in {str(holder)[:60]}")
     length = next((n for n in range(len(keys), 1, -1) if ".".join(keys[:n]) in holder), 1)
-    return ".".join(keys.pop(0) for _ in range(length))
+    key = ".".join(keys.pop(0) for _ in range(length))
+    respelled = (known for known in holder if plain_letters(known) == plain_letters(key))
+    return key if key in holder else next(respelled, key)
 
 
 def drafted(scan: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from popflow.errors import StudyError
+from popflow.spec.axis_notations import axis_meant
 from popflow.spec.base import KeyPath
 from popflow.study.decoding import UNDECODED, read_text
 
@@ -78,7 +79,7 @@ def from_text(text: str, origin: str) -> Document:
         raise StudyError(f"{origin}:1: broken YAML: {error}") from None
     document = Document(None, origin, {(): f"{origin}:1"})
     if root is not None:
-        document.data = _Converter(document).convert(root, ())
+        document.data = _Converter(document, text).convert(root, ())
     return document
 
 
@@ -105,8 +106,9 @@ def _syntax_message(error: Any, text: str, origin: str) -> str:
 class _Converter:
     """Types scalars itself, so that a key such as `on` stays text, and counts what aliases expand to."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, source: str) -> None:
         self.document = document
+        self.source = source
         self.nodes = 0
 
     def place(self, node: Any) -> str:
@@ -186,6 +188,9 @@ class _Converter:
         plain = [part for part in parts if part.id == "scalar" and not part.style and part.value]
         for part in plain:
             if part.value.count("(") > part.value.count(")") and part is not plain[-1]:
+                call = re.match(r"[^()]*\((?:[^()]|\([^()]*\))*\)", self.source[part.start_mark.index :])
+                if call and (axis := axis_meant(call[0])):
+                    raise self.error(part, f"'{call[0]}' reads as several values; write the axis as {axis}")
                 raise self.error(
                     part,
                     f"a '(' in '{part.value}' is never closed; inside {{}} or [], quote text with a comma",

@@ -12,14 +12,17 @@ from popflow.errors import StudyError
 from popflow.figures.figure import Figure
 from popflow.figures.panel import Panel
 from popflow.spec.attributes import resolved
-from popflow.spec.base import Spec, SpecError, unknown
+from popflow.spec.base import KeyPath, Spec, SpecError, unknown
 from popflow.spec.check import Check
 from popflow.spec.layout import Layout
 from popflow.spec.model import Model
 from popflow.spec.scan import Scan
 from popflow.spec.values import check_label
 from popflow.study import bundled, changes, limits, registry
+from popflow.study.advice import advising, powers_of_e, refuse_left_sides
 from popflow.study.document import Document, from_file, from_mapping
+from popflow.study.scope import Scope
+from popflow.study.spelling import respell
 from popflow.study.validation import located, mapping
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
@@ -61,11 +64,22 @@ class Study:
         return self.scans[name]
 
     def warnings_of(self, scans: Iterable[str]) -> list[str]:
-        return [
-            self.document.message(("scans", name, *warning.path), str(warning))
-            for name in scans
-            for warning in self.scan(name).warnings()
-        ]
+        """What is doubtful in these scans, their models, checks and figures, each with its file and line."""
+        found: list[tuple[KeyPath, Iterable[SpecError]]] = []
+        for name in scans:
+            scan, given = self.scan(name), self.document.data["scans"][name]["model"]
+            model_path = ("scans", name, "model") if isinstance(given, dict) else ("models", str(given))
+            parts: dict[KeyPath, Spec] = {model_path: scan.model, ("scans", name): scan}
+            parts |= {("checks", key): check for key, check in self.checks.items() if check.scan == name}
+            parts |= {
+                ("figures", key): figure
+                for key, figure in self.figures.items()
+                if any(panel.scan == name for panel in figure.panels)
+            }
+            found += [(path, powers_of_e(part, scan.model)) for path, part in parts.items()]
+            found.append((("scans", name), scan.warnings()))
+        messages = (self.document.message((*path, *w.path), str(w)) for path, group in found for w in group)
+        return list(dict.fromkeys(messages))
 
 
 def load(source: StudySource, *, draft: bool = False, overrides: Iterable[str] = ()) -> Study:
@@ -82,6 +96,7 @@ def load(source: StudySource, *, draft: bool = False, overrides: Iterable[str] =
     for key in list(document.data):
         if key not in Outline.model_fields and (key in document.anchored or key.startswith("x-")):
             del document.data[key]
+    respell(document)
     return build(name, document, draft)
 
 
@@ -106,7 +121,10 @@ def build(name: str, document: Document, draft: bool) -> Study:
 
 def build_model(given: Any) -> Model:
     settings = mapping(given)
-    return registry.model_class(settings.get("kind")).model_validate(settings)
+    kind, scope = registry.model_class(settings.get("kind")), Scope.of(settings)
+    refuse_left_sides(settings, scope)
+    with advising(scope):
+        return kind.model_validate(settings)
 
 
 def catalogue_model(name: str) -> Model:
@@ -119,7 +137,8 @@ def catalogue_model(name: str) -> Model:
 
 def build_scan(model: Model, given: Mapping[str, Any]) -> Scan:
     settings = {key: value for key, value in given.items() if key != "draft"} | {"model": model}
-    scan = registry.analysis_class(model.kind, given.get("analysis")).model_validate(settings)
+    with advising(Scope.of(model)):
+        scan = registry.analysis_class(model.kind, given.get("analysis")).model_validate(settings)
     limits.check_size(scan)
     limits.check_names(scan)
     return scan
@@ -199,11 +218,14 @@ class _Builder:
             raise unknown("scan", scan, self.scans, "scan")
         return Layout.of(self.scans[scan])
 
+    def scope(self, scan: Any) -> Scope:
+        return Scope.of(self.scans[str(scan)].model) if str(scan) in self.scans else Scope()
+
     def figure(self, name: str, given: Any) -> Figure:
         figure = build_figure(self.document, name)
         for position, panel in enumerate(figure.panels):
             path = ("figures", name, "panels", position) if "panels" in given else ("figures", name)
-            with located(self.document, *path):
+            with located(self.document, *path), advising(self.scope(panel.scan)):
                 panel.check_against(self.layout(panel.scan))
             for depth, layer in enumerate(panel.over):
                 with located(self.document, *path, "over", depth):
@@ -211,6 +233,8 @@ class _Builder:
         return figure
 
     def check(self, name: str, given: Any) -> Check:
-        check = Check.model_validate(mapping(given))
-        check.check_against(self.layout(check.scan))
+        settings = mapping(given)
+        with advising(self.scope(settings.get("scan"))):
+            check = Check.model_validate(settings)
+            check.check_against(self.layout(check.scan))
         return check

@@ -12,6 +12,8 @@ from popflow.spec.scan import Scan
 from popflow.spec.values import Interval, to_integer, to_number
 from popflow.study import registry
 from popflow.study.loading import build_scan
+from popflow.study.scope import Scope
+from popflow.study.spelling import declared_spelling
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,9 @@ class Point:
                 raise SpecError(f"the cases are numbered from 0 to {len(cases) - 1}", "case")
             values = cases[to_integer(case)] | values
         paths = self._paths()
+        values = {
+            declared_spelling(name, Scope.of(self.origin.model)): value for name, value in values.items()
+        }
         for name, value in values.items():
             if name not in paths:
                 raise unknown("axis or parameter", name, paths)

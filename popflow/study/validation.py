@@ -33,6 +33,14 @@ def located(document: Document, *path: str | int) -> Iterator[None]:
         raise StudyError(document.message((*path, *inner), cause)) from None
 
 
+def first_mistake(error: SpecError | ValidationError) -> tuple[KeyPath, Exception | None]:
+    """Where it is, and the error that popflow's own code raised for it, if any."""
+    if isinstance(error, SpecError):
+        return error.path, error
+    first = error.errors()[0]
+    return _explained(first)[0], first.get("ctx", {}).get("error")
+
+
 def _explained(error: Any) -> tuple[KeyPath, str]:
     path = tuple(key for key in error["loc"] if key != "[key]")
     if error["type"] == "value_error":

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import model_validator
 
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number
-from popflow.spec.base import KeyPath, SpecError, unknown
+from popflow.spec.base import KeyPath, SpecError
 from popflow.spec.grid import Axis, Points
 from popflow.spec.model import Model
 from popflow.spec.values import Interval
@@ -58,13 +58,6 @@ class DelayModel(FlowModel):
     @model_validator(mode="after")
     def _delays_are_constant(self) -> Self:
         for name, term in self._delayed_terms():
-            if term.name in self.parameters:
-                message = (
-                    f"{term.name} is a parameter and has no past; to multiply, write {term.name} * (...)"
-                )
-                raise SpecError(message, "equations", name)
-            if term.name not in self.equations:
-                raise unknown("variable", term.name, self.equations, "equations", name)
             if state := sorted(term.time.names & set(self.equations)):
                 message = f"the delay of {term} depends on the state ({state[0]}); delays must be constant"
                 raise SpecError(message, "equations", name)
