@@ -164,7 +164,8 @@ checks:
     statement: Runs die out where r + v < 1, and nowhere else.
     source: Closed form
     scan: charts
-    where: regime != undecided
+    # Runs are slow to settle at the border. Well inside it, an undecided point counts against the claim.
+    where: regime != undecided or r + v < 0.9
     quantity: (regime == extinct) != (r + v < 1)
     reduce: count
     value: 0

@@ -304,7 +304,8 @@ checks:
     statement: Runs die out inside that border, and nowhere else, also next to rho = alpha.
     source: Frisman et al. (2019)
     scan: chart
-    where: regime != excluded and regime != undecided
+    # Runs are slow to settle at the border. Well inside it, an undecided point counts against the claim.
+    where: regime != excluded and (regime != undecided or alpha^2 - rho^2 < 0.9)
     quantity: (regime == extinct) != (alpha^2 - rho^2 < 1)
     reduce: count
     value: 0

@@ -11,7 +11,7 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from popflow.report.evidence import evidence
+from popflow.report.evidence import claims_absence, evidence
 from popflow.report.quantities import categories_of, values_of
 from popflow.spec.base import SpecError
 from popflow.spec.check import Check, Expectation
@@ -49,8 +49,7 @@ def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> Outcome:
         status = (
             "failed" if not _holds(check.differs, values, categories) else "agrees" if agrees else "differs"
         )
-    claims_absence = check.reduce in ("count", "sum", "share", "mean") and low <= 0 <= high
-    if status != "failed" and (lack := points.lack(claims_absence)):
+    if status != "failed" and (lack := points.lack(claims_absence(check, dataset, low <= 0 <= high))):
         return Outcome(name, check, "failed", agrees=False, remark=lack)
 
     # A lone categorical variable is shown by name, unless it has been counted or averaged.

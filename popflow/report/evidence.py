@@ -10,14 +10,14 @@ from functools import reduce
 import numpy as np
 import xarray
 
-from popflow.equations.expression import Call, Expression, Name, Number
+from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number
 from popflow.equations.parser import parse
 from popflow.report.quantities import categories_of, values_of
 from popflow.spec.check import Check
 
 #: The variable that says whether a point was decided, and the outputs that mean nothing where it was not.
 _VERDICTS = {
-    "regime": r"regime|period|peaks_per_period",
+    "regime": r"regime|period|peaks_per_period|forcing_cycles|.*_alive",
     "site_regime": r"site_(regime|period|bands)",
     "pattern": r"pattern|cluster|solitary|n_(clusters|domains|solitary)",
     "outcome": r"outcome",
@@ -75,6 +75,14 @@ def evidence(check: Check, dataset: xarray.Dataset) -> Evidence:
         decided = chosen & ~(is_doubtful | is_excluded | is_missing)
         counts += [np.count_nonzero(a) for a in (matches, decided, chosen & is_doubtful, matches & decided)]
     return Evidence(*map(int, counts))
+
+
+def claims_absence(check: Check, dataset: xarray.Dataset, allows_zero: bool) -> bool:
+    """Whether the check would agree if no point were some way, or says that all are alike."""
+    if check.reduce in ("count", "sum", "share", "mean"):
+        return allows_zero
+    is_condition = getattr(check.quantity, "function", None) in (*COMPARISONS, "and", "or")
+    return is_condition and not check.quantity.names.isdisjoint(dataset.data_vars)
 
 
 def _without_verdict(check: Check, read: set[str], dataset: xarray.Dataset) -> tuple[Expression, Expression]:

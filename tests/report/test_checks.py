@@ -116,6 +116,9 @@ def test_a_check_of_nothing_fails(dataset, check):
     [
         NONE | {"quantity": "regime == quasiperiodic"},
         NONE | {"quantity": "period == 3"},
+        NONE | {"quantity": "x_alive == 0", "where": "r < 4.2"},
+        {"quantity": "regime != extinct", "value": 1},
+        {"quantity": "regime == extinct", "reduce": "max", "value": 0},
         NONE | {"quantity": "regime == extinct", "where": "regime != undecided"},
         NONE | {"quantity": "regime != undecided and regime == extinct"},
         {"quantity": "regime == extinct", "reduce": "share", "range": [0, 0.1]},
