@@ -20,8 +20,8 @@ from tests.support import ROOT
 
 FOLDER = ROOT / "tests" / "fixtures" / "recorded"
 TOLERANCE = 1e-6
-#: Below this, a difference is rounding in a quantity whose true value is zero.
-NEGLIGIBLE = 1e-9
+#: For values near zero. Rounding can change a solver's steps, and so its error, which is held to 1e-8.
+NEGLIGIBLE = 1e-7
 _VALUES_KEPT = 24
 
 
@@ -44,7 +44,7 @@ _HARVESTED = {
 _SEASONS = {"model": _HARVESTED, "parameters": {"w": [0.1, 0.3]}, "initial": {"N": [0.2, 0.5]}}
 _REGULAR = {
     "map": {"parameters": {"r": [0.5, 2.5, 3.2, 3.5, 3.835, 4.5]}},
-    "lattice": {"parameters": {"m": [0.9]}},
+    "lattice": {"parameters": {"a": 52, "m": [0.1, 0.9]}, "transient": 500},
 }
 
 PROBES = {

@@ -31,7 +31,9 @@ def hand_over(arguments: list[str]) -> int | None:
         except OSError:
             return 1
     if not status:
-        print(f"popflow: the job of {arguments[0]} was killed, perhaps for lack of memory", file=sys.stderr)
+        print(
+            f"popflow: the job of {arguments[0]} was killed, by hand or for lack of memory", file=sys.stderr
+        )
     return status[0] if status else 1
 
 

@@ -12,7 +12,7 @@ from popflow.study import bundled
 from popflow.study.document import from_file
 from popflow.workflow import services
 from popflow.workflow.request import REQUEST_VARIABLE, Request
-from popflow.workflow.run import tally, tell
+from popflow.workflow.run import CARRY_ON, tally, tell
 
 
 def run(request: Request, cores: int) -> int:
@@ -55,8 +55,11 @@ def _snakemake(command: list[str], request: Request, folder: Path) -> int:
     # As a subprocess: its Python interface changes the working directory.
     with subprocess.Popen(command, cwd=folder, env=environment) as snakemake:
         try:
-            return snakemake.wait()
+            status = snakemake.wait()
         except KeyboardInterrupt:
             snakemake.kill()
-            tell("popflow: stopped; the finished tiles are kept, and the same command carries on from them")
+            tell(f"popflow: stopped; {CARRY_ON}")
             return 130
+    if status < 0:
+        tell(f"popflow: Snakemake was killed; {CARRY_ON}")
+    return 1 if status < 0 else status

@@ -23,6 +23,8 @@ from popflow.workflow.folder import read_note, write_note
 from popflow.workflow.plan import Plan, Step
 from popflow.workflow.request import REQUEST_VARIABLE, Request
 
+CARRY_ON = "the finished tiles are kept, and the same command carries on from them"
+
 
 def tell(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
@@ -108,7 +110,7 @@ class Run:
         if all(step.stamp.exists() for plan in self.plans for step in plan.scans.values()):
             tell(tally(self.plans))
         else:
-            tell("popflow: the finished tiles are kept, and the same command carries on from them")
+            tell(f"popflow: {CARRY_ON}")
 
     def steps(self, stage: str) -> list[tuple[Plan, Step]]:
         return [(plan, step) for plan in self.plans for step in plan.steps if step.stage == stage]

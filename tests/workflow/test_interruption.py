@@ -88,6 +88,15 @@ def test_nothing_outlives_a_run_that_is_stopped(expected, running, tmp_path, how
         assert_carries_on(tmp_path, expected, kept=3)
 
 
+@pytest.mark.parametrize("module", ["snakemake", "popflow.scan.cluster.host"])
+def test_killing_snakemake_or_the_scheduler_ends_the_run_in_a_few_lines(running, tmp_path, module):
+    after_tiles(1, tmp_path)
+    descendants(running, module)[0].kill()
+    said = [line for line in running.communicate()[0].splitlines() if "% of" not in line]
+    assert running.returncode == 1 and len(said) <= 3, said
+    assert any("the same command carries on" in line for line in said)
+
+
 def test_a_local_run_listens_on_loopback_survives_a_worker_and_makes_a_second_run_wait(
     expected, running, tmp_path
 ):
