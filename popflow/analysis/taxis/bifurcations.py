@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
@@ -11,6 +11,8 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
 from popflow.analysis.flows.bifurcations import root_outputs
+from popflow.analysis.taxis.starts import start_formulas
+from popflow.dynamics.taxis.profiles import Profile
 from popflow.equations.expression import Expression, Name
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Axis, Points
@@ -68,14 +70,11 @@ class TaxisBifurcations(Bifurcations):
 
     def start_states(self, points: Points, names: Sequence[str]) -> np.ndarray:
         """The spatial means of the starts; of a random field, its expected mean."""
-        values = {name: column[:, None] for name, column in self.fixed_values(points).items()}
-        nodes, weights = _quadrature(min(self.space.dimensions, len(POSITIONS)))
-        edges = self.space.box or (values["length"],)
-        values |= {name: edge * shares for name, edge, shares in zip(POSITIONS, edges, nodes, strict=False)}
 
         def mean(formula: Expression) -> np.ndarray:
-            field = formula.evaluate(values) + np.zeros((len(points), 1))
-            return field[:, 0] if field.shape[1] == 1 else field @ weights
+            if formula in self._rough_starts:
+                return self._exact_means(formula, points)
+            return self._quick_means(formula, points)
 
         means = []
         for name in names:
@@ -87,6 +86,39 @@ class TaxisBifurcations(Bifurcations):
                     mean(start) if isinstance(start, Expression) else points.values[f"{name}_initial"]
                 )
         return np.column_stack(means)
+
+    def _quick_means(self, formula: Expression, points: Points) -> np.ndarray:
+        values = {name: column[:, None] for name, column in self.fixed_values(points).items()}
+        nodes, weights = _quadrature(min(self.space.dimensions, len(POSITIONS)))
+        edges = self.space.box or (values["length"],)
+        values |= {name: edge * shares for name, edge, shares in zip(POSITIONS, edges, nodes, strict=False)}
+        field = formula.evaluate(values) + np.zeros((len(points), 1))
+        return field[:, 0] if field.shape[1] == 1 else field @ weights
+
+    def _exact_means(self, formula: Expression, points: Points) -> np.ndarray:
+        values = self.fixed_values(points)
+        rows = ({name: column[i] for name, column in values.items()} for i in range(len(points)))
+        profiles = (Profile.of(formula, row, (self.space.box or [row["length"]])[:2]) for row in rows)
+        return np.array([profile.means((1, 1))[0, 0] for profile in profiles])
+
+    @cached_property
+    def _rough_starts(self) -> set[Expression]:
+        """The formulas whose mean a fixed quadrature gets wrong, as it does for a jump or a narrow peak."""
+        points = self._corners()
+        points = points.take(np.unique(np.linspace(0, len(points) - 1, 32).astype(int)))
+        return {
+            formula
+            for formula in start_formulas(self)
+            if formula.names & set(POSITIONS)
+            and not np.allclose(
+                self._quick_means(formula, points), self._exact_means(formula, points), 1e-9, 0
+            )
+        }
+
+    def _corners(self) -> Points:
+        """Each diagram at the ends of its intervals."""
+        ends = [Axis(name, name, (span.start, span.stop), ()) for name, span in self.intervals.items()]
+        return Points.on([*self.grid(), *ends])
 
     def own_outputs(self) -> dict[str, Output]:
         return root_outputs("mode") | {
@@ -152,8 +184,7 @@ class TaxisBifurcations(Bifurcations):
                 raise SpecError(
                     f"the observable {name} depends on the position, so it is not uniform", "model"
                 )
-        ends = [Axis(name, name, (span.start, span.stop), ()) for name, span in self.intervals.items()]
-        points = Points.on([*self.grid(), *ends])
+        points = self._corners()
         values = self.parameter_values(points)
         for what, formula, _ in self.model.dampings():
             if (self.is_valid(points) & (formula.evaluate(values) < 0)).any():

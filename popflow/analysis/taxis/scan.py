@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -14,7 +15,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from popflow.analysis.taxis import starts
 from popflow.dynamics.taxis.basis import Shape
 from popflow.dynamics.taxis.outcome import Outcome
-from popflow.dynamics.taxis.resolution import Ladder, resolve_start
+from popflow.dynamics.taxis.resolution import Ladder
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Axis, Points
 from popflow.spec.kinds.taxis import MAX_CELLS, POSITIONS, Space, TaxisModel
@@ -71,6 +72,7 @@ class TaxisScan(Scan):
         """A run at its start for each point."""
         from popflow.dynamics.taxis.run import Control, Run
         from popflow.dynamics.taxis.system import Kinetics, Movement, System
+        from popflow.dynamics.taxis.totals import holding, repelling_totals
 
         model, parameters = self.model, self.parameter_values(points)
         kinetics = Kinetics(model.equations, model.observables, tuple(parameters))
@@ -87,16 +89,17 @@ class TaxisScan(Scan):
                 movements.append(
                     Movement(place(name), place(taxis.towards), strength, taxis.inertia, *damping)
                 )
+            start = starts.coefficients(self, points.take(np.array([i])))
+            means = start[:, 0, 0]
+            scales = np.where(means > 0, means, means.max() or 1.0)
+            habitat = tuple(edge[i] for edge in edges)
             system = System(
-                kinetics, tuple(values.values()), diffusion, tuple(movements), tuple(e[i] for e in edges)
+                kinetics, tuple(values.values()), diffusion, tuple(movements), habitat, tuple(scales)
             )
-            yield Run(system, self._start_coefficients(points.take(np.array([i]))), control, tangents)
-
-    def _start_coefficients(self, point: Points) -> NDArray[np.float64]:
-        def values_on(cells: Shape) -> NDArray[np.float64]:
-            return np.concatenate(list(starts.fields(self, point, cells).values()))
-
-        return resolve_start(values_on, self.ladder, self.tolerance)
+            if groups := tuple(repelling_totals(system, start)):
+                held = Kinetics(holding(model.equations, groups), model.observables, tuple(parameters))
+                system = replace(system, kinetics=held, held=groups)
+            yield Run(system, start, control, tangents)
 
     def run_outputs(self) -> dict[str, Output]:
         outputs = {
@@ -118,7 +121,7 @@ class TaxisScan(Scan):
                 "duration": run.time,
                 "resolution": run.finest[1],
                 "resolution_y": run.finest[0],
-                "smallest_density": run.least_density,
+                "smallest_density": run.smallest_density,
                 "mass_drift": run.mass_drift,
                 **found,
             }

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from popflow.dynamics.taxis.basis import Shape, centres
+from popflow.dynamics.taxis.basis import Floats, Shape, centres, resized
+from popflow.dynamics.taxis.profiles import Profile, on_cells
+from popflow.dynamics.taxis.resolution import interpolated, resolve_start
 from popflow.equations.expression import Expression
 from popflow.spec.base import SpecError
 from popflow.spec.draws import unit_draws
 from popflow.spec.grid import Axis, Points
-from popflow.spec.scan import Arrays
+from popflow.spec.scan import Arrays, Scan
 from popflow.spec.values import Uniform
 
 if TYPE_CHECKING:
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 # The most values that a check looks at; larger grids are thinned evenly, keeping their ends.
 _CHECKED_VALUES = 2**21
+_CHECKED_LEVEL_STARTS = 8
 
 
 def fields(scan: TaxisScan, points: Points, cells: Shape, draw: float | None = None) -> Arrays:
@@ -52,6 +55,30 @@ def fields(scan: TaxisScan, points: Points, cells: Shape, draw: float | None = N
     return starts
 
 
+def coefficients(scan: TaxisScan, point: Points) -> Floats:
+    """The cosine series of the starts at one point, as [species, y, x]."""
+    cells, series = scan.ladder.coarsest, []
+    for name in scan.model.variables:
+        start = scan.initial.get(name)
+        if isinstance(start, Uniform):
+            low, high = (on_cells(_profile(scan, point, end), cells) for end in start.uniform)
+            sites = np.arange(math.prod(cells)).reshape(cells)
+            draws = unit_draws(scan.seed, point.get("member", 0)[:, None], name, sites)
+            series.append(interpolated(low + (high - low) * draws, scan.tolerance))
+        elif isinstance(start, Expression):
+            series.append(resolve_start(_profile(scan, point, start), scan.ladder, scan.tolerance))
+        else:
+            series.append(resized(point.values[f"{name}_initial"][:, None], cells))
+    rows, columns = np.max([part.shape for part in series], axis=0).tolist()
+    return np.array([resized(part, (rows, columns)) for part in series])
+
+
+def _profile(scan: TaxisScan, point: Points, formula: Expression) -> Profile:
+    edges = [edge[0] for edge in scan.edges(point)]
+    values = {name: column[0] for name, column in scan.parameter_values(point).items()}
+    return Profile.of(formula, values | {"length": edges[0]}, edges)
+
+
 def _points_to_check(scan: TaxisScan, formulas: Iterable[Expression], values_each: int) -> Points:
     """Valid points that vary along every axis that the formulas or the start can feel."""
     names = {name for formula in (*formulas, scan.model.valid_where) if formula for name in formula.names}
@@ -68,7 +95,7 @@ def _points_to_check(scan: TaxisScan, formulas: Iterable[Expression], values_eac
     return points.take(np.flatnonzero(scan.is_valid(points)))
 
 
-def _start_formulas(scan: TaxisScan) -> Iterator[Expression]:
+def start_formulas(scan: Scan) -> Iterator[Expression]:
     for start in scan.initial.values():
         if isinstance(start, Uniform):
             yield from start.uniform
@@ -101,7 +128,7 @@ def check_signs(scan: TaxisScan) -> None:
         _check_coefficient(scan, movement.strength, -np.inf, f"the strength of {name}'s taxis must be finite")
 
     cells = scan.ladder.coarsest
-    points = _points_to_check(scan, _start_formulas(scan), math.prod(cells))
+    points = _points_to_check(scan, start_formulas(scan), math.prod(cells))
     for draw in (0.0, 1.0) if scan.is_random() else (0.0,):
         for name, density in fields(scan, points, cells, draw).items():
             least = np.where(np.isfinite(density), density, np.nan).min(axis=(1, 2), initial=np.inf)
@@ -116,6 +143,9 @@ def check_signs(scan: TaxisScan) -> None:
 def is_ever_uniform(scan: TaxisScan) -> bool:
     """Whether every species starts level at some point of the scan."""
     cells = scan.ladder.coarsest
-    points = _points_to_check(scan, _start_formulas(scan), math.prod(cells))
+    points = _points_to_check(scan, start_formulas(scan), math.prod(cells))
     densities = np.array(list(fields(scan, points, cells).values()))
-    return bool((np.ptp(densities, axis=(2, 3)) == 0).all(axis=0).any())
+    # A narrow peak may lie between the centres.
+    level = np.flatnonzero((np.ptp(densities, axis=(2, 3)) == 0).all(axis=0))[:_CHECKED_LEVEL_STARTS]
+    series = (coefficients(scan, points.take(np.array([index]))) for index in level)
+    return any(not start.reshape(len(start), -1)[:, 1:].any() for start in series)

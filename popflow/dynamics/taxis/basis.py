@@ -18,6 +18,8 @@ Floats = NDArray[np.float64]
 #: The numbers of modes, or of cells, along y and x.
 Shape = tuple[int, int]
 
+_MISJUDGED = 0.01
+
 
 def aligned_zeros(size: int) -> Floats:
     """Zeros that start on a cache line, so that no pack straddles two."""
@@ -46,17 +48,32 @@ def _norms(modes: int) -> Floats:
 
 
 def to_values(coefficients: Floats, cells: Shape) -> Floats:
-    """The field at the centres of any cells, shifted to have exactly its own mean there.
-
-    Without the shift, modes of twice the number of cells would pass for mass.
-    """
+    """The field at the centres of any cells."""
     rows, columns = coefficients.shape[-2:]
     # einsum never calls BLAS, whose bits depend on its threads.
     values = np.einsum("...lm,mx->...lx", coefficients, _cosines(columns, cells[1]))
-    values = np.einsum("...lx,ly->...yx", values, _cosines(rows, cells[0]))
-    if rows > 2 * cells[0] or columns > 2 * cells[1]:
-        values += coefficients[..., :1, :1] - values.mean(axis=(-2, -1), keepdims=True)
-    return values
+    return np.einsum("...lx,ly->...yx", values, _cosines(rows, cells[0]))
+
+
+def cell_means(coefficients: Floats, cells: Shape) -> Floats:
+    """The field's mean over each of any cells."""
+    across, along = np.indices(coefficients.shape[-2:])
+    return to_values(coefficients * np.sinc(across / (2 * cells[0])) * np.sinc(along / (2 * cells[1])), cells)
+
+
+def to_densities(coefficients: Floats, cells: Shape) -> Floats:
+    """The field at the centres of any cells, with no value below 0 and with exactly its own mean.
+
+    A series dips below 0 by its error, and peaks that are narrower than the cells would gain or lose mass.
+    Where the centres misjudge the mass by much, the cells' means stand in for them.
+    """
+    values, means = to_values(coefficients, cells), np.maximum(coefficients[..., :1, :1], 0.0)
+    is_missed = np.abs(values.mean(axis=(-2, -1), keepdims=True) - means) > _MISJUDGED * means
+    if is_missed.any():
+        values = np.where(is_missed, cell_means(coefficients, cells), values)
+    values = np.maximum(values, 0.0)
+    found = values.mean(axis=(-2, -1), keepdims=True)
+    return values * np.divide(means, found, out=np.ones_like(found), where=found > 0)
 
 
 def to_coefficients(values: Floats) -> Floats:
@@ -128,8 +145,8 @@ class Basis:
 
         # Padding repeats the first cell, with no area; an odd row's middle cell is in both halves.
         from_left = np.where(np.arange(self.half) < self._used, np.arange(self.half), 0)
-        cells = np.concatenate([from_left, columns - 1 - from_left])
-        self.x, self.y = np.tile(centres(columns)[cells], rows), np.repeat(centres(rows), 2 * self.half)
+        #: The cell along x of each place in a row of values.
+        self.cells = np.concatenate([from_left, columns - 1 - from_left])
         self.area = np.tile(np.pad(self._shares(), (0, self.half - self._used)), 2 * rows) / (rows * columns)
 
     def _shares(self) -> Floats:

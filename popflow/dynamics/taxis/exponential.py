@@ -117,6 +117,23 @@ def relative_error(work: Memory, plan: Any, weights: int) -> float:
             of_tangents = max(of_tangents, error / (plan.tangent_tolerance * whole), collapse)
         everything += whole + error
     of_motion = _SHARE_OF_MOTION * motion
-    of_means /= min(plan.tolerance, of_motion + _ROUNDING)
+    of_means /= min(plan.mean_tolerance, of_motion + _ROUNDING)
     of_patterns /= min(plan.tolerance * contrast, of_motion) + _ROUNDING
     return max(of_means, of_patterns, of_tangents) if math.isfinite(everything) else math.nan
+
+
+@internal
+def crossing_error(work: Memory, plan: Any, step: float) -> float:
+    """The error of the means in a step across a switch or a kink, as a multiple of what is allowed.
+
+    The usual estimate compares two rates at the step's end, so it sees nothing of a jump before them.
+    """
+    worst = 0.0
+    for species in range(plan.species):
+        mean = species * plan.copies * plan.plane
+        second, third = work[plan.k2 + mean], work[plan.k3 + mean]
+        bend = abs(work[plan.k1 + mean] - second - third + work[plan.k4 + mean]) + abs(second - third)
+        size = work[plan.sizes + species]
+        # A species that starts from 0 has no size to be held to.
+        worst = max(worst, step * bend / size if size > _NEGLIGIBLE_SIZE else 0.0)
+    return worst / plan.mean_tolerance

@@ -14,7 +14,7 @@ import numpy as np
 from popflow.dynamics.exponents import EXPONENT_POSITIVE, EXPONENT_ZERO
 from popflow.dynamics.peaks import MANY_PEAKS, Rhythm
 from popflow.dynamics.regime import Regime
-from popflow.dynamics.taxis import signals
+from popflow.dynamics.taxis import reactions, signals
 from popflow.dynamics.taxis.basis import Floats
 from popflow.dynamics.taxis.history import Beat, History
 from popflow.dynamics.taxis.outcome import Outcome
@@ -31,6 +31,12 @@ _RESOLUTION = 3e-3
 # Of the log of a tangent vector's length.
 _CONVINCING_GROWTH, _NO_GROWTH, _CLEAR_CONTRACTION = 10.0, 1e-3, -0.5
 _MANY_PERIODS = 6
+# As shares of a mean: how far from rest a run may still be, and a change that is only rounding.
+_NEAR_REST, _ROUNDING = 1e-4, 1e-11
+# As a share of its start, a density at which a species is rare.
+_TRACE = 1e-9
+# A swing below this share of its mean gets shorter steps, as if it were that wide.
+_NARROW_SWING = 0.1
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,8 @@ class _Search:
         self.run, self.schedule, self.history = run, schedule, History(run)
         #: Since when the tangent vectors have been fit to measure with; infinite while there are none.
         self.aligned, self.is_transverse = math.inf, False
+        #: Since when the steps have been short enough for the swing.
+        self.tightened = 0.0
 
     def finish(self) -> Fate:
         run, schedule = self.run, self.schedule
@@ -99,9 +107,14 @@ class _Search:
 
     def _look(self) -> Fate | None:
         recent, is_late = _RECENT * self.run.time, self.run.time >= self.schedule.horizon
+        if self.run.exhausted.any() and not self.run.densities().any():
+            return self._fate(Regime.EXTINCT, self.run.time, np.full(self.schedule.exponents, -np.inf), 0.0)
         if self.history.is_at_rest(recent):
             return self._confirm_rest(is_damped=False)
-        beat = self.history.beat(recent)
+        beat = self._latest_beat()
+        self._tighten(recent, beat)
+        if recent < self.tightened:
+            return self._leave_rest(recent) if self._is_out_of_time else None
         if beat.rhythm == Rhythm.CYCLE and (fate := self._confirm_cycle(beat)):
             return fate
         if not is_late:
@@ -109,6 +122,23 @@ class _Search:
         if beat.rhythm == Rhythm.DAMPED:
             return self._confirm_rest(is_damped=True)
         return self._judge_motion()
+
+    def _latest_beat(self) -> Beat:
+        """A cycle that is too slow to repeat often in the recent time is given most of the run."""
+        beat = self.history.beat(_RECENT * self.run.time)
+        if 2 <= beat.peaks < _MANY_PERIODS and self.run.time >= self.schedule.horizon:
+            longer = self.history.beat(max((1 - _RECENT) * self.run.time, self.tightened))
+            if longer.rhythm == Rhythm.CYCLE:
+                return longer
+        return beat
+
+    def _tighten(self, since: float, beat: Beat) -> None:
+        """The solver's error in a mean would make a narrow swing look irregular, or like a longer cycle."""
+        if beat.peaks >= 4 and beat.rhythm != Rhythm.DAMPED and beat.peaks_per_period != 1:
+            wanted = self.run.control.tolerance * self.history.signals(since)[1].max() / _NARROW_SWING
+            if wanted < 0.1 * self.run.mean_tolerance:
+                self.run.tighten(wanted)
+                self.tightened = self.run.time
 
     def _start_tangents(self, transverse: bool, alignment: float | None = None) -> None:
         self.run.set_tangents(self.schedule.exponents, transverse)
@@ -133,16 +163,41 @@ class _Search:
                 return self._leave_rest(middle)
             spectrum, uncertainty, _ = self._exponents(history.since(middle))
             margin = 3 * uncertainty - _NO_GROWTH / self.schedule.record
-            if spectrum[0] + margin <= 0:
+            if spectrum[0] + margin <= 0 and self._has_arrived(middle, spectrum[0], is_damped):
                 is_alive = ~history.dying(middle)
                 return self._fate(
                     Regime.EQUILIBRIUM if is_alive.any() else Regime.EXTINCT, middle, spectrum, uncertainty
                 )
-            if spectrum[0] > abs(margin) and run.time >= self.schedule.horizon and not is_damped:
+            repels = spectrum[0] > abs(margin) and history.drift(middle) <= _ROUNDING
+            if repels and run.time >= self.schedule.horizon and not is_damped:
                 return self._fate(Regime.UNSTABLE, middle, spectrum, uncertainty)
             if self._is_out_of_time:
                 return self._fate(Regime.UNDECIDED, middle, spectrum, uncertainty)
             span *= 2
+
+    def _has_arrived(self, since: float, exponent: float, is_damped: bool = False) -> bool:
+        """A run that hardly moves may be slow and far from rest, and an influx may yet halt a decline."""
+        system, densities, dying = self.run.system, self.run.densities(), self.history.dying(since)
+        densities[dying] = 0.0
+        if dying.any() and (reactions.net_rates(system, densities)[dying] > 0).any():
+            return False
+        drift, contraction = self.history.drift(since), -exponent * (self.run.time - since)
+        if is_damped or (contraction > _NO_GROWTH and drift <= _NEAR_REST * contraction):
+            return True
+        # What a dying species still does to the others' patterns is no sign that they have far to go.
+        speeds = self.run.pattern_speeds() * (not dying.any())
+        return drift <= _ROUNDING and reactions.is_balanced(system, densities, speeds)
+
+    def _check_short_waves(self) -> None:
+        """Tangent vectors have only the run's modes, and a uniform state asks for no more."""
+        system, densities = self.run.system, self.run.densities()
+        means = densities.mean(axis=(1, 2))
+        if not system.kinetics.is_homogeneous or (np.ptp(densities, axis=(1, 2)) > _NEAR_REST * means).any():
+            return
+        for modes, edge in zip(densities.shape[:0:-1], system.edges, strict=False):
+            if reactions.has_short_unstable_wave(system, means, modes, edge):
+                self.run.outcome = Outcome.UNRESOLVED
+                raise RunEnded
 
     def _has_gone_quiet(self, since: float, was_damped: bool) -> bool:
         """A damped swing may end below what `beat` can hear, before the pattern is faint enough for rest."""
@@ -170,11 +225,13 @@ class _Search:
                 return self._last_periods(beat)
             history.advance(start)
             history.advance(start + periods * beat.period)
-            latest = history.beat(_RECENT * run.time)
+            latest = self._latest_beat()
             if latest[:2] != beat[:2]:
                 return None
             growth = np.diff(history.since(start)[[0, -1], run.growths], axis=0)[0]
             repels = growth[1] > _CONVINCING_GROWTH and run.time >= schedule.horizon
+            if history.meets_jump(start):
+                repels, growth[1] = False, 0.0
             if repels or _attracts(latest, growth[1]):
                 rates = growth / (run.time - start)
                 regime = Regime.UNSTABLE if repels else Regime.PERIODIC
@@ -197,7 +254,9 @@ class _Search:
         """A torus or chaos, by the peaks and the exponent since the transient."""
         run, schedule = self.run, self.schedule
         # A longer run forgets its early part, which may have been a transient after all.
-        since = max(schedule.transient, self.aligned, min(run.time / 4, run.time - schedule.record))
+        since = max(
+            schedule.transient, self.aligned, self.tightened, min(run.time / 4, run.time - schedule.record)
+        )
         if run.time - since < schedule.record / 2 and not self._is_out_of_time:
             return None
         since = min(since, run.time - _ALIGNMENT * schedule.record)
@@ -205,7 +264,11 @@ class _Search:
         resolution = _RESOLUTION * beat.peaks / (run.time - since)
         spectrum, uncertainty, verdict = self._exponents(rows, resolution)
         regime = Regime.UNDECIDED
-        if is_resting and spectrum[0] < -3 * uncertainty:
+        if (
+            is_resting
+            and spectrum[0] < -3 * uncertainty
+            and self._has_arrived(_RECENT * run.time, spectrum[0])
+        ):
             regime = Regime.EXTINCT if self.history.dying(_RECENT * run.time).all() else Regime.EQUILIBRIUM
             since = _RECENT * run.time
         elif verdict == EXPONENT_ZERO and self._is_steadily_irregular(since, beat):
@@ -240,10 +303,28 @@ class _Search:
         found = [signals.growth_rate(rows[:, 0], logs, resolution) for logs in rows[:, self.run.growths].T]
         return self._sorted(np.array([rate for rate, _, _ in found])), found[1][1], found[1][2]
 
+    def _may_return(self, lost: np.ndarray) -> bool:
+        """Whether any species would grow from a trace, now that the `lost` ones are rare."""
+        densities, scales = self.run.densities(), np.array(self.run.system.scales)
+        is_rare = lost | (densities.mean(axis=(1, 2)) < _TRACE * scales)
+        densities[is_rare] = _TRACE * scales[is_rare, None, None]
+        return bool((reactions.net_rates(self.run.system, densities)[is_rare] > 0).any())
+
     def _fate(
         self, regime: Regime, since: float, spectrum: Floats, uncertainty: float, beat: Beat | None = None
     ) -> Fate:
         run, dying = self.run, self.history.dying(min(since, _RECENT * self.run.time))
+        if self.history.meets_jump(since) and spectrum[0] > -np.inf:
+            spectrum, uncertainty = spectrum * np.nan, math.nan
+            if regime in (Regime.QUASIPERIODIC, Regime.CHAOTIC, Regime.UNSTABLE):
+                regime = Regime.UNDECIDED
+        # A species that the run has lost to rounding may be the one that would return, as in a heteroclinic
+        # cycle.
+        lost = dying & self.history.since(0.0)[:, 1 : 1 + len(dying)].any(axis=0) & ~run.exhausted
+        if regime in (Regime.UNSTABLE, Regime.UNDECIDED) and lost.any() and self._may_return(lost):
+            regime, dying = Regime.UNDECIDED, dying & ~lost
+        if regime == Regime.EQUILIBRIUM:
+            self._check_short_waves()
         is_resting = regime in (Regime.EQUILIBRIUM, Regime.EXTINCT)
         rows = self.history.since(run.time if is_resting else since)
         low, high = signals.extremes(rows[:, 0], rows[:, run.means])
@@ -252,5 +333,5 @@ class _Search:
         alive = self.history.survivors(dying, np.maximum(-low, high))
         rhythm = (beat.period, beat.peaks_per_period) if beat else ()
         return Fate(
-            regime, spectrum, uncertainty, low, high, mean[: len(low)], mean[len(low) :], alive, *rhythm
+            regime, spectrum, uncertainty, low, high, mean[: len(low)], mean[-len(dying) :], alive, *rhythm
         )

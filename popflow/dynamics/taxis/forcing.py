@@ -30,7 +30,7 @@ def _call_address(_: Any, address: Any, work: Any, integers: Any) -> Any:
 @inlined
 def evaluate_pointwise(work: Memory, plan: Any, job: int, target: int, shift: int) -> None:
     """Call the model's generated function. It comes by its address, so these loops compile only once."""
-    tables = (plan.parameters, plan.noise, plan.positions)
+    tables = (plan.parameters, plan.noise, plan.profiles)
     _call_address(plan.reaction, work, (job, plan.values, target, shift, *tables, plan.plane, plan.copies))
 
 

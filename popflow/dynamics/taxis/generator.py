@@ -6,7 +6,7 @@ import sympy
 
 from popflow.dynamics.taxis.layout import OBSERVABLES, REACTIONS, TANGENT_REACTIONS
 from popflow.equations import codegen
-from popflow.equations.expression import Expression, Number
+from popflow.equations.expression import Call, Expression, Number
 from popflow.equations.symbolic import symbol, to_sympy
 
 _HEADER = """
@@ -14,26 +14,38 @@ _HEADER = """
     numba.void(numba.types.CPointer(numba.float64), *[numba.int64] * 9),
     cache=True, error_model="numpy", fastmath={"contract"},
 )
-def pointwise(work, job, values, target, shift, parameters, noise, positions, plane, copies):
+def pointwise(work, job, values, target, shift, parameters, noise, profiles, plane, copies):
     field = plane * copies
 """
+
+
+def _under_root(node: Expression) -> frozenset[str]:
+    """The names under a root or a power that may be fractional, which has no value at a dip below 0."""
+    if not isinstance(node, Call) or node.function not in ("sqrt", "^"):
+        return frozenset()
+    power = node.arguments[-1]
+    is_whole = node.function == "^" and power.is_constant and float(power.evaluate({})).is_integer()
+    return frozenset() if is_whole else node.arguments[0].names
 
 
 def generate(
     species: tuple[str, ...],
     parameters: tuple[str, ...],
+    profiles: tuple[str, ...],
     reactions: tuple[Expression, ...],
     observables: tuple[Expression, ...],
 ) -> str:
     densities = [symbol(name) for name in species]
     # The space keeps these names apart from any that a user can give.
     changes = [symbol(f"change {name}") for name in species]
-    loads = {symbol("x"): "work[positions + cell]", symbol("y"): "work[positions + plane + cell]"}
+    loads = {symbol(name): f"work[profiles + {i} * plane + cell]" for i, name in enumerate(profiles)}
+    rooted = {name for reaction in reactions for node in reaction.walk() for name in _under_root(node)}
     for i, (density, change) in enumerate(zip(densities, changes, strict=True)):
         value = f"work[values + {i} * field + cell]"
         # In a species that can grow, noise would colonise an empty region far ahead of any front.
         is_inert = reactions[i] == Number(0.0)
-        loads[density] = value if is_inert else f"select(abs({value}) < noise_{i}, 0.0, {value})"
+        size = value if species[i] in rooted else f"abs({value})"
+        loads[density] = value if is_inert and size != value else f"select({size} < noise_{i}, 0.0, {value})"
         loads[change] = f"work[values + {i} * field + shift + cell]"
 
     rates = {

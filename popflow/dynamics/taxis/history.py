@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from popflow.dynamics.peaks import Rhythm
 from popflow.dynamics.taxis import signals
 from popflow.dynamics.taxis.basis import Floats
+from popflow.dynamics.taxis.layout import FADED
+from popflow.dynamics.taxis.reactions import jumping_switches
 from popflow.dynamics.taxis.run import Run
 from popflow.equations import kernels
 
@@ -17,7 +19,11 @@ from popflow.equations import kernels
 AT_REST = 1e-6
 # A species that is still falling below this share of its own maximum is dying out.
 _DYING = 1e-9
+_STILL_FALLING = 0.999
 _RISE_BY_ROUNDING = 1e-12
+# A signal that the solver resolves less well than this share of its swing is not listened to.
+_COARSEST_TOLERANCE = 0.05
+_MOST_MULTIPLES = 8
 
 
 class Beat(NamedTuple):
@@ -62,7 +68,7 @@ class History:
         earlier, later = _halves(means)
         return (
             (later <= _DYING * self._greatest[: len(later)])
-            & (later <= earlier)
+            & ((later < _STILL_FALLING * earlier) | (later < FADED))
             & (means[-1] <= means[len(means) // 2])
         )
 
@@ -80,22 +86,82 @@ class History:
         is_level = later <= earlier + _RISE_BY_ROUNDING * means[-1]
         is_faint = later <= AT_REST * means[-1]
         is_steady = np.ptp(spreads, axis=0) <= AT_REST * spreads[-1]
-        # When its stimulus has died, only viscosity and friction stop a velocity, which may take for ever.
-        is_coasting = dying.any() and self.run.system.fields > self.run.system.species
-        return bool((dying | is_steady | (is_level & (is_faint | is_coasting))).all())
+        return bool((dying | is_steady | (is_level & (is_faint | self._is_coasting(dying)))).all())
+
+    def drift(self, since: float) -> float:
+        """The largest change of a living species' mean or pattern, as a share of that mean."""
+        rows, dying = self.since(since), self.dying(since)
+        means, changes = rows[-1, self._species], np.ptp(rows[:, self._species], axis=0)
+        if not self._is_coasting(dying):
+            changes = np.maximum(changes, np.ptp(rows[:, self.run.spreads], axis=0))
+        return float((changes[~dying] / means[~dying]).max(initial=0.0))
+
+    def _is_coasting(self, dying: np.ndarray) -> bool:
+        """Once its stimulus dies, only viscosity and friction stop a velocity, which may take for ever."""
+        return bool(dying.any()) and self.run.system.fields > self.run.system.species
+
+    def meets_jump(self, since: float) -> bool:
+        """Whether any place was at a switch where the rates jump. Tangent vectors do not feel a jump."""
+        sides = self.since(since)[:, self.run.sides]
+        is_met = (np.abs(sides - np.round(sides[0])) > 1e-9).any(axis=0)
+        return bool(is_met.any() and self._jumps[is_met].any())
+
+    @cached_property
+    def _jumps(self) -> np.ndarray:
+        return jumping_switches(self.run.system)
+
+    def signals(self, since: float) -> tuple[Floats, Floats]:
+        """The living species' means that vary, or else their patterns' amplitudes that do, as rows; and the
+        swing of each as a share of its species' mean.
+        """
+        rows, alive = self.since(since), ~self.dying(since)
+        scales = rows[:, self._species].max(axis=0)
+        for part in (self._species, self.run.spreads):
+            swings = np.ptp(rows[:, part], axis=0)
+            if (varies := alive & (swings > AT_REST * scales)).any():
+                break
+        return rows[:, part].T[varies], swings[varies] / scales[varies]
 
     def beat(self, since: float) -> Beat:
-        """The rhythm of the first mean that varies, or else of the first pattern's amplitude that does."""
-        rows, alive = self.since(since), ~self.dying(since)
-        columns = np.column_stack([rows[:, self._species], rows[:, self.run.spreads]])
-        scales = np.tile(rows[:, self._species].max(axis=0), 2)
-        varies = (np.ptp(columns, axis=0) > AT_REST * scales) & np.tile(alive, 2)
-        found = signals.peaks(rows[:, 0], columns[:, varies.argmax()])
-        if not varies.any() or len(found[0]) < 2:
-            return Beat(Rhythm.UNSETTLED, 0, 0.0, 0)
-        tolerance = max(min(100 * self.run.control.tolerance, 1e-4), 2 * self.run.control.tolerance)
-        rhythm, count, period = _find_rhythm()(*found, tolerance)
-        return Beat(Rhythm(rhythm), count, period, len(found[0]))
+        """The rhythm that all signals share. Peaks are counted in the first."""
+        times, (rows, swings) = self.since(since)[:, 0], self.signals(since)
+        finest = max(min(100 * self.run.control.tolerance, 1e-4), 2 * self.run.control.tolerance)
+        # Steps are sized for the widest swing, so a fainter one is held only to what the solver resolves.
+        tolerances = np.maximum(finest, 10 * self.run.mean_tolerance / swings)
+        tolerances[swings == swings.max(initial=0.0)] = finest
+        beats = [
+            _beat_of(times, values, tolerance)
+            for values, tolerance in zip(rows, tolerances, strict=True)
+            if tolerance <= _COARSEST_TOLERANCE
+        ]
+        return _shared(beats, 10 * finest) if beats else Beat(Rhythm.UNSETTLED, 0, 0.0, 0)
+
+
+def _beat_of(times: Floats, values: Floats, tolerance: float) -> Beat:
+    when, heights, depths = signals.peaks(times, values)
+    if len(when) < 2:
+        return Beat(Rhythm.UNSETTLED, 0, 0.0, 0)
+    rises = signals.rise_times(times, values, when, (heights + depths) / 2)
+    rhythm, count, period = _find_rhythm()(rises, heights, depths, tolerance)
+    return Beat(Rhythm(rhythm), count, period, len(when))
+
+
+def _shared(beats: list[Beat], slack: float) -> Beat:
+    """Cycles share the least period that holds a whole number of each, to within `slack` of a cycle."""
+    rhythms, first = {beat.rhythm for beat in beats}, beats[0]
+    if rhythms == {Rhythm.CYCLE}:
+        periods = np.array([beat.period for beat in beats])
+        for multiple in range(1, _MOST_MULTIPLES + 1):
+            counts = multiple * periods.max() / periods
+            if np.abs(counts - np.round(counts)).max() <= slack:
+                turns = round(counts[0])
+                return Beat(Rhythm.CYCLE, turns * first.peaks_per_period, turns * first.period, first.peaks)
+        rhythm = Rhythm.IRREGULAR
+    elif Rhythm.DAMPED in rhythms:
+        rhythm = Rhythm.DAMPED if len(rhythms) == 1 else Rhythm.UNSETTLED
+    else:
+        rhythm = Rhythm.IRREGULAR if Rhythm.IRREGULAR in rhythms else Rhythm.UNSETTLED
+    return Beat(rhythm, 0, 0.0, max(beat.peaks for beat in beats))
 
 
 def _halves(columns: Floats) -> tuple[Floats, Floats]:

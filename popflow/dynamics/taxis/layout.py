@@ -25,6 +25,8 @@ WEIGHTS = 7
 STEPS_PER_OCTAVE = 6
 #: Coefficients below this become 0: subnormal numbers are slow.
 FLUSH_BELOW = 1e-270
+#: A field this small has lost its fine modes to the flush, and says nothing about the resolution.
+FADED = 1e-240
 
 #: Stacks.
 STACKS = ("state", "stage", "k1", "k2", "k3", "k4", "k5", "values", "terms", "slopes", "scratch")
@@ -38,8 +40,8 @@ PARTS = (
     "finest",  # per mode: 1 for the finest scales, else 0
     "envelope",  # per mode: the largest relative amplitude of any species during this call
     "area",  # per cell: its share of the habitat
-    "positions",  # per cell: x, then y
-    "observed",  # per observable and cell
+    "profiles",  # per profile of the habitat and cell
+    "observed",  # per observable and cell; the last observables are the switches and kinks
     "parameters",
     "strengths",  # per movement
     "metric",  # per edge: (pi / length)^2
@@ -49,8 +51,19 @@ PARTS = (
     "growth",  # per copy: the log of the speed of the flow, then the log growth of each tangent vector
     "lowest",  # the least density met
 )
-_COUNTS = ("species", "fields", "copies", "observables", "rows", "half", "plane", "slots", "links")
-_SETTINGS = ("tolerance", "tangent_tolerance", "bound", "longest_step")
+_COUNTS = (
+    "species",
+    "fields",
+    "copies",
+    "observables",
+    "switches",
+    "rows",
+    "half",
+    "plane",
+    "slots",
+    "links",
+)
+_SETTINGS = ("tolerance", "mean_tolerance", "tangent_tolerance", "bound", "longest_step")
 _PROGRESS = ("logged", "sampled", "trials")
 
 PLAN = np.dtype(

@@ -6,7 +6,7 @@ import contextlib
 
 import numpy as np
 
-from popflow.dynamics.taxis.basis import Floats, Shape, to_values
+from popflow.dynamics.taxis.basis import Floats, Shape, to_densities
 from popflow.dynamics.taxis.run import Run, RunEnded
 
 
@@ -25,6 +25,7 @@ def sample_orbit(run: Run, times: Floats, cells: Shape | None) -> tuple[Floats, 
             reached = slice(done, int(np.searchsorted(times, trace[-1, 0], side="right")))
             rows[reached] = trace[np.searchsorted(trace[:, 0], times[reached])]
             if fields is not None and cells is not None:
-                fields[reached] = to_values(coefficients, cells)
+                fields[reached] = to_densities(coefficients, cells)
+                run.least_density = fields[reached].min(initial=run.least_density)
             done = reached.stop
     return rows, fields

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,8 +10,11 @@ import numpy as np
 
 from popflow.dynamics.taxis.basis import Floats, Shape, finest_amplitudes, to_coefficients, to_values
 from popflow.dynamics.taxis.layout import PACK
+from popflow.dynamics.taxis.profiles import Profile
 
 _REFINEMENT = 1.15
+# A start is abrupt if it changes by this share of its range from one cell to the next.
+_ABRUPT = 0.25
 # Rows along x are padded to this many modes anyway.
 _MULTIPLES = (4, 2 * PACK)
 
@@ -59,25 +61,45 @@ def _relative_amplitudes(coefficients: Floats) -> Floats:
     return np.abs(coefficients) / np.maximum(sizes, 1e-300)
 
 
-def resolve_start(values_on: Callable[[Shape], Floats], ladder: Ladder, tolerance: float) -> Floats:
-    """The coefficients of each species' start, on the first rung that resolves them all.
+def resolve_start(profile: Profile, ladder: Ladder, tolerance: float) -> Floats:
+    """The coefficients of a species' start, on the first rung that resolves it.
 
-    A start that no rung resolves (noise, a jump, a slope at a wall) is the interpolant of its values on the
-    coarsest cells. Where that would swing below 0 it is smoothed by a Gaussian about two cells wide, which
-    keeps its total.
+    A start that no rung resolves (a jump, a slope at a wall) is taken from its means over cells, which keeps
+    its total. If it is abrupt those cells are finer, but leave the run room to refine.
     """
     shape: Shape | None = ladder.coarsest
     while shape is not None:
-        coefficients = to_coefficients(values_on(shape))
+        coefficients = to_coefficients(profile.at_centres(shape))
         amplitudes = _relative_amplitudes(coefficients)
         if max(finest_amplitudes(amplitudes, shape)) <= 0.1 * tolerance:
-            return coefficients
+            if profile.is_held_by(coefficients, ladder.coarsest, tolerance):
+                return coefficients
+            break
         shape = ladder.finer(shape, amplitudes)
 
-    rows, columns = ladder.coarsest
-    coefficients = to_coefficients(values_on(ladder.coarsest))
-    between = to_values(coefficients, (3 * rows, 3 * columns))
-    swings = between.min(axis=(1, 2)) < -0.1 * tolerance * between.max(axis=(1, 2))
-    across, along = np.indices(ladder.coarsest)
-    coefficients[swings] *= (0.01 * min(tolerance, 1e-6)) ** ((across / rows) ** 2 + (along / columns) ** 2)
+    means = profile.means(ladder.coarsest)
+    swings = _swings_below_zero(to_coefficients(means), tolerance)
+    rows, columns = (
+        max(fewest, most // 2)
+        if np.abs(np.diff(means, axis=edge)).max(initial=0.0) > (1e-9 if swings else _ABRUPT) * np.ptp(means)
+        else fewest
+        for edge, (fewest, most) in enumerate(zip(ladder.coarsest, ladder.finest, strict=True))
+    )
+    return interpolated(profile.means((rows, columns)), tolerance)
+
+
+def interpolated(values: Floats, tolerance: float) -> Floats:
+    """The coefficients of rough values in cells. Where they would swing below 0, they are smoothed by a
+    Gaussian about two cells wide, which keeps their total.
+    """
+    coefficients = to_coefficients(values)
+    if _swings_below_zero(coefficients, tolerance):
+        (rows, columns), (across, along) = values.shape, np.indices(values.shape)
+        coefficients *= (0.01 * min(tolerance, 1e-6)) ** ((across / rows) ** 2 + (along / columns) ** 2)
     return coefficients
+
+
+def _swings_below_zero(coefficients: Floats, tolerance: float) -> bool:
+    rows, columns = coefficients.shape
+    between = to_values(coefficients, (3 * rows, 3 * columns))
+    return bool(between.min() < -0.1 * tolerance * between.max())

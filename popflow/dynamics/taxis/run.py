@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from popflow.dynamics.taxis import layout
-from popflow.dynamics.taxis.basis import Floats, Shape, resized
+from popflow.dynamics.taxis.basis import Floats, Shape, resized, to_densities
 from popflow.dynamics.taxis.outcome import Outcome
+from popflow.dynamics.taxis.reactions import net_rates
 from popflow.dynamics.taxis.resolution import Ladder
 from popflow.dynamics.taxis.system import System
 from popflow.dynamics.taxis.workspace import Workspace
@@ -18,6 +19,8 @@ from popflow.dynamics.taxis.workspace import Workspace
 _STRETCH_STEPS, _STRETCH_WORK = 1024, 2e10
 # A coarser basis must hold the run with this much to spare, for this many steps at first.
 _COARSENING_MARGIN, _FIRST_PATIENCE = 0.3, 512
+# A species has run out if it would be gone within this share of the time so far.
+_MOMENT = 1e-9
 _OUTCOMES = {
     layout.TOO_COARSE: Outcome.UNRESOLVED,
     layout.WENT_NEGATIVE: Outcome.NEGATIVE_DENSITY,
@@ -41,20 +44,27 @@ class RunEnded(Exception):
 
 
 class Run:
-    """Each row of a trace holds the time, the means of species and observables, each species' standard
-    deviation in space, the log of the flow's speed, and the log growth of up to `tangents` vectors.
+    """Each row of a trace holds the time, the means of species and observables, the share of the habitat on
+    the true side of each switch and kink, each species' standard deviation in space, the log of the flow's
+    speed, and the log growth of up to `tangents` vectors.
     """
 
     def __init__(self, system: System, start: Floats, control: Control, tangents: int = 0) -> None:
         self.system, self.control = system, control
         reported = system.species + len(system.kinetics.observables)
         self.means = slice(1, 1 + reported)
-        self.spreads = slice(self.means.stop, self.means.stop + system.species)
+        self.sides = slice(self.means.stop, self.means.stop + len(system.kinetics.switches))
+        first_spread = self.sides.stop + len(system.kinetics.kinks)
+        self.spreads = slice(first_spread, first_spread + system.species)
         self.growths = slice(self.spreads.stop, self.spreads.stop + 1 + tangents)
 
         self.outcome, self.steps, self.least_density, self.mass_drift = Outcome.COMPLETED, 0, np.inf, 0.0
         self.finest: Shape = (1, 1)
-        self._first_means = start[:, 0, 0]
+        self._first_means = self._greatest = start[:, 0, 0]
+        #: The relative error that a step may make in a spatial mean.
+        self.mean_tolerance = control.tolerance
+        #: Which species have reached 0 in a finite time, as a constant harvest makes them.
+        self.exhausted = np.zeros(system.species, bool)
         self._quiet_steps, self._patience, self._has_coarsened = 0, _FIRST_PATIENCE, False
         state = np.zeros((system.fields, 1, *start.shape[1:]))
         state[: system.species, 0] = start
@@ -64,6 +74,28 @@ class Run:
     def time(self) -> float:
         return float(self._space.plan["time"])
 
+    @property
+    def smallest_density(self) -> float:
+        """A dip below 0 that the tolerance allows is an error of the series, and no density."""
+        return (
+            self.least_density if self.outcome == Outcome.NEGATIVE_DENSITY else max(self.least_density, 0.0)
+        )
+
+    def densities(self) -> Floats:
+        """The present state as [species, y, x]."""
+        basis = self._space.basis
+        return to_densities(basis.unpack(self._space.state[: self.system.species, 0]), basis.shape)
+
+    def pattern_speeds(self) -> Floats:
+        """For each species, the largest rate of change of any mode but its mean."""
+        space = self._space
+        return np.abs(space.forcing[:, 0] - space.decay * space.state[:, 0])[: self.system.species, 1:].max(
+            axis=1
+        )
+
+    def tighten(self, mean_tolerance: float) -> None:
+        self.mean_tolerance = self._space.plan["mean_tolerance"] = mean_tolerance
+
     def set_tangents(self, count: int, transverse: bool = False) -> None:
         """Start `count` new tangent vectors. Transverse ones are kept at right angles to the flow."""
         state = self._space.basis.unpack(self._space.state[:, :1])
@@ -72,6 +104,7 @@ class Run:
         vectors = draws / (1 + across + along)
         # The mean of a potential has no effect, and would never decay.
         vectors[self.system.species :, :, 0, 0] = 0.0
+        vectors[np.flatnonzero(self.exhausted)] = 0.0
         self._rebuild(np.concatenate([state, vectors], axis=1), self._clock() | {"transverse": transverse})
 
     def stretches(self, stops: Floats, with_fields: bool = False) -> Iterator[tuple[Floats, Floats]]:
@@ -87,9 +120,11 @@ class Run:
             samples = np.empty((room, self.system.species, space.basis.plane))
             status = space.advance(stops, trace, samples)
             self.steps += int(space.plan["trials"])
+            trace, reached = trace[: space.plan["logged"]], int(space.plan["sampled"])
+            if status in (layout.STALLED, layout.WENT_NEGATIVE) and self._exhaust(trace, status):
+                status = layout.TRACE_FULL
             if status in (layout.TOO_COARSE, layout.WENT_NEGATIVE) and self._refine(*saved):
                 continue
-            trace, reached = trace[: space.plan["logged"]], int(space.plan["sampled"])
             self._keep_account(trace)
             yield trace, space.basis.unpack(samples[:reached])
             stops = stops[reached:]
@@ -105,6 +140,7 @@ class Run:
         tolerance = self.control.tolerance
         settings = {
             "tolerance": tolerance,
+            "mean_tolerance": self.mean_tolerance,
             "tangent_tolerance": max(tolerance, min(100 * tolerance, 1e-3)),
             "bound": self.control.bound,
             "longest_step": self.control.horizon / 64,
@@ -118,10 +154,28 @@ class Run:
         rows, columns = self._space.basis.shape
         self.finest = max(self.finest[0], rows), max(self.finest[1], columns)
         self.least_density = min(self.least_density, self._space.lowest[0])
+        self._greatest = np.vstack([trace[:, 1 : 1 + self.system.species], self._greatest]).max(axis=0)
         for weights in self.system.conserved:
             changes = ((trace[:, 1 : 1 + len(weights)] - self._first_means) * weights).sum(axis=1)
             if mass := np.abs(weights * self._first_means).sum():
                 self.mass_drift = max(self.mass_drift, np.abs(changes).max(initial=0.0) / mass)
+
+    def _exhaust(self, trace: Floats, status: int) -> bool:
+        """Set to 0 each species that has run out, if its reaction stops there. Steps cannot cross that."""
+        species, densities = self.system.species, self.densities()
+        state = self._space.state[:species]
+        greatest = np.vstack([trace[:, 1 : 1 + species], self._greatest]).max(axis=0)
+        sizes, means = np.abs(state[:, 0]).sum(axis=1), state[:, 0, 0]
+        falls = np.abs(net_rates(self.system, densities)) * _MOMENT * self.time > means
+        is_out = (sizes > 0) & (sizes < self.control.tolerance * greatest) & ~self.exhausted
+        is_out &= falls if status == layout.STALLED else means <= 0
+        densities[is_out] = 0.0
+        if not is_out.any() or net_rates(self.system, densities)[is_out].any():
+            return False
+        state[is_out] = 0.0
+        self.exhausted |= is_out
+        self._space.plan["step"] = 1e-5 * self.control.horizon
+        return True
 
     def _refine(self, state: Floats, clock: dict[str, float], growth: Floats) -> bool:
         """Go back to a saved state on a finer basis, if there is one."""

@@ -14,13 +14,18 @@ _BLOCKS, _SAMPLES_PER_BLOCK = 16, 256
 _LEVEL = 0.4
 
 
-def _refined(times: Floats, values: Floats, steps: np.ndarray) -> tuple[Floats, Floats]:
-    """The extremum near each of these steps, of the quartic through the five steps around it."""
+def _quartics(times: Floats, values: Floats, steps: np.ndarray) -> tuple[Floats, Floats]:
+    """Through the five steps around each of these: a unit of time, and the rise's coefficients in it."""
     around = np.clip(steps, 2, len(times) - 3)[:, None] + np.arange(-2, 3)
     unit = times[steps + 1] - times[steps - 1]
     nodes = (times[around] - times[steps, None]) / unit[:, None]
     rises = values[around] - values[steps, None]
-    _, a, b, c, d = np.linalg.solve(nodes[..., None] ** np.arange(5), rises[..., None])[..., 0].T
+    return unit, np.linalg.solve(nodes[..., None] ** np.arange(5), rises[..., None])[..., 0].T[1:]
+
+
+def _refined(times: Floats, values: Floats, steps: np.ndarray) -> tuple[Floats, Floats]:
+    """The time and the value of the extremum near each of these steps."""
+    unit, (a, b, c, d) = _quartics(times, values, steps)
     earliest = (times[steps - 1] - times[steps]) / unit
     at = np.zeros(len(steps))
     with np.errstate(all="ignore"):
@@ -54,6 +59,28 @@ def peaks(times: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     turns = _turning_steps(values)[:-1] if len(values) >= 5 else []
     when, extremes = _refined(times, values, np.array(turns[: len(turns) // 2 * 2], np.intp))
     return when[1::2].copy(), extremes[1::2].copy(), extremes[::2].copy()
+
+
+def rise_times(times: Floats, values: Floats, when: Floats, levels: Floats) -> Floats:
+    """When the values last rose through each of `levels` before the peak at each time of `when`.
+
+    Unlike the time of a peak, which may lie anywhere on a plateau, this is sharp.
+    """
+    ends = np.searchsorted(times, when)
+    steps = np.array(
+        [
+            start + np.flatnonzero(values[start:end] < level).max(initial=0)
+            for start, end, level in zip([0, *ends[:-1]], ends, levels, strict=True)
+        ]
+    ).clip(1, len(times) - 2)
+    unit, (a, b, c, d) = _quartics(times, values, steps)
+    wanted, latest = levels - values[steps], (times[steps + 1] - times[steps]) / unit
+    at = latest / 2
+    with np.errstate(all="ignore"):
+        for _ in range(4):
+            miss = at * (a + at * (b + at * (c + at * d))) - wanted
+            at = np.fmin(np.fmax(at - miss / (a + at * (2 * b + at * (3 * c + at * 4 * d))), 0.0), latest)
+    return times[steps] + at * unit
 
 
 def extremes(times: Floats, columns: Floats) -> tuple[Floats, Floats]:

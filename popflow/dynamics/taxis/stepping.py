@@ -5,11 +5,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from popflow.dynamics.taxis.exponential import form_stage, relative_error, weights_for
+from popflow.dynamics.taxis.exponential import crossing_error, form_stage, relative_error, weights_for
 from popflow.dynamics.taxis.forcing import evaluate_pointwise, force
 from popflow.dynamics.taxis.layout import (
     ARRIVED,
     ESCAPED,
+    FADED,
     FLUSH_BELOW,
     OBSERVABLES,
     PACK,
@@ -37,8 +38,6 @@ from popflow.equations.compiling import inlined, internal, kernel
 Array = NDArray[Any]
 
 _STEPS_BETWEEN_RESCALINGS = 8
-# A field this small has lost its fine modes to the flush, and says nothing about the resolution.
-_FADED = 1e-240
 # A field's noise is this share of its size, plus this multiple of its deepest dip below zero.
 _ROUNDING_NOISE, _NOISE_PER_DIP = 1e-14, 4.0
 
@@ -85,6 +84,7 @@ def _is_time_to_rescale(work: Memory, plan: Any, stop: float) -> bool:
 @internal
 def _take_step(work: Memory, bases: Memory, plan: Any, links: Memory, stop: float) -> bool:
     """One accepted step. `plan.step` is the size to try, before it is rounded down to one with weights."""
+    sides = _sides(work, plan) if plan.switches else 0.0
     while plan.time + plan.step > plan.time and plan.step > FLUSH_BELOW:
         level = math.floor(STEPS_PER_OCTAVE * math.log2(plan.step))
         step, slot = 2.0 ** (level / STEPS_PER_OCTAVE), level % (plan.slots - 1)
@@ -96,6 +96,8 @@ def _take_step(work: Memory, bases: Memory, plan: Any, links: Memory, stop: floa
             form_stage(work, plan, weights, number)
             force(work, bases, plan, links, forcing, plan.stage)
         error = relative_error(work, plan, weights)
+        if plan.switches and error <= 1.0 and _sides(work, plan) != sides:
+            error = max(error, crossing_error(work, plan, step))
         plan.trials += 1
         if error <= 1.0:
             # Heeding the last error too keeps a step at the edge of stability from hunting.
@@ -110,6 +112,16 @@ def _take_step(work: Memory, bases: Memory, plan: Any, links: Memory, stop: floa
         factor = 0.92 / math.sqrt(math.sqrt(error))
         plan.step = step * (factor if factor > 0.2 else 0.2)
     return False
+
+
+@internal
+def _sides(work: Memory, plan: Any) -> float:
+    """A sum that changes when any cell of the latest values has crossed a switch or a kink."""
+    evaluate_pointwise(work, plan, OBSERVABLES, plan.observed, 0)
+    first, weighted = plan.observed + (plan.observables - plan.switches) * plan.plane, 0.0
+    for i in range(plan.switches * plan.plane):
+        weighted += (i + 1) * work[first + i]
+    return weighted
 
 
 @inlined
@@ -141,7 +153,7 @@ def _inspect(work: Memory, plan: Any) -> int:
         work[plan.lowest] = min(work[plan.lowest], least)
         if not abs(work[modes]) <= plan.bound:
             return ESCAPED
-        if size < _FADED:
+        if size < FADED:
             continue
         scale = splat(1.0 / size)
         for i in range(0, plane, PACK):
@@ -166,7 +178,7 @@ def _log(work: Memory, plan: Any, row: Memory) -> None:
         for i in range(0, plane, PACK):
             coefficient = flushed(load(work, modes + i), splat(1e-150))
             sums = multiply_add(load(work, energy + i) * coefficient, coefficient, sums)
-        row[1 + species] = work[modes]
+        row[1 + species] = max(work[modes], 0.0)
         row[1 + reported + species] = math.sqrt(total(sums))
     if plan.observables:
         evaluate_pointwise(work, plan, OBSERVABLES, plan.observed, 0)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from popflow.dynamics.taxis.basis import Floats
+from popflow.dynamics.taxis.basis import Floats, Shape
+from popflow.dynamics.taxis.profiles import Habitat, Profile, on_cells
 from popflow.equations import kernels
-from popflow.equations.expression import Expression, Number
+from popflow.equations.expression import COMPARISONS, Call, Expression, Number
 
 # A combination of reactions that is this small beside its terms is zero but for rounding.
 _CANCELLED = 1e-12
@@ -28,6 +30,19 @@ class Movement(NamedTuple):
     friction: float = 0.0
 
 
+def _switches(call: Call) -> list[Expression]:
+    if call.function == "mod":
+        return [Call("<", (Call("*", (Number(2.0), call)), call.arguments[1]))]
+    return [call] if call.function in COMPARISONS else []
+
+
+def _kinks(call: Call) -> list[Expression]:
+    if call.function == "abs":
+        return [Call("<", (call.arguments[0], Number(0.0)))]
+    pairs = itertools.combinations(call.arguments, 2) if call.function in ("min", "max") else ()
+    return [Call("<", pair) for pair in pairs]
+
+
 class Kinetics:
     """What happens within one cell, compiled. It serves every value of the parameters."""
 
@@ -37,14 +52,24 @@ class Kinetics:
         observables: Mapping[str, Expression],
         parameters: tuple[str, ...],
     ) -> None:
-        self.reactions, self.observables, self.parameters = reactions, observables, parameters
-        formulas = tuple(reactions.values()), tuple(observables.values())
-        module = kernels.load([], "popflow.dynamics.taxis.generator", tuple(reactions), parameters, *formulas)
+        habitat = Habitat(reactions)
+        self.reactions = {name: habitat.without_position(formula) for name, formula in reactions.items()}
+        self.is_homogeneous = not habitat.names
+        self.observables = tuple(map(habitat.without_position, observables.values()))
+        calls = [
+            node for formula in self.reactions.values() for node in formula.walk() if isinstance(node, Call)
+        ]
+        calls = list(dict.fromkeys(call for call in calls if call.names & reactions.keys()))
+        #: What changes where the rates may jump. A run logs the mean of each over the habitat.
+        self.switches = tuple(switch for call in calls for switch in _switches(call))
+        #: The same where they only bend.
+        self.kinks = tuple(kink for call in calls for kink in _kinks(call))
+        self.parameters, self.profiles = parameters, habitat.names
+        names = tuple(reactions), parameters, tuple(self.profiles.values())
+        formulas = tuple(self.reactions.values()), self.observables + self.switches + self.kinks
+        module = kernels.load([], "popflow.dynamics.taxis.generator", *names, *formulas)
         self.address: int = module.pointwise.address
         self.reacting = [i for i, reaction in enumerate(reactions.values()) if reaction != Number(0.0)]
-        # Densities from 0.001 to 1000 and places in the habitat, at which to look for conserved totals.
-        draws = np.random.default_rng(0).random((len(reactions) + 2, 8 * len(reactions) + 56))
-        self.probes = dict(zip(reactions, 10 ** (6 * draws - 3), strict=False)), draws[-2:]
 
 
 @dataclass(frozen=True)
@@ -55,6 +80,10 @@ class System:
     movements: tuple[Movement, ...]
     #: Along x, and along y in a box.
     edges: tuple[float, ...]
+    #: A typical density of each species; by default 1.
+    scales: tuple[float, ...] = ()
+    #: Groups of species whose sum the reactions have been made to keep.
+    held: tuple[tuple[int, ...], ...] = ()
 
     @property
     def species(self) -> int:
@@ -66,12 +95,38 @@ class System:
         return self.species + sum(movement.inertia for movement in self.movements)
 
     @cached_property
+    def _values(self) -> dict[str, float]:
+        return dict(zip(self.kinetics.parameters, self.parameters, strict=True))
+
+    def profiles(self, cells: Shape) -> Floats:
+        """What the reactions and observables know of the position, as [profile, y, x]."""
+        profiles = [Profile.of(formula, self._values, self.edges) for formula in self.kinetics.profiles]
+        return np.array([on_cells(profile, cells) for profile in profiles]).reshape(-1, *cells)
+
+    def evaluate(self, formulas: Iterable[Expression], densities: Floats, profiles: Floats) -> Floats:
+        """Each formula, where the species and the profiles have the values along their first axes."""
+        values = self._values | dict(zip(self.kinetics.reactions, densities, strict=True))
+        values |= dict(zip(self.kinetics.profiles.values(), profiles, strict=True))
+        return np.array([formula.evaluate(values) + np.zeros(densities.shape[1:]) for formula in formulas])
+
+    def rates(self, densities: Floats, profiles: Floats) -> Floats:
+        return self.evaluate(self.kinetics.reactions.values(), densities, profiles)
+
+    @cached_property
+    def probes(self) -> tuple[Floats, Floats]:
+        """Densities within three decades of `scales`, and profiles, at which to try the reactions."""
+        count = 8 * self.species + 56
+        draws = np.random.default_rng(0).random((self.species, count))
+        profiles = self.profiles((1, 64) if len(self.edges) == 1 else (8, 8)).reshape(-1, 64)
+        scales = np.array(self.scales or [1.0] * self.species)[:, None]
+        return scales * 10 ** (6 * draws - 3), profiles[:, np.arange(count) % 64]
+
+    @cached_property
     def conserved(self) -> Floats:
         """Orthonormal rows of weights, one for each total that the reactions cannot change."""
-        densities, (x, y) = self.kinetics.probes
-        values = dict(zip(self.kinetics.parameters, self.parameters, strict=True))
-        values |= densities | {"x": x * self.edges[0], "y": y * self.edges[-1]}
-        rates = np.array([formula.evaluate(values) + 0 * x for formula in self.kinetics.reactions.values()])
+        rates = self.rates(*self.probes)
+        for first, *others in self.held:
+            rates[first] = -rates[others].sum(axis=0)
         rates = rates[:, np.isfinite(rates).all(axis=0)]
         # A species with no reaction is kept apart, so that its total stays exact.
         inert = ~rates.any(axis=1)

@@ -27,7 +27,8 @@ class Workspace:
         self._plans = np.zeros(1, PLAN)
         self.plan = self._plans[0]
         species, fields, plane = system.species, system.fields, basis.plane
-        observables = len(system.kinetics.observables)
+        switches = len(system.kinetics.switches) + len(system.kinetics.kinks)
+        observables = len(system.kinetics.observables) + switches
         slots = min(max(_WEIGHT_BUDGET // (WEIGHTS * fields * plane), 5), 25)
         self._links, strengths = _links(system)
         metric = (np.pi / np.array([system.edges[0], system.edges[-1]])) ** 2
@@ -38,7 +39,7 @@ class Workspace:
             "energy": basis.energy,
             "finest": basis.finest,
             "area": basis.area,
-            "positions": np.array([basis.x * system.edges[0], basis.y * system.edges[-1]]),
+            "profiles": system.profiles(shape)[..., basis.cells],
             "parameters": np.array(system.parameters),
             "strengths": strengths,
             "metric": metric,
@@ -62,15 +63,20 @@ class Workspace:
 
         counts = {"species": species, "fields": fields, "copies": copies, "observables": observables}
         counts |= {
+            "switches": switches,
             "rows": shape[0],
             "half": basis.half,
             "plane": plane,
             "slots": slots,
             "links": len(strengths),
         }
+        self.plan["mean_tolerance"] = settings["tolerance"]
         for name, value in {**counts, **settings, "reaction": system.kinetics.address}.items():
             self.plan[name] = value
-        self.state = work[places["state"]].reshape(fields, copies, plane)
+        self.state, self.forcing = (
+            work[places[name]].reshape(fields, copies, plane) for name in ("state", "k1")
+        )
+        self.decay = contents["decay"]
         self.envelope, self.growth, self.lowest = (
             work[places[name]] for name in ("envelope", "growth", "lowest")
         )

@@ -1,0 +1,85 @@
+"""What the reactions say about a state, where the run itself is too short or too coarse to show it."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.dynamics.taxis.basis import Floats
+from popflow.dynamics.taxis.system import System
+
+_NUDGE = 1e-6
+# At rest, a net rate is at most this share of the gains and losses that make it up.
+_BALANCE = 1e-4
+# The wave numbers that are probed past the last mode, as multiples of its own.
+_SHORTER_WAVES = np.geomspace(1, 64, 48)
+
+
+def _responses(system: System, densities: Floats, sizes: Floats) -> Floats:
+    """The change of each rate per `sizes` of each species, as [rate, species, y, x]."""
+    profiles = system.profiles(densities.shape[1:])
+    nudges = _NUDGE * np.eye(system.species)[:, :, None, None] * sizes
+    nudged = np.array([system.rates(densities + nudge, profiles) for nudge in nudges])
+    return (nudged - system.rates(densities, profiles)).swapaxes(0, 1) / _NUDGE
+
+
+def net_rates(system: System, densities: Floats) -> Floats:
+    """The rate of change of each species' mean, for densities as [species, y, x]."""
+    return system.rates(densities, system.profiles(densities.shape[1:])).mean(axis=(1, 2))
+
+
+def is_balanced(system: System, densities: Floats, pattern_speeds: Floats) -> bool:
+    """Whether each species' gains cancel its losses and its pattern stands still, however slow all are."""
+    rates = system.rates(densities, system.profiles(densities.shape[1:]))
+    turnover = np.abs(_responses(system, densities, densities)).sum(axis=1) + np.abs(rates)
+    allowed = _BALANCE * turnover.mean(axis=(1, 2))
+    mixing = np.array(system.diffusion) * (np.pi / max(system.edges)) ** 2 * densities.mean(axis=(1, 2))
+    is_moving = (np.abs(rates.mean(axis=(1, 2))) > allowed) | (pattern_speeds > allowed + _BALANCE * mixing)
+    return not is_moving.any()
+
+
+def has_short_unstable_wave(system: System, means: Floats, modes: int, edge: float) -> bool:
+    """Whether a uniform state is unstable to a wave that is shorter than its `modes` along an `edge`."""
+    size, sizes = system.species, np.where(means > 0, means, 1e-6 * np.array(system.scales))
+    squares = (np.pi * np.round(modes * _SHORTER_WAVES) / edge) ** 2
+    # In units of `sizes`, so that the rates' scale can be read off.
+    jacobian = _responses(system, means[:, None, None], sizes[:, None, None])[:, :, 0, 0] / sizes[:, None]
+    matrices = np.zeros((len(squares), system.fields, system.fields))
+    matrices[:, :size, :size] = jacobian - squares[:, None, None] * np.diag(system.diffusion)
+    potentials = iter(range(size, system.fields))
+    for movement in system.movements:
+        carried = squares * means[movement.species] / sizes[movement.species]
+        pull = movement.strength * sizes[movement.towards]
+        if movement.inertia:
+            potential = next(potentials)
+            matrices[:, movement.species, potential] = carried
+            matrices[:, potential, movement.towards] = pull
+            matrices[:, potential, potential] = -squares * movement.viscosity - movement.friction
+        else:
+            matrices[:, movement.species, movement.towards] += carried * pull
+    if not np.isfinite(matrices).all():
+        return False
+    roots = np.linalg.eigvals(matrices)
+    noise = 1e-4 * np.abs(np.linalg.eigvals(jacobian)).max() + 1e-9 * np.abs(roots).max(axis=1)
+    return bool((roots.real.max(axis=1) > noise).any())
+
+
+def jumping_switches(system: System) -> NDArray[np.bool_]:
+    """For each of the kinetics' switches, whether the rates may jump there and not just bend."""
+    switches, (densities, profiles) = system.kinetics.switches, system.probes
+    jumps = np.ones(len(switches), bool)
+    for index, switch in enumerate(switches):
+        first, second = densities, np.roll(densities, 1, axis=1)
+        side = system.evaluate([switch], first, profiles)[0]
+        straddles = side != system.evaluate([switch], second, profiles)[0]
+        changes = []
+        for halvings in (30, 10):
+            for _ in range(halvings):
+                middle = (first + second) / 2
+                is_first = system.evaluate([switch], middle, profiles)[0] == side
+                first, second = np.where(is_first, middle, first), np.where(is_first, second, middle)
+            changes.append(np.abs(system.rates(first, profiles) - system.rates(second, profiles)))
+        # Across a bend the change shrinks with the gap, until it is rounding.
+        rounding = 1e-12 * np.abs(system.rates(first, profiles))
+        jumps[index] = not straddles.any() or (changes[1] > 0.1 * changes[0] + rounding)[:, straddles].any()
+    return jumps
