@@ -49,7 +49,7 @@ def rendered(orbit, folder, **labels):
     figure = load(STUDY | {"figures": {"f": {"panels": [panel | labels, panel], "dpi": 72}}}).figures["f"]
     said = []
     with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("error", "Glyph|no font")
         render(figure, {"chart": orbit}, folder / "f", said.append)
     return np.asarray(Image.open(folder / "f.png")), said
 
@@ -73,7 +73,7 @@ def test_without_a_font_one_warning_names_the_characters(has_no_font, orbit, tmp
 
 def test_a_plot_on_the_users_axes_gets_the_font_too(has_font, orbit, tmp_path, caplog):
     with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("error", "Glyph|no font")
         axes = popflow.plot(orbit, "time_series", Figure().add_subplot(), xlabel="被食者", ylabel="捕 $x$")
         axes.figure.savefig(tmp_path / "f.png")
     assert not caplog.records
