@@ -44,6 +44,11 @@ class Spec(BaseModel):
         defer_build=True,
     )
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A worker only unpickles. Older pydantic leaves such a class unbuilt, and then cannot serialise it.
+        type(self).model_rebuild()
+        super().__setstate__(state)
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
