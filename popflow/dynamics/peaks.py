@@ -20,6 +20,10 @@ _LINEAR_SHARE = 0.8
 # A mismatch that changes by more than this factor over the record has not settled.
 _STEADY_RATIO = 1.05
 _SHORTEST_TREND = 6
+# The solver's error excuses a scatter of at most this share of the swing.
+_MOST_SCATTER = 0.01
+# Peaks differ for certain only by this many times that error.
+_CLEAR = 10.0
 
 
 class Rhythm(IntEnum):
@@ -35,33 +39,73 @@ class Rhythm(IntEnum):
 
 @kernel
 def find_rhythm(
-    times: NDArray[np.float64], heights: NDArray[np.float64], depths: NDArray[np.float64], tolerance: float
+    times: NDArray[np.float64],
+    heights: NDArray[np.float64],
+    depths: NDArray[np.float64],
+    tolerance: float,
+    error: float = 0.0,
 ) -> tuple[int, int, float]:
     """The `Rhythm`, the peaks per period and the period; the last two are 0 unless it is a cycle.
 
     The peaks come oldest first, and `depths` holds the trough before each. Heights and depths repeat if
     they agree to `tolerance` times the swing, and intervals if they do to its square root. A cycle of k
-    peaks needs 2 k + 2 of them.
+    peaks needs 2 k + 2 of them. Heights that scatter by no more than the solver's `error` agree too.
     """
     count = len(times)
+    scatter = 0.0 if _creeps(heights, 1, error) or _creeps(depths, 1, error) else error
     for length in range(1, count // 2):
         span = max(1, (count // 2) // length) * length
         swing = _swing(heights, depths, count - length, count)
-        drift = _drift(heights, depths, length, span, tolerance * swing)
+        allowed = max(tolerance * swing, min(scatter, _MOST_SCATTER * swing))
+        drift = _drift(heights, depths, length, span, allowed)
         period = (times[count - 1] - times[count - 1 - span]) / (span // length)
-        if drift <= tolerance * swing and _keeps_time(times, length, span, np.sqrt(tolerance) * period):
+        if drift <= allowed and _keeps_time(times, length, span, np.sqrt(allowed / swing) * period):
+            least = max(_DOUBLING_MARGIN * drift, _CLEAR * error)
             for part in range(1, length):
-                if (
-                    length % part == 0
-                    and _drift(heights, depths, part, part, np.inf) < _DOUBLING_MARGIN * drift
-                ):
+                if length % part == 0 and _drift(heights, depths, part, part, np.inf) < least:
                     return Rhythm.UNSETTLED.value, 0, 0.0
             return Rhythm.CYCLE.value, length, period
     if _is_damped(heights, depths):
         return Rhythm.DAMPED.value, 0, 0.0
-    if count >= MANY_PEAKS and not _has_trend(heights, tolerance * _swing(heights, depths, 0, count)):
-        return Rhythm.IRREGULAR.value, 0, 0.0
+    if count >= MANY_PEAKS and _drift(heights, depths, 1, count - 1, np.inf) >= _CLEAR * error:
+        noise = tolerance * _swing(heights, depths, 0, count)
+        if not (_has_trend(heights, noise) or _creeps(depths, 1, noise)):
+            return Rhythm.IRREGULAR.value, 0, 0.0
     return Rhythm.UNSETTLED.value, 0, 0.0
+
+
+@kernel
+def find_repeat(ring: NDArray[np.float64], stop: int, count: int, weights: NDArray[np.float64]) -> int:
+    """The least lag at which the `count` states before `stop` in `ring[sample, variable]` repeat; or else 0.
+
+    They repeat if no difference times its variable's weight exceeds 1. A lag of k needs 2 k + 2 states.
+    """
+    for lag in range(1, count // 2):
+        drift = _distance(ring, stop, lag, max(1, (count // 2) // lag) * lag, weights)
+        if drift <= 1.0:
+            for part in range(1, lag):
+                least = max(_DOUBLING_MARGIN * drift, _CLEAR)
+                if lag % part == 0 and _distance(ring, stop, part, part, weights) < least:
+                    return 0
+            return lag
+    return 0
+
+
+@internal
+def _distance(
+    ring: NDArray[np.float64], stop: int, lag: int, span: int, weights: NDArray[np.float64]
+) -> float:
+    """How far the last `lag` states are from their like in the `span` before; stops once that is past 1."""
+    worst = 0.0
+    for back in range(lag, span + 1, lag):
+        for i in range(stop - lag, stop):
+            for variable in range(len(weights)):
+                if weights[variable] > 0.0:
+                    change = ring[i % len(ring), variable] - ring[(i - back) % len(ring), variable]
+                    worst = max(worst, abs(change) * weights[variable])
+        if worst > 1.0:
+            break
+    return worst
 
 
 @internal

@@ -12,7 +12,7 @@ from pydantic import Field
 from popflow.analysis.attractors.outputs import AttractorRegime, Fate
 from popflow.dynamics.regime import Regime
 from popflow.figures import style
-from popflow.figures.lines import is_discrete
+from popflow.figures.lines import cycle_measure, is_discrete
 from popflow.figures.panel import Panel
 from popflow.spec.base import SpecError
 from popflow.spec.layout import Layout
@@ -58,7 +58,7 @@ class AttractorPlot(Panel):
     """A plot that names each attractor by its period and its family."""
 
     merge_from: Annotated[Count, Field(ge=2, le=65536)] = 16
-    """Cycles of this period and longer are shown as one. In a flow it counts peaks."""
+    """Cycles of this period and longer are shown as one. In a flow it counts forcing periods or peaks."""
     families: Annotated[Count, Field(le=len(_FAMILY_RAMPS) + 1)] = len(_FAMILY_RAMPS) + 1
     """How many families have names and colours of their own. The rest are shown as one."""
 
@@ -72,7 +72,7 @@ class AttractorPlot(Panel):
         """The kinds of attractor that occur, in the legend's order, and which is in each slot, or -1."""
         discrete = is_discrete(dataset)
         regime = dataset["attractor_regime"].load()
-        length = dataset["attractor_period" if discrete else "attractor_peaks_per_period"].values
+        length = dataset["attractor_" + cycle_measure(dataset, "attractor_")].values
         shape = (_LAST_FAMILY + 1, len(Regime), self.merge_from + 1)
         family = dataset["attractor_family"].values
         present = regime.values != AttractorRegime.NONE
@@ -99,7 +99,7 @@ class AttractorPlot(Panel):
             return Category("extinct", style.REGIME_COLOURS[regime], 0, "0")
         if regime is Regime.PERIODIC:
             is_merged = length == self.merge_from
-            name = rf"\geq\!\!{length}" if is_merged else str(length)
+            name = rf"\geq\!\!{length}" if is_merged else str(length or r"\mathrm{P}")
             period = length if discrete else 2 * length
             colour, depth = (
                 style.period_colour(period),

@@ -43,6 +43,14 @@ def is_discrete(dataset: xarray.Dataset) -> bool:
     return dataset.attrs.get("kind") in ("map", "lattice")
 
 
+def cycle_measure(dataset: xarray.Dataset, prefix: str = "") -> str:
+    """The output by which cycles are named: the period in steps, in forcing periods, or in peaks."""
+    if is_discrete(dataset):
+        return "period"
+    is_seasonal = f"{prefix}forcing_cycles" in dataset and (dataset[f"{prefix}forcing_cycles"] > 0).any()
+    return "forcing_cycles" if is_seasonal else "peaks_per_period"
+
+
 def fixed_values(dataset: xarray.Dataset, among: set[str] | None = None) -> str:
     """The coordinates that have one value, as `alpha = 9.5, rho = 1`."""
     fixed = {

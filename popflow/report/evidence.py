@@ -26,7 +26,7 @@ _VERDICTS = {
 }
 _DOUBTS = {"undecided", "failed", "unclassified"}
 #: Every other outcome of an integration is a failure.
-_ANSWERS = {"completed", "diverged", "reached_singularity", "excluded"}
+_ANSWERS = {"completed", "diverged", "reached_singularity", "heteroclinic_cycle", "excluded"}
 
 
 @dataclass(frozen=True)

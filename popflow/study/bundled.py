@@ -25,6 +25,10 @@ def studies() -> dict[str, Path]:
     return _by_name(_TOP / "config" / "studies")
 
 
+def classics() -> dict[str, Path]:
+    return _by_name(_TOP / "config" / "studies" / "classics")
+
+
 def templates() -> dict[str, Path]:
     return _by_name(_PACKAGE / "study" / "templates")
 
@@ -33,8 +37,9 @@ def find_study(study: str | Path) -> Path:
     """The file that `study` names: itself if there is one, or else a bundled study."""
     if Path(study).is_file():
         return Path(study)
-    if str(study) in studies():
-        return studies()[str(study)]
+    named = studies() | classics()
+    if str(study) in named:
+        return named[str(study)]
     if Path(study).suffix or Path(study).name != str(study):
         raise StudyError(f"{study}: there is no such file")
-    raise StudyError(f"{study}: there is no such file, and it is an {unknown('study', study, studies())}")
+    raise StudyError(f"{study}: there is no such file, and it is an {unknown('study', study, named)}")

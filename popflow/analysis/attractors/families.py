@@ -33,7 +33,7 @@ def match_families(
     """The family of each attractor in `regime[*parameter axes, attractor]`, the commonest being 1.
 
     `samples[node, variable, sample]` has the living attractors in the order of `regime`, and is rescaled
-    in place. A flow's `period` counts peaks. Points are neighbours along `ordered_axes` only.
+    in place. A flow's `period` counts forcing periods or peaks. Points are neighbours along `ordered_axes`.
     """
     alive = regime > AttractorRegime.EXTINCT
     families = np.where(regime == AttractorRegime.EXTINCT, EXTINCTION_FAMILY, NO_FAMILY).astype(np.int32)

@@ -278,6 +278,9 @@ class Attractors(Scan):
         families = np.empty(regime.shape, np.int32)
         length = "peaks_per_period" if "peaks_per_period" in self._pooled_outputs else "period"
         period, fraction = read(f"attractor_{length}").flat[slots], read("basin_fraction").flat[slots]
+        if "forcing_cycles" in self._pooled_outputs:
+            cycles = read("attractor_forcing_cycles").flat[slots]
+            period = np.where(cycles > 0, cycles, period)
         families.flat[slots] = match_families(
             regime.flat[slots], period, fraction, samples, ordered, self.match_distance
         )

@@ -34,12 +34,20 @@ class FlowAttractors(Attractors, FlowRegimes):
         return len(self.model.variables) + 1
 
     def follow(self, points: Points) -> Arrays:
-        """An orbit is sampled at the peaks of its first oscillating variable."""
+        """An orbit is sampled at the peaks of its first oscillating variable, or at whole forcing periods."""
         found, names = self.classify(points, _PEAKS_PER_SAMPLE * self.samples), self.model.variables
         regime, intervals = found["regime"], np.diff(found["peak_times"])
         peaks = np.dstack([found["peak_states"][:, 1:], intervals])
         counts = np.count_nonzero(~np.isnan(intervals), axis=1)
-        alive = np.column_stack([*(found[f"{name}_alive"] for name in names), np.ones(len(points), bool)])
+        lengths, sampled = (
+            found["peaks_per_period"],
+            np.count_nonzero(~np.isnan(found["samples"][..., 0]), axis=1),
+        )
+        is_seasonal = np.where(regime == Regime.PERIODIC, found["forcing_cycles"] > 0, sampled > 0)
+        peaks[is_seasonal] = np.pad(found["samples"][is_seasonal, :-1], ((0, 0), (0, 0), (0, 1)))
+        counts = np.where(is_seasonal, sampled.clip(max=peaks.shape[1]), counts)
+        lengths = np.where(is_seasonal, found["forcing_cycles"], lengths)
+        alive = np.column_stack([*(found[f"{name}_alive"] for name in names), ~is_seasonal])
         signatures = Signatures(regime, alive, self.samples)
 
         fewest = np.where(regime == Regime.PERIODIC, 1, _FEWEST_PEAKS)
@@ -51,7 +59,7 @@ class FlowAttractors(Attractors, FlowRegimes):
             resting, np.pad(found["final_state"][resting], ((0, 0), (0, 1)))[:, None], is_cycle=True
         )
         cycles = np.flatnonzero(regime == Regime.PERIODIC)
-        for length, some in by_value(cycles, np.clip(found["peaks_per_period"], 1, counts)[cycles]):
+        for length, some in by_value(cycles, np.clip(lengths, 1, counts)[cycles]):
             last_turn = counts[some, None] - length + np.arange(length)
             signatures.write(some, peaks[some[:, None], last_turn], is_cycle=True)
         others = np.flatnonzero((regime == Regime.QUASIPERIODIC) | (regime == Regime.CHAOTIC))

@@ -11,14 +11,12 @@ from pydantic import BeforeValidator, Field, model_validator
 from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
 from popflow.analysis.settling import Settling
-from popflow.equations.expression import COMPARISONS, Call
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.output import Coordinate, Output
 from popflow.spec.scan import Arrays
 from popflow.spec.values import Count, NonNegative, Positive, to_integer
 
-_DEFAULT_PATIENCE = 20
 _MAX_DELAY_EXPONENTS = 32
 
 
@@ -32,11 +30,13 @@ class FlowRegimes(FlowScan, Settling):
     record: Positive = 1000
     """The time over which the orbit is classified."""
     max_duration: Positive | None = None
-    """How long an undecided point goes on; by default 20 times `transient + record`."""
+    """How long an undecided point goes on; by default 20 times `transient + record`, or 1000 forcing periods
+    if that is longer."""
     exponents: Count | None = None
     """How many of the largest Lyapunov exponents to report as `spectrum`."""
     peaks: Annotated[int, Field(ge=1, le=4096), BeforeValidator(to_integer)] | None = None
-    """How many of each variable's last peaks to report as `<variable>_peaks`, for an orbit diagram."""
+    """How many of each variable's last peaks to report as `<variable>_peaks`, for an orbit diagram. A
+    forced model also reports as many values at whole forcing periods, as `<variable>_samples`."""
 
     def coordinates(self) -> dict[str, Coordinate]:
         peaks = {"peak": Coordinate("number of the peak", range(self.peaks))} if self.peaks else {}
@@ -45,11 +45,20 @@ class FlowRegimes(FlowScan, Settling):
     def outputs(self) -> dict[str, Output]:
         outputs = regime_outputs(self.model.reported, discrete=False, exponents=self.exponents)
         outputs["peaks_per_period"] = Output("peaks per period", "int16")
+        is_forced = self.model.is_forced and not self._uses_name("forcing_cycles")
+        if is_forced:
+            outputs["forcing_cycles"] = Output("period (forcing periods)", "int16")
         for name in self.model.variables:
             outputs[f"{name}_log10_min"] = Output(f"log10 of the minimum of {name}")
             if self.peaks:
                 outputs[f"{name}_peaks"] = Output(f"peaks of {name}", dims=("peak",))
+            if self.peaks and is_forced and not self._uses_name(f"{name}_samples"):
+                outputs[f"{name}_samples"] = Output(f"{name} at whole forcing periods", dims=("peak",))
         return outputs | self.ending_outputs()
+
+    def _uses_name(self, name: str) -> bool:
+        """An axis of the user's keeps its name, and the output of that name is left out."""
+        return name in self.model.parameters
 
     def cost(self) -> float:
         rows = len(self.model.variables) * (2 + (self.exponents or 1)) + len(self.model.observables)
@@ -57,13 +66,13 @@ class FlowRegimes(FlowScan, Settling):
 
     def warnings(self) -> Iterator[SpecError]:
         yield from super().warnings()
-        for name, formula in self.model.equations.items():
-            for node in formula.walk():
-                is_switch = isinstance(node, Call) and node.function in (*COMPARISONS, "mod")
-                if is_switch and node.names & set(self.model.variables):
-                    message = f"if the rate of {name} jumps at {node}, the Lyapunov exponents miss that jump"
-                    yield SpecError(message, "model")
-                    return
+        for clock in self.system.clocks[1:]:
+            if any(clock in rate.names for rate in self.system.rates):
+                yield SpecError(
+                    f"{clock} only counts the time, so the state never repeats and no cycle can be found; "
+                    f"remove its equation, and write the time `t` in the others",
+                    "model",
+                )
 
     def compute(self, points: Points) -> Arrays:
         found = self.classify(points, self.peaks or 0)
@@ -73,12 +82,11 @@ class FlowRegimes(FlowScan, Settling):
         """The outputs, the `final_state`, and the `peak_times` and `peak_states` at the last `peaks` maxima
         of the first variable that oscillates, oldest first and padded with NaN.
         """
-        from popflow.dynamics.flows.fates import Plan, find_fates
+        from popflow.dynamics.flows.fates import find_fates
+        from popflow.dynamics.flows.schedule import Plan
 
-        max_duration = self.max_duration or _DEFAULT_PATIENCE * (self.transient + self.record)
-        plan = Plan(
-            self.transient, self.record, max_duration, self.exponents or 1, peaks, self.model.is_forced
-        )
+        exponents, forcing_period = self.exponents or 1, self.model.forcing_period
+        plan = Plan(self.transient, self.record, self.max_duration, exponents, peaks, forcing_period)
         found = self.integrate(points, lambda batch, control: find_fates(batch, control, plan))
         arrays = found | self.endings(found) | {"lyapunov": np.ascontiguousarray(found["spectrum"][:, 0])}
         kinds = {"min": "low", "max": "high", "mean": "mean", "alive": "alive"}
@@ -86,6 +94,7 @@ class FlowRegimes(FlowScan, Settling):
             if name in self.model.variables:
                 arrays[f"{name}_log10_min"] = found["log10_low"][:, column]
                 arrays[f"{name}_peaks"] = found["peaks"][:, :, column]
+                arrays[f"{name}_samples"] = found["samples"][:, :, column]
             arrays |= {f"{name}_{suffix}": found[kind][:, column] for suffix, kind in kinds.items()}
         return arrays
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
+from popflow.dynamics.flows.forcing import find_forcing, names_time
 from popflow.dynamics.flows.history import Floats, History, Indices
 from popflow.dynamics.flows.layout import LANES
 from popflow.dynamics.flows.outcome import Outcome
@@ -17,7 +18,7 @@ from popflow.dynamics.flows.structure import System
 from popflow.equations.expression import Expression
 from popflow.spec.base import unknown
 from popflow.spec.grid import Points
-from popflow.spec.kinds.flow import DelayModel, FlowModel, check_delays
+from popflow.spec.kinds.flow import DelayModel, FlowModel, check_delays, refusal_at, valid_points
 from popflow.spec.output import Output
 from popflow.spec.scan import Arrays, Scan
 from popflow.spec.values import Count, Positive, Uniform, to_number
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 # For estimates of cost: the time of a step of one row, and the steps within a delay or a unit of time.
 _SECONDS_PER_ROW, _STEPS_PER_DELAY = 3e-8, 12.0
+_POINTS_CHECKED = 256
 
 
 class FlowScan(Scan):
@@ -41,7 +43,7 @@ class FlowScan(Scan):
     max_steps: Count = 10_000_000
     """A point that needs more steps than this is `failed`."""
     max_step: Positive | None = None
-    """The longest step. Set it below the length of any brief pulse of forcing, which a step could miss."""
+    """The longest step. Switches and brief forcing are met without it."""
     extinction_threshold: Positive | dict[str, Positive] | None = None
     """A level, or one for each variable named. `<variable>_extinction_time` is when it first falls below."""
 
@@ -93,8 +95,11 @@ class FlowScan(Scan):
         starts = [
             end for s in self.initial.values() for end in (s.uniform if isinstance(s, Uniform) else [s])
         ]
-        history = History(history_at, any(isinstance(s, Expression) and "t" in s.names for s in starts))
-        parameters = np.array(list(self.parameter_values(points).values()), float).reshape(-1, len(points)).T
+        given = self.parameter_values(points)
+        history = History(
+            history_at, tuple(s for s in starts if isinstance(s, Expression) and "t" in s.names), given
+        )
+        parameters = np.array(list(given.values()), float).reshape(-1, len(points)).T
         thresholds = tuple(self.thresholds.get(name, math.nan) for name in self.model.variables)
         control = Control(self.tolerance, self.bound, self.max_steps, self.max_step or math.inf, thresholds)
         joined: Arrays = {}
@@ -116,9 +121,30 @@ class FlowScan(Scan):
         )
         return _SECONDS_PER_ROW * (rows + 1) * min(100 + steps * duration, self.max_steps)
 
+    def _check_forcing_period(self) -> None:
+        """Samples at a wrong period would make a cycle look longer than it is."""
+        if (given := self.model.forcing_period) is None:
+            return
+        forced = [rate for rate in self.system.rates if names_time(rate)]
+        names = given.names.union(*(rate.names for rate in forced)) & set(self.model.parameters)
+        values, count = valid_points(self, names, _POINTS_CHECKED)
+        periods, found = given.evaluate(values) + np.zeros(count), find_forcing(forced, values, count)
+        parameters = np.array(list(values.values()), float).reshape(len(values), count).T
+        is_time = (periods > 0) & (periods < np.inf)
+        fits = is_time & (found.has_trend | self.system.repeats(parameters, periods))
+        for index in np.flatnonzero(found.acts & ~fits)[:1]:
+            cause = f"the equations do not repeat after the forcing_period, {periods[index]:.10g}"
+            if found.period[index]:
+                cause += f"; without that key, popflow finds the period {found.period[index]:.10g}"
+            varied = {name for axis in self.axes() for name in (axis.name, *axis.columns)}
+            raise refusal_at(
+                self, {n: values[n][index] for n in sorted(names & (varied | given.names))}, cause
+            )
+
     @model_validator(mode="after")
     def _can_be_integrated(self) -> Self:
         check_delays(self)
+        self._check_forcing_period()
         for name in self.thresholds:
             if name not in self.model.variables:
                 raise unknown("variable", name, self.model.variables, "extinction_threshold", name)

@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from popflow.dynamics.flows.events import follow_observables, follow_variables, set_levels, take_samples
+from popflow.dynamics.flows.crossings import NO_SWITCH, cross_switch, end_on_switch, set_ranges, settle_modes
+from popflow.dynamics.flows.events import (
+    follow_observables,
+    follow_variables,
+    set_levels,
+    take_samples,
+    take_seasons,
+)
 from popflow.dynamics.flows.layout import (
     ACCEPTED,
     ALARM,
@@ -24,6 +31,7 @@ from popflow.dynamics.flows.layout import (
     PASSES,
     REACH,
     SHORTEST_DELAY,
+    SLIDES,
     SLOPE,
     STARTED,
     STEP,
@@ -36,8 +44,9 @@ from popflow.dynamics.flows.layout import (
 )
 from popflow.dynamics.flows.outcome import Outcome
 from popflow.dynamics.flows.pacing import SHORTEST_STEP, plan_steps, review_steps, shortest_step
-from popflow.dynamics.flows.past import read_past, write_piece
+from popflow.dynamics.flows.past import MOST_PIECES_READ, read_past, write_piece
 from popflow.dynamics.flows.pointers import by_reference, few, shifted
+from popflow.dynamics.flows.probing import hold_on_switches, hold_totals
 from popflow.dynamics.flows.stepping import attempt_steps
 from popflow.dynamics.flows.tangents import normalise_tangents
 from popflow.equations.compiling import inlined, internal, kernel
@@ -68,7 +77,7 @@ def advance_points(arrays: Memory, counts: Sizes, most_rounds: int) -> None:
 @inlined
 def _can_go_on(point: Any) -> bool:
     has_room = point.head - point.oldest <= point.mask
-    is_due = (point.time < point.until) | (point.started == 0)
+    is_due = ((point.time < point.until) & (point.attempts < point.pause_after)) | (point.started == 0)
     return (point.outcome == Outcome.COMPLETED.value) & is_due & has_room
 
 
@@ -102,14 +111,17 @@ def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     for constant in few(sizes.constants):
         memory.constants[constant * LANES + lane] = memory.point_constants[index * sizes.constants + constant]
     for delay in few(sizes.delays):
-        memory.reaches[delay * REACH + FIRST + lane] = point.oldest
+        memory.reaches[delay * REACH + FIRST + lane] = memory.point_reaches[index * sizes.delays + delay]
+    set_ranges(memory, sizes, lane)
     _set_stops(memory, sizes, index, lane)
 
 
 @inlined
 def _unload(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     point, shared = memory.points[index], shifted(memory.shared, lane)
-    memory.occupant[lane], shared[STARTED] = -1, 0.0
+    memory.occupant[lane], shared[STARTED], shared[SLIDES] = -1, 0.0, 0.0
+    for delay in few(sizes.delays):
+        memory.point_reaches[index * sizes.delays + delay] = memory.reaches[delay * REACH + FIRST + lane]
     point.wanted_step, point.last_error = shared[WANTED_STEP], shared[LAST_ERROR]
     for position in few(sizes.rows):
         row, block = (
@@ -126,27 +138,38 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     while kinks[point.kink] <= point.time * (1.0 + SHORTEST_STEP):
         point.kink += 1
     memory.shared[STOP + lane] = min(kinks[point.kink], point.until)
-    memory.shared[ALARM + lane] = min(memory.shared[STOP + lane], point.next_sample)
+    memory.shared[ALARM + lane] = min(memory.shared[STOP + lane], min(point.next_sample, point.next_season))
 
 
 @internal
 def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
     """Returns the number of lanes still in use."""
-    always = is_late or sizes.rows > sizes.integrated or sizes.integrated > sizes.moving + sizes.variables
+    always = (
+        is_late or sizes.first_guard > sizes.integrated or sizes.integrated > sizes.moving + sizes.variables
+    )
     busy = 0
     for lane in range(LANES):
         index, shared = memory.occupant[lane], shifted(memory.shared, lane)
         if index < 0:
             continue
-        point, has_moved = memory.points[index], int((shared[ACCEPTED] > 0.0) & (shared[STEP] > 0.0))
+        point, crossed = memory.points[index], NO_SWITCH
+        if sizes.switches > 0 and point.has_modes == 0:
+            # The first step, of no length, was taken without them.
+            settle_modes(memory, sizes, lane, np.intp(NO_SWITCH))
+            point.has_modes, busy = 1, busy + 1
+            continue
+        if sizes.switches > 0 and shared[ACCEPTED] > 0.0 and shared[STEP] > 0.0:
+            crossed = end_on_switch(memory, sizes, lane)
+        has_moved = int((shared[ACCEPTED] > 0.0) & (shared[STEP] > 0.0))
         if sizes.delays > 0:
             write_piece(memory, sizes, point, lane, has_moved)
         point.attempts += 1
         point.steps_to_normalise -= has_moved * (sizes.tangents > 0)
         is_due = (point.steps_to_normalise < 0) | (point.attempts % _PACE_CHECK == 0)
         is_spent = (point.head - point.oldest > point.mask) | (point.attempts > sizes.max_steps)
-        if always | is_due | is_spent | (shared[NEEDS_CARE] > 0.0):
-            _care_for(memory, sizes, index, lane)
+        is_due |= (point.attempts >= point.pause_after) | (crossed != NO_SWITCH)
+        if always | is_due | is_spent | (shared[NEEDS_CARE] + shared[SLIDES] + point.has_totals > 0.0):
+            _care_for(memory, sizes, index, lane, crossed)
             is_between_steps = shared[ACCEPTED] > 0.0 or point.outcome != Outcome.COMPLETED.value
             if is_between_steps and (is_late or not _can_go_on(point)):
                 _unload(memory, sizes, index, lane)
@@ -156,7 +179,7 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
 
 
 @inlined
-def _care_for(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+def _care_for(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
     point, shared = memory.points[index], shifted(memory.shared, lane)
     point.time = shared[TIME]
     is_accepted, meets_root = shared[ACCEPTED] > 0.0, _meets_root(memory, sizes, lane)
@@ -164,11 +187,19 @@ def _care_for(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
         point.outcome = Outcome.REACHED_SINGULARITY.value
     elif is_accepted:
         point.started, shared[STARTED] = 1, 1.0
-        if shared[EVENT] > 0.0:
+        # A variable may turn at a switch without turning within either step.
+        if shared[EVENT] > 0.0 or crossed != NO_SWITCH:
             follow_variables(memory, sizes, index, lane)
         take_samples(memory, sizes, index, lane)
+        take_seasons(memory, sizes, index, lane)
         if sizes.integrated > sizes.moving + sizes.variables:
             follow_observables(memory, sizes, index, lane)
+        if crossed != NO_SWITCH:
+            _restart_after_switch(memory, sizes, point, lane, crossed)
+        elif shared[SLIDES] > 0.0:
+            hold_on_switches(memory, sizes, lane)
+        if point.has_totals:
+            hold_totals(memory, sizes, index, lane)
         if sizes.tangents > 0 and (point.steps_to_normalise < 0 or point.time == point.until):
             normalise_tangents(memory, sizes, index, lane)
         _set_stops(memory, sizes, index, lane)
@@ -186,9 +217,19 @@ def _care_for(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 
 
 @inlined
+def _restart_after_switch(memory: Memory, sizes: Sizes, point: Any, lane: int, crossed: int) -> None:
+    cross_switch(memory, sizes, lane, crossed)
+    point.started, memory.shared[STARTED + lane] = 0, 0.0
+    if sizes.delays > 0:
+        # Short steps leave more pieces here than one step may read, so a delay cannot pass over the switch.
+        short = memory.shared[WANTED_STEP + lane] * 0.25**MOST_PIECES_READ
+        memory.shared[WANTED_STEP + lane] = max(short, 64.0 * shortest_step(point.time))
+
+
+@inlined
 def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
     """Whether the base of a singular root is 0, or has left the side that it started on, at any stage."""
-    for row in few(sizes.integrated, sizes.rows):
+    for row in few(sizes.integrated, sizes.first_guard):
         bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
         if memory.shared[STEP + lane] == 0.0:
             bases[0] = bases[LANES]
@@ -201,7 +242,7 @@ def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
 @inlined
 def _why_stuck(memory: Memory, sizes: Sizes, lane: int) -> int:
     """What changes noticeably within the shortest step gets to 0, or to infinity, in finite time."""
-    for row in few(sizes.integrated, sizes.rows):
+    for row in few(sizes.integrated, sizes.first_guard):
         bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
         if bases[LANES] / bases[0] < 1.0 - _NOTICEABLE:
             return Outcome.REACHED_SINGULARITY.value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from popflow.dynamics.flows.history import (
 from popflow.dynamics.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Sizes
 from popflow.dynamics.flows.outcome import Outcome
 from popflow.dynamics.flows.structure import System
+from popflow.dynamics.flows.totals import repelling_totals
 from popflow.equations import kernels
 
 _BATCH_VARIABLES, _LARGEST_BATCH = 4096, 1024
@@ -93,6 +94,7 @@ class Ensemble:
         sample_times: Floats | None = None,
         peaks: int = 0,
         marks: int = 0,
+        seasons: int = 0,
     ) -> None:
         self.batch, self.control = batch, control
         system, count = batch.system, len(batch.parameters)
@@ -104,6 +106,8 @@ class Ensemble:
         variables = len(system.variables)
         moving = variables * (tangents + 1)
         integrated = moving + (variables + len(system.observables) if tangents else 0)
+        first_guard = integrated + len(system.singular_bases)
+        first_switch = first_guard + len(system.guards)
         self.sizes = Sizes(
             lanes=LANES,
             rates=self._model.rates.address,
@@ -112,7 +116,10 @@ class Ensemble:
             tangents=tangents,
             moving=moving,
             integrated=integrated,
-            rows=integrated + len(system.singular_bases),
+            first_guard=first_guard,
+            first_switch=first_switch,
+            rows=first_switch + 2 * (tangents + 1) * len(system.switches),
+            switches=len(system.switches),
             constants=self._model.CONSTANTS,
             delays=len(system.delays),
             terms=len(system.reads(tangents)),
@@ -121,6 +128,7 @@ class Ensemble:
             samples=len(sample_times),
             peaks=peaks,
             marks=marks,
+            seasons=seasons,
             watches_turns=peaks > 0 or not np.isnan(control.thresholds).all(),
             max_steps=control.max_steps,
             max_step=control.max_step,
@@ -134,13 +142,14 @@ class Ensemble:
         with np.errstate(all="ignore"):
             self._start_points()
             self._start_rows(start)
+            self._start_totals(start)
             self._start_past()
         self.restart_tangents(np.ones(count, bool), np.ones((count, variables), bool))
 
-    def advance(self, until: Floats | float) -> None:
-        """Take each point that has not ended to its time."""
+    def advance(self, until: Floats | float, most_steps: int = 2**62) -> None:
+        """Take each point that has not ended to its time, or as far as `most_steps` in all get it."""
         points = self.points
-        points["until"] = until
+        points["until"], points["pause_after"] = until, most_steps
         while (due := self.is_running & rings.is_behind(points)).any():
             if (is_full := due & (points["head"] - points["oldest"] > points["mask"])).any():
                 self._make_room(is_full)
@@ -211,7 +220,7 @@ class Ensemble:
         points["wanted_step"], points["window_length"] = _FIRST_STEP, 1
         points["shortest_delay"] = delays.min(axis=1, initial=np.inf)
         points["longest_delay"] = delays.max(axis=1, initial=0)
-        points["next_sample"] = self.memory.sample_times[0]
+        points["next_sample"], points["next_season"] = self.memory.sample_times[0], np.inf
         points["outcome"][~np.isfinite(delays).all(axis=1)] = Outcome.NOT_FINITE
         points["outcome"][points["shortest_delay"] < 0] = Outcome.NEGATIVE_DELAY
 
@@ -232,7 +241,7 @@ class Ensemble:
         size = np.where(start != 0, np.abs(start), np.where(largest > 0, largest, 1))
         keeps_sign = np.array(self.batch.system.keeps_sign)
         floor = np.where(keeps_sign, np.where(start != 0, 0, 1e-20 * size), _SIGNED_FLOOR * size)
-        self.rows["floor"] = 1e-12
+        self.rows["floor"][:, : sizes.integrated] = 1e-12
         state["floor"] = np.where(logged, 1, np.maximum(floor, 1e-280))
 
         traits = self.memory.traits
@@ -244,12 +253,25 @@ class Ensemble:
         traits["tolerance"][sizes.variables : sizes.moving] = max(control.tolerance, looser)
         traits["memory"][sizes.moving :] = 1
 
+    def _start_totals(self, start: Floats) -> None:
+        batch, state = self.batch, self.rows[:, : self.sizes.variables]
+        if batch.history.depends_on_time:
+            return
+        labels = repelling_totals(batch.system, batch.parameters, start)
+        state["unit"], state["total_label"], self.points["has_totals"] = (
+            self.units,
+            labels,
+            labels.any(axis=1),
+        )
+        for label in np.unique(labels[labels > 0]).astype(int):
+            state["total"][:, label - 1] = (start * (labels == label)).sum(axis=1)
+
     def _start_past(self) -> None:
         if not self.sizes.delays:
             return
         kept, history = self.batch.system.remembered, self.batch.history
         pieces = fit_history(
-            History(lambda points, times: history.at(points, times)[:, kept], history.depends_on_time),
+            replace(history, at=lambda points, times: history.at(points, times)[:, kept]),
             np.where(self.is_running, self.points["longest_delay"], 0),
             np.where(self.batch.logged, self.units, np.nan)[:, kept],
             self.control.tolerance,

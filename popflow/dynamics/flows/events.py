@@ -1,7 +1,5 @@
 """What happens within a step, found on its interpolant: samples, extremes, peaks and crossed levels."""
 
-from typing import Any
-
 import numpy as np
 
 from popflow.dynamics.flows.curves import (
@@ -15,6 +13,7 @@ from popflow.dynamics.flows.curves import (
 from popflow.dynamics.flows.layout import (
     BLOCK,
     CURVE,
+    FLOOR,
     LANES,
     LOWER,
     PEAK_FIELDS,
@@ -27,10 +26,12 @@ from popflow.dynamics.flows.layout import (
     Sizes,
 )
 from popflow.dynamics.flows.outcome import Outcome
-from popflow.dynamics.flows.pointers import call_rates, few, shifted
+from popflow.dynamics.flows.pointers import few, shifted
+from popflow.dynamics.flows.probing import probe_rates, put_within_step
 from popflow.equations.compiling import inlined, internal
 
-# A peak is timed where it has lost this share of its rise, which unlike its top is sharp on a plateau.
+# A peak is timed, and the other variables are read, where it has lost this share of its rise. Unlike its top,
+# that moment is sharp on a plateau.
 _FALL = 1e-3
 
 
@@ -62,6 +63,22 @@ def take_samples(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
             memory.samples[place] = height_of(_curve_of(memory, variable, lane), share)
         point.sample += 1
         point.next_sample = memory.sample_times[point.sample]
+
+
+@inlined
+def take_seasons(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    """Keep the state at each whole period of the forcing."""
+    point, step = memory.points[index], memory.shared[STEP + lane]
+    while point.next_season <= point.time:
+        share = (point.next_season - memory.shared[START + lane]) / step if step > 0.0 else 0.0
+        out = shifted(
+            memory.seasons, (index * sizes.seasons + point.seasons % sizes.seasons) * sizes.variables
+        )
+        for variable in few(sizes.variables):
+            out[variable] = height_of(_curve_of(memory, variable, lane), share)
+        # Of a step over very many periods, only those that the ring holds are taken.
+        point.seasons = max(point.seasons + 1, int(point.time / point.forcing_period) - sizes.seasons)
+        point.next_season = point.seasons * point.forcing_period
 
 
 @internal
@@ -103,36 +120,30 @@ def _follow_stretch(
     if value < row.fall_level:
         ring = (index * sizes.variables + variable) * PEAK_FIELDS * sizes.peaks
         peak = shifted(memory.peaks, ring + row.peaks % sizes.peaks)
-        peak[0] = _time_at(memory, lane, crossing_of(curve, row.fall_level, start, stop))
-        peak[sizes.peaks], peak[2 * sizes.peaks] = row.top, row.bottom
+        share = crossing_of(curve, row.fall_level, start, stop)
+        peak[0], peak[sizes.peaks], peak[2 * sizes.peaks] = _time_at(memory, lane, share), row.top, row.bottom
+        if sizes.marks > 0 and variable == point.marker:
+            mark = shifted(
+                memory.marks, (index * sizes.marks + row.peaks % sizes.marks) * (1 + sizes.variables)
+            )
+            for other in few(sizes.variables):
+                mark[1 + other] = height_of(_curve_of(memory, other, lane), share)
+            mark[0], mark[1 + variable] = peak[0], row.top
         row.peaks += 1
         row.top, row.bottom, row.fall_level = -np.inf, value, -np.inf
     elif value > row.top:
-        size = 1.0 if is_logged else max(abs(value), abs(row.bottom))
+        floor = memory.blocks[variable * BLOCK + FLOOR + lane]
+        size = 1.0 if is_logged else max(abs(value), abs(row.bottom), floor)
         if value - row.bottom > sizes.noise * size:
             row.top = value
             row.fall_level = value - max(sizes.noise * size, _FALL * min(value - row.bottom, size))
-            if sizes.marks > 0 and variable == point.marker:
-                mark = shifted(
-                    memory.marks, (index * sizes.marks + row.peaks % sizes.marks) * (1 + sizes.variables)
-                )
-                _write_state(memory, sizes, lane, stop, mark, 1)
         elif row.top == -np.inf:
             row.bottom = min(row.bottom, value)
-
-
-@inlined
-def _write_state(memory: Memory, sizes: Sizes, lane: int, share: float, out: Any, stride: int) -> None:
-    out[0] = _time_at(memory, lane, share)
-    for variable in few(sizes.variables):
-        out[(1 + variable) * stride] = height_of(_curve_of(memory, variable, lane), share)
 
 
 @internal
 def follow_observables(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """An observable turns where its integral inflects. It is evaluated there, so it never overshoots."""
-    arguments = shifted(memory.arguments, lane)
-    delayed, constants = shifted(memory.delayed, lane), shifted(memory.constants, lane)
     for position in few(sizes.moving + sizes.variables, sizes.integrated):
         row, block = (
             memory.rows[index * sizes.rows + position],
@@ -141,8 +152,6 @@ def follow_observables(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
         row.low, row.high = min(row.low, block[SLOPE]), max(row.high, block[SLOPE])
         for share in inflections_of(_curve_of(memory, position, lane)):
             if share < 1.0:
-                _write_state(memory, sizes, lane, share, arguments, LANES)
-                call_rates(
-                    sizes.rates, arguments, delayed, constants, shifted(memory.blocks, SPARE + lane), 1
-                )
+                put_within_step(memory, sizes, lane, share)
+                probe_rates(memory, sizes, lane)
                 row.low, row.high = min(row.low, block[SPARE]), max(row.high, block[SPARE])

@@ -1,13 +1,12 @@
 """What each point of a flow does in the long run.
 
-A run is a series of windows: four in the transient, the record, and then ever longer ones for the points that
-are still undecided. A point whose peaks repeat is followed for whole periods more, for exact averages.
+Each point is watched in one window after another until its regime is known. One that repeats is then followed
+for whole periods more, for exact averages.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,13 @@ from numpy.typing import NDArray
 from popflow.dynamics.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXPONENT_ZERO
 from popflow.dynamics.flows.ensemble import Batch, Control, Ensemble
 from popflow.dynamics.flows.findings import Findings
+from popflow.dynamics.flows.forcing import find_forcing, last_change
 from popflow.dynamics.flows.history import Floats
 from popflow.dynamics.flows.layout import LOG_OF_ZERO
 from popflow.dynamics.flows.outcome import Outcome
-from popflow.dynamics.flows.rhythms import Rhythms, read_rhythms
+from popflow.dynamics.flows.rhythms import Rhythms, is_heteroclinic, read_rhythms
+from popflow.dynamics.flows.schedule import Plan
+from popflow.dynamics.flows.seasons import read_seasons
 from popflow.dynamics.flows.window import Mask, Window
 from popflow.dynamics.peaks import MANY_PEAKS
 from popflow.dynamics.regime import Regime
@@ -28,33 +30,17 @@ from popflow.equations import kernels
 #: The peaks that are remembered of each variable. A period may hold almost half as many.
 REMEMBERED_PEAKS = 256
 _EARLY_BLOCKS, _BLOCKS = 4, 16
-# A shorter window could lie inside one plateau or one crash.
-_DELAYS_PER_WINDOW = 4
+# The steps of the trial that finds a point's pace, and of a run that is worth cutting short.
+_TRIAL_STEPS, _MANY_STEPS = 2**10, 2**18
+_TURNS_TO_AVERAGE, _MOST_TURNS = 8, 1000
+# In delays or forcing periods. A shorter window could lie inside one plateau or one crash.
+_SPANS_PER_WINDOW = 4
 # In e-folds over the run: what is still neutral, what surely repels, and what rounding would have followed.
 _NEUTRAL, _REPELLING, _UNSHAKEN = 0.01, 3.0, 40.0
 # The largest uncertainty of an exponent that is called zero, per interval between peaks.
 _RESOLUTION = 5e-3
 # A damped oscillation counts as an equilibrium at the end of the last window if its swing is below this.
 _SMALL_SWING = 0.01
-
-
-@dataclass(frozen=True)
-class Plan:
-    transient: float
-    record: float
-    max_duration: float
-    exponents: int
-    #: How many of the last peaks to report.
-    peaks: int
-    is_forced: bool
-
-    def window_ends(self) -> Iterator[float]:
-        yield from (self.transient / parts for parts in (8, 4, 2, 1) if self.transient > 0)
-        end = self.transient + self.record
-        yield end
-        while end < self.max_duration:
-            end = 2 * end if 3 * end <= self.max_duration else self.max_duration
-            yield end
 
 
 def find_fates(batch: Batch, control: Control, plan: Plan) -> dict[str, NDArray[Any]]:
@@ -67,80 +53,139 @@ class _Survey:
     """Runs the windows of a batch, and closes each point as soon as its regime is known."""
 
     def __init__(self, batch: Batch, control: Control, plan: Plan) -> None:
-        self.plan = plan
+        count, system = len(batch.parameters), batch.system
+        parameters = dict(zip(system.parameters, batch.parameters.T, strict=True))
+        self.plan, self.forcing = plan, find_forcing(system.rates, parameters, count, plan.forcing_period)
+        #: A window that starts before this time does not show the long run.
+        self.last_change = self.forcing.has_trend * last_change(
+            system.rates, parameters, count, plan.transient or 1e-3 * plan.record
+        )
+        remembered, is_seasonal = max(REMEMBERED_PEAKS, plan.peaks), self.forcing.is_seasonal
         self.ensemble = Ensemble(
             batch,
             control,
             tangents=plan.exponents,
-            peaks=max(REMEMBERED_PEAKS, plan.peaks),
+            peaks=remembered,
             marks=plan.peaks + 1 if plan.peaks else 0,
+            seasons=remembered if is_seasonal.any() else 0,
         )
-        count, variables = self.ensemble.units.shape
-        reported = variables + len(batch.system.observables)
-        self.is_open = np.ones(count, bool)
-        #: The logged variables whose tangents are held at 0, because they are dying out.
-        self.is_dropped = np.zeros((count, variables), bool)
-        self.log_largest = np.full((count, reported), -np.inf)
+        points = self.ensemble.points
+        points["forcing_period"] = self.forcing.period * is_seasonal
+        points["next_season"][is_seasonal] = 0
+        self.is_open, self.is_premature = np.ones(count, bool), np.zeros(count, bool)
+        #: The logged variables whose tangents are held at 0, because they are declining.
+        self.is_dropped = np.zeros(self.ensemble.units.shape, bool)
+        self.log_largest = np.full((count, len(system.variables) + len(system.observables)), -np.inf)
         self.findings = Findings(self.ensemble, plan.peaks)
 
     def run(self) -> dict[str, NDArray[Any]]:
         plan, ensemble, points = self.plan, self.ensemble, self.ensemble.points
-        for end in plan.window_ends():
-            chosen = self.is_open & ensemble.is_running & (points["time"] < end)
+        self._watch(ensemble.is_running, np.full(len(points), plan.trial_end), 1, _TRIAL_STEPS)
+        last_ends = plan.last_ends(points["forcing_period"])
+        oscillates = np.zeros(len(points), bool)
+        for ends, is_early in plan.window_ends(points["time"].copy(), last_ends):
+            chosen = self.is_open & ensemble.is_running & (points["time"] < ends)
             if chosen.any():
-                is_early = end <= plan.transient
-                points["horizon"] = max(end, plan.transient + plan.record)
-                until = np.where(chosen, end, points["time"])
-                window = Window(ensemble, until, _EARLY_BLOCKS if is_early else _BLOCKS)
-                is_singular = points["outcome"] == Outcome.REACHED_SINGULARITY
-                self.findings.keep_until_singular(window, chosen & is_singular)
-                self._judge(window, chosen & ensemble.is_running, is_early, end >= plan.max_duration)
-        return self.findings.concluded()
+                # A cycle is known after a few turns, so only the window ahead has to be within the budget.
+                points["horizon"] = np.where(oscillates, ends, np.maximum(ends, plan.record))
+                window = self._watch(chosen, ends, _EARLY_BLOCKS if is_early else _BLOCKS)
+                window.notice_ripples(chosen)
+                oscillates = (window.peak_counts > 1).any(axis=1)
+                self._judge(window, chosen & ensemble.is_running, is_early, ends >= last_ends)
+        is_open = self.is_open & ensemble.is_running
+        if is_open.any():
+            self.findings.leave_open(is_open & is_heteroclinic(ensemble), Outcome.HETEROCLINIC_CYCLE)
+            self.findings.leave_open(is_open & self.is_premature, Outcome.FORCING_STILL_TO_COME)
+        return self.findings.concluded(~self.forcing.has_trend, plan.transient + plan.record)
 
-    def _judge(self, window: Window, chosen: Mask, is_early: bool, is_last: bool) -> None:
-        plan, points = self.plan, self.ensemble.points
+    def _watch(self, chosen: Mask, ends: Floats, blocks: int, most_steps: int = 2**62) -> Window:
+        ensemble, points = self.ensemble, self.ensemble.points
+        window = Window(ensemble, np.where(chosen, ends, points["time"]), blocks, most_steps)
+        self.findings.keep_until_singular(window, chosen & (points["outcome"] == Outcome.REACHED_SINGULARITY))
         self.log_largest = np.fmax(self.log_largest, window.log_sizes.max(axis=0))
-        is_long = chosen & (window.length >= _DELAYS_PER_WINDOW * points["longest_delay"])
-        vanishes = window.vanishes(self.log_largest) & is_long[:, None]
+        self.is_premature[chosen] = (window.start < self.last_change)[chosen]
+        return window
+
+    def _judge(self, window: Window, chosen: Mask, is_early: bool, is_last: Mask) -> None:
+        points, forcing = self.ensemble.points, self.forcing
+        slowest = np.maximum(points["longest_delay"], points["forcing_period"])
+        is_long = chosen & (window.length >= _SPANS_PER_WINDOW * slowest)
+        vanishes = self._vanishes(window, is_last) & is_long[:, None]
         dies = vanishes[:, : window.variables]
-        moves = ~dies & ~window.rests(3 if is_last else 0)
+        moves = ~dies & ~np.where(is_last[:, None], window.rests(3), window.rests(0))
+        moves |= window.is_driven(is_long & ~moves.any(axis=1), dies, forcing.is_seasonal)
         is_at_rest = is_long & ~moves.any(axis=1)
-        rhythms = read_rhythms(window, moves, chosen)
+        uncertainty, sign = _judge_exponent(window)
+        rhythms = self._read_rhythms(window, moves, chosen, is_long, sign)
         has_new_marker = self.findings.choose_marker(rhythms, chosen)
 
-        uncertainty, sign = _judge_exponent(window)
         is_regular = is_at_rest | rhythms.is_damped | (sign == EXPONENT_ZERO)
         exponents = np.where(is_regular[:, None], window.weighted_exponents, window.exponents)
-        spectrum, has_changed, is_stale = self._drop_dying(window, exponents, dies, chosen)
+        dropped = dies | (window.declines & is_long[:, None] & (not is_early))
+        spectrum, has_changed, is_stale = self._drop_dying(window, exponents, dropped, chosen)
         error = np.maximum(uncertainty, np.abs(exponents - window.exponents)[:, 0])
         self.findings.keep(window, chosen, spectrum, error, rhythms)
         self.findings.keep_rest(window, is_at_rest)
 
-        is_known = is_long & ~is_stale
+        is_known = is_long & ~is_stale & ~self.is_premature
         growth = np.where(is_stale, np.nan, spectrum[:, 0] * points["time"])
         is_faint = (window.swing(3, 4) * ~dies < _SMALL_SWING).all(axis=1)
-        is_fading = is_last & rhythms.is_damped & is_known & is_faint & (growth < 0)
+        is_fading = is_last & rhythms.is_damped & is_known & is_faint & (growth < 0) & ~forcing.is_seasonal
         settles = (is_at_rest | is_fading) & ~(growth > _NEUTRAL)
         vanishes = vanishes | (window.dwindles & settles[:, None])
         regime = np.where(settles, Regime.EQUILIBRIUM, Regime.UNDECIDED)
         regime[settles & vanishes[:, : window.variables].all(axis=1)] = Regime.EXTINCT
-        regime[is_at_rest & (growth > (_REPELLING if is_last else _UNSHAKEN))] = Regime.UNSTABLE
+        regime[is_at_rest & (growth > np.where(is_last, _REPELLING, _UNSHAKEN))] = Regime.UNSTABLE
+        may_skip = self._may_skip_transient(dies)
         if not is_early:
             is_lasting = is_known & (~has_new_marker | is_last) & self._is_aperiodic(window, rhythms, dies)
             # Forcing with two frequencies makes a torus to which all orbits contract.
-            is_torus = (sign == EXPONENT_ZERO) | ((sign == EXPONENT_NEGATIVE) & plan.is_forced & is_last)
+            is_torus = (sign == EXPONENT_ZERO) | (
+                (sign == EXPONENT_NEGATIVE) & forcing.is_quasiperiodic & is_last
+            )
             regime[is_lasting & (sign == EXPONENT_POSITIVE)] = Regime.CHAOTIC
             regime[is_lasting & is_torus & rhythms.is_irregular] = Regime.QUASIPERIODIC
-            self.is_open &= ~(is_known & (regime != Regime.UNDECIDED))
+        self.is_open &= ~(is_known & (regime != Regime.UNDECIDED) & ((may_skip & settles) | (not is_early)))
         self.findings.regime[chosen], self.findings.alive[chosen] = regime[chosen], ~vanishes[chosen]
 
         # The largest exponent of a free cycle is 0, so one period shows that it has converged.
-        is_simple = plan.exponents == 1 and not plan.is_forced
-        repeats = chosen & (rhythms.period > 0) & (~has_changed | is_last) & (is_simple or not is_early)
+        is_simple = ~forcing.acts & (self.plan.exponents == 1)
+        repeats = chosen & (rhythms.period > 0) & (~has_changed | is_last) & ~self.is_premature
+        repeats &= is_simple | may_skip | (not is_early)
         if repeats.any():
-            turns = 1 if is_simple else np.maximum(1, np.floor(plan.record / rhythms.period))
+            turns = np.where(is_simple, 1, (self.plan.record / rhythms.period // 2 * 2).clip(1, _MOST_TURNS))
             # A new marker has no marks yet.
             self._follow_cycles(repeats, np.maximum(turns, 3 * has_new_marker), rhythms, is_early)
+
+    def _vanishes(self, window: Window, is_last: Mask) -> Mask:
+        """Which variables and observables tend to 0."""
+        vanishes = window.vanishes(self.log_largest)
+        dies, fades = (
+            vanishes[:, : window.variables],
+            window.declines & window.dwindles[:, : window.variables],
+        )
+        # A slow decline counts at the end, unless another's is slowing down, and so may yet turn round.
+        dies |= fades & (is_last & ~(dies & window.slows).any(axis=1))[:, None]
+        # What a variable will do once it is common again is not known.
+        return vanishes & ~window.recovers(self.log_largest).any(axis=1, keepdims=True) | window.is_zero
+
+    def _read_rhythms(
+        self, window: Window, moves: Mask, chosen: Mask, is_long: Mask, sign: Floats
+    ) -> Rhythms:
+        rhythms, is_seasonal = read_rhythms(window, moves, chosen), self.forcing.is_seasonal
+        if is_seasonal.any():
+            rhythms = read_seasons(window, rhythms, moves, is_long & is_seasonal)
+            # A cycle that is not locked to the forcing does not feel it, and is free to shift in time.
+            is_cycle = ~is_seasonal | (rhythms.forcing_cycles > 0) | (is_long & (sign == EXPONENT_ZERO))
+            rhythms = replace(rhythms, period=rhythms.period * is_cycle)
+        return rhythms
+
+    def _may_skip_transient(self, dies: Mask) -> Mask:
+        """Where the rest of the transient would take many steps, and can hold no news."""
+        points, rows = self.ensemble.points, self.ensemble.rows[:, : dies.shape[1]]
+        steps = points["attempts"] * (self.plan.transient + self.plan.record) / points["time"]
+        awaits_threshold = (dies & (rows["threshold"] > -np.inf)).any(axis=1)
+        return (steps > _MANY_STEPS) & ~self.forcing.has_trend & ~awaits_threshold
 
     def _drop_dying(
         self, window: Window, exponents: Floats, dies: Mask, chosen: Mask
@@ -152,34 +197,41 @@ class _Survey:
         """
         before, dropped = self._spectrum(window, exponents), dies & self.ensemble.batch.logged
         has_changed = chosen & (self.is_dropped != dropped).any(axis=1)
-        if not has_changed.any():
-            return before, has_changed, has_changed
         self.is_dropped[has_changed] = dropped[has_changed]
-        self.ensemble.restart_tangents(has_changed, ~self.is_dropped)
+        # Sliding along a switch can wipe a tangent out, and what follows may not.
+        is_lost = chosen & np.isneginf(window.exponents).any(axis=1) & (self.ensemble.sizes.switches > 0)
+        if (has_changed | is_lost).any():
+            self.ensemble.restart_tangents(has_changed | is_lost, ~self.is_dropped)
         is_stale = has_changed & ~dropped.all(axis=1)
         return np.where(is_stale[:, None], before, self._spectrum(window, exponents)), has_changed, is_stale
 
     def _is_aperiodic(self, window: Window, rhythms: Rhythms, dies: Mask) -> Mask:
         """Whether a point oscillates steadily without a period."""
+        points, forcing = self.ensemble.points, self.forcing
         # Without forcing or a delay, fewer than three variables can only settle or cycle.
-        is_roomy = (
-            self.plan.is_forced | (self.ensemble.points["longest_delay"] > 0) | ((~dies).sum(axis=1) > 2)
-        )
+        is_roomy = (points["longest_delay"] > 0) | ((~dies).sum(axis=1) > 2) | forcing.acts
         is_steady = (window.is_steady | ~rhythms.moves).all(axis=1)
-        return is_roomy & is_steady & (window.peak_counts.max(axis=1) >= MANY_PEAKS) & (rhythms.period == 0)
+        is_long = (window.peak_counts.max(axis=1) >= MANY_PEAKS) & (
+            window.length >= MANY_PEAKS * points["forcing_period"]
+        )
+        is_aperiodic = is_roomy & is_steady & is_long & (rhythms.period == 0)
+        return is_aperiodic & ~is_heteroclinic(self.ensemble) if is_aperiodic.any() else is_aperiodic
 
     def _follow_cycles(self, chosen: Mask, turns: Floats, rhythms: Rhythms, is_early: bool) -> None:
-        points = self.ensemble.points
-        window = Window(self.ensemble, points["time"] + np.where(chosen, turns * rhythms.period, 0), 1)
-        spectrum = self._spectrum(window, window.exponents)
+        points, is_locked = self.ensemble.points, rhythms.forcing_cycles > 0
+        window = Window(self.ensemble, points["time"] + np.where(chosen, turns * rhythms.period, 0), 2)
+        # Whole periods give a real multiplier exactly. A complex pair turns the tangent, and needs averaging.
+        is_exact = window.grows_evenly | (turns < _TURNS_TO_AVERAGE)[:, None]
+        spectrum = self._spectrum(window, np.where(is_exact, window.exponents, window.weighted_exponents))
         growth = spectrum[:, 0] * points["time"]
         chosen = chosen & self.ensemble.is_running
         if is_early:
-            chosen &= np.abs(spectrum[:, 0] * rhythms.period) < 1e-3
+            chosen &= np.where(is_locked, spectrum[:, 0], np.abs(spectrum[:, 0])) * rhythms.period < 1e-3
         earlier = self.findings.estimates["spectrum"][:, 0]
-        error = np.abs(spectrum[:, 0] - (earlier if self.plan.is_forced else 0))
         is_unstable = (growth > _REPELLING) & ~(earlier <= 0.5 * spectrum[:, 0])
-        error = np.where(is_unstable, np.abs(spectrum[:, 0] - earlier), error)
+        error = np.abs(spectrum[:, 0] - np.where(is_unstable | self.forcing.acts, earlier, 0))
+        peaks = np.round(window.peak_counts / turns[:, None]).clip(0, 2**15 - 1).astype(np.int64)
+        rhythms = replace(rhythms, peaks=np.where(is_locked[:, None], peaks, rhythms.peaks))
         self.findings.keep(window, chosen, spectrum, error, rhythms)
         self.findings.keep_cycle(chosen, is_unstable, rhythms)
         self.is_open &= ~chosen

@@ -11,6 +11,7 @@ from popflow.dynamics.flows.ensemble import Ensemble
 from popflow.dynamics.flows.history import Floats
 from popflow.dynamics.flows.outcome import Outcome
 from popflow.dynamics.flows.rhythms import Rhythms
+from popflow.dynamics.flows.seasons import last_samples
 from popflow.dynamics.flows.window import Mask, Window
 from popflow.dynamics.regime import Regime
 
@@ -31,12 +32,15 @@ class Findings:
             **dict.fromkeys(("log10_low", "final_state"), (variables,)),
             "peaks": (peaks, variables),
             "peak_times": (peaks,),
-            "peak_states": (peaks, variables),
+            **dict.fromkeys(("peak_states", "samples"), (peaks, variables)),
         }
         self.estimates = {name: np.full((count, *shape), np.nan) for name, shape in shapes.items()}
         self.regime = np.full(count, Regime.UNDECIDED, np.int8)
         self.period, self.peaks_per_period = np.zeros(count), np.zeros(count, np.int16)
+        self.forcing_cycles = np.zeros(count, np.int16)
         self.alive = np.ones((count, reported), bool)
+        #: Why a point that was integrated to the end is undecided, where that is known.
+        self.reason = np.full(count, Outcome.COMPLETED)
 
     def choose_marker(self, rhythms: Rhythms, chosen: Mask) -> Mask:
         """Store the state at the peaks of the first variable that moves. Returns where that is a new one."""
@@ -50,6 +54,7 @@ class Findings:
         found = self._extent(window) | {"spectrum": spectrum, "lyapunov_error": error}
         if self.peaks:
             found |= self._last_peaks(rhythms, found["final_state"])
+            found["samples"] = self._last_samples(window, rhythms, found["final_state"])
         for name, values in found.items():
             self.estimates[name][chosen] = values[chosen]
 
@@ -69,20 +74,27 @@ class Findings:
         self.regime[chosen] = np.where(is_unstable, Regime.UNSTABLE, Regime.PERIODIC)[chosen]
         self.period[chosen] = rhythms.period[chosen]
         self.peaks_per_period[chosen] = rhythms.peaks[chosen, rhythms.marker[chosen]]
+        self.forcing_cycles[chosen] = rhythms.forcing_cycles[chosen]
 
-    def concluded(self) -> dict[str, NDArray[Any]]:
+    def leave_open(self, chosen: Mask, reason: Outcome) -> None:
+        self.regime[chosen], self.reason[chosen] = Regime.UNDECIDED, reason
+
+    def concluded(self, may_stop_at_rest: Mask, record_end: float) -> dict[str, NDArray[Any]]:
         """Everything, with the points whose integration ended early marked as such."""
         ensemble, points = self.ensemble, self.ensemble.points
         outcome = points["outcome"].copy()
         # A point may stop once it is at rest, so what breaks down after that does not count.
-        is_at_rest = np.isin(self.regime, (Regime.EXTINCT, Regime.EQUILIBRIUM))
+        is_at_rest = np.isin(self.regime, (Regime.EXTINCT, Regime.EQUILIBRIUM)) & may_stop_at_rest
         outcome[is_at_rest & (outcome != Outcome.DIVERGED)] = Outcome.COMPLETED
-        has_ended = outcome != Outcome.COMPLETED
+        # One that spends its steps only after the record has as much to report as one that spends its time.
+        is_spent = (outcome == Outcome.TOO_STIFF) & (points["time"] > record_end)
+        self.leave_open(is_spent, Outcome.TOO_STIFF)
+        has_ended = (outcome != Outcome.COMPLETED) & ~is_spent
         self.regime[has_ended] = Regime.FAILED
         self.regime[outcome == Outcome.DIVERGED] = Regime.DIVERGED
         is_singular = outcome == Outcome.REACHED_SINGULARITY
         self.regime[is_singular] = Regime.UNDECIDED
-        self.period[has_ended] = self.peaks_per_period[has_ended] = 0
+        self.period[has_ended] = self.peaks_per_period[has_ended] = self.forcing_cycles[has_ended] = 0
         self.alive[has_ended] = is_singular[has_ended, None]
         for values in self.estimates.values():
             values[has_ended & ~is_singular] = np.nan
@@ -91,7 +103,8 @@ class Findings:
             "period": self.period,
             "peaks_per_period": self.peaks_per_period,
             "alive": self.alive,
-            "outcome": outcome,
+            "forcing_cycles": self.forcing_cycles,
+            "outcome": np.where(has_ended, outcome, self.reason),
             "duration": points["time"],
             "fell_at": ensemble.rows["fell_at"][:, : ensemble.sizes.variables],
         }
@@ -108,6 +121,19 @@ class Findings:
             "log10_low": self.ensemble.log10(states[0][:, :variables]),
             "final_state": natural(window.last[:, :variables]),
         }
+
+    def _last_samples(self, window: Window, rhythms: Rhythms, final_state: Floats) -> Floats:
+        """The states at the window's last whole forcing periods: of a cycle one turn, and at rest one."""
+        ensemble, points = self.ensemble, self.ensemble.points
+        samples = np.full((len(points), self.peaks, window.variables), np.nan)
+        if ensemble.sizes.seasons:
+            counts = np.where(points["forcing_period"] > 0, window.length // points["forcing_period"], 0)
+            counts = np.where(rhythms.forcing_cycles > 0, rhythms.forcing_cycles, counts).clip(0, self.peaks)
+            samples = ensemble.natural(last_samples(ensemble, counts.astype(np.intp), self.peaks))
+        is_at_rest = ~rhythms.moves.any(axis=1)
+        samples[is_at_rest] = np.nan
+        samples[is_at_rest, 0] = final_state[is_at_rest]
+        return samples
 
     def _last_peaks(self, rhythms: Rhythms, final_state: Floats) -> dict[str, Floats]:
         """Each variable's last peaks, of a cycle those of one period, and the state at the marker's."""

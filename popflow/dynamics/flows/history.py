@@ -9,9 +9,13 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from popflow.dynamics.flows.switches import Switches, guards_of
+from popflow.equations.expression import Expression
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -35,10 +39,36 @@ class History:
     """`at(points, times)` gives each variable, along the last axis, for pairs of a point and a time."""
 
     at: Callable[[Indices, Floats], Floats]
-    depends_on_time: bool
+    #: Those of the history's expressions that name the time, and the values of the parameters in them.
+    formulas: tuple[Expression, ...]
+    parameters: dict[str, Floats]
+
+    @property
+    def depends_on_time(self) -> bool:
+        return bool(self.formulas)
 
     def of(self, chosen: Indices) -> History:
-        return History(lambda points, times: self.at(chosen[points], times), self.depends_on_time)
+        parameters = {name: values[chosen] for name, values in self.parameters.items()}
+        return History(lambda points, times: self.at(chosen[points], times), self.formulas, parameters)
+
+    def may_hide_a_pulse(self, points: Indices, times: Floats) -> NDArray[np.bool_]:
+        """Whether the history could change unseen between the `times[sample, piece]` of each piece."""
+        values: dict[str, Any] = {name: column[points] for name, column in self.parameters.items()}
+        values["t"] = times
+        switches = Switches(self.parameters, ["t"])
+        for formula in self.formulas:
+            switches.lock(formula)
+        may_hide, crossings = np.zeros(len(points), bool), np.zeros(len(points), int)
+        for guard in guards_of(self.formulas, ["t"]):
+            may_hide |= np.ptp(guard.evaluate(values), axis=0) > 1
+        for switch in switches.found:
+            position = switch.position.evaluate(values | {switch.mode.name: 0.0})
+            values[switch.mode.name] = mode = np.floor(position) if switch.is_mod else np.sign(position)
+            crosses = np.ptp(mode, axis=0) > 0
+            crossings += crosses
+            if not switch.is_mod:
+                may_hide |= ~crosses & (np.abs(position).min(axis=0) < np.ptp(position, axis=0) / 2)
+        return may_hide | (crossings > 1)
 
     def is_positive(self, spans: Floats) -> NDArray[np.bool_]:
         """Whether each variable starts above 0, and is never below it over the span before."""
@@ -96,10 +126,15 @@ def fit_history(
             exact = values_at(_TESTED)
             miss = np.abs(np.where(np.isnan(unit), fitted, unit * np.exp(fitted)) - exact)
             floor = _SMALLEST_SHARE * largest[point, :, None]
-            is_rough |= (miss > 0.3 * tolerance * (np.abs(exact) + floor)).any(axis=(1, 2))
+            # No value is better known than its time.
+            rounding = (
+                np.ptp(values, axis=-1, keepdims=True) * (2.0**-51 * np.abs(end) / length)[:, None, None]
+            )
+            is_rough |= (miss > 0.3 * tolerance * (np.abs(exact) + floor) + rounding).any(axis=(1, 2))
             # The exponential of a steep piece is a spike at one end, which the tested places would miss.
             is_steep = ~np.isnan(unit) & (np.ptp(states, axis=-1, keepdims=True) > _STEEPEST_LOG)
             is_rough |= (is_steep & (values > tolerance * floor)).any(axis=(1, 2))
+            is_rough |= history.may_hide_a_pulse(point, end - (1 - FITTED[:, None]) * length)
         # What is still rough at the end holds a jump, which a quartic would overshoot.
         coefficients[is_rough, :, 1:] = 0
         is_rough &= (pieces_of[point] <= most) & (halvings < _MOST_HALVINGS)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.dynamics.exponents import judge_exponent
-from popflow.dynamics.peaks import find_rhythm
+from popflow.dynamics.peaks import find_repeat, find_rhythm
 from popflow.equations.compiling import kernel
 
 
@@ -14,6 +14,7 @@ def judge_peaks(
     first: NDArray[np.int64],
     stop: NDArray[np.int64],
     tolerances: NDArray[np.float64],
+    errors: NDArray[np.float64],
     scratch: NDArray[np.float64],
     results: NDArray[np.float64],
 ) -> None:
@@ -23,8 +24,22 @@ def judge_peaks(
         for field in range(3):
             for peak in range(count):
                 scratch[field, peak] = rings[ring, field, (first[ring] + peak) % rings.shape[2]]
-        found = find_rhythm(scratch[0, :count], scratch[1, :count], scratch[2, :count], tolerances[ring])
+        times, heights, depths = scratch[0, :count], scratch[1, :count], scratch[2, :count]
+        found = find_rhythm(times, heights, depths, tolerances[ring], errors[ring])
         results[0, ring], results[1, ring], results[2, ring] = found
+
+
+@kernel
+def judge_seasons(
+    rings: NDArray[np.float64],
+    stop: NDArray[np.int64],
+    counts: NDArray[np.int64],
+    weights: NDArray[np.float64],
+    cycles: NDArray[np.int64],
+) -> None:
+    """After how many samples the last `counts` before `stop` in each point's ring repeat; or else 0."""
+    for point in range(len(rings)):
+        cycles[point] = find_repeat(rings[point], stop[point], counts[point], weights[point])
 
 
 @kernel

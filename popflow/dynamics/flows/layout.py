@@ -1,7 +1,8 @@
 """Where the solver keeps its numbers.
 
-A point is a column of rows: its variables, their tangent vectors, the integrals behind the means, and the
-bases of singular roots. `LANES` points take a step together, each with its own time and step size.
+A point is a column of rows: its variables, their tangent vectors, the integrals behind the means, the bases
+of singular roots, the guards and the switches. `LANES` points take a step together, each with its own time
+and step size.
 """
 
 from typing import Any, NamedTuple
@@ -9,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 LANES = 16
+#: The shares of a step at which its stages take the rates.
+NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 
 # The block of a row holds these fields, each for all lanes. Constant offsets spare LLVM its alias checks.
 SLOPE = 0  # of the seven stages
@@ -19,7 +22,8 @@ FLOOR = 10 * LANES  # the least size that the tolerance is relative to
 LOWER = 11 * LANES  # a value outside these two is an event
 UPPER = 12 * LANES
 CURVE = 13 * LANES  # the five coefficients of the step's interpolant
-BLOCK = 18 * LANES
+TRIAL = 18 * LANES  # the rate on the other side of a switch
+BLOCK = 19 * LANES
 
 # The fields that all rows of a lane share. Truth is 1.0, and errors are in units of the tolerance.
 TIME = 0
@@ -45,7 +49,12 @@ DELAY = 19 * LANES  # that is being read
 LAGGED = 20 * LANES  # the five times at which it is
 ENDS = 25 * LANES  # of the first pieces that it reaches
 AHEAD = 4  # how many of them
-SHARED = ENDS + AHEAD * LANES
+SLIDES = ENDS + AHEAD * LANES  # how many switches the orbit slides along
+OVERREACHES = SLIDES + LANES  # whether the step reads too many pieces of the past to see them all
+SHARED = OVERREACHES + LANES
+
+#: The mode of a switch along which the orbit slides. All other modes are whole numbers.
+SLIDING = 0.5
 
 # What a delay reaches in each lane's ring, as positions that count all pieces since the history.
 FIRST = 0  # read at the start of the step
@@ -73,10 +82,13 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 
 POINT = _record(
     "time until wanted_step last_error shortest_delay longest_delay next_sample "
-    "horizon window_start window_length normalised_at weights",
-    "outcome started attempts kink head oldest base mask sample steps_to_normalise marker",
+    "horizon window_start window_length normalised_at weights forcing_period next_season",
+    "outcome started attempts pause_after kink head oldest base mask sample steps_to_normalise marker "
+    "seasons has_modes has_totals",
 )
-ROW = _record("value slope floor threshold bound low high top bottom fall_level fell_at", "peaks")
+ROW = _record(
+    "value slope floor threshold bound low high top bottom fall_level fell_at unit total", "peaks total_label"
+)
 #: A row's error is held under `tolerance` times the larger of its floor and `relative` times its size.
 #: The floor rises to `memory` times the largest size so far.
 TRAIT = _record("tolerance relative memory", "logged")
@@ -92,7 +104,10 @@ class Sizes(NamedTuple):
     tangents: int
     moving: int  # rows that the rates depend on: variables and tangents
     integrated: int  # those and the integrals
-    rows: int  # those and the bases of roots
+    first_guard: int  # those and the bases of roots
+    first_switch: int
+    rows: int
+    switches: int
     constants: int
     delays: int
     terms: int  # delayed values that the rates read
@@ -101,6 +116,7 @@ class Sizes(NamedTuple):
     samples: int
     peaks: int
     marks: int
+    seasons: int
     watches_turns: bool
     max_steps: int
     max_step: float
@@ -115,6 +131,7 @@ class Memory(NamedTuple):
     traits: Any  # TRAIT (integrated)
     point_constants: Any  # (points, constants)
     point_delays: Any  # (points, delays)
+    point_reaches: Any  # (points, delays): the piece that each delay has got to
     kinks: Any  # (points, kinks), ascending and ending in infinity
     past: Any  # each point's ring of pieces
     growth: Any  # (points, tangents, GROWTH_FIELDS)
@@ -122,6 +139,9 @@ class Memory(NamedTuple):
     samples: Any  # (points, variables, samples)
     peaks: Any  # (points, variables, PEAK_FIELDS, peaks), a ring
     marks: Any  # (points, marks, 1 + variables): time and state at the marker's peaks, a ring
+    seasons: Any  # (points, seasons, variables): the state at whole periods of the forcing, a ring
+    is_mod: Any  # (switches)
+    can_slide: Any  # (switches)
     first_term: Any  # (delays + 1)
     term_offset: Any  # (terms): where in a piece its coefficients are
     kept_row: Any  # (kept)
@@ -129,7 +149,11 @@ class Memory(NamedTuple):
     occupant: Any  # (LANES): the index of a point, or -1
     blocks: Any  # (rows, BLOCK)
     shared: Any  # (SHARED)
-    arguments: Any  # (1 + moving, LANES): time and state at a stage
+    arguments: Any  # (1 + moving + switches, LANES): time, state and modes at a stage
     constants: Any  # (constants, LANES)
     delayed: Any  # (5 stage times, terms, LANES)
     reaches: Any  # (delays, REACH)
+    # Of the lane whose sliding is being worked out.
+    sliding: Any  # (switches): the row of the rate of each switch that it slides along
+    jumps: Any  # (switches, rows): how each of these changes the rates
+    shares: Any  # (switches + 1, switches): of these jumps, and the matrix that gives them

@@ -20,3 +20,7 @@ class Outcome(IntEnum):
     #: A delay is negative.
     NEGATIVE_DELAY = 7
     EXCLUDED = 8
+    #: The orbit passes from saddle to saddle, and stays longer at each.
+    HETEROCLINIC_CYCLE = 9
+    #: The equations switch, or have a pulse, too late for the run to show what follows.
+    FORCING_STILL_TO_COME = 10

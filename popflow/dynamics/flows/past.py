@@ -21,6 +21,8 @@ from popflow.dynamics.flows.layout import (
     LAST,
     MASK,
     NEWEST,
+    NODES,
+    OVERREACHES,
     PASSES,
     PLACES,
     REACH,
@@ -30,11 +32,12 @@ from popflow.dynamics.flows.layout import (
     Sizes,
 )
 from popflow.dynamics.flows.pointers import few, shifted
-from popflow.dynamics.flows.stepping import NODES
 from popflow.equations.compiling import inlined, internal
 
 # The first pass over a step that is longer than a delay extrapolates the last piece, by at most so much.
 _FURTHEST_SHARE = 6.0
+#: A step that read more pieces than this could pass over a brief change in the past between its stages.
+MOST_PIECES_READ = 8
 
 
 @inlined
@@ -71,6 +74,8 @@ def read_past(memory: Memory, sizes: Sizes) -> None:
     Every lane reads pieces of its own. Only the choice among them vectorises, and so has a loop to itself.
     """
     stride = sizes.terms * LANES
+    for lane in range(LANES):
+        memory.shared[OVERREACHES + lane] = 0.0
     for delay in few(sizes.delays):
         reaches = shifted(memory.reaches, delay * REACH)
         _look_ahead(memory, sizes, delay, reaches)
@@ -133,3 +138,34 @@ def _search_pieces(memory: Memory, sizes: Sizes, lane: int, reach: Any) -> None:
             position += 1
         reach[PLACES + stage * LANES] = point.base + (position & point.mask) * _width(sizes)
     reach[LAST] = position
+    if position > reach[FIRST] + MOST_PIECES_READ:
+        memory.shared[OVERREACHES + lane] = 1.0
+
+
+@inlined
+def _position_at(memory: Memory, sizes: Sizes, lane: int, delay: int, time: float) -> tuple[int, float]:
+    """The piece that a delay reads at a time within the lane's step, and the time that it reads."""
+    index, reach = memory.occupant[lane], shifted(memory.reaches, delay * REACH + lane)
+    position, lagged = reach[FIRST], time - memory.point_delays[index * sizes.delays + delay]
+    while position < reach[NEWEST] and lagged > piece_at(memory, sizes, memory.points[index], position)[END]:
+        position += 1
+    return position, lagged
+
+
+@internal
+def read_past_at(memory: Memory, sizes: Sizes, lane: int, time: float) -> None:
+    """One lane's delayed values at a time within its step, in the place of its first stage's."""
+    for delay in few(sizes.delays):
+        position, lagged = _position_at(memory, sizes, lane, delay, time)
+        piece = piece_at(memory, sizes, memory.points[memory.occupant[lane]], position)
+        share = min(1.0 + (lagged - piece[END]) * piece[INVERSE], _FURTHEST_SHARE)
+        for term in few(memory.first_term[delay], memory.first_term[delay + 1]):
+            curve = curve_at(shifted(piece, memory.term_offset[term]), 1)
+            memory.delayed[term * LANES + lane] = height_of(curve, share)
+
+
+@internal
+def keep_past_from(memory: Memory, sizes: Sizes, lane: int, time: float) -> None:
+    """For a step that is cut short at `time`, and so has not left as much of the past behind."""
+    for delay in few(sizes.delays):
+        memory.reaches[delay * REACH + LAST + lane] = _position_at(memory, sizes, lane, delay, time)[0]

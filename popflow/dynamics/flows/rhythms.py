@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.dynamics.flows.ensemble import Ensemble
 from popflow.dynamics.flows.history import Floats, Indices
-from popflow.dynamics.flows.window import Mask, Window
+from popflow.dynamics.flows.window import NEGLIGIBLE, Mask, Window
 from popflow.dynamics.peaks import Rhythm
 from popflow.equations import kernels
 
@@ -18,6 +19,10 @@ _FEWEST_PEAKS = 4
 _MOST_MULTIPLES = 16
 # A variable whose swing is this much smaller than another's is left to follow it.
 _FAINTEST_TOLERANCE = 0.03
+# On the way to a cycle, each trough is deeper than the last by less than this share of the step before.
+_LEAST_DEEPENING = 0.99
+# The error that the solver leaves in the height of a peak.
+_ERROR_PER_NOISE = 0.1
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Rhythms:
     is_damped: Mask
     #: Whether it goes on steadily without a period.
     is_irregular: Mask
+    #: The forcing periods in its period; 0 where it is not locked to a forcing.
+    forcing_cycles: NDArray[np.int64]
 
     @property
     def marker(self) -> Indices:
@@ -60,6 +67,7 @@ def read_rhythms(window: Window, moves: Mask, chosen: Mask) -> Rhythms:
         np.where(moves, first, stop).ravel(),
         stop.flatten(),
         tolerances.ravel(),
+        (_ERROR_PER_NOISE * noise * window.sizes).ravel(),
         np.empty(rings.shape[2:]),
         results,
     )
@@ -78,4 +86,23 @@ def read_rhythms(window: Window, moves: Mask, chosen: Mask) -> Rhythms:
         period = np.where(fits.all(axis=1) & (longest > 0), multiple * longest, period)
     peaks = np.where(periods > 0, peaks * np.round(period[:, None] / periods), 0).astype(np.int64)
     is_irregular = all_are(Rhythm.CYCLE, Rhythm.IRREGULAR) & (period == 0)
-    return Rhythms(moves, first, peaks, period, all_are(Rhythm.DAMPED), is_irregular)
+    is_damped = all_are(Rhythm.DAMPED)
+    return Rhythms(moves, first, peaks, period, is_damped, is_irregular, np.zeros(len(moves), np.int64))
+
+
+def is_heteroclinic(ensemble: Ensemble) -> Mask:
+    """Where two or more variables come back from next to nothing, and the troughs deepen ever faster."""
+    rows, rings = ensemble.rows[:, : ensemble.sizes.variables], ensemble.memory.peaks
+    order = rows["peaks"][..., None] + np.arange(-3, 0)
+    heights, depths = (
+        np.where(order >= 0, np.take_along_axis(rings[:, :, field], order % rings.shape[-1], axis=-1), np.nan)
+        for field in (1, 2)
+    )
+    # The trough since the last peak counts too, and a variable may now be on the plateau after it.
+    heights, depths = np.dstack([heights, rows["top"]]), np.dstack([depths, rows["bottom"]])
+    recurs = (heights - depths > -np.log(NEGLIGIBLE)).any(axis=-1) & ensemble.batch.logged
+    falls = -np.diff(depths)
+    deepens = (falls[..., :-1] > 0) & (falls[..., 1:] > _LEAST_DEEPENING * falls[..., :-1])
+    is_bounded = ~(np.diff(heights)[..., 1:] > np.log(2)).any(axis=-1)
+    has_stopped = falls[..., 1] < _LEAST_DEEPENING * falls[..., 0]
+    return (recurs.sum(axis=1) >= 2) & (recurs & deepens.any(axis=-1) & is_bounded & ~has_stopped).any(axis=1)

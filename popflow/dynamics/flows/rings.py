@@ -15,7 +15,8 @@ _FEWEST_SLOTS, _LARGE_RING = 32, 512
 
 def is_behind(points: NDArray[np.void]) -> NDArray[np.bool_]:
     """Whether each point has a step to take before its `until`."""
-    return (points["time"] < points["until"]) | (points["started"] == 0)
+    is_due = (points["time"] < points["until"]) & (points["attempts"] < points["pause_after"])
+    return is_due | (points["started"] == 0)
 
 
 def live_pieces(points: NDArray[np.void], width: int) -> tuple[Indices, Indices]:

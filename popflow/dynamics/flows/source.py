@@ -10,6 +10,9 @@ from popflow.equations import codegen, symbolic
 from popflow.equations.expression import Expression, Name
 from popflow.equations.symbolic import symbol
 
+# A dying variable is not held to its sign below this size, where a fractional power of it must not be NaN.
+_NOTHING = 1e-250
+
 _TEMPLATE = '''import numba
 
 CONSTANTS = {constants}
@@ -52,30 +55,38 @@ def generate(system: System, logged: tuple[bool, ...], tangents: int) -> str:
         variable = names.index(term.name)
         terms[term] = value(variable, past[system.delays.index(delay), 0, variable])
 
-    def convert(tree: Expression | None) -> sympy.Expr:
-        assert tree is not None
+    def convert(tree: Expression) -> sympy.Expr:
         return _without_underflow(symbolic.to_sympy(tree, terms))
 
-    rates = [convert(system.per_capita[i] if logged[i] else system.rates[i]) for i in range(count)]
+    def linearised(expression: sympy.Expr, copy: int) -> sympy.Expr:
+        """Its change along a tangent."""
+        shifts = dict(zip(present[0], present[copy], strict=True))
+        shifts |= {past[read]: past[read[0], copy, read[2]] for read in past if read[1] == 0}
+        return _derivative(expression, shifts)
+
+    trees = [(logged[i] and system.per_capita[i]) or system.rates[i] for i in range(count)]
+    rates = [convert(system.locked(tree)) for tree in trees]
     for i in range(count):
         if logged[i]:
             rates[i] = symbolic.Where(symbolic.Less(present[0][i], LOG_OF_ZERO), 0, rates[i])
     results = list(rates)
     for copy in range(1, tangents + 1):
-        shifts = dict(zip(present[0], present[copy], strict=True))
-        shifts |= {past[read]: past[read[0], copy, read[2]] for read in past if read[1] == 0}
         for i, rate in enumerate(rates):
-            linear = sympy.Add(
-                *(rate.diff(state) * shifts[state] for state in rate.free_symbols & set(shifts))
-            )
+            linear = linearised(rate, copy)
             results.append(symbolic.Where(alive[i], linear, 0) if logged[i] else linear)
     if tangents:
-        results += [convert(tree) for tree in (*map(Name, names), *system.observables)]
-    results += [convert(base) for base in system.singular_bases]
+        results += [convert(system.locked(tree)) for tree in (*map(Name, names), *system.observables)]
+    results += [convert(tree) for tree in (*system.singular_bases, *system.guards)]
+    for switch in system.switches:
+        position, copies = convert(switch.position), range(1, tangents + 1)
+        speed = _derivative(position, {symbol("t"): 1, **dict(zip(present[0], rates, strict=True))})
+        results += [position, *(linearised(position, copy) for copy in copies), speed]
+        results += [linearised(speed, copy) if system.can_slide(switch) else sympy.S.Zero for copy in copies]
 
     given = [*map(symbol, system.parameters), *units, *alive]
     constants, results = codegen.hoist(results, set(given))
-    loads = _places("arguments", [symbol("t"), *(state for copy in present for state in copy)])
+    modes = [symbol(switch.mode.name) for switch in system.switches]
+    loads = _places("arguments", [symbol("t"), *(state for copy in present for state in copy), *modes])
     loads |= _places("delayed", list(past.values())) | _places("constants", list(constants))
     prepare = codegen.statements(
         {name: f"given[point, {i}]" for i, name in enumerate(given)},
@@ -88,6 +99,10 @@ def generate(system: System, logged: tuple[bool, ...], tangents: int) -> str:
         prepare="\n".join(prepare) or "        pass",
         rates="\n".join(codegen.statements(loads, stores, indent=8)),
     )
+
+
+def _derivative(expression: sympy.Expr, direction: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    return sympy.Add(*(expression.diff(x) * direction[x] for x in expression.free_symbols & set(direction)))
 
 
 def _places(array: str, symbols: list[sympy.Symbol]) -> dict[sympy.Symbol, str]:
@@ -103,8 +118,14 @@ def _without_underflow(expression: sympy.Expr) -> sympy.Expr:
         exponent, rest = _split_exponential(expression)
         signs = {term.could_extract_minus_sign() for term in sympy.Add.make_args(exponent)}
         return rest * sympy.exp(exponent) if len(signs) > 1 else expression
-    if not expression.args or (split := _split_exponential(expression.args[0]))[0] == 0:
+    if not expression.args:
         return expression
+    if (split := _split_exponential(expression.args[0]))[0] == 0:
+        if not isinstance(expression, symbolic.Power | symbolic.SquareRoot):
+            return expression
+        base, *others = expression.args
+        is_nothing = symbolic.Less(symbolic.Absolute(base), sympy.Float(_NOTHING))
+        return expression.func(symbolic.Where(is_nothing, symbolic.Absolute(base), base), *others)
     exponent, rest = split
     if isinstance(expression, sympy.log):
         return sympy.log(rest) + exponent

@@ -1,5 +1,5 @@
 """One attempt at a step in every lane: the Runge-Kutta pair 5(4) of Dormand and Prince (1980), with
-Shampine's (1986) interpolant of order 4. Every loop over lanes here is free of branches, and vectorises.
+Shampine's (1986) interpolant of order 4. The loops over lanes are free of branches, and vectorise.
 """
 
 from typing import Any
@@ -19,6 +19,9 @@ from popflow.dynamics.flows.layout import (
     LARGEST,
     LOWER,
     NEXT,
+    NODES,
+    OVERREACHES,
+    SLIDES,
     SLOPE,
     STEP,
     TIME,
@@ -28,10 +31,10 @@ from popflow.dynamics.flows.layout import (
     Sizes,
 )
 from popflow.dynamics.flows.pointers import call_rates, few, shifted
+from popflow.dynamics.flows.probing import mix_sides
 from popflow.equations.compiling import inlined, internal, maximum, select
 
 # fmt: off
-NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _WEIGHTS = np.array([
     [0, 0, 0, 0, 0, 0, 0],
     [1 / 5, 0, 0, 0, 0, 0, 0],
@@ -55,6 +58,8 @@ _TIME_ROUNDING = 32 * 2.0**-52
 _NEGLIGIBLE = 1e-300
 # The error of a tangent's small components is measured against this share of its largest.
 _TANGENT_FLOOR = 0.1
+# A step this short, relative to the time, passes whatever its guards or the past say.
+_UNGUARDED = 2.0**-44
 
 
 @internal
@@ -66,8 +71,17 @@ def attempt_steps(memory: Memory, sizes: Sizes) -> None:
         delayed = shifted(memory.delayed, min(stage - 1, 4) * sizes.terms * LANES)
         slopes = shifted(memory.blocks, SLOPE + stage * LANES)
         call_rates(sizes.rates, memory.arguments, delayed, memory.constants, slopes, LANES)
+        for lane in few(LANES if sizes.switches > 0 else 0):
+            if shared[SLIDES + lane] > 0.0:
+                mix_sides(memory, sizes, lane, delayed, SLOPE + stage * LANES)
     for lane in range(sizes.lanes):
-        shared[ERROR + lane] = shared[CHANGE + lane] = shared[EVENT + lane] = 0.0
+        shared[ERROR + lane] = 100.0 * shared[OVERREACHES + lane]
+        shared[CHANGE + lane] = shared[EVENT + lane] = 0.0
+    for row in few(sizes.first_guard, sizes.first_switch):
+        _heed_guard(shifted(memory.blocks, row * BLOCK), shared)
+    for lane in range(sizes.lanes):
+        is_guarded = shared[STEP + lane] > _UNGUARDED * shared[TIME + lane]
+        shared[ERROR + lane] = select(is_guarded, shared[ERROR + lane], 0.0)
     for row in few(sizes.integrated):
         _estimate_error(shifted(memory.blocks, row * BLOCK), shared, memory.traits[row])
     for lane in range(sizes.lanes):
@@ -77,6 +91,8 @@ def attempt_steps(memory: Memory, sizes: Sizes) -> None:
         _flag_events(shifted(memory.blocks, row * BLOCK), shared, sizes.watches_turns)
     for row in few(sizes.integrated):
         _move(shifted(memory.blocks, row * BLOCK), shared, memory.traits[row].memory, sizes.lanes)
+    for row in few(sizes.first_guard, sizes.rows):
+        _carry_over(shifted(memory.blocks, row * BLOCK), shared)
     for tangent in few(1, sizes.tangents + 1):
         _set_tangent_floor(shifted(memory.blocks, tangent * sizes.variables * BLOCK), shared, sizes)
 
@@ -108,6 +124,18 @@ def _enter_stage(blocks: Any, shared: Any, arguments: Any, rows: int, lanes: int
             slope += e * select(stage > 4, block[SLOPE + 4 * LANES + lane], 0.0)
             slope += f * select(stage > 5, block[SLOPE + 5 * LANES + lane], 0.0)
             argument[lane] = block[VALUE + lane] + shared[STEP + lane] * slope
+
+
+@inlined
+def _heed_guard(block: Any, shared: Any) -> None:
+    """Count a guard's range over the stages as an error of the method's order. NaN counts for nothing."""
+    for lane in range(LANES):
+        low, high = np.inf, -np.inf
+        for stage in range(7):
+            value = block[SLOPE + stage * LANES + lane]
+            low, high = select(value < low, value, low), select(value > high, value, high)
+        error = select(high - low < 1e3, high - low, select(high - low < np.inf, 1e3, 0.0)) ** 5
+        shared[ERROR + lane] = select(error > shared[ERROR + lane], error, shared[ERROR + lane])
 
 
 @inlined
@@ -161,6 +189,15 @@ def _move(block: Any, shared: Any, memory: float, lanes: int) -> None:
         block[VALUE + lane] = select(abs(value) < _NEGLIGIBLE, 0.0, value)
         block[SLOPE + lane] = select(is_accepted, block[SLOPE + 6 * LANES + lane], block[SLOPE + lane])
         block[FLOOR + lane] = max(block[FLOOR + lane], memory * abs(value))
+
+
+@inlined
+def _carry_over(block: Any, shared: Any) -> None:
+    """The last stage of an accepted step is the next one's first. The two swap, so all can still be read."""
+    for lane in range(LANES):
+        first, last = block[SLOPE + lane], block[SLOPE + 6 * LANES + lane]
+        block[SLOPE + lane] = select(shared[ACCEPTED + lane] != 0.0, last, first)
+        block[SLOPE + 6 * LANES + lane] = first
 
 
 @inlined

@@ -1,12 +1,15 @@
-"""What the solver reads off a model's equations: factors, singular roots and delayed terms."""
+"""What the solver reads off a model's equations: factors, singular roots, switches and delayed terms."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from popflow.dynamics.flows.history import Floats
+from popflow.dynamics.flows.switches import Switch, Switches, guards_of
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number
 
 _ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3}
@@ -38,11 +41,63 @@ class System:
         pairs = {(self.delays.index(delay), self.variables.index(term.name)) for term, delay in self.terms}
         return sorted((delay, copy, variable) for delay, variable in pairs for copy in range(tangents + 1))
 
+    def rates_at(self, parameters: Floats, present: Floats, past: Floats, time: Any) -> Floats:
+        """The rates by NumPy. States end in the axes (points, variables), and `parameters` likewise."""
+        values: dict[Any, Any] = {name: present[..., column] for column, name in enumerate(self.variables)}
+        values |= {term: past[..., self.variables.index(term.name)] for term, _ in self.terms}
+        values |= dict(zip(self.parameters, parameters.T, strict=True)) | {"t": time}
+        return np.stack(
+            [rate.evaluate(values) + np.zeros(present.shape[:-1]) for rate in self.rates], axis=-1
+        )
+
+    def repeats(self, parameters: Floats, periods: Floats) -> Any:
+        """Whether each point's rates are the same after its period, in trials at random states and times."""
+        draws = np.random.default_rng(0)
+        states = draws.uniform(0.3, 0.9, (512, 1, len(self.variables))) + np.zeros((len(periods), 1))
+        times = draws.uniform(0, 64, (512, 1)) * periods
+        now, later = (self.rates_at(parameters, states, states, times + shift) for shift in (0, periods))
+        return ~(np.abs(later - now) > 1e-7 * np.fmax.reduce(np.abs(now))).any(axis=(0, 2))
+
     @cached_property
     def per_capita(self) -> list[Expression | None]:
         """Each rate divided by its variable, where that is a factor and what is left has no pole at 0."""
         pairs = zip(self.rates, map(Name, self.variables), strict=True)
         return [_divided(rate, name) if _order(rate, name) >= 1 else None for rate, name in pairs]
+
+    @cached_property
+    def clocks(self) -> list[str]:
+        """`t`, and the variables that grow at a constant rate and so only count the time."""
+        pairs = zip(self.variables, self.rates, strict=True)
+        return ["t", *(name for name, rate in pairs if rate.names <= set(self.parameters) and rate != _ZERO)]
+
+    @cached_property
+    def _switches(self) -> Switches:
+        switches = Switches(self.parameters, self.clocks)
+        for tree in (*self.rates, *self.observables):
+            switches.lock(tree)
+        return switches
+
+    @cached_property
+    def switches(self) -> list[Switch]:
+        return self._switches.found
+
+    def locked(self, tree: Expression) -> Expression:
+        """A rate or an observable, or a part of one, with each switch read from its mode."""
+        locked = self._switches.lock(tree)
+        if locked != tree and any(map(_needs_positive, tree.walk())):
+            # A step runs past a switch before it is cut short, and may there leave the domain of a root.
+            return Call("where", (Call("==", (locked, locked)), locked, tree))
+        return locked
+
+    def can_slide(self, switch: Switch) -> bool:
+        """Whether it compares the present state, whose rates can then hold the orbit on it."""
+        is_delayed = any(isinstance(node, Delayed) for node in switch.position.walk())
+        return not (switch.is_mod or is_delayed or switch.position.names.isdisjoint(self.variables))
+
+    @cached_property
+    def guards(self) -> list[Expression]:
+        locked = map(self._switches.lock, (*self.rates, *self.observables))
+        return guards_of([*locked, *(switch.position for switch in self.switches)], self.clocks)
 
     @cached_property
     def singular_bases(self) -> list[Expression]:
@@ -77,6 +132,12 @@ class System:
         )
         pairs = zip(self.variables, self.rates, strict=True)
         return [bool(np.all(rate.evaluate(trials | {name: 0.0}) >= 0)) for name, rate in pairs]
+
+
+def _needs_positive(node: Expression) -> bool:
+    if isinstance(node, Call) and node.function == "^":
+        return not (node.arguments[1].is_constant and float(node.arguments[1].evaluate({})).is_integer())
+    return isinstance(node, Call) and node.function in ("sqrt", "log", "log10")
 
 
 def _order(tree: Expression, small: Expression) -> float:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Iterator
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from popflow.dynamics.regime import Regime
 from popflow.figures import lines, style
-from popflow.figures.panel import Panel
+from popflow.figures.attractors import AttractorPlot
 from popflow.figures.plane import is_logarithmic
 from popflow.spec.base import SpecError, unknown
 from popflow.spec.layout import Layout
@@ -16,12 +19,14 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-_SAMPLE_DIMS = ("time", "peak")
+_SAMPLE_DIMS = ("time", "peak", "attractor", "sample")
 _MAX_MARKS = 2_000_000
 
 
-class OrbitDiagram(Panel):
-    """The recorded values of an `orbit`, or the peaks of a flow's `regimes`, against a parameter."""
+class OrbitDiagram(AttractorPlot):
+    """Against a parameter: the values of an `orbit`, the peaks of a flow's `regimes` or under periodic
+    forcing its samples, or the samples of `attractors` with a colour for each family.
+    """
 
     aspect: ClassVar[float] = 0.65
 
@@ -32,12 +37,16 @@ class OrbitDiagram(Panel):
 
     def _source(self, layout: Layout) -> str:
         name = self.variable or layout.state[0]
-        return f"{name}_peaks" if f"{name}_peaks" in layout.variables else name
+        sources = (f"attractor_{name}_samples", f"{name}_peaks")
+        return next((source for source in sources if source in layout.variables), name)
 
     def check(self, layout: Layout) -> None:
         name = self._source(layout)
         if name not in layout.variables and name in layout.state:
-            raise SpecError("this plot needs `analysis: orbit`, or for a flow `regimes` with `peaks`", "scan")
+            raise SpecError(
+                "this plot needs `analysis: orbit` or `attractors`, or for a flow `regimes` with `peaks`",
+                "scan",
+            )
         dims = layout.dims(name, "variable")
         axes = [dim for dim in dims if dim not in _SAMPLE_DIMS]
         if not axes:
@@ -49,21 +58,44 @@ class OrbitDiagram(Panel):
                 raise SpecError(f"the scan also varies {other}; fix it with `select` or `each`")
 
     def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
-        data = dataset[self._source(Layout.of_dataset(dataset))]
-        x = self.x or next(dim for dim in data.dims if dim not in _SAMPLE_DIMS)
+        layout = Layout.of_dataset(dataset)
+        name, source = self.variable or layout.state[0], self._source(layout)
+        label = style.symbol(name)
+        if source != name and not lines.is_discrete(dataset):
+            is_seasonal = _is_seasonal(dataset, name)
+            source = f"{name}_samples" if is_seasonal and source == f"{name}_peaks" else source
+            label = f"{label}, once a forcing period" if is_seasonal else f"peaks of {label}"
+        x = self.x or next(str(dim) for dim in dataset[source].dims if dim not in _SAMPLE_DIMS)
         # Thin the parameter and not the samples, which could then skip points of a cycle.
-        data = data.isel({x: slice(None, None, -(-data.size // _MAX_MARKS))}).load().transpose(x, ...)
-        axes.plot(
-            np.repeat(data[x].values, data.size // data.sizes[x]),
-            data.values.ravel(),
-            linestyle="",
-            marker="o",
-            markersize=0.45 if data.size > 20_000 else 1.2,
-            markeredgewidth=0,
-            color=lines.colour(len(axes.lines) - 1) if axes.lines else "black",
-            rasterized=True,
-        )
-        is_peak = "peak" in data.dims
-        axes.set(xlabel=style.symbol(x), ylabel=("peaks of " if is_peak else "") + style.symbol(data.name))
+        shown = dataset.isel({x: slice(None, None, -(-dataset[source].size // _MAX_MARKS))})
+        data = shown[source].load().transpose(x, ...)
+        places = data[x].broadcast_like(data).transpose(*data.dims).values
+        marks: dict[str, Any] = {"linestyle": "", "marker": "o", "markeredgewidth": 0, "rasterized": True}
+        if "attractor" in data.dims:
+            for number, (names, is_member) in enumerate(self._families(shown, data)):
+                points = np.unique(np.column_stack([places[is_member], data.values[is_member]]), axis=0)
+                axes.plot(*points.T, markersize=1.5, color=lines.colour(number), **marks)
+                axes.plot([], [], "o", markersize=3, color=lines.colour(number), label=names)
+        else:
+            colour = lines.colour(len(axes.lines) - 1) if axes.lines else "black"
+            size = 0.45 if data.size > 20_000 else 1.2
+            axes.plot(places.ravel(), data.values.ravel(), markersize=size, color=colour, **marks)
+        axes.set(xlabel=style.symbol(x), ylabel=label)
         axes.set_xscale("log" if is_logarithmic(dataset, x) else "linear")
         axes.margins(x=0)
+
+    def _families(self, dataset: xarray.Dataset, data: xarray.DataArray) -> Iterator[tuple[str, Any]]:
+        """For each family, the names of its attractors and which of `data` are theirs."""
+        slots, kinds = self.categories(dataset)
+        codes = slots.broadcast_like(data).transpose(*data.dims).values
+        for _, members in groupby(enumerate(kinds), key=lambda member: int(member[1].rank)):
+            numbers, alike = zip(*members, strict=True)
+            names = "$" + ", ".join(kind.symbol for kind in alike) + "$" if alike[1:] else alike[0].label
+            yield names, np.isin(codes, numbers)
+
+
+def _is_seasonal(dataset: xarray.Dataset, name: str) -> bool:
+    """Whether the oscillating orbits were sampled at whole periods of a forcing."""
+    if f"{name}_samples" in dataset:
+        return bool((dataset[f"{name}_samples"].notnull() & (dataset["regime"] >= Regime.PERIODIC)).any())
+    return lines.cycle_measure(dataset, "attractor_") == "forcing_cycles"

@@ -31,7 +31,7 @@ class PeriodMap(Panel):
 
     def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
         shown = fields.picture(dataset, "site_regime", "site_period", "site_bands")
-        codes, categories = regime_codes(shown.site_regime.values, shown.site_period.values, True)
+        codes, categories = regime_codes(shown.site_regime.values, shown.site_period.values, "period")
         bands = np.where(shown.site_regime == Regime.CHAOTIC, shown.site_bands, 0).astype(int)
         banded = {
             _FIRST_BANDS_CODE + count: (f"chaos in {count} bands", style.period_colour(count))

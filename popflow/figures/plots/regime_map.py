@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from popflow.dynamics.regime import Regime
 from popflow.figures import style
-from popflow.figures.lines import is_discrete
+from popflow.figures.lines import cycle_measure
 from popflow.figures.panel import Names
 from popflow.figures.plane import READOUT_CELLS, Plane, centres, paint_categories
 from popflow.spec.attributes import variables_of
@@ -32,7 +32,7 @@ _SURVIVAL_IS_KNOWN = (
 
 
 class RegimeMap(Plane):
-    """The regime over a plane. Cycles are coloured by period, or in a flow by peaks per period."""
+    """The regime over a plane. Cycles are coloured by period, in a flow by forcing periods or by peaks."""
 
     borders: Names | None = None
     """Variables whose border of survival is drawn; by default each that dies out while another lives."""
@@ -43,14 +43,13 @@ class RegimeMap(Plane):
             layout.dims(f"{name}_alive", "borders")
 
     def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
-        counts = [
-            name for name in ["period" if is_discrete(dataset) else "peaks_per_period"] if name in dataset
-        ]
+        measure = cycle_measure(dataset)
+        counts = [measure] if measure in dataset else []
         names = variables_of(dataset) if self.borders is None else self.borders
         alive = [f"{name}_alive" for name in names if f"{name}_alive" in dataset]
         plane = self.plane(dataset, "regime", *counts, *alive)
         periods = plane[counts[0]].values if counts else np.zeros(plane.regime.shape, int)
-        codes, categories = regime_codes(plane.regime.values, periods, is_discrete(dataset))
+        codes, categories = regime_codes(plane.regime.values, periods, measure)
         return paint_categories(axes, plane, codes, categories) + self._draw_borders(axes, plane, alive)
 
     def readable(self, dataset: xarray.Dataset) -> xarray.Dataset:
@@ -84,19 +83,20 @@ class RegimeMap(Plane):
 
 
 def regime_codes(
-    regimes: NDArray[Any], periods: NDArray[Any], discrete: bool
+    regimes: NDArray[Any], periods: NDArray[Any], measure: str
 ) -> tuple[NDArray[np.int16], dict[int, tuple[str, str]]]:
     """One code for each regime and each period with a colour of its own, and their labels and colours."""
     # A cycle of k peaks takes the colour of period 2k: both are k - 1 steps from the simplest oscillation.
+    discrete, unit = measure == "period", "forcing period" if measure == "forcing_cycles" else "peak"
     scale = 1 if discrete else 2
     cycles: dict[int, tuple[str, str]] = {}
     codes = regimes.astype(np.int16)
-    is_cycle = (regimes == Regime.PERIODIC) & (periods > 0)
+    is_cycle = (regimes == Regime.PERIODIC) & ((periods > 0) | (measure == "forcing_cycles"))
     codes[is_cycle] = _FIRST_PERIOD_CODE
     for period, colour in style.PERIOD_COLOURS.items():
         if period % scale == 0:
             count = period // scale
-            label = f"period {count}" if discrete else f"cycle, {count} peak{'s' * (count > 1)}"
+            label = f"period {count}" if discrete else f"cycle, {count} {unit}{'s' * (count > 1)}"
             cycles[_FIRST_PERIOD_CODE + period] = label, colour
             codes[is_cycle & (periods == count)] = _FIRST_PERIOD_CODE + period
     cycles[_FIRST_PERIOD_CODE] = "other periods" if discrete else "other cycles", style.OTHER_PERIODS

@@ -13,8 +13,8 @@ from pydantic import model_validator
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number
 from popflow.spec.base import KeyPath, SpecError
 from popflow.spec.grid import Axis, Points
-from popflow.spec.model import Model
-from popflow.spec.values import Interval
+from popflow.spec.model import Model, check_formula
+from popflow.spec.values import Formula, Interval
 
 if TYPE_CHECKING:
     from popflow.spec.scan import Scan
@@ -26,6 +26,10 @@ class FlowModel(Model):
     """A model whose equations give each variable's rate of change."""
 
     clock: ClassVar[str] = "t"
+
+    forcing_period: Formula | None = None
+    """The period with which the equations depend on the time `t`, as an expression in the parameters. By
+    default it is found from their `sin`, `cos` and `mod` of `t`."""
 
     @cached_property
     def delays(self) -> dict[Delayed, Expression]:
@@ -40,6 +44,14 @@ class FlowModel(Model):
     def _delayed_terms(self) -> Iterator[tuple[str, Delayed]]:
         for name, formula in self.equations.items():
             yield from ((name, node) for node in formula.walk() if isinstance(node, Delayed))
+
+    @model_validator(mode="after")
+    def _forcing_period_is_a_time(self) -> Self:
+        if (period := self.forcing_period) is not None:
+            check_formula(period, self.parameters, "forcing_period")
+            if period.is_constant and not 0 < period.evaluate({}) < math.inf:
+                raise SpecError("the period of the forcing must be a positive number", "forcing_period")
+        return self
 
 
 class OdeModel(FlowModel):
@@ -73,36 +85,47 @@ class DelayModel(FlowModel):
 def check_delays(scan: Scan) -> None:
     """Refuse a scan with a negative delay at one of its valid points, or at an end of an interval."""
     assert isinstance(scan.model, FlowModel)
-    condition = scan.model.valid_where.names if scan.model.valid_where else frozenset()
+    for term, delay in scan.model.delays.items():
+        values, count = valid_points(scan, delay.names, _MAX_CHECKED_POINTS)
+        lags = delay.evaluate(values) + np.zeros(count)
+        for index in np.flatnonzero(~((lags >= 0) & (lags < math.inf)))[:1]:
+            at = {name: values[name][index] for name in sorted(delay.names)}
+            raise refusal_at(scan, at, _bad_delay(term, lags[index]))
+
+
+def valid_points(scan: Scan, names: frozenset[str], most: int) -> tuple[dict[str, Any], int]:
+    """Each parameter at about `most` of the valid points at which `names` differ, and how many these are."""
+    condition = scan.model.valid_where
     ends = [
         Axis(name, name, (setting.start, setting.stop), ())
         for name, setting in scan.parameters.items()
         if isinstance(setting, Interval)
     ]
-    for term, delay in scan.model.delays.items():
-        names = delay.names | condition
-        axes = [axis for axis in [*scan.axes(), *ends] if names & {axis.name, *axis.columns}]
-        points = _spread_over(axes)
-        values: dict[str, Any] = {**scan.model.parameters, **_fixed(scan), **points.values}
-        lags = delay.evaluate(values) + np.zeros(len(points))
-        valid = scan.model.valid_where.evaluate(values) != 0 if scan.model.valid_where else True
-        for index in np.flatnonzero(valid & ~((lags >= 0) & (lags < math.inf)))[:1]:
-            at = {name: np.broadcast_to(values[name], len(points))[index] for name in sorted(delay.names)}
-            place: list[KeyPath] = [("parameters", name) for name in at if name in scan.parameters]
-            place += [("cases",) for name in at if name in points.values] + [("model",)]
-            where = ", ".join(f"{name} = {value:g}" for name, value in at.items())
-            raise SpecError(f"at {where}, {_bad_delay(term, lags[index])}", *place[0])
+    names |= condition.names if condition else set()
+    points = _spread_over(
+        [axis for axis in [*scan.axes(), *ends] if names & {axis.name, *axis.columns}], most
+    )
+    fixed = {name: value for name, value in scan.parameters.items() if isinstance(value, float)}
+    values: dict[str, Any] = {**scan.model.parameters, **fixed, **points.values}
+    valid = np.broadcast_to(condition.evaluate(values) != 0 if condition else True, len(points))
+    return {
+        name: np.broadcast_to(values[name], len(points))[valid] for name in scan.model.parameters
+    }, valid.sum()
 
 
-def _fixed(scan: Scan) -> dict[str, float]:
-    return {name: value for name, value in scan.parameters.items() if isinstance(value, float)}
+def refusal_at(scan: Scan, at: dict[str, float], cause: str) -> SpecError:
+    """An error that names these values of the parameters, and points to where the scan sets them."""
+    place: list[KeyPath] = [("parameters", name) for name in at if name in scan.parameters]
+    place += [("cases",) for name in at if scan.cases and name in scan.cases[0]] + [("model",)]
+    where = ", ".join(f"{name} = {value:g}" for name, value in at.items())
+    return SpecError(f"at {where}, {cause}" if at else cause, *place[0])
 
 
-def _spread_over(axes: list[Axis]) -> Points:
+def _spread_over(axes: list[Axis], most: int) -> Points:
     """The grid of `axes`; of a huge one, a regular part that holds its corners."""
-    if math.prod(map(len, axes)) <= _MAX_CHECKED_POINTS:
+    if math.prod(map(len, axes)) <= most:
         return Points.on(axes)
-    kept = max(2, int(_MAX_CHECKED_POINTS ** (1 / len(axes))))
+    kept = max(2, int(most ** (1 / len(axes))))
     indices = [np.unique(np.linspace(0, len(axis) - 1, kept).astype(int)) for axis in axes]
     return Points.on(axes, indices)  # type: ignore[arg-type]
 

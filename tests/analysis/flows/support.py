@@ -29,6 +29,18 @@ def regimes(model, **settings):
     return popflow.compute(study(model, analysis="regimes", **settings), "s", cores=1)
 
 
+def attractors(model, **settings):
+    return popflow.compute(study(model, analysis="attractors", **settings), "s", cores=1)
+
+
+def ode(parameters=None, **equations):
+    return {"kind": "ode", "equations": equations, "parameters": parameters or {}}
+
+
+def delay(parameters=None, **equations):
+    return ode(parameters, **equations) | {"kind": "delay"}
+
+
 def meanings(variable):
     names = dict(zip(variable.flag_values, variable.flag_meanings.split(), strict=True))
     return [names[code] for code in variable.values.ravel()]

@@ -51,9 +51,3 @@ def test_a_negative_delay_may_be_excluded():
         FEEDBACK | {"valid_where": "tau >= 0"}, parameters={"tau": [-1, 1]}, initial={"x": 1}, record=1
     )
     assert meanings(found.outcome) == ["excluded", "completed"]
-
-
-def test_exponents_across_a_switch_come_with_a_warning():
-    model = POWER | {"equations": {"x": "where(x > 1, -k, k)"}}
-    (warning,) = load(study(model, analysis="regimes", initial={"x": 0})).warnings_of(["s"])
-    assert "miss that jump" in str(warning)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import popflow
 from popflow.errors import StudyError
-from tests.analysis.flows.support import FEEDBACK, FORCED, orbit, regimes
+from tests.analysis.flows.support import FEEDBACK, FORCED, attractors, ode, orbit, regimes
 
 
 def drawn(dataset, plot, **options):
@@ -56,3 +56,24 @@ def test_maps_of_period_peak_and_trough(variable):
     axes = drawn(dataset, "scalar_map", variable=variable)
     (picture,) = [*axes.images, *axes.collections]
     np.testing.assert_allclose(np.sort(picture.get_array(), axis=None), np.sort(dataset[variable], axis=None))
+
+
+def test_plots_of_a_forced_flow_count_forcing_periods():
+    # x = sin(t) + a sin(2 t) has two peaks a period for a = 2, and is 0 at whole periods.
+    model = ode({"a": 1, "k": 1}, x="k*(sin(t) + a*sin(2*t) - x) + cos(t) + 2*a*cos(2*t)")
+    dataset = regimes(model, parameters={"a": [0.1, 2], "k": [1, 2]}, initial={"x": 1}, peaks=4)
+    assert dataset.peaks_per_period.sel(k=1).values.tolist() == [1, 2]
+    legend = drawn(dataset, "regime_map").get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["cycle, 1 forcing period"]
+    marks = drawn(dataset.sel(k=1), "orbit_diagram").lines[0].get_xydata()
+    np.testing.assert_allclose(marks[~np.isnan(marks[:, 1])], [[0.1, 0], [2, 0]], atol=1e-6)
+    peaks = drawn(dataset.sel(k=1), "orbit_diagram", variable="x_peaks").lines[0].get_ydata()
+    assert np.isfinite(peaks).sum() == 3
+
+
+def test_an_orbit_diagram_has_a_colour_for_each_attractor():
+    model = ode({"a": 1}, x="x*(a^2 - x^2)")
+    dataset = attractors(model, parameters={"a": [1, 1.1, 1.2]}, initial={"x": [-2, 0.5, 2]})
+    upper, lower = (line for line in drawn(dataset, "orbit_diagram").lines if len(line.get_xdata()))
+    np.testing.assert_allclose([upper.get_ydata(), -lower.get_ydata()], [dataset.a] * 2, rtol=1e-6)
+    assert upper.get_color() != lower.get_color()

@@ -151,10 +151,12 @@ def test_forcing_with_one_frequency_and_with_two():
 def test_points_that_end_early_say_why_and_have_no_numbers():
     cases = [{"k": -1, "p": 2}, {"k": 1, "p": 0.5}, {"k": 1e12, "p": 1}, {"k": 1, "p": 1}]
     found = regimes(POWER, cases=cases, initial={"x": 1})
-    assert meanings(found.regime) == ["diverged", "undecided", "failed", "extinct"]
-    assert meanings(found.outcome) == ["diverged", "reached_singularity", "too_stiff", "completed"]
+    assert meanings(found.regime) == ["diverged", "undecided", "extinct", "extinct"]
+    assert meanings(found.outcome) == ["diverged", "reached_singularity", "completed", "completed"]
     assert found.duration.values[:2] == pytest.approx([1, 2], abs=1e-6)
-    assert np.isnan([found.lyapunov[[0, 2]], found.x_max[[0, 2]]]).all()
+    stiff = regimes(FORCED, parameters={"k": 1e12}, initial={"x": 0})
+    assert meanings(stiff.regime) + meanings(stiff.outcome) == ["failed", "too_stiff"]
+    assert np.isnan([found.lyapunov[0], found.x_max[0], stiff.lyapunov, stiff.x_max]).all()
 
 
 def test_where_the_cycle_of_equation_1_is_destroyed():

@@ -1,0 +1,180 @@
+"""The period with which a flow's equations depend on the time, read off their form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.equations.expression import COMPARISONS, Call, Expression, Name
+
+TIME = Name("t")
+_WAVES = {"sin": 2 * np.pi, "cos": 2 * np.pi, "tan": np.pi}
+# Periods have a common one only if it holds at most this many of the longest.
+_MOST_MULTIPLES = 64
+_ROUNDING = 1e-12
+# Factors from about 1 to 1e12. None is round, so none lands on a switch.
+_LATER_TIMES = np.geomspace(1 + 1e-9, 1e12, 320)
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """How the equations depend on the time at each point."""
+
+    #: The given period, or the common one of the `sin`, `cos`, `tan` and `mod` of `t`; 0 if there is none.
+    period: NDArray[np.float64]
+    #: False where all that depends on the time is multiplied by a parameter that is 0.
+    acts: NDArray[np.bool_]
+    #: Whether it also has a part that never repeats, such as a single pulse or a trend.
+    has_trend: NDArray[np.bool_]
+    #: Whether it has periods without a common one.
+    is_quasiperiodic: NDArray[np.bool_]
+
+    @property
+    def is_seasonal(self) -> NDArray[np.bool_]:
+        return self.acts & (self.period > 0)
+
+
+@dataclass(frozen=True)
+class _Course:
+    """An expression as `slope * t` plus what repeats. The slope is NaN where it has no such form."""
+
+    slope: Any = 0.0
+    #: Each is 0 at the points where its term is multiplied by 0.
+    periods: tuple[Any, ...] = ()
+
+
+def names_time(tree: Expression, clocks: Iterable[str] = ("t",)) -> bool:
+    """Whether `tree` names one of `clocks` outside its delayed terms."""
+    if isinstance(tree, Call):
+        return any(names_time(argument, clocks) for argument in tree.arguments)
+    return isinstance(tree, Name) and tree.name in clocks
+
+
+def find_forcing(
+    rates: Iterable[Expression], parameters: Mapping[str, Any], count: int, given: Expression | None = None
+) -> Forcing:
+    """The forcing at `count` points with these values of the parameters. `given` is the model's period."""
+    forced, zeros = [rate for rate in rates if names_time(rate)], np.zeros(count)
+    with np.errstate(all="ignore"):
+        courses = [_course(rate, parameters) for rate in forced]
+        periods = np.array([zeros, *(period + zeros for course in courses for period in course.periods)])
+        has_trend = np.any([zeros != 0, *(course.slope + zeros != 0 for course in courses)], axis=0)
+        has_waves, period = (periods > 0).any(axis=0), _common_period(periods)
+        # sin(t)^2 and abs(sin(t)) repeat twice as often as sin(t).
+        halves = [_parity(rate, parameters, period / 2) + zeros == 1 for rate in forced]
+        period = np.where(np.all([period > 0, *halves], axis=0), period / 2, period)
+    is_quasiperiodic = has_waves & (period == 0)
+    if given is not None:
+        period = given.evaluate(parameters) + zeros
+        period = np.where(np.isfinite(period) & (period > 0), period, 0)
+    return Forcing(period, has_waves | has_trend, has_trend, is_quasiperiodic & (period == 0))
+
+
+def last_change(rates: Iterable[Expression], parameters: Mapping[str, Any], count: int, after: float) -> Any:
+    """A time by which each point's last single switch or pulse has come, or 0 if none comes `after`.
+
+    At a switch or in the middle of a pulse, some function of the time alone changes sign, as t - 50 does.
+    """
+    times, last = after * _LATER_TIMES[:, None], np.zeros(count)
+    for node in {node for rate in rates for node in rate.walk() if isinstance(node, Call)}:
+        if node.function in (*COMPARISONS, "min", "max"):
+            node = Call("-", node.arguments)
+        if names_time(node) and node.names <= {"t", *parameters} and not _course(node, parameters).periods:
+            values = node.evaluate({**parameters, "t": times})
+            flips = np.sign(values[1:]) * np.sign(values[:-1]) < 0
+            last = np.maximum(last, (flips * times[1:]).max(axis=0))
+    return last
+
+
+def _is_fixed(tree: Expression, parameters: Mapping[str, Any]) -> bool:
+    return tree.names <= parameters.keys()
+
+
+def _course(tree: Expression, parameters: Mapping[str, Any]) -> _Course:
+    if not isinstance(tree, Call) or not names_time(tree):
+        return _Course(float(tree == TIME))
+    parts = [_course(argument, parameters) for argument in tree.arguments]
+    fixed = [part.evaluate(parameters) if _is_fixed(part, parameters) else None for part in tree.arguments]
+    first, last, periods = parts[0].slope, parts[-1].slope, sum((part.periods for part in parts), ())
+    match tree.function:
+        case "+" | "-":
+            return _Course(first + last if tree.function == "+" else first - last, periods)
+        case "negate":
+            return _Course(-first, periods)
+        case "*" | "/" if fixed[1] is not None:
+            return _scaled(parts[0], fixed[1] if tree.function == "*" else 1 / fixed[1])
+        case "*" if fixed[0] is not None:
+            return _scaled(parts[1], fixed[0])
+        case "sin" | "cos" | "tan":
+            return _repeating(parts[0], _WAVES[tree.function])
+        case "mod" if fixed[1] is not None:
+            return _repeating(parts[0], fixed[1])
+    course = _Course(np.where(sum(np.abs(part.slope) for part in parts) == 0, 0, np.nan), periods)
+    return _scaled(course, 1.0 * ~_vanishes(tree, parameters))
+
+
+def _vanishes(tree: Expression, parameters: Mapping[str, Any]) -> Any:
+    """Where `tree` is a product with a factor that is 0."""
+    if _is_fixed(tree, parameters):
+        return tree.evaluate(parameters) == 0
+    if isinstance(tree, Call) and tree.function in ("*", "/", "negate"):
+        factors = tree.arguments if tree.function == "*" else tree.arguments[:1]
+        return _vanishes(factors[0], parameters) | _vanishes(factors[-1], parameters)
+    return np.False_
+
+
+def _scaled(course: _Course, factor: Any) -> _Course:
+    periods = tuple(np.where(factor == 0, 0, period) for period in course.periods)
+    return _Course(np.where(factor == 0, 0, factor * course.slope), periods)
+
+
+def _repeating(argument: _Course, length: Any) -> _Course:
+    """A function of `argument` that repeats each time that grows by `length`."""
+    period = np.abs(length / np.asarray(argument.slope, float))
+    return _Course(0 * argument.slope, (*argument.periods, np.where(np.isfinite(period), period, 0)))
+
+
+def _is_whole(turns: Any) -> Any:
+    return np.abs(turns - np.round(turns)) <= _ROUNDING * np.abs(turns)
+
+
+def _common_period(periods: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The least common multiple along the first axis, which ignores zeros; 0 where there is none."""
+    longest, common = periods.max(axis=0), np.zeros(periods.shape[1])
+    for multiple in range(1, _MOST_MULTIPLES + 1):
+        fits = (_is_whole(multiple * longest / periods) | (periods == 0)).all(axis=0)
+        common = np.where(fits & (common == 0), multiple * longest, common)
+        if ((common > 0) | (longest == 0)).all():
+            break
+    return common
+
+
+def _parity(tree: Expression, parameters: Mapping[str, Any], shift: Any) -> Any:
+    """1 where `tree` is the same after `shift`, -1 where it changes sign, and 0 where that is not known."""
+    if not isinstance(tree, Call) or not names_time(tree):
+        return float(tree != TIME)
+    course = _course(tree, parameters)
+    # A single pulse or a step has no bearing on the period.
+    repeats = (course.slope == 0) | (np.isnan(course.slope) & (not course.periods))
+    for period in course.periods:
+        repeats = repeats & (_is_whole(shift / period) | (period == 0))
+    signs = [_parity(argument, parameters, shift) for argument in tree.arguments]
+    match tree.function:
+        case "*" | "/":
+            parity = signs[0] * signs[1]
+        case "+" | "-" | "negate" | "tanh" | "cbrt":
+            parity = np.where(signs[0] == signs[-1], signs[0], 0)
+        case "abs":
+            parity = np.abs(signs[0])
+        case "^" if _is_fixed(tree.arguments[1], parameters):
+            rest = tree.arguments[1].evaluate(parameters) % 2
+            parity = np.where(rest == 0, np.abs(signs[0]), np.where(rest == 1, signs[0], signs[0] == 1))
+        case "sin" | "cos" if len(course.periods) == 1:
+            parity = np.where(_is_whole(shift / course.periods[0] + 0.5), -1, 0)
+        case _:
+            parity = np.all(np.broadcast_arrays(*(sign == 1 for sign in signs)), axis=0)
+    return np.where(repeats, 1, parity)

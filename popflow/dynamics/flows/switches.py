@@ -1,0 +1,140 @@
+"""Where a model's equations jump, and where they can change too briefly for a step to notice.
+
+A *switch* is a comparison or a `mod` of the time or the state. The solver holds its *mode* fixed through a
+step, so the rates stay smooth, and ends the step where the mode no longer fits. A *guard* is a number that a
+step may change by at most 1. It keeps a step from passing over a narrow bump between two of its stages.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass
+
+from popflow.dynamics.flows.forcing import names_time
+from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number
+
+_ZERO, _ONE = Number(0.0), Number(1.0)
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+# Powers up to this one make no narrow bump out of a wide one.
+_GENTLE_POWER = 4
+
+
+@dataclass(frozen=True)
+class Switch:
+    """The mode of a comparison is the sign of its `position`. That of a `mod` counts its whole turns, and
+    fits while its position is between 0 and 1.
+    """
+
+    mode: Name
+    position: Expression
+    is_mod: bool
+
+
+class Switches:
+    """Collects the switches of the expressions that it locks, each after those inside it."""
+
+    def __init__(self, parameters: Collection[str], clocks: Collection[str]) -> None:
+        self.parameters, self.clocks = set(parameters), clocks
+        self._known: dict[tuple[bool, Expression, Expression], Switch] = {}
+
+    @property
+    def found(self) -> list[Switch]:
+        return list(self._known.values())
+
+    def lock(self, tree: Expression, is_divisor: bool = False) -> Expression:
+        """`tree` with each switch read from its mode."""
+        if not isinstance(tree, Call) or tree.names <= self.parameters:
+            return tree
+        function = tree.function
+        parts = [
+            self.lock(part, is_divisor or (function == "/" and place == 1))
+            for place, part in enumerate(tree.arguments)
+        ]
+        # Error control copes with a kink in the state. One in time can hide a pulse, and x / abs(x) jumps.
+        is_timed = names_time(tree, self.clocks)
+        if function in COMPARISONS:
+            return self._compared(function, *parts)
+        if function in ("min", "max") and is_timed:
+            return _call("where", self._compared("<" if function == "min" else ">", *parts), *parts)
+        if function == "abs" and (is_timed or is_divisor):
+            sign = _call("where", self._compared("<", parts[0], _ZERO), Number(-1.0), _ONE)
+            return _call("*", sign, parts[0])
+        if function == "mod":
+            return _remainder(parts[0], parts[1], self._mode(True, *parts))
+        return Call(function, tuple(parts))
+
+    def _compared(self, function: str, left: Expression, right: Expression) -> Expression:
+        """N > K, K <= N and N - K < 0 are one switch: an orbit slides along them together."""
+        if left == _ZERO:
+            function, left, right = _MIRRORED[function], right, left
+        if right == _ZERO and isinstance(left, Call) and left.function == "-":
+            left, right = left.arguments
+        if str(left) < str(right):
+            function, left, right = _MIRRORED[function], right, left
+        return _call(function, self._mode(False, left, right), _ZERO)
+
+    def _mode(self, is_mod: bool, left: Expression, right: Expression) -> Name:
+        # A space keeps the name apart from any that a user can give.
+        mode = Name(f"mode {len(self._known)}")
+        position = _call("/", _remainder(left, right, mode), right) if is_mod else _call("-", left, right)
+        return self._known.setdefault((is_mod, left, right), Switch(mode, position, is_mod)).mode
+
+
+def guards_of(trees: Iterable[Expression], clocks: Collection[str]) -> list[Expression]:
+    """A guard for each function of the time in `trees` that can make a narrow bump."""
+    nodes = (node for tree in trees for node in tree.walk() if isinstance(node, Call))
+    guards = (guard for node in nodes if names_time(node, clocks) for guard in _guards(node, clocks))
+    return list(dict.fromkeys(guards))
+
+
+def _guards(node: Call, clocks: Collection[str]) -> Iterator[Expression]:
+    """Seen from afar, a bump is a zero or a pole of some argument, and so shows in that one's logarithm."""
+    first, last = node.arguments[0], node.arguments[-1]
+    match node.function:
+        case "sin" | "cos" | "tan":
+            yield first
+        case "mod":
+            yield _call("/", _call("*", Number(2.0), first), last)
+        case "tanh":
+            yield _compressed(first)
+        case "exp":
+            yield _of_exponent(first)
+        case "/" if _is_algebraic_in_time(last, clocks):
+            yield _log_size(last, 1e-100)
+        case "^" if not (last.is_constant and 0 <= last.evaluate({}) <= _GENTLE_POWER):
+            yield _of_exponent(_call("*", last, _log_size(first, 1e-3)))
+            if _is_algebraic_in_time(first, clocks):
+                yield _call("where", _call("<", last, _ZERO), _log_size(first, 1e-100), _ZERO)
+
+
+def _is_algebraic_in_time(tree: Expression, clocks: Collection[str]) -> bool:
+    """Whether the time enters otherwise than through `exp` and `tanh`, which have their own guards."""
+    if not isinstance(tree, Call):
+        return names_time(tree, clocks)
+    return tree.function not in ("exp", "tanh") and any(
+        _is_algebraic_in_time(a, clocks) for a in tree.arguments
+    )
+
+
+def _compressed(tree: Expression) -> Expression:
+    """Linear near 0 and logarithmic far from it, so that steps shrink towards a zero and grow beyond."""
+    slope = _call("where", _call("<", tree, _ZERO), Number(-1.5), Number(1.5))
+    return _call("*", slope, _call("log", _call("+", _ONE, _call("abs", tree))))
+
+
+def _of_exponent(tree: Expression) -> Expression:
+    """A large exponential may be divided by another, so there every few e-folds count."""
+    within_range = _call("min", _call("max", tree, _ZERO), Number(709.0))
+    return _call("+", _compressed(tree), _call("/", within_range, Number(16.0)))
+
+
+def _log_size(tree: Expression, least: float) -> Expression:
+    return _call("log", _call("max", _call("abs", tree), Number(least)))
+
+
+def _remainder(dividend: Expression, divisor: Expression, turns: Expression) -> Expression:
+    return _call("-", dividend, _call("*", divisor, turns))
+
+
+def _call(function: str, *arguments: Expression) -> Call:
+    return Call(function, arguments)

@@ -1,0 +1,64 @@
+"""Flows whose regime is easily misread: slow, fast, faint, or close to a saddle or to zero."""
+
+import numpy as np
+import pytest
+
+from tests.analysis.flows.support import attractors, meanings, ode, regimes
+
+
+def test_a_cycle_with_a_plateau_is_one_attractor():
+    model = ode(N="N*(1 - N/40) - N*P/(1 + N)", P="P*(N/(1 + N) - 0.3)")
+    found = attractors(model, initial={"N": [1, 3, 5], "P": [1, 2, 3]})
+    assert found.n_attractors == 1
+    assert float(found.attractor_period[0]) == pytest.approx(216.002, abs=1e-3)
+
+
+def test_shares_keep_their_sum_where_it_repels():
+    mean = "(x*(2*y - x - 1) + y*(y - 1))"
+    model = ode(x=f"x*(2*y - x - 1 - {mean})", y=f"y*(y - 1 - {mean})")
+    found = regimes(model, initial={"x": 0.25, "y": 0.75})
+    assert meanings(found.regime) == ["equilibrium"]
+    assert [found.x_mean, found.y_mean, found.lyapunov] == pytest.approx([0.5, 0.5, -0.5], rel=1e-5)
+
+
+def test_all_species_of_a_heteroclinic_cycle_recur():
+    rates = {u: f"{u}*(1 - {u} - 0.8*{v} - b*{w})" for u, v, w in ("xyz", "yzx", "zxy")}
+    start = {"x": 0.6, "y": 0.3, "z": 0.1}
+    found = regimes(ode({"b": 2}, **rates), parameters={"b": [1.1, 1.22, 1.3, 1.5, 2]}, initial=start)
+    assert meanings(found.regime) == ["equilibrium"] + ["undecided"] * 4
+    assert meanings(found.outcome) == ["completed"] + ["heteroclinic_cycle"] * 4
+    assert found.x_alive.all() and found.y_alive.all() and found.z_alive.all()
+
+
+def test_a_slow_decline_has_its_own_rate_as_the_exponent():
+    model = ode({"d": 0}, u="u*(1 - u - d)")
+    found = regimes(model, parameters={"d": [1.002, 1.02]}, initial={"u": 0.3}, max_duration=8000)
+    assert meanings(found.regime) == ["extinct"] * 2
+    np.testing.assert_allclose(found.lyapunov, 1 - found.d, rtol=1e-3)
+
+
+@pytest.mark.parametrize("rate", ["r*N*(1 - N/1000)", "r*(1000 - N)", "r*N*(1 + sin(t) - N/1000)"])
+def test_a_drift_too_slow_to_see_is_no_equilibrium(rate):
+    found = regimes(ode({"r": 1}, N=rate), parameters={"r": [1e-30, 1e-12, 1e-9]}, initial={"N": 10})
+    assert meanings(found.regime) == ["undecided"] * 3
+
+
+def test_a_power_of_a_dying_variable():
+    model = ode(S="0.01*(1 - S) - 0.5*S*I^1.2", E="0.5*S*I^1.2 - E", I="E - 0.5*I")
+    found = regimes(model, initial={"S": 1, "E": 0, "I": 0.01})
+    assert meanings(found.regime) == ["equilibrium"] and not found.I_alive and not found.E_alive
+    assert float(found.S_mean) == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize("transient", [1e3, 1e6, 1e12])
+def test_a_long_transient_does_not_spend_the_steps_of_a_cycle(transient):
+    model = ode(x="y", y="3*(1 - x^2)*y - 400*x")
+    found = regimes(model, initial={"x": 1, "y": 0}, transient=transient)
+    assert float(found.period) == pytest.approx(0.3146008, rel=1e-6)
+
+
+def test_a_faint_cycle_round_a_large_mean():
+    damping = "(1 - ((x - 1)^2 + (y - 1)^2)/a^2)"
+    model = ode({"a": 1}, x=f"(x - 1)*{damping} - (y - 1)", y=f"(y - 1)*{damping} + (x - 1)")
+    found = regimes(model, parameters={"a": [1e-4, 1e-3, 1e-2]}, initial={"x": "1 + a/2", "y": 1})
+    np.testing.assert_allclose(found.period, 2 * np.pi, rtol=1e-3)
