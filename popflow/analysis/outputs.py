@@ -4,10 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from popflow.dynamics.maps.outcome import Outcome
 from popflow.dynamics.regime import Regime
 from popflow.spec.output import Coordinate, Output
 
 REGIME = Output("dynamical regime", "int8", flags=Regime, excluded=Regime.EXCLUDED)
+
+
+def stepped_outputs(names: Iterable[str], exponents: int | None = None) -> dict[str, Output]:
+    """The variables of `regimes` for a map or a lattice."""
+    outcome = Output("how the run ended", "int8", flags=Outcome, excluded=Outcome.EXCLUDED)
+    return regime_outputs(names, discrete=True, exponents=exponents) | {"outcome": outcome}
 
 
 def regime_outputs(

@@ -26,7 +26,7 @@ _MAX_SAMPLES_WITH_TIMES = 10**6
 
 
 class LatticeOrbit(LatticeScan):
-    method_version = 1
+    method_version = 2
 
     transient: Index = 0
     """The step at which the record starts."""

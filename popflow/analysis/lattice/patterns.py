@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.regimes import LatticeFates
-from popflow.analysis.outputs import regime_outputs
+from popflow.analysis.outputs import stepped_outputs
 from popflow.dynamics.lattice.pattern import Pattern
 from popflow.dynamics.regime import Regime
 from popflow.spec.base import SpecError, unknown
@@ -33,7 +33,7 @@ _RUN_OUTPUTS = {
 
 
 class LatticePatterns(LatticeFates):
-    method_version = 2
+    method_version = 3
 
     variable: str | None = None
     """The variable or observable whose pattern is judged; by default the first variable by name."""
@@ -76,7 +76,7 @@ class LatticePatterns(LatticeFates):
             "solitary": Output("whether the site is solitary", "bool", dims),
             "coherence": Output("local coherence", "float32", dims),
         }
-        per_run = _RUN_OUTPUTS | regime_outputs(self.model.reported, discrete=True)
+        per_run = _RUN_OUTPUTS | stepped_outputs(self.model.reported)
         return per_run | (per_site if self.keep_sites else {})
 
     def cost(self) -> float:

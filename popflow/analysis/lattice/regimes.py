@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.scan import LatticeScan
-from popflow.analysis.outputs import exponent_coordinates, regime_outputs
+from popflow.analysis.outputs import exponent_coordinates, stepped_outputs
 from popflow.analysis.settling import Settling
 from popflow.spec.base import SpecError
 from popflow.spec.output import Coordinate, Output
@@ -42,9 +42,9 @@ class LatticeFates(LatticeScan, Settling):
         return find_fate(run, **durations, max_period=self.max_period, exponents=exponents, watcher=watcher)
 
     def fate_results(self, fate: Fate) -> dict[str, Any]:
-        """The values of `regime_outputs`, apart from the spectrum."""
+        """The values of `stepped_outputs`, apart from the spectrum."""
         results: dict[str, Any] = {"regime": fate.regime, "period": fate.period, "duration": fate.duration}
-        results |= {"lyapunov": fate.spectrum[0], "lyapunov_error": fate.uncertainty}
+        results |= {"lyapunov": fate.spectrum[0], "lyapunov_error": fate.uncertainty, "outcome": fate.outcome}
         statistics = {"min": fate.low, "max": fate.high, "mean": fate.mean, "alive": fate.alive}
         for key, values in statistics.items():
             results |= {f"{name}_{key}": values[k] for k, name in enumerate(self.model.reported)}
@@ -59,13 +59,13 @@ class LatticeFates(LatticeScan, Settling):
 
 
 class LatticeRegimes(LatticeFates):
-    method_version = 2
+    method_version = 3
 
     exponents: Count | None = None
     """How many Lyapunov exponents to store in `spectrum`, from the largest."""
 
     def outputs(self) -> dict[str, Output]:
-        return regime_outputs(self.model.reported, discrete=True, exponents=self.exponents)
+        return stepped_outputs(self.model.reported, self.exponents)
 
     def coordinates(self) -> dict[str, Coordinate]:
         return exponent_coordinates(self.exponents)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+import itertools
+from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,6 +12,9 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.space import Space, extremes
 from popflow.analysis.lattice.starts import LatticeStart, layers
+from popflow.dynamics.maps import totals
+from popflow.dynamics.maps.angles import find_angles
+from popflow.dynamics.maps.forcing import read_forcing
 from popflow.equations.expression import Expression
 from popflow.spec.base import SpecError
 from popflow.spec.draws import unit_draws
@@ -21,6 +25,7 @@ from popflow.spec.scan import Arrays, Scan
 from popflow.spec.values import Positive, Uniform
 
 if TYPE_CHECKING:
+    from popflow.dynamics.lattice.neighbourhood import Neighbourhood
     from popflow.dynamics.lattice.run import Run
 
 
@@ -54,11 +59,8 @@ class LatticeScan(Scan):
 
     def runs(self, points: Points) -> Iterator[Run]:
         from popflow.dynamics.lattice.neighbourhood import Neighbourhood
-        from popflow.dynamics.lattice.run import LatticeSystem, Run
 
         model, space = self.model, self.space
-        observables = list(model.observables.values())
-        system = LatticeSystem.of(model.equations, observables, list(model.parameters), model.forcing_period)
         parameters = self.parameter_values(points)
         for index in range(len(points)):
             point = {name: column[index] for name, column in points.values.items()}
@@ -67,7 +69,29 @@ class LatticeScan(Scan):
             neighbourhood = Neighbourhood(*space.rectangle, space.boundary == "periodic", **kernel)
             values = {name: column[index] for name, column in parameters.items()}
             start = np.array([self._field(name, point, values) for name in model.variables])
-            yield Run(system, neighbourhood, np.array(list(values.values())), start, self.bound)
+            run = self._run(model.equations, neighbourhood, values, start)
+            if groups := _fragile_groups(run):
+                values |= {totals.total_name(group): start[list(group), 0].sum() for group in groups}
+                run = self._run(totals.holding(model.equations, groups), neighbourhood, values, start)
+            yield run
+
+    def _run(
+        self,
+        equations: Mapping[str, Expression],
+        space: Neighbourhood,
+        parameters: dict[str, Any],
+        start: NDArray[np.float64],
+    ) -> Run:
+        from popflow.dynamics.lattice.run import LatticeSystem, Run
+
+        observables, declared = list(self.model.observables.values()), self.model.forcing_period
+        columns = {name: np.array([value]) for name, value in parameters.items()}
+        forcing = read_forcing([] if declared else [*equations.values(), *observables], columns, 1)
+        system = LatticeSystem.of(
+            equations, observables, list(parameters), declared or int(forcing.period[0])
+        )
+        angles = find_angles(equations, columns, 1)
+        return Run(system, space, np.array(list(parameters.values())), start, self.bound, angles, forcing)
 
     def _field(self, variable: str, point: dict[str, Any], parameters: dict[str, Any]) -> NDArray[np.float64]:
         """One variable's start at every site."""
@@ -143,6 +167,24 @@ class LatticeScan(Scan):
             raise SpecError(
                 f"the name '{name}' is taken by an output of `{self.analysis}`; choose another", "model"
             )
+
+
+def _fragile_groups(run: Run) -> list[totals.Group]:
+    """The groups of variables that have one total at all sites, which rounding would lose."""
+
+    def advance(sites: NDArray[np.intp], states: NDArray[np.float64], steps: int) -> NDArray[np.float64]:
+        ahead = run.fork()
+        ahead.state[:, sites] = states.T
+        ahead.skip(steps)
+        return ahead.state[:, sites].T
+
+    starts = run.state.T.copy()
+    groups = totals.groups_of(starts.shape[1])
+    sums = (starts[:, list(group)].sum(axis=1) for group in groups)
+    is_even = np.array([np.ptp(total) < 1e-14 * total[0] for total in sums], bool)
+    if not is_even.any():
+        return []
+    return list(itertools.compress(groups, is_even & totals.fragile_totals(starts, advance).any(axis=0)))
 
 
 def _start_name(variable: str, places: tuple[tuple[int, ...], ...]) -> str:

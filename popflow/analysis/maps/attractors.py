@@ -40,6 +40,9 @@ class MapAttractors(Attractors, MapRegimes):
     """The name of one of the study's models, or of one in the catalogue."""
 
     def follow(self, points: Points) -> Arrays:
+        return self.in_variants(points, MapAttractors._follow)
+
+    def _follow(self, points: Points) -> Arrays:
         """Orbits are sampled once in each period of the forcing, so the phase is part of an attractor."""
         parameters, starts = self.tables(points)
         system = self.system(self.exponents or 1)

@@ -14,7 +14,7 @@ from popflow.spec.values import Count, Index
 class MapOrbit(MapScan):
     """Each variable and observable along `time`."""
 
-    method_version = 1
+    method_version = 2
 
     transient: Index = 0
     """The steps before the first sample."""
@@ -37,6 +37,9 @@ class MapOrbit(MapScan):
         return (self.transient + self.record) * self.step_cost() + 2e-8 * values
 
     def compute(self, points: Points) -> Arrays:
+        return self.in_variants(points, MapOrbit._orbits)
+
+    def _orbits(self, points: Points) -> Arrays:
         times = self.times()
         samples = self.system().sample(
             *self.tables(points), at=np.arange(times.start, times.stop, times.step)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from popflow.analysis.maps.scan import MapScan
-from popflow.analysis.outputs import exponent_coordinates, regime_outputs
+from popflow.analysis.outputs import exponent_coordinates, stepped_outputs
 from popflow.analysis.settling import Settling
 from popflow.dynamics.maps.schedule import Limits
 from popflow.dynamics.maps.system import Floats
@@ -55,7 +55,7 @@ class MapRegimes(MapScan, Settling):
         return 256 * super().batch()
 
     def outputs(self) -> dict[str, Output]:
-        return regime_outputs(self.model.reported, discrete=True, exponents=self.exponents)
+        return stepped_outputs(self.model.reported, self.exponents)
 
     def coordinates(self) -> dict[str, Coordinate]:
         return exponent_coordinates(self.exponents)
@@ -66,6 +66,9 @@ class MapRegimes(MapScan, Settling):
         return 1e-6 + 0.7 * (self.transient + self.record) * self.step_cost() + spectrum
 
     def compute(self, points: Points) -> Arrays:
+        return self.in_variants(points, MapRegimes._regimes)
+
+    def _regimes(self, points: Points) -> Arrays:
         parameters, starts = self.tables(points)
         return self.report(parameters, self.classify(parameters, starts, self.exponents or 1))
 
@@ -73,6 +76,7 @@ class MapRegimes(MapScan, Settling):
         """The outputs that describe `fates`."""
         results: Arrays = {
             "regime": fates.regime,
+            "outcome": fates.outcome,
             "period": fates.period,
             "lyapunov": fates.lyapunov,
             "lyapunov_error": fates.uncertainty,

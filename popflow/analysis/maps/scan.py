@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from popflow.dynamics.maps.system import LANES, Floats, MapSystem
+from popflow.dynamics.maps import totals
+from popflow.dynamics.maps.system import LANES, Floats, Integers, MapSystem
 from popflow.spec.base import SpecError
 from popflow.spec.grid import Points
 from popflow.spec.kinds.map import MapModel
-from popflow.spec.scan import Scan
+from popflow.spec.scan import Arrays, Scan
 
 # Making a longer axis would delay the refusal of a scan that is too large.
 _LONGEST_AXIS_CHECKED = 10**5
@@ -35,6 +38,43 @@ class MapScan(Scan):
         for column, values in enumerate(self.parameter_values(points).values()):
             parameters[:, column] = values
         return parameters, np.stack(list(self.initial_values(points).values()), axis=1)
+
+    def in_variants(self, points: Points, work: Callable[[Self, Points], Arrays]) -> Arrays:
+        """The results of `work` for all points, each under the variant of the model that suits it.
+
+        A variant has the period that the forcing has there, and holds the totals that rounding would lose.
+        """
+        system = self.system(getattr(self, "exponents", None) or 1)
+        if system.period and system.variables == 1:
+            return work(self, points)
+        parameters, starts = self.tables(points)
+        periods = np.full(len(points), system.period) if system.period else system.forcing(parameters).period
+
+        def advance(some: Integers, states: Floats, steps: int) -> Floats:
+            return system.sample(parameters.take(some, axis=0), states, at=[steps])[:, 0, : system.variables]
+
+        fragile = totals.fragile_totals(starts, advance)
+        if system.period and not fragile.any():
+            return work(self, points)
+        kinds, kind_of = np.unique(np.column_stack([periods, fragile]), axis=0, return_inverse=True)
+        results: Arrays = {}
+        for kind, (period, *is_held) in enumerate(kinds.tolist()):
+            some = np.flatnonzero(kind_of.ravel() == kind)
+            groups = list(itertools.compress(totals.groups_of(system.variables), is_held))
+            sums = {totals.total_name(group): starts[np.ix_(some, group)].sum(axis=1) for group in groups}
+            changes: dict[str, Any] = {
+                "equations": totals.holding(self.model.equations, groups),
+                "forcing_period": period or None,
+            }
+            changes["parameters"] = self.model.parameters | dict.fromkeys(sums, 1.0)
+            variant = self.model_copy(update={"model": self.model.model_copy(update=changes)})
+            for name, values in work(
+                variant, Points(len(some), {**points.take(some).values, **sums})
+            ).items():
+                results.setdefault(name, np.empty((len(points), *values.shape[1:]), values.dtype))[some] = (
+                    values
+                )
+        return results
 
     def step_cost(self) -> float:
         """A rough number of seconds for one step of one point."""

@@ -9,9 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.dynamics.exponents import EXPONENT_POSITIVE, EXPONENT_UNKNOWN, EXPONENT_ZERO
+from popflow.dynamics.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXPONENT_UNKNOWN, EXPONENT_ZERO
 from popflow.dynamics.lattice.kernel_shapes import Table
+from popflow.dynamics.lattice.repellers import has_lost_a_variable, heteroclinic_variables, review_cycle
 from popflow.dynamics.lattice.run import Run
+from popflow.dynamics.maps.outcome import Outcome
+from popflow.dynamics.maps.ranges import LEAST_TRAVEL
 from popflow.dynamics.regime import Regime
 from popflow.equations import kernels
 
@@ -21,10 +24,14 @@ _RETURN = 1e-9
 _CLEAR_MARGIN = 1e6
 #: A variable is dying once it is below this share of its start, and falling.
 _FADED = 1e-20
+#: How far a cycle may still be off, and what rounding alone moves it in a step, relative to its size.
+_STILL_TO_GO, _ROUNDING_IN_A_STEP = 1e-4, 5e-16
 _BLOCKS = 16
 #: A lattice has many slow modes, and closes in on a cycle so slowly that a short look takes it for a torus.
 _RESOLUTION, _STEPS_FOR_A_TORUS = 1e-4, 4000
 _PROBES = 16
+#: Under a long forcing, cycles of this many of its periods are looked for whatever `max_period` is.
+_FORCING_PERIODS = 4
 
 Watcher = Callable[[Table], None]
 
@@ -34,6 +41,7 @@ class Fate:
     """`low`, `high` and `mean` are over time, of the spatial mean of each variable and observable."""
 
     regime: Regime
+    outcome: Outcome
     period: int
     duration: int
     spectrum: Table
@@ -64,6 +72,7 @@ class _Stretch:
             for frames, growth in run.watch(length):
                 if watcher is not None:
                     watcher(frames)
+                run.join_ends(frames)
                 seen = np.concatenate([frames.mean(axis=2, keepdims=True), frames[:, :, probes]], axis=2)
                 np.minimum(self.low[half], seen.min(axis=0), out=self.low[half])
                 np.maximum(self.high[half], seen.max(axis=0), out=self.high[half])
@@ -78,15 +87,24 @@ class _Stretch:
         judge_exponent = kernels.load(["popflow.dynamics.lattice.site_totals"]).judge_growth
         return judge_exponent(growth, float(self.block), _RESOLUTION)
 
-    def irregular_regime(self) -> Regime:
-        """The regime of an orbit that does not repeat."""
+    @property
+    def swing(self) -> Table:
+        """The widest range of each variable and observable."""
+        return np.asarray((self.high.max(axis=0) - self.low.min(axis=0)).max(axis=1))
+
+    def irregular_regime(self, is_driven: bool) -> Regime:
+        """What the exponent and the ranges say. Quasiperiodic forcing drives a torus even as it contracts."""
         verdict = self.judge()[2]
         # Chaos that ended within the stretch was a transient.
         if verdict == EXPONENT_POSITIVE and self.growth[-len(self.growth) // 4 :, 0].sum() > 0:
             return Regime.CHAOTIC
-        swing = (self.high.max(axis=0) - self.low.min(axis=0)).max(axis=1, keepdims=True)
+        follows = is_driven and verdict == EXPONENT_NEGATIVE and self.growth[:, 0].sum() < -50
         drift = np.maximum(*(np.abs(ends[0] - ends[1]) for ends in (self.low, self.high)))
-        if self.steps >= _STEPS_FOR_A_TORUS and self._is_neutral() and (drift <= 0.05 * swing).all():
+        if (
+            self.steps >= _STEPS_FOR_A_TORUS
+            and (follows or self._is_neutral())
+            and (drift <= 0.05 * self.swing[:, None]).all()
+        ):
             return Regime.QUASIPERIODIC
         return Regime.UNDECIDED
 
@@ -107,17 +125,38 @@ class _Outlook:
     period: int
     faded: NDArray[np.bool_]
     is_fading: bool
+    #: Each variable's largest size, which is infinite if it has faded, and the range of its spatial mean.
+    scale: Table
+    low: Table
+    high: Table
+    #: How far each variable gets from the present state in k steps, over k: [k, variable].
+    travel: Table
+
+    @property
+    def regime(self) -> Regime:
+        """That of the cycle, if it attracts."""
+        if self.faded.all():
+            return Regime.EXTINCT
+        return Regime.EQUILIBRIUM if self.period == 1 else Regime.PERIODIC
+
+    def fills(self, stretch: _Stretch) -> bool:
+        """Whether the stretch did nothing that these steps do not do."""
+        low, high = (ends[:, : len(self.low), 0] for ends in (stretch.low, stretch.high))
+        return bool((np.maximum(self.low - low, high - self.high) <= 1e-6 * self.scale).all())
 
     @classmethod
     def of(cls, run: Run, max_period: int, floor: Table) -> _Outlook:
         variables, forcing = run.system.variables, run.system.forcing_period or 1
-        ahead, now = run.fork(), run.state
+        ahead, now = run.fork(), run.state.copy()
+        run.join_ends(now[None])
+        max_period = max(max_period, _FORCING_PERIODS * forcing if forcing > 1 else 0)
         span = math.lcm(2, forcing) * math.ceil(max_period / math.lcm(2, forcing))
         gaps, peaks, means = [], [], []
         # Sites far apart stand for all at first: most steps are no return, and need no second look.
         probes = np.linspace(0, run.space.sites - 1, _PROBES).astype(int)
         near = 1e-2 * np.abs(now).max(axis=1) + floor
         for frames, _ in ahead.watch(span + 1):
+            run.join_ends(frames)
             states = frames[:, :variables]
             gap = np.abs(states[:, :, probes] - now[:, probes]).max(axis=2)
             close = (gap <= near).all(axis=1)
@@ -126,14 +165,18 @@ class _Outlook:
             peaks.append(np.maximum(states.max(axis=2), -states.min(axis=2)))
             means.append(states.mean(axis=2))
         if ahead.escape is not None:
-            return cls(0, np.zeros(variables, bool), False)
+            unknown = np.full(variables, np.nan)
+            return cls(0, np.zeros(variables, bool), False, unknown, unknown, unknown, unknown[None])
 
         earlier, later = (half.max(axis=0) for half in np.array_split(np.concatenate(peaks), 2))
-        faded = (earlier <= floor) & ((later < earlier) | (later == 0))
-        scale = np.where(faded, np.inf, np.maximum(earlier, later))
-        distance = (np.concatenate(gaps) / scale).max(axis=1)
-        period = _least_period(distance, np.concatenate(means) / scale, forcing)
-        return cls(period if period <= max_period else 0, faded, bool((faded & (earlier > 0)).any()))
+        turn = np.abs(run.angles.turn[0])
+        faded = (earlier <= floor) & ((later < earlier) | (later == 0)) & (turn == 0)
+        scale = np.where(faded, np.inf, np.maximum(earlier, later) + turn)
+        distances, averages = np.concatenate(gaps), np.concatenate(means)
+        period = _least_period((distances / scale).max(axis=1), averages / scale, forcing)
+        period, is_fading = period if period <= max_period else 0, bool((faded & (earlier > 0)).any())
+        travel = (distances[1:] / np.arange(1, len(distances))[:, None])[forcing - 1 :: forcing]
+        return cls(period, faded, is_fading, scale, averages.min(axis=0), averages.max(axis=0), travel)
 
 
 def _least_period(distance: Table, means: Table, forcing: int) -> int:
@@ -166,49 +209,92 @@ def find_fate(
 
     `watcher` sees the frames of the first `record` steps.
     """
-    start = np.abs(run.state).max(axis=1)
+    first, start = run.fork(), np.abs(run.state).max(axis=1)
     floor = _FADED * np.minimum(np.where(start > 0, start, 1), 1)
     turning = min(transient, max(200, record // 4))
     run.skip(transient - turning)
     run.follow_tangents(exponents)
     run.skip(turning)
 
-    steps = record
+    steps, outcome = record, Outcome.COMPLETED
     with np.errstate(all="ignore"):
         while True:
+            is_early = run.step <= run.forcing.last_switch[0]
             stretch = _Stretch(run, steps, 1, exponents, watcher)
             if run.escape is not None:
                 return _escaped(run, exponents)
-            outlook, duration = _Outlook.of(run, max_period, floor), run.step
-            regime, watcher = stretch.irregular_regime(), None
-            if outlook.period:
+            outlook, duration, watcher = _Outlook.of(run, max_period, floor), run.step, None
+            following = min(2 * steps, max_duration - run.step)
+            if is_early:
+                regime = Regime.UNDECIDED
+            elif outlook.period and (run.system.forcing_period or outlook.fills(stretch)):
                 regime, stretch = _measure_cycle(run, outlook, record, exponents)
-            elif regime == Regime.CHAOTIC and (run.state == run.state[:, :1]).all():
-                regime = _uniform_regime(run, steps)
-            steps = min(2 * steps, max_duration - run.step)
+            else:
+                regime = _irregular_regime(run, stretch, outlook, is_last=following < record)
+            steps = following
             if regime != Regime.UNDECIDED or steps < record:
                 break
-    low, high = stretch.low[:, :, 0].min(axis=0), stretch.high[:, :, 0].max(axis=0)
-    alive = np.maximum(np.abs(low), np.abs(high)) > floor.min()
-    alive[: len(floor)] = ~outlook.faded
-    period = outlook.period if regime in (Regime.EQUILIBRIUM, Regime.PERIODIC, Regime.UNSTABLE) else 0
-    spectrum = -np.sort(-stretch.growth.mean(axis=0)) / stretch.block
+
+        spectrum, uncertainty = -np.sort(-stretch.growth.mean(axis=0)) / stretch.block, stretch.judge()[1]
+        if regime == Regime.UNSTABLE and outlook.period:
+            reviewed, exponent = review_cycle(first, run, outlook.period, spectrum[0])
+            if reviewed is None:
+                spectrum, uncertainty = np.append(exponent, np.full(exponents - 1, np.nan)), 0.0
+            regime = outlook.regime if reviewed is None else reviewed
+            outcome = Outcome.LOST_TO_ROUNDING if regime == Regime.UNDECIDED else outcome
+        elif regime == Regime.UNSTABLE and has_lost_a_variable(first, run):
+            regime, outcome = Regime.UNDECIDED, Outcome.LOST_TO_ROUNDING
+        low, high = stretch.low[:, :, 0].min(axis=0), stretch.high[:, :, 0].max(axis=0)
+        alive = np.maximum(np.abs(low), np.abs(high)) > floor.min()
+        alive[: len(floor)] = ~outlook.faded
+        if is_early:
+            outcome = Outcome.FORCING_STILL_TO_COME
+        elif regime == Regime.UNDECIDED and (recurs := heteroclinic_variables(first, run)).any():
+            alive[: len(floor)] |= recurs
+            outcome = Outcome.HETEROCLINIC_CYCLE
+    period = outlook.period if regime <= Regime.PERIODIC or regime == Regime.UNSTABLE else 0
     mean = stretch.total / stretch.steps
-    return Fate(regime, period, duration, spectrum, stretch.judge()[1], low, high, mean, alive)
+    return Fate(regime, outcome, period, duration, spectrum, uncertainty, low, high, mean, alive)
+
+
+def _irregular_regime(run: Run, stretch: _Stretch, outlook: _Outlook, is_last: bool) -> Regime:
+    """The regime of an orbit that does not repeat."""
+    regime = stretch.irregular_regime(is_driven=bool(run.forcing.is_quasiperiodic[0]))
+    if regime == Regime.QUASIPERIODIC and run.system.forcing_period:
+        # At a doubling an orbit closes in on its cycle so slowly that its exponent is 0.
+        goes_round = (
+            outlook.travel * stretch.steps > LEAST_TRAVEL * stretch.swing[: len(outlook.faded)]
+        ).any(axis=1)
+        return regime if goes_round.all() else Regime.UNDECIDED
+    if regime != Regime.CHAOTIC:
+        return regime
+    tangent = np.abs(run.leading_tangent)
+    if (tangent * (run.state == 0)).max() > 1e-3 * tangent.max():
+        # It stretches towards something absent, and has until the cap to show a cycle.
+        return Regime.UNSTABLE if is_last else Regime.UNDECIDED
+    return _uniform_regime(run, stretch.steps) if (run.state == run.state[:, :1]).all() else regime
 
 
 def _measure_cycle(run: Run, outlook: _Outlook, record: int, exponents: int) -> tuple[Regime, _Stretch]:
     """Averages over whole periods, from a copy: the run itself stays where it is."""
-    unit = math.lcm(outlook.period, run.system.forcing_period or 1)
-    stretch = _Stretch(run.fork(tangents=True), unit * math.ceil(record / unit), unit, exponents, None)
+    unit, ahead = math.lcm(outlook.period, run.system.forcing_period or 1), run.fork(tangents=True)
+    stretch = _Stretch(ahead, unit * math.ceil(record / unit), unit, exponents, None)
     if np.isnan(stretch.growth[:, 0]).any():
         return Regime.UNDECIDED, stretch
+    ends = np.array([run.state, ahead.state])
+    run.join_ends(ends)
     if stretch.is_repelling():
-        # A variable that is tiny but not 0 will come back.
-        return Regime.UNDECIDED if outlook.is_fading else Regime.UNSTABLE, stretch
-    if outlook.faded.all():
-        return Regime.EXTINCT, stretch
-    return Regime.EQUILIBRIUM if outlook.period == 1 else Regime.PERIODIC, stretch
+        # A variable or a cohort that is tiny but not 0 will come back.
+        before, after = np.abs(ends)
+        is_tiny = (before > 0) & (before < _RETURN * outlook.scale[:, None]) & ~outlook.faded[:, None]
+        recovers = outlook.is_fading or (is_tiny & (after > 2 * before)).any()
+        return Regime.UNDECIDED if recovers else Regime.UNSTABLE, stretch
+    # The distance still to go is the drift over the contraction, and a slow drift has next to none.
+    drift = (np.abs(ends[1] - ends[0]) / outlook.scale[:, None]).max()
+    contraction = -np.expm1(min(0, stretch.growth[-1, 0] * len(stretch.growth)))
+    if drift > max(_STILL_TO_GO * contraction, _ROUNDING_IN_A_STEP * stretch.steps):
+        return Regime.UNDECIDED, stretch
+    return outlook.regime, stretch
 
 
 def _uniform_regime(run: Run, steps: int) -> Regime:
@@ -224,4 +310,7 @@ def _uniform_regime(run: Run, steps: int) -> Regime:
 def _escaped(run: Run, exponents: int) -> Fate:
     assert run.escape is not None
     unknown, alive = np.full(run.system.reported, np.nan), np.zeros(run.system.reported, bool)
-    return Fate(run.escape, 0, run.step, np.full(exponents, np.nan), np.nan, unknown, unknown, unknown, alive)
+    outcome = Outcome.DIVERGED if run.escape == Regime.DIVERGED else Outcome.NOT_FINITE
+    return Fate(
+        run.escape, outcome, 0, run.step, np.full(exponents, np.nan), np.nan, unknown, unknown, unknown, alive
+    )

@@ -11,6 +11,9 @@ import numpy as np
 
 from popflow.dynamics.lattice.kernel_shapes import Table
 from popflow.dynamics.lattice.neighbourhood import Neighbourhood, aligned_zeros
+from popflow.dynamics.maps.angles import Angles
+from popflow.dynamics.maps.forcing import Forcing
+from popflow.dynamics.maps.system import has_kinks
 from popflow.dynamics.regime import Regime
 from popflow.equations import kernels
 from popflow.equations.expression import Expression, Neighbours
@@ -29,7 +32,9 @@ class LatticeSystem:
     variables: int
     reported: int
     terms: int
-    forcing_period: int | None
+    #: The period of the forcing: 1 without any, and 0 where it never repeats.
+    forcing_period: int
+    has_kinks: bool
 
     @classmethod
     def of(
@@ -37,7 +42,7 @@ class LatticeSystem:
         equations: Mapping[str, Expression],
         observables: Sequence[Expression],
         parameters: Sequence[str],
-        forcing_period: int | None,
+        forcing_period: int,
     ) -> LatticeSystem:
         nodes = [node for equation in equations.values() for node in equation.walk()]
         terms = tuple(dict.fromkeys(node for node in reversed(nodes) if isinstance(node, Neighbours)))
@@ -46,18 +51,25 @@ class LatticeSystem:
             "popflow.dynamics.lattice.generator",
             *(dict(equations), tuple(observables), terms, tuple(parameters)),
         )
-        return cls(
-            module.advance, len(equations), len(equations) + len(observables), len(terms), forcing_period
-        )
+        reported = len(equations) + len(observables)
+        return cls(module.advance, len(equations), reported, len(terms), forcing_period, has_kinks(equations))
 
 
 class Run:
     """A lattice at one step. Once a value is NaN or past `bound`, `escape` says so and it stops."""
 
     def __init__(
-        self, system: LatticeSystem, space: Neighbourhood, parameters: Table, start: Table, bound: float
+        self,
+        system: LatticeSystem,
+        space: Neighbourhood,
+        parameters: Table,
+        start: Table,
+        bound: float,
+        angles: Angles,
+        forcing: Forcing,
     ) -> None:
-        """`start` holds each variable at each site, row by row."""
+        """`start` holds each variable at each site, row by row. `angles` and `forcing` have one point."""
+        self.angles, self.forcing = angles, forcing
         self.system, self.space, self.step = system, space, 0
         self._parameters, self._bound, self._plan = np.array(parameters, float), float(bound), space.plan()
         self._fields = aligned_zeros(system.variables + 2 * system.terms, space.field_size)
@@ -72,6 +84,14 @@ class Run:
     def state(self) -> Table:
         return self._fields[: self.system.variables, : self.space.sites]
 
+    @property
+    def leading_tangent(self) -> Table:
+        return self._tangents[0, : self.system.variables, : self.space.sites]
+
+    def join_ends(self, states: Table) -> None:
+        """In `states[step, variable, site]`, give both ends of each angle's range the same value."""
+        self.angles.join_ends(states, [0])
+
     def fork(self, *, tangents: bool = False) -> Run:
         """A copy to look ahead with."""
         other = copy.copy(self)
@@ -79,6 +99,12 @@ class Run:
         other._fields[:] = self._fields
         other._tangents = aligned_zeros(len(self._tangents) * tangents, *self._fields.shape)
         other._tangents[:] = self._tangents[: len(other._tangents)]
+        return other
+
+    def moved_to(self, state: Table) -> Run:
+        """A copy at this step with another state."""
+        other = self.fork()
+        other.state[:] = state
         return other
 
     def follow_tangents(self, count: int, *, uniform: bool = False) -> None:

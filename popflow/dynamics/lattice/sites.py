@@ -74,7 +74,7 @@ class SiteHistory:
         regime[(size <= _EMPTY * size.max()) | (not lattice.alive[self._variable])] = Regime.EXTINCT
         if lattice.regime == Regime.UNSTABLE:
             regime[:] = Regime.UNSTABLE
-        periods[regime == Regime.EXTINCT] = 0
+        periods[regime == Regime.EXTINCT] = 1
         is_chaotic = regime == Regime.CHAOTIC
         return SiteFates(regime, periods, is_chaotic * (self._bands() if is_chaotic.any() else 0), amplitude)
 

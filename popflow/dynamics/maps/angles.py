@@ -66,7 +66,7 @@ def _range_of(formula: Expression, parameters: Mapping[str, Floats]) -> tuple[An
         inner, constant = constant, inner
     if not constant.names <= parameters.keys():
         return None
-    value = _at_one_site(constant).evaluate(parameters)
+    value = at_one_site(constant).evaluate(parameters)
     if formula.function == "mod":
         return 0.0, value
     ends = _range_of(inner, parameters)
@@ -75,14 +75,14 @@ def _range_of(formula: Expression, parameters: Mapping[str, Floats]) -> tuple[An
 
 def _image(equations: Mapping[str, Expression], given: Mapping[str, Any], state: Floats) -> Floats:
     values = {**given, **dict(zip(equations, state.T, strict=True))}
-    images = (_at_one_site(formula).evaluate(values) + np.zeros(len(state)) for formula in equations.values())
+    images = (at_one_site(formula).evaluate(values) + np.zeros(len(state)) for formula in equations.values())
     return np.stack(list(images), axis=1)
 
 
-def _at_one_site(formula: Expression) -> Expression:
+def at_one_site(formula: Expression) -> Expression:
     """The formula on a uniform lattice."""
     if isinstance(formula, Neighbours):
-        return _at_one_site(formula.of)
+        return at_one_site(formula.of)
     if isinstance(formula, Call):
-        return Call(formula.function, tuple(map(_at_one_site, formula.arguments)))
+        return Call(formula.function, tuple(map(at_one_site, formula.arguments)))
     return formula

@@ -16,7 +16,8 @@ from popflow.dynamics.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXP
 from popflow.dynamics.maps import ranges
 from popflow.dynamics.maps.cycles import Cycles, cycle_spectra, trace_cycles
 from popflow.dynamics.maps.nudges import has_twins, parts_within_its_set
-from popflow.dynamics.maps.repellers import cycle_regimes, review_repellers
+from popflow.dynamics.maps.outcome import Outcome
+from popflow.dynamics.maps.repellers import cycle_regimes, mark_heteroclinic_cycles, review_repellers
 from popflow.dynamics.maps.schedule import Leg, Limits, legs
 from popflow.dynamics.maps.system import Floats, Integers, MapSystem, as_table
 from popflow.dynamics.regime import Regime
@@ -31,6 +32,7 @@ class Fates:
     """Arrays with the points along their first axis. Ranges cover the variables, then the observables."""
 
     regime: NDArray[np.int8]
+    outcome: NDArray[np.int8]
     period: NDArray[np.int32]
     spectrum: Floats
     uncertainty: Floats
@@ -56,7 +58,9 @@ def find_fates(system: MapSystem, parameters: Floats, starts: Floats, limits: Li
                 break
             run.take(leg)
         fates = run.finish()
-        review_repellers(system, run.constants, as_table(starts), fates)
+        starts = as_table(starts)
+        review_repellers(system, run.constants, starts, fates)
+        mark_heteroclinic_cycles(system, run.constants, starts, fates)
     return fates
 
 
@@ -66,6 +70,7 @@ class _Run:
         count, size = len(starts), system.variables
         self.fates = Fates(
             regime=np.full(count, Regime.UNDECIDED, np.int8),
+            outcome=np.zeros(count, np.int8),
             period=np.zeros(count, np.int32),
             spectrum=np.full((count, system.vectors), np.nan),
             uncertainty=np.full(count, np.nan),
@@ -78,6 +83,7 @@ class _Run:
         )
         self.constants = system.constants(parameters)
         self.angles = system.angles(parameters)
+        self.forcing = None if system.period else system.forcing(parameters)
         self.floors = NEGLIGIBLE * np.abs(self.fates.state)
         # Any fixed directions will do that no model singles out.
         self.seeds = np.random.default_rng(0).uniform(-1, 1, system.vectors * size)
@@ -113,6 +119,11 @@ class _Run:
             self._judge_cycles(leg, cycles)
         if emptied:
             self._judge_cycles(leg, emptied)
+        if self.forcing:
+            early = self.active[(self.forcing.last_switch[self.active] >= leg.start) & (returns >= 0)]
+            fates.regime[early], fates.period[early] = Regime.UNDECIDED, 0
+            if leg.end == self.limits.max_duration:
+                fates.outcome[early] = Outcome.FORCING_STILL_TO_COME
         self._retire(leg.end)
 
     def finish(self) -> Fates:
@@ -122,6 +133,9 @@ class _Run:
         for values in (fates.spectrum, fates.uncertainty, fates.state, fates.low, fates.high, fates.mean):
             values[lost] = np.nan
         fates.alive[lost] = False
+        fates.outcome[lost] = np.where(
+            fates.regime[lost] == Regime.FAILED, Outcome.NOT_FINITE, Outcome.DIVERGED
+        )
         return fates
 
     def _advance(self, leg: Leg, states: Floats) -> tuple[Integers, Floats]:
@@ -252,13 +266,14 @@ class _Run:
 
         dying = negligible & (now.peak <= earlier.peak)
         is_regular = (verdict == EXPONENT_ZERO) & self.system.may_have_tori
-        if not self.system.period:
+        if self.forcing:
             # The start is long forgotten, so the orbit follows the forcing, which never repeats.
-            is_regular |= (verdict == EXPONENT_NEGATIVE) & (spectrum[:, 0] * leg.steps < -50)
+            follows = (verdict == EXPONENT_NEGATIVE) & (spectrum[:, 0] * leg.steps < -50)
+            is_regular |= follows & self.forcing.is_quasiperiodic[active]
         is_open = is_open & ~dying.all(axis=1)
-        fates.regime[active[is_open & is_regular & (dying | now.matches(earlier)).all(axis=1)]] = (
-            Regime.QUASIPERIODIC
-        )
+        tori = np.flatnonzero(is_open & is_regular & (dying | now.matches(earlier)).all(axis=1))
+        widths = np.where(dying[tori], np.inf, now.width[tori] + 1e-9 * now.peak[tori])
+        fates.regime[active[tori[self._goes_round(leg, active[tori], widths)]]] = Regime.QUASIPERIODIC
 
         stretches = is_open & (verdict == EXPONENT_POSITIVE) & (dying | now.resembles(earlier)).all(axis=1)
         # Stretching towards a variable that is absent is an invasion, not chaos.
@@ -266,6 +281,16 @@ class _Run:
         is_absent = (~dying | (now.peak == 0)).all(axis=1)
         self._confirm_chaos(leg, active[stretches & (invasion < 1e-9)])
         fates.regime[active[stretches & (invasion > 1e-3) & is_absent]] = Regime.UNSTABLE
+
+    def _goes_round(self, leg: Leg, points: Integers, widths: Floats) -> NDArray[np.bool_]:
+        """Whether each orbit moves along a torus, and does not just close in on a cycle at its doubling."""
+        if self.forcing or not points.size:
+            return np.ones(len(points), bool)
+        # Every period up to 8, and the usual doublings, divides one of these.
+        steps = self.system.period * np.array([0, 14, 20, 24, 32])
+        orbit, _ = self.system.trace(self.constants, self.fates.state, points, leg.end, steps)
+        gaps = (np.abs(orbit[1:] - orbit[0])[:, : self.system.variables] / widths.T).max(axis=1)
+        return np.asarray((gaps / steps[1:, None]).min(axis=0) * leg.steps > ranges.LEAST_TRAVEL)
 
     def _confirm_chaos(self, leg: Leg, points: Integers) -> None:
         """An orbit with an empty cohort, or with patches exactly alike, may stretch only out of that set.

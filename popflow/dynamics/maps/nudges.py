@@ -17,12 +17,16 @@ from popflow.equations import kernels
 
 #: As shares of each variable's size: how far a neighbour starts, and where it has arrived or has left.
 NUDGE, ARRIVED, LEFT = 1e-7, 1e-11, 1e-4
+#: A run this short can land exactly on a repelling cycle, as the logistic map at r = 4 does from 0.5.
+EXACT_LANDING = 32
+LONGEST_REPLAY = 4096
+_CONVINCING_LOG_GROWTH = 10
 _DIRECTIONS = 4
 _FEWEST_STEPS, _MOST_STEPS = 64, 8192
 
 
 @dataclass(frozen=True)
-class Neighbourhood:
+class Nudged:
     """What the nudged copies of some states did. Arrays are [copy, point]."""
 
     has_arrived: NDArray[np.bool_]
@@ -31,6 +35,19 @@ class Neighbourhood:
     #: The logarithm of the largest multiplier up to its arrival or else to the end, and the steps to there.
     growth: Floats
     steps: Integers
+
+    @property
+    def exponent(self) -> Floats:
+        return np.asarray((self.growth / self.steps).max(axis=0))
+
+    def are_drawn_in(self) -> NDArray[np.bool_]:
+        return np.asarray((self.exponent < 0) & (self.has_arrived | ~self.has_left).all(axis=0))
+
+    def stay_near(self) -> NDArray[np.bool_]:
+        return np.asarray(~self.has_left.any(axis=0))
+
+    def stretch(self) -> NDArray[np.bool_]:
+        return np.asarray(self.growth.min(axis=0) > _CONVINCING_LOG_GROWTH)
 
 
 def steps_for(e_folds: float, exponent: Floats) -> Integers:
@@ -55,14 +72,14 @@ def follow_neighbours(
     targets: Floats,
     scales: Floats,
     runs: Integers,
-) -> Neighbourhood:
+) -> Nudged:
     """Follow `copies[copy, point]` towards the cycles through `targets`.
 
     `runs[point]` holds the step at which the copies start, the length of the cycle and the steps to take.
     """
     verdicts, size = kernels.load(["popflow.dynamics.maps.verdicts"]), system.variables
     shape = copies.shape[:2]
-    found = Neighbourhood(np.empty(shape, bool), np.empty(shape, bool), np.empty(shape), np.empty(shape, int))
+    found = Nudged(np.empty(shape, bool), np.empty(shape, bool), np.empty(shape), np.empty(shape, int))
     kinds, kind_of = np.unique(runs, axis=0, return_inverse=True)
     for kind, (start, length, steps) in enumerate(kinds.tolist()):
         steps = length * max(2, -(-steps // length))

@@ -12,6 +12,8 @@ from popflow.dynamics.maps.system import Floats, Integers
 
 #: A range counts as earlier if it was taken within this share of the run so far.
 _EARLIER = 0.75
+#: In a record, an orbit on a torus moves away from any cycle by more than this share of its range.
+LEAST_TRAVEL = 0.05
 
 
 @dataclass(frozen=True)

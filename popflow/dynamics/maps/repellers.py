@@ -1,4 +1,4 @@
-"""A second look at the points that were found `unstable`, by what their neighbours do."""
+"""A second look at points that were found `unstable` or left open, by what their neighbours do."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.dynamics.maps.nudges import follow_neighbours, nudged, steps_for
+from popflow.dynamics.maps.heteroclinic import recurring_variables
+from popflow.dynamics.maps.nudges import EXACT_LANDING, LONGEST_REPLAY, follow_neighbours, nudged, steps_for
+from popflow.dynamics.maps.outcome import Outcome
 from popflow.dynamics.maps.system import Floats, Integers, MapSystem
 from popflow.dynamics.regime import Regime
 
 if TYPE_CHECKING:
     from popflow.dynamics.maps.fates import Fates
 
-#: A run this short can land exactly on a repelling cycle, as the logistic map at r = 4 does from 0.5.
-_EXACT_LANDING = 32
-_LONGEST_REPLAY = 4096
-_CONVINCING_LOG_GROWTH = 10
+# The samples of this many undecided points are in memory at once.
+_REPLAYED_TOGETHER = 256
 
 
 def review_repellers(system: MapSystem, constants: Floats, starts: Floats, fates: Fates) -> None:
@@ -26,19 +26,41 @@ def review_repellers(system: MapSystem, constants: Floats, starts: Floats, fates
     if system.has_kinks and cycles.size:
         _nudge_cycles(system, constants, starts, fates, cycles)
 
-    late = np.flatnonzero((fates.regime == Regime.UNSTABLE) & (fates.duration > 0))
-    if not late.size:
-        return
-    # An orbit that has lacked some variable at every step stays where it is for a good reason.
-    early, _ = system.trace(constants, starts, late, 0, np.arange(system.variables))
-    late = late[(early[:, : system.variables] != 0).all(axis=1).any(axis=0)]
-    longest = _LONGEST_REPLAY if system.has_kinks else _EXACT_LANDING
+    late = _once_full(system, constants, starts, (fates.regime == Regime.UNSTABLE) & (fates.duration > 0))
+    longest = LONGEST_REPLAY if system.has_kinks else EXACT_LANDING
     is_replayed = (fates.duration[late] <= longest) & (fates.period[late] > 0)
     if is_replayed.any():
         _nudge_starts(system, constants, starts, fates, late[is_replayed])
     # A variable that could invade was lost in a trough too deep for float64.
-    lost = late[(fates.duration[late] > _EXACT_LANDING) & (fates.state[late] == 0).any(axis=1)]
+    lost = late[(fates.duration[late] > EXACT_LANDING) & (fates.state[late] == 0).any(axis=1)]
     _give_up(fates, lost[fates.regime[lost] == Regime.UNSTABLE])
+
+
+def mark_heteroclinic_cycles(system: MapSystem, constants: Floats, starts: Floats, fates: Fates) -> None:
+    """Name, in place, the undecided points that pass from saddle to saddle, and revive what recurs there."""
+    size, is_open = system.variables, fates.regime == Regime.UNDECIDED
+    if size == 1 or not is_open.any():
+        return
+    low, high = fates.low[is_open, :size], fates.high[is_open, :size]
+    is_open[is_open] = ((low >= 0) & ((low <= 1e-12 * high) | ~fates.alive[is_open])).any(axis=1)
+    points = _once_full(system, constants, starts, is_open)
+    for first in range(0, len(points), _REPLAYED_TOGETHER):
+        some = points[first : first + _REPLAYED_TOGETHER]
+
+        def follow(states: Floats, step: int, at: Integers, rows: Floats = constants[some]) -> Floats:
+            return system.trace(rows, states, np.arange(len(rows)), step, at)[0][:, :size]
+
+        # Runs end at different steps, but only forcing could tell them apart.
+        recurs = recurring_variables(follow, fates.state[some], _scales(starts, fates, some), 0)
+        fates.alive[some] |= recurs
+        fates.outcome[some[recurs.any(axis=1)]] = Outcome.HETEROCLINIC_CYCLE
+
+
+def _once_full(system: MapSystem, constants: Floats, starts: Floats, chosen: NDArray[np.bool_]) -> Integers:
+    """The `chosen` points that had all variables at some early step. In the others a 0 is meant."""
+    points = np.flatnonzero(chosen)
+    early, _ = system.trace(constants, starts, points, 0, np.arange(system.variables))
+    return points[(early[:, : system.variables] != 0).all(axis=1).any(axis=0)]
 
 
 def _nudge_cycles(system: MapSystem, constants: Floats, starts: Floats, fates: Fates, some: Integers) -> None:
@@ -47,12 +69,11 @@ def _nudge_cycles(system: MapSystem, constants: Floats, starts: Floats, fates: F
     phases = fates.duration[some] % system.period if system.period else fates.duration[some]
     runs = np.stack([phases, _lengths(system, fates, some), steps_for(24, fates.lyapunov[some])], axis=1)
     seen = follow_neighbours(system, constants[some], nudged(states, scales), states, scales, runs)
-    exponent = (seen.growth / seen.steps).max(axis=0)
-    attracts = (exponent < 0) & (seen.has_arrived | ~seen.has_left).all(axis=0)
-    _make_stable(fates, some[attracts], exponent[attracts])
-    stays = ~attracts & ~seen.has_left.any(axis=0)
-    _give_up(fates, some[stays])
-    fates.regime[some[stays & (seen.growth.min(axis=0) > _CONVINCING_LOG_GROWTH)]] = Regime.CHAOTIC
+    attracts = seen.are_drawn_in()
+    _make_stable(fates, some[attracts], seen.exponent[attracts])
+    stays = ~attracts & seen.stay_near()
+    fates.regime[some[stays]] = np.where(seen.stretch()[stays], Regime.CHAOTIC, Regime.UNDECIDED)
+    fates.period[some[stays]] = 0
 
 
 def _nudge_starts(system: MapSystem, constants: Floats, starts: Floats, fates: Fates, some: Integers) -> None:
@@ -63,7 +84,7 @@ def _nudge_starts(system: MapSystem, constants: Floats, starts: Floats, fates: F
     seen = follow_neighbours(
         system, constants[some], nudged(starts[some], scales), fates.state[some], scales, runs
     )
-    arrives, exponent = seen.has_arrived.all(axis=0), (seen.growth / seen.steps).max(axis=0)
+    arrives, exponent = seen.has_arrived.all(axis=0), seen.exponent
     attracts = arrives & (exponent < 0) & system.has_kinks
     _make_stable(fates, some[attracts], exponent[attracts])
     _give_up(fates, some[arrives & ~attracts])
@@ -90,6 +111,7 @@ def _make_stable(fates: Fates, points: Integers, exponent: Floats) -> None:
 
 def _give_up(fates: Fates, points: Integers) -> None:
     fates.regime[points], fates.period[points] = Regime.UNDECIDED, 0
+    fates.outcome[points] = Outcome.LOST_TO_ROUNDING
 
 
 def cycle_regimes(period: NDArray[np.integer], alive: NDArray[np.bool_]) -> NDArray[np.int64]:

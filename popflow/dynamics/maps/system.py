@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from popflow.dynamics.maps.angles import Angles, find_angles
+from popflow.dynamics.maps.forcing import Forcing, read_forcing
 from popflow.equations import kernels
 from popflow.equations.expression import Call, Expression
 
@@ -48,7 +49,8 @@ class MapSystem:
         self.variables = len(equations)
         self.reported = len(equations) + len(observables)
         self.vectors = vectors
-        is_forced = any("n" in formula.names for formula in (*equations.values(), *observables.values()))
+        self._formulas = (*equations.values(), *observables.values())
+        is_forced = any("n" in formula.names for formula in self._formulas)
         #: The period of the forcing: 1 without any, and 0 where it never repeats.
         self.period = (forcing_period or 0) if is_forced else 1
         self.equations, self.parameters = equations, parameters
@@ -83,6 +85,10 @@ class MapSystem:
             self.workspace(), as_table(parameters), np.arange(len(parameters)), constants
         )
         return constants
+
+    def forcing(self, parameters: Floats) -> Forcing:
+        named = dict(zip(self.parameters, parameters.T, strict=True))
+        return read_forcing(self._formulas, named, len(parameters))
 
     def angles(self, parameters: Floats) -> Angles:
         return find_angles(
