@@ -27,6 +27,8 @@ _FADED = 1e-20
 #: How far a cycle may still be off, and what rounding alone moves it in a step, relative to its size.
 _STILL_TO_GO, _ROUNDING_IN_A_STEP = 1e-4, 5e-16
 _BLOCKS = 16
+#: The fewest steps in which tangent vectors turn into the most stretching directions.
+_TURNING = 200
 #: A lattice has many slow modes, and closes in on a cycle so slowly that a short look takes it for a torus.
 _RESOLUTION, _STEPS_FOR_A_TORUS = 1e-4, 4000
 _PROBES = 16
@@ -173,7 +175,11 @@ class _Outlook:
         faded = (earlier <= floor) & ((later < earlier) | (later == 0)) & (turn == 0)
         scale = np.where(faded, np.inf, np.maximum(earlier, later) + turn)
         distances, averages = np.concatenate(gaps), np.concatenate(means)
-        period = _least_period((distances / scale).max(axis=1), averages / scale, forcing)
+        # Where all variables are low, the return must be as much closer.
+        height = (np.abs(now).max(axis=1) / scale + (turn > 0)).max() or 1
+        period = _least_period(
+            (distances / scale).max(axis=1) / min(1, 1e3 * height), averages / scale, forcing
+        )
         period, is_fading = period if period <= max_period else 0, bool((faded & (earlier > 0)).any())
         travel = (distances[1:] / np.arange(1, len(distances))[:, None])[forcing - 1 :: forcing]
         return cls(period, faded, is_fading, scale, averages.min(axis=0), averages.max(axis=0), travel)
@@ -181,7 +187,9 @@ class _Outlook:
 
 def _least_period(distance: Table, means: Table, forcing: int) -> int:
     """From each step's distance to the first state. A cycle closes only in phase with the forcing."""
-    returns = [steps for steps in range(forcing, len(distance), forcing) if distance[steps] <= _RETURN]
+    # In a deep trough the state seems to return at every step, until the next outbreak.
+    candidates = (steps for steps in range(forcing, len(distance), forcing) if distance[steps] <= _RETURN)
+    returns = [steps for steps in candidates if distance[::steps].max() <= _STILL_TO_GO]
     if not returns:
         return 0
     cycle = returns[0]
@@ -211,7 +219,7 @@ def find_fate(
     """
     first, start = run.fork(), np.abs(run.state).max(axis=1)
     floor = _FADED * np.minimum(np.where(start > 0, start, 1), 1)
-    turning = min(transient, max(200, record // 4))
+    turning = min(transient, max(_TURNING, record // 4))
     run.skip(transient - turning)
     run.follow_tangents(exponents)
     run.skip(turning)
@@ -268,6 +276,10 @@ def _irregular_regime(run: Run, stretch: _Stretch, outlook: _Outlook, is_last: b
         return regime if goes_round.all() else Regime.UNDECIDED
     if regime != Regime.CHAOTIC:
         return regime
+    before, after = (stretch.high.max(axis=2) - stretch.low.min(axis=2))[:, : run.system.variables]
+    if (after > 10 * before + 1e-9 * np.abs(run.state).max(axis=1)).any():
+        # Steady growth stretches the vector too.
+        return Regime.UNDECIDED
     tangent = np.abs(run.leading_tangent)
     if (tangent * (run.state == 0)).max() > 1e-3 * tangent.max():
         # It stretches towards something absent, and has until the cap to show a cycle.
@@ -278,6 +290,10 @@ def _irregular_regime(run: Run, stretch: _Stretch, outlook: _Outlook, is_last: b
 def _measure_cycle(run: Run, outlook: _Outlook, record: int, exponents: int) -> tuple[Regime, _Stretch]:
     """Averages over whole periods, from a copy: the run itself stays where it is."""
     unit, ahead = math.lcm(outlook.period, run.system.forcing_period or 1), run.fork(tangents=True)
+    if ((run.state == 0).any(axis=1) & (np.abs(run.leading_tangent).max(axis=1) < _FADED)).any():
+        # The vector has lost the direction of an absent variable, which may be able to invade by now.
+        ahead.follow_tangents(exponents)
+        ahead.skip(unit * math.ceil(_TURNING / unit))
     stretch = _Stretch(ahead, unit * math.ceil(record / unit), unit, exponents, None)
     if np.isnan(stretch.growth[:, 0]).any():
         return Regime.UNDECIDED, stretch
