@@ -43,7 +43,7 @@ CASES = [
         "the uniform mode is the slowest, and a plain iteration",
         [
             *along("r", {0.5: extinct(np.log(0.5)), 2.8: rest(0.8, x=1 - 1 / 2.8), 4.5: DIVERGED}, eps=0.3),
-            *(({"r": r, "eps": eps}, _kaneko(r, eps)) for r, eps in [(3.2, 0.3), (3.5, 0.5), (4, 0.05), (3.9, 0.7)]),
+            *(({"r": r, "eps": eps}, _kaneko(r, eps)) for r, eps in [(3.2, 0.3), (3.5, 0.5), (4, 0.05), (4, 0.7)]),
         ],
     ),
     ring(

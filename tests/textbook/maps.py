@@ -6,6 +6,8 @@ from tests.textbook.cases import Case
 from tests.textbook.stepped import DIVERGED, TORUS, chaos, cycle, extinct, iterated, rest
 
 PLAIN = "a plain iteration"
+# Models that are cases of one equation share its compiled kernel.
+SIGMOID = {"x": "R * x^a / (1 + x^b)"}
 
 
 def typed(name, equations, initial, source, points):
@@ -76,10 +78,10 @@ CASES = [
     ),
     Case(
         "Beverton-Holt",
-        "beverton_holt",
-        [({"R": R, "K": K}, rest(1 / R, x=K)) for R, K in [(1.01, 1), (2, 1e6), (2, 1e-6), (100, 50)]],
+        "hassell",
+        [({"R": R, "a": (R - 1) / K, "b": 1}, rest(1 / R, x=K)) for R, K in [(1.01, 1), (2, 1e6), (2, 1e-6), (100, 50)]],
         {"x": 0.1},
-        "1 / x is linear",
+        "at b = 1, 1 / x is linear",
     ),
     Case(
         "Hassell",
@@ -95,13 +97,13 @@ CASES = [
     ),
     typed(
         "Maynard Smith and Slatkin",
-        {"x": "R * x / (1 + x^b)"},
+        SIGMOID,
         {"x": 0.4},
         "the multiplier 1 - b (1 - 1/R), and a plain iteration",
         along("b", {
             0.5: rest(0.625, x=9), 2: rest(0.5, x=sqrt(3)),
             **{b: iterated(lambda s, b=b: 4 * s / (1 + s**b), [0.4]) for b in (3, 6)},
-        }, R=4),
+        }, R=4, a=1),
     ),
     typed(
         "Gompertz",
@@ -112,13 +114,13 @@ CASES = [
     ),
     typed(
         "Allee effect",
-        {"x": "R * x^2 / (1 + x^2)"},
+        SIGMOID,
         {"x": 0.45},
         "the fixed points solve x^2 - R x + 1 = 0, and the lower one is the threshold",
         along("R", {
             1.9: {"regime": "extinct"}, 2.5: {"regime": "extinct"},
             **{R: rest(x=(R + sqrt(R * R - 4)) / 2) for R in (2.9, 10)},
-        }),
+        }, a=2, b=2),
     ),
     typed(
         "escapement",

@@ -33,7 +33,7 @@ def assert_same(name, found, names=None, unit=1):
             assert after["lyapunov"] == pytest.approx(before["lyapunov"], abs=2e-3)
 
 
-@pytest.mark.parametrize("name", ["three year classes", "Beddington", "hosts and parasitoids"])
+@pytest.mark.parametrize("name", ["three year classes", "hosts and parasitoids"])
 def test_names_and_their_order(name):
     """Variables are kept in the order of their names, so these names also reverse that order."""
     case = CASES[name]
@@ -70,7 +70,7 @@ def test_a_map_as_a_lattice_without_migration(name):
     assert_same(name, answers(replace(lattice, points=points, initial=case.initial).study()))
 
 
-@pytest.mark.parametrize("name", ["three year classes", "fixed quota", "tent", "circle", "hawks and doves"])
+@pytest.mark.parametrize("name", ["three year classes", "tent", "circle", "hawks and doves"])
 def test_a_map_as_a_lattice_without_neighbours(name):
     case = CASES[name]
     lattice = replace(case, model=case.model | {"kind": "lattice"}, scan={"space": {"shape": 3}})

@@ -47,7 +47,8 @@ class Nudged:
         return np.asarray(~self.has_left.any(axis=0))
 
     def stretch(self) -> NDArray[np.bool_]:
-        return np.asarray(self.growth.min(axis=0) > _CONVINCING_LOG_GROWTH)
+        """Whether all stretch for long, or come back although they stretch, which takes folding."""
+        return np.asarray((self.growth > np.where(self.has_arrived, 0, _CONVINCING_LOG_GROWTH)).all(axis=0))
 
 
 def steps_for(e_folds: float, exponent: Floats) -> Integers:

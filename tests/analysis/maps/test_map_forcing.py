@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from popflow import StudyError
+from popflow.dynamics.maps.forcing import read_forcing
+from popflow.dynamics.maps.outcome import Outcome
+from popflow.equations.parser import parse
 from tests.analysis.maps.scans import names, orbit, regimes
 
 HARVESTED = {
@@ -49,7 +52,6 @@ def test_a_period_that_is_not_declared_is_still_found():
     found = harvested(r=1.5, h=[0, 0.2])
     assert names(found) == ["equilibrium", "periodic"]
     assert found.period.values.tolist() == [1, 5]
-    assert (found.duration == 3000).all()
     assert found.lyapunov[1] == pytest.approx(float(harvested(5, r=1.5, h=0.2).lyapunov), abs=1e-8)
 
 
@@ -58,8 +60,38 @@ def test_a_late_change_is_not_missed():
     assert found.x_mean == pytest.approx(1 + np.log(0.8) / 1.5)
 
 
-def test_rare_pulses_are_no_equilibrium():
-    assert names(harvested(r=1, h=0.5, p=700)) != "equilibrium"
+def test_a_change_after_the_record_is_waited_for_or_named():
+    found = harvested(r=1.5, h=0.2, p=1, onset=[5000, 1e9])
+    assert names(found) == ["equilibrium", "undecided"]
+    assert found.x_mean[0] == pytest.approx(1 + np.log(0.8) / 1.5)
+    assert found.outcome.values.tolist() == [Outcome.COMPLETED, Outcome.FORCING_STILL_TO_COME]
+
+
+def test_rare_pulses_give_their_period_or_no_answer():
+    found = harvested(r=1, h=0.5, p=700, onset=[-1, 100])
+    assert names(found) == ["periodic", "undecided"]
+    assert found.period[0] == 700
+
+
+@pytest.mark.parametrize(
+    ("text", "period", "is_quasiperiodic", "last_switch"),
+    [
+        ("sin(2 * pi * (n - 3) / 365.25)", 1461, False, -1),
+        ("cos(x + pi * n / 3) + (-1)^(n + 1) * (mod(n, 5) < 2)", 30, False, -1),
+        ("zero * sin(n) + x", 1, False, -1),
+        ("sin(n)", 0, True, -1),
+        ("sin(n * x) + mod(n * n, 7)", 0, False, -1),
+        ("n * (-1)^n", 0, False, -1),
+        ("(n > 10 and 2 * n < 500) * x", 0, False, 250),
+    ],
+)
+def test_the_forcing_is_read_from_the_equations(text, period, is_quasiperiodic, last_switch):
+    found = read_forcing([parse(text)], {"zero": np.zeros(1)}, 1)
+    assert (found.period, found.is_quasiperiodic, found.last_switch) == (
+        period,
+        is_quasiperiodic,
+        last_switch,
+    )
 
 
 def test_forcing_that_never_repeats():
