@@ -43,7 +43,10 @@ CASES = [
         "the uniform mode is the slowest, and a plain iteration",
         [
             *along("r", {0.5: extinct(np.log(0.5)), 2.8: rest(0.8, x=1 - 1 / 2.8), 4.5: DIVERGED}, eps=0.3),
-            *(({"r": r, "eps": eps}, _kaneko(r, eps)) for r, eps in [(3.2, 0.3), (3.5, 0.5), (4, 0.05), (4, 0.7)]),
+            *(
+                ({"r": r, "eps": eps}, _kaneko(r, eps))
+                for r, eps in [(3.2, 0.3), (3.5, 0.5), (4, 0.05), (4, 0.7)]
+            ),
         ],
     ),
     ring(
@@ -61,15 +64,30 @@ CASES = [
         {"x": "(1 - m) * R * x / (1 + x) + m * s * neighbours(R * x / (1 + x))"},
         {"x": "0.01 * (column == 0)"},
         "the population persists, and fills the ring, if R (1 - m + m s) is above 1",
-        along("s", {0: extinct(np.log(0.8)), 0.1: extinct(np.log(0.92)), 0.5: rest(1 / 1.4, x=0.4), 1: rest(0.5, x=1)},
-              R=2, m=0.6),
+        along(
+            "s",
+            {
+                0: extinct(np.log(0.8)),
+                0.1: extinct(np.log(0.92)),
+                0.5: rest(1 / 1.4, x=0.4),
+                1: rest(0.5, x=1),
+            },
+            R=2,
+            m=0.6,
+        ),
     ),
     ring(
         "hosts and parasitoids",
-        {"H": _dispersing("H * exp(r * (1 - H / K) - P / K)"), "P": _dispersing("2.5 * H * (1 - exp(-P / K))")},
+        {
+            "H": _dispersing("H * exp(r * (1 - H / K) - P / K)"),
+            "P": _dispersing("2.5 * H * (1 - exp(-P / K))"),
+        },
         {"H": "K * (0.5 + 0.01 * column)", "P": "0.3 * K"},
         "a plain iteration",
-        [({"r": r, "m": m, "K": 1}, _beddington(r, m)) for r, m in [(0.5, 0.5), (1, 0.5), (2, 0.6), (2.75, 0.1)]],
+        [
+            ({"r": r, "m": m, "K": 1}, _beddington(r, m))
+            for r, m in [(0.5, 0.5), (1, 0.5), (2, 0.6), (2.75, 0.1)]
+        ],
     ),
     ring(
         "seasonal Beverton-Holt metapopulation",
@@ -78,4 +96,4 @@ CASES = [
         "the lattice turns uniform, and then takes the period of the forcing",
         along("T", {2: cycle(2), 12: cycle(12), 365: cycle(365), np.pi: TORUS}, a=0.5, m=0.3, K=1),
     ),
-]  # fmt: skip
+]

@@ -57,11 +57,21 @@ CASES = [
     Case(
         "logistic",
         "logistic",
-        along("r", {
-            0.5: extinct(log(0.5)), 0.998: extinct(log(0.998)), 1.5: rest(0.5, x=1 / 3),
-            2.9: rest(0.9, x=1 - 1 / 2.9), 3.2: cycle(2, x_mean=4.2 / 6.4, lyapunov=log(0.16) / 2),
-            3.5: cycle(4), 3.55: cycle(8), 3.835: cycle(3), 4: chaos(log(2)), 4.2: DIVERGED,
-        }),
+        along(
+            "r",
+            {
+                0.5: extinct(log(0.5)),
+                0.998: extinct(log(0.998)),
+                1.5: rest(0.5, x=1 / 3),
+                2.9: rest(0.9, x=1 - 1 / 2.9),
+                3.2: cycle(2, x_mean=4.2 / 6.4, lyapunov=log(0.16) / 2),
+                3.5: cycle(4),
+                3.55: cycle(8),
+                3.835: cycle(3),
+                4: chaos(log(2)),
+                4.2: DIVERGED,
+            },
+        ),
         {"x": 0.3},
         "the fixed point and the 2-cycle in closed form, the cascade, and conjugacy to the tent map at 4",
     ),
@@ -70,16 +80,27 @@ CASES = [
         {"x": "x * exp(r * (1 - x / K))"},
         {"x": "0.3 * K"},
         "the multiplier 1 - r, the mean K of every cycle, and a plain iteration",
-        along("r", {
-            -0.002: extinct(-0.002), 0.01: rest(0.99, x=1), 1.9: rest(0.9, x=1), 2.3: cycle(2, x_mean=1),
-            2.6: cycle(4, x_mean=1), 3.12: cycle(3, x_mean=1),
-            **{r: iterated(lambda s, r=r: [s[0] * exp(r * (1 - s[0]))], [0.3]) for r in (2.8, 3.5)},
-        }, K=1),
+        along(
+            "r",
+            {
+                -0.002: extinct(-0.002),
+                0.01: rest(0.99, x=1),
+                1.9: rest(0.9, x=1),
+                2.3: cycle(2, x_mean=1),
+                2.6: cycle(4, x_mean=1),
+                3.12: cycle(3, x_mean=1),
+                **{r: iterated(lambda s, r=r: [s[0] * exp(r * (1 - s[0]))], [0.3]) for r in (2.8, 3.5)},
+            },
+            K=1,
+        ),
     ),
     Case(
         "Beverton-Holt",
         "hassell",
-        [({"R": R, "a": (R - 1) / K, "b": 1}, rest(1 / R, x=K)) for R, K in [(1.01, 1), (2, 1e6), (2, 1e-6), (100, 50)]],
+        [
+            ({"R": R, "a": (R - 1) / K, "b": 1}, rest(1 / R, x=K))
+            for R, K in [(1.01, 1), (2, 1e6), (2, 1e-6), (100, 50)]
+        ],
         {"x": 0.1},
         "at b = 1, 1 / x is linear",
     ),
@@ -87,10 +108,14 @@ CASES = [
         "Hassell",
         "hassell",
         [
-            *(({"R": R, "b": b}, rest(1 - b * (1 - R ** (-1 / b)), x=R ** (1 / b) - 1))
-              for R, b in [(5, 1), (100, 2), (10, 4)]),
-            *(({"R": R, "b": b}, iterated(lambda s, R=R, b=b: R * s / (1 + s) ** b, [0.5]))
-              for R, b in [(20, 5), (100, 6)]),
+            *(
+                ({"R": R, "b": b}, rest(1 - b * (1 - R ** (-1 / b)), x=R ** (1 / b) - 1))
+                for R, b in [(5, 1), (100, 2), (10, 4)]
+            ),
+            *(
+                ({"R": R, "b": b}, iterated(lambda s, R=R, b=b: R * s / (1 + s) ** b, [0.5]))
+                for R, b in [(20, 5), (100, 6)]
+            ),
         ],
         {"x": 0.5},
         "the multiplier 1 - b (1 - R^(-1/b)), and a plain iteration",
@@ -100,36 +125,52 @@ CASES = [
         SIGMOID,
         {"x": 0.4},
         "the multiplier 1 - b (1 - 1/R), and a plain iteration",
-        along("b", {
-            0.5: rest(0.625, x=9), 2: rest(0.5, x=sqrt(3)),
-            **{b: iterated(lambda s, b=b: 4 * s / (1 + s**b), [0.4]) for b in (3, 6)},
-        }, R=4, a=1),
+        along(
+            "b",
+            {
+                0.5: rest(0.625, x=9),
+                2: rest(0.5, x=sqrt(3)),
+                **{b: iterated(lambda s, b=b: 4 * s / (1 + s**b), [0.4]) for b in (3, 6)},
+            },
+            R=4,
+            a=1,
+        ),
     ),
     typed(
         "Gompertz",
         {"x": "x * exp(a - b * log(x))"},
         {"x": 2},
         "log x is linear",
-        along("b", {0.1: rest(0.9, x=exp(10)), 1.5: rest(0.5, x=exp(1 / 1.5)), 2: cycle(2), 2.5: DIVERGED}, a=1),
+        along(
+            "b", {0.1: rest(0.9, x=exp(10)), 1.5: rest(0.5, x=exp(1 / 1.5)), 2: cycle(2), 2.5: DIVERGED}, a=1
+        ),
     ),
     typed(
         "Allee effect",
         SIGMOID,
         {"x": 0.45},
         "the fixed points solve x^2 - R x + 1 = 0, and the lower one is the threshold",
-        along("R", {
-            1.9: {"regime": "extinct"}, 2.5: {"regime": "extinct"},
-            **{R: rest(x=(R + sqrt(R * R - 4)) / 2) for R in (2.9, 10)},
-        }, a=2, b=2),
+        along(
+            "R",
+            {
+                1.9: {"regime": "extinct"},
+                2.5: {"regime": "extinct"},
+                **{R: rest(x=(R + sqrt(R * R - 4)) / 2) for R in (2.9, 10)},
+            },
+            a=2,
+            b=2,
+        ),
     ),
     typed(
         "escapement",
         {"x": "min(x * exp(r * (1 - x)), cap)"},
         {"x": 0.8},
-        "a cap at or below the fixed point is reached and kept; from a cap just above it the orbit returns to it",
+        "a cap up to the fixed point is kept, and one just above it is met every other step",
         [
-            ({"r": 3, "cap": 0.9}, rest(x=0.9)), ({"r": 3, "cap": 1}, rest(x=1)),
-            ({"r": 3, "cap": 1.1}, cycle(2, x_min=1.1 * exp(-0.3))), ({"r": 1.5, "cap": 2}, rest(0.5, x=1)),
+            ({"r": 3, "cap": 0.9}, rest(x=0.9)),
+            ({"r": 3, "cap": 1}, rest(x=1)),
+            ({"r": 3, "cap": 1.1}, cycle(2, x_min=1.1 * exp(-0.3))),
+            ({"r": 1.5, "cap": 2}, rest(0.5, x=1)),
         ],
     ),
     typed(
@@ -138,8 +179,10 @@ CASES = [
         {"x": 0.8},
         "no yield above r / 4 is sustained, and at r = 3.5 the stock overshoots to nothing",
         [
-            ({"r": 0.5, "h": 0.08}, rest(0.7, x=0.8)), ({"r": 0.5, "h": 0.12}, rest(0.9, x=0.6)),
-            ({"r": 0.5, "h": 0.13}, {"regime": "extinct"}), ({"r": 3.5, "h": 0}, {"regime": "extinct"}),
+            ({"r": 0.5, "h": 0.08}, rest(0.7, x=0.8)),
+            ({"r": 0.5, "h": 0.12}, rest(0.9, x=0.6)),
+            ({"r": 0.5, "h": 0.13}, {"regime": "extinct"}),
+            ({"r": 3.5, "h": 0}, {"regime": "extinct"}),
         ],
     ),
     typed(
@@ -157,25 +200,42 @@ CASES = [
         [
             ({"w": 0, "k": 0.5}, {"regime": "equilibrium", "x_alive": True}),
             ({"w": 0.5, "k": 0.5}, cycle(2, x_mean=0.25, lyapunov=log(0.75) / 2)),
-            ({"w": 0.5, "k": 0.9}, cycle(2, x_mean=0.25)), ({"w": 0.2, "k": 0}, cycle(5)),
+            ({"w": 0.5, "k": 0.9}, cycle(2, x_mean=0.25)),
+            ({"w": 0.2, "k": 0}, cycle(5)),
             ({"w": (sqrt(5) - 1) / 2, "k": 0}, TORUS),
         ],
     ),
     Case(
         "delayed logistic",
         "delayed_logistic",
-        along("r", {
-            0.9: extinct(log(0.9)), 1.5: rest(sqrt(0.5), x=1 / 3), 1.99: rest(sqrt(0.99), x=1 - 1 / 1.99),
-            **{r: iterated(lambda s, r=r: (r * s[0] * (1 - s[1]), s[0]), (0.3, 0.3)) for r in (2.05, 2.1, 2.19)},
-        }),
+        along(
+            "r",
+            {
+                0.9: extinct(log(0.9)),
+                1.5: rest(sqrt(0.5), x=1 / 3),
+                1.99: rest(sqrt(0.99), x=1 - 1 / 1.99),
+                **{
+                    r: iterated(lambda s, r=r: (r * s[0] * (1 - s[1]), s[0]), (0.3, 0.3))
+                    for r in (2.05, 2.1, 2.19)
+                },
+            },
+        ),
         {"x": 0.3, "y": 0.3},
         "the multipliers have the product r - 1, and a plain iteration",
     ),
     Case(
         "Hénon",
         "henon",
-        along("a", {0.2: rest(x=(sqrt(1.29) - 0.7) / 0.4), 0.5: cycle(2, x_mean=0.7), 1: cycle(4),
-                    1.4: chaos(0.419), 1.6: DIVERGED}),
+        along(
+            "a",
+            {
+                0.2: rest(x=(sqrt(1.29) - 0.7) / 0.4),
+                0.5: cycle(2, x_mean=0.7),
+                1: cycle(4),
+                1.4: chaos(0.419),
+                1.6: DIVERGED,
+            },
+        ),
         {"x": 0.1, "y": 0.1},
         "the fixed point and the 2-cycle in closed form, the cascade, and the exponent 0.419",
     ),
@@ -213,8 +273,10 @@ CASES = [
         {"x": 0.6, "y": 0.4},
         "the isoclines, as in the Lotka-Volterra model",
         [
-            ({"a": 0.5, "b": 0.5}, rest(x=2 / 3, y=2 / 3)), ({"a": 0.5, "b": 1.5}, rest(0.8, x=1, y=0)),
-            ({"a": 1.01, "b": 0.9}, rest(2 / 2.01, x=0, y=1)), ({"a": 2, "b": 2}, rest(x=1, y=0)),
+            ({"a": 0.5, "b": 0.5}, rest(x=2 / 3, y=2 / 3)),
+            ({"a": 0.5, "b": 1.5}, rest(0.8, x=1, y=0)),
+            ({"a": 1.01, "b": 0.9}, rest(2 / 2.01, x=0, y=1)),
+            ({"a": 2, "b": 2}, rest(x=1, y=0)),
         ],
     ),
     typed(
@@ -234,7 +296,11 @@ CASES = [
         {"J": "R * A / (1 + A + c * J)", "A": "J"},
         {"J": 1, "A": 0.5},
         "the two cohorts coexist for c below 1, and one excludes the other above it",
-        along("c", {0.5: rest(J=4 / 3, A=4 / 3), **{c: cycle(2, J_max=2, J_mean=1) for c in (1.02, 1.5, 4)}}, R=3),
+        along(
+            "c",
+            {0.5: rest(J=4 / 3, A=4 / 3), **{c: cycle(2, J_max=2, J_mean=1) for c in (1.02, 1.5, 4)}},
+            R=3,
+        ),
     ),
     typed(
         "SIS",
@@ -242,7 +308,8 @@ CASES = [
         {"S": 0.99, "I": 0.01},
         "the total stays 1, and the disease persists if beta is above g",
         [
-            ({"beta": 0.2, "g": 0.5}, rest(1, S=1, I=0)), ({"beta": 2 * log(2), "g": 0.5}, rest(1, S=0.5, I=0.5)),
+            ({"beta": 0.2, "g": 0.5}, rest(1, S=1, I=0)),
+            ({"beta": 2 * log(2), "g": 0.5}, rest(1, S=0.5, I=0.5)),
             ({"beta": 1.25 * log(5), "g": 0.2}, rest(1, S=0.2, I=0.8)),
         ],
     ),
@@ -262,8 +329,10 @@ CASES = [
         {"p": 0.3},
         "the inner fixed point u / (s + u) attracts if the heterozygote is fittest, and else repels",
         [
-            ({"s": 0.1, "u": 0.4}, rest(p=0.8)), ({"s": 0.01, "u": 0.01}, rest(p=0.5)),
-            ({"s": -0.1, "u": -0.1}, extinct(-log(1.1))), ({"s": -0.4, "u": -0.1}, rest(1 / 1.4, p=1)),
+            ({"s": 0.1, "u": 0.4}, rest(p=0.8)),
+            ({"s": 0.01, "u": 0.01}, rest(p=0.5)),
+            ({"s": -0.1, "u": -0.1}, extinct(-log(1.1))),
+            ({"s": -0.4, "u": -0.1}, rest(1 / 1.4, p=1)),
         ],
     ),
     typed(
@@ -272,9 +341,12 @@ CASES = [
         {"x": "0.5 * K"},
         "1 / x is linear, so the orbit takes the period of the forcing",
         [
-            *(({"a": a, "T": T, "K": 1}, cycle(T, x_mean=_seasonal_mean(2, a, T), lyapunov=-log(2)))
-              for a, T in [(0.5, 2), (0.01, 12), (0.5, 52), (0.5, 365)]),
-            ({"a": 0, "T": 12, "K": 1}, rest(0.5, x=1)), ({"a": 0.5, "T": pi, "K": 1}, TORUS),
+            *(
+                ({"a": a, "T": T, "K": 1}, cycle(T, x_mean=_seasonal_mean(2, a, T), lyapunov=-log(2)))
+                for a, T in [(0.5, 2), (0.01, 12), (0.5, 52), (0.5, 365)]
+            ),
+            ({"a": 0, "T": 12, "K": 1}, rest(0.5, x=1)),
+            ({"a": 0.5, "T": pi, "K": 1}, TORUS),
         ],
     ),
     typed(
@@ -287,4 +359,4 @@ CASES = [
         PLAIN,
         [({"r": r, "m": m}, _patches(r, m)) for r, m in [(2.8, 0.1), (3.8, 0.15), (3.8, 0.02), (3.8, 0.4)]],
     ),
-]  # fmt: skip
+]

@@ -61,7 +61,7 @@ class MapScan(Scan):
         for kind, (period, *is_held) in enumerate(kinds.tolist()):
             some = np.flatnonzero(kind_of.ravel() == kind)
             groups = list(itertools.compress(totals.groups_of(system.variables), is_held))
-            sums = {totals.total_name(group): starts[np.ix_(some, group)].sum(axis=1) for group in groups}
+            sums = {totals.total_name(group): starts[some][:, group].sum(axis=1) for group in groups}
             changes: dict[str, Any] = {
                 "equations": totals.holding(self.model.equations, groups),
                 "forcing_period": period or None,

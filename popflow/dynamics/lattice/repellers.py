@@ -34,7 +34,7 @@ def review_cycle(first: Run, run: Run, period: int, exponent: float) -> tuple[Re
         return Regime.UNSTABLE, exponent
     longest = nudges.LONGEST_REPLAY if run.system.has_kinks else 8 * nudges.EXACT_LANDING
     seen = _follow(first, run.state, scales, length, longest)
-    if seen.has_arrived.all():
+    if seen.has_settled.all():
         is_flat = run.system.has_kinks and seen.exponent < 0
         return (None, seen.exponent.item()) if is_flat else (Regime.UNDECIDED, exponent)
     return Regime.UNDECIDED if has_lost_a_variable(first, run) else Regime.UNSTABLE, exponent
@@ -64,7 +64,7 @@ def heteroclinic_variables(first: Run, run: Run) -> NDArray[np.bool_]:
             samples.append(ahead.state[:, sites])
         return np.array(samples)
 
-    return recurring_variables(follow, run.state[:, sites].T, scales.T, run.step).all(axis=0)
+    return np.asarray(recurring_variables(follow, run.state[:, sites].T, scales.T, run.step).all(axis=0))
 
 
 def _was_full(first: Run) -> bool:
@@ -99,5 +99,5 @@ def _follow(run: Run, target: Table, scales: Table, length: int, steps: int) -> 
         arrives = gaps <= nudges.ARRIVED
         taken = max(1, int(arrives.argmax())) if arrives.any() else steps
         has_left = not (gaps <= nudges.LEFT).reshape(-1, length).any(axis=1).all()
-        found.append((arrives.any(), has_left, growth[:taken].sum(), taken))
+        found.append((arrives.any(), arrives[-length:].any(), has_left, growth[:taken].sum(), taken))
     return nudges.Nudged(*(np.array(column)[:, None] for column in zip(*found, strict=True)))

@@ -30,6 +30,8 @@ class Nudged:
     """What the nudged copies of some states did. Arrays are [copy, point]."""
 
     has_arrived: NDArray[np.bool_]
+    #: Whether it is on the cycle at the end. One that passes a critical point arrives, but moves on.
+    has_settled: NDArray[np.bool_]
     #: Whether it was ever far from the cycle for a whole round.
     has_left: NDArray[np.bool_]
     #: The logarithm of the largest multiplier up to its arrival or else to the end, and the steps to there.
@@ -41,7 +43,7 @@ class Nudged:
         return np.asarray((self.growth / self.steps).max(axis=0))
 
     def are_drawn_in(self) -> NDArray[np.bool_]:
-        return np.asarray((self.exponent < 0) & (self.has_arrived | ~self.has_left).all(axis=0))
+        return np.asarray((self.exponent < 0) & (self.has_settled | ~self.has_left).all(axis=0))
 
     def stay_near(self) -> NDArray[np.bool_]:
         return np.asarray(~self.has_left.any(axis=0))
@@ -80,7 +82,13 @@ def follow_neighbours(
     """
     verdicts, size = kernels.load(["popflow.dynamics.maps.verdicts"]), system.variables
     shape = copies.shape[:2]
-    found = Nudged(np.empty(shape, bool), np.empty(shape, bool), np.empty(shape), np.empty(shape, int))
+    found = Nudged(
+        np.empty(shape, bool),
+        np.empty(shape, bool),
+        np.empty(shape, bool),
+        np.empty(shape),
+        np.empty(shape, int),
+    )
     kinds, kind_of = np.unique(runs, axis=0, return_inverse=True)
     for kind, (start, length, steps) in enumerate(kinds.tolist()):
         steps = length * max(2, -(-steps // length))
@@ -95,6 +103,7 @@ def follow_neighbours(
                 growth = np.zeros(len(points))
                 verdicts.log_multipliers(jacobians[: taken.max()], taken, growth)
                 found.has_arrived[copy, points] = arrives.any(axis=0)
+                found.has_settled[copy, points] = arrives[-length:].any(axis=0)
                 is_near = (gaps <= LEFT).reshape(-1, length, len(points)).any(axis=1)
                 found.has_left[copy, points] = ~is_near.all(axis=0)
                 found.growth[copy, points], found.steps[copy, points] = growth, taken

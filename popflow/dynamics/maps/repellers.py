@@ -84,7 +84,7 @@ def _nudge_starts(system: MapSystem, constants: Floats, starts: Floats, fates: F
     seen = follow_neighbours(
         system, constants[some], nudged(starts[some], scales), fates.state[some], scales, runs
     )
-    arrives, exponent = seen.has_arrived.all(axis=0), seen.exponent
+    arrives, exponent = seen.has_settled.all(axis=0), seen.exponent
     attracts = arrives & (exponent < 0) & system.has_kinks
     _make_stable(fates, some[attracts], exponent[attracts])
     _give_up(fates, some[arrives & ~attracts])

@@ -43,7 +43,7 @@ def fragile_totals(starts: Floats, advance: Advance) -> NDArray[np.bool_]:
     with np.errstate(all="ignore"):
         before = starts.T.copy()
         change = advance(np.arange(len(starts)), starts, 1).T - before
-        for column, rows in enumerate(map(list, groups)):
+        for column, rows in enumerate(np.array(group) for group in groups):
             total = before[rows].sum(axis=0)
             some = np.flatnonzero(np.abs(change[rows].sum(axis=0)) < _ROUNDING * total)
             moves = np.abs(change[np.ix_(rows, some)]) > _CORRECTED * total[some]
@@ -63,7 +63,7 @@ def total_name(group: Group) -> str:
 
 
 def holding(equations: Mapping[str, Expression], groups: Sequence[Group]) -> dict[str, Expression]:
-    """The equations, with each group scaled back to its total after a step that misses it by rounding only."""
+    """The equations, with each group scaled back to its total after a step that only just misses it."""
     names, held = list(equations), dict(equations)
     for group in groups:
         reached = reduce(lambda a, b: Call("+", (a, b)), (equations[names[row]] for row in group))
