@@ -13,7 +13,7 @@ RANDOM = {"x": {"uniform": [0.1, 0.9]}}
 @pytest.mark.parametrize(
     ("r", "regime", "period", "bands"),
     [
-        (0.5, Regime.EXTINCT, 0, 0),
+        (0.5, Regime.EXTINCT, 1, 0),
         (2.8, Regime.EQUILIBRIUM, 1, 0),
         (3.5, Regime.PERIODIC, 4, 0),
         (3.74, Regime.PERIODIC, 5, 0),

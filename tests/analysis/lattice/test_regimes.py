@@ -62,7 +62,7 @@ def test_fates_of_kanekos_lattice():
     found = compute(KANEKO, "regimes", space=RING, initial={"x": 0.5}, cases=cases)
     expected = [Regime.EXTINCT, Regime.EQUILIBRIUM, Regime.PERIODIC, Regime.DIVERGED, Regime.EXCLUDED]
     assert found.regime.values.tolist() == expected
-    assert found.period.values.tolist() == [0, 1, 2, 0, 0]
+    assert found.period.values.tolist() == [1, 1, 2, 0, 0]
     assert found.x_alive.values.tolist() == [False, True, True, False, False]
     np.testing.assert_allclose(found.lyapunov, [np.log(0.5), -np.inf, np.log(0.16) / 2, np.nan, np.nan])
 
