@@ -33,7 +33,7 @@ _RUN_OUTPUTS = {
 
 
 class LatticePatterns(LatticeFates):
-    method_version = 3
+    method_version = 2
 
     variable: str | None = None
     """The variable or observable whose pattern is judged; by default the first variable by name."""

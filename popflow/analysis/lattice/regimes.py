@@ -59,7 +59,7 @@ class LatticeFates(LatticeScan, Settling):
 
 
 class LatticeRegimes(LatticeFates):
-    method_version = 3
+    method_version = 2
 
     exponents: Count | None = None
     """How many Lyapunov exponents to store in `spectrum`, from the largest."""

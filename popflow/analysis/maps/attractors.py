@@ -34,7 +34,7 @@ _STRETCH = 4
 class MapAttractors(Attractors, MapRegimes):
     """The attractors that a grid or a random sample of starts reaches, and their basins."""
 
-    method_version = 3
+    method_version = 2
 
     model: MapModel
     """The name of one of the study's models, or of one in the catalogue."""

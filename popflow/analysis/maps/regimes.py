@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 class MapRegimes(MapScan, Settling):
     """The regime, period, Lyapunov exponents and ranges of the orbit from each start."""
 
-    method_version = 3
+    method_version = 2
 
     transient: Index = 2000
     """The steps before the record. A point that reaches a cycle stops sooner."""
