@@ -14,7 +14,7 @@ from popflow.dynamics.lattice.kernel_shapes import Table
 from popflow.dynamics.lattice.repellers import has_lost_a_variable, heteroclinic_variables, review_cycle
 from popflow.dynamics.lattice.run import Run
 from popflow.dynamics.maps.outcome import Outcome
-from popflow.dynamics.maps.ranges import LEAST_TRAVEL
+from popflow.dynamics.maps.ranges import LEAST_TRAVEL, LEAST_TREND
 from popflow.dynamics.regime import Regime
 from popflow.equations import kernels
 
@@ -308,7 +308,8 @@ def _measure_cycle(run: Run, outlook: _Outlook, record: int, exponents: int) -> 
     # The distance still to go is the drift over the contraction, and a slow drift has next to none.
     drift = (np.abs(ends[1] - ends[0]) / outlook.scale[:, None]).max()
     contraction = -np.expm1(min(0, stretch.growth[-1, 0] * len(stretch.growth)))
-    if drift > max(_STILL_TO_GO * contraction, _ROUNDING_IN_A_STEP * stretch.steps):
+    allowed = _STILL_TO_GO * contraction if run.system.forcing_period else LEAST_TREND
+    if drift > max(allowed, _ROUNDING_IN_A_STEP * stretch.steps):
         return Regime.UNDECIDED, stretch
     return outlook.regime, stretch
 

@@ -227,7 +227,7 @@ class _Run:
             fills_record = recorded.is_filled_by(
                 ranges.Range(cycles.low, cycles.high), self.floors[cycles.points]
             )
-            settled &= fills_record & (cycles.period < cycles.length)
+            settled &= fills_record & (cycles.period < cycles.length) & (cycles.gap <= ranges.LEAST_TREND)
         self._keep(cycles, settled, leg.end)
         self.fates.regime[cycles.points[stays & np.isnan(cycles.growth)]] = Regime.FAILED
 

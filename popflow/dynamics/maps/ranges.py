@@ -14,6 +14,8 @@ from popflow.dynamics.maps.system import Floats, Integers
 _EARLIER = 0.75
 #: In a record, an orbit on a torus moves away from any cycle by more than this share of its range.
 LEAST_TRAVEL = 0.05
+#: Under forcing that never repeats, a cycle that moves by more than this share in a record follows a trend.
+LEAST_TREND = 1e-12
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,10 @@ def test_a_change_after_the_record_is_waited_for_or_named():
     assert found.outcome.values.tolist() == [Outcome.COMPLETED, Outcome.FORCING_STILL_TO_COME]
 
 
+def test_a_slow_trend_is_no_equilibrium():
+    assert names(harvested(r=1, s=1, w=[1e-7, 1e-10, 1e-13])) == ["undecided"] * 3
+
+
 def test_rare_pulses_give_their_period_or_no_answer():
     found = harvested(r=1, h=0.5, p=700, onset=[-1, 100])
     assert names(found) == ["periodic", "undecided"]
