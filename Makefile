@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # compile it anew. Some libraries ship files that are not meant to compile.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' popflow .venv/lib || true
 
-.PHONY: run draft test lint benchmark
+.PHONY: run draft test lint oldest benchmark
 
 run: .venv/installed-
 	$(BIN)/snakemake --cores $(CORES) --quiet all --config refresh=true
@@ -25,6 +25,9 @@ lint: .venv/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
+
+oldest:
+	PYTHON=$(PYTHON) .ci/oldest
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
