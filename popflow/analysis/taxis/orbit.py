@@ -20,6 +20,8 @@ from popflow.spec.values import NonNegative, Positive
 
 if TYPE_CHECKING:
     from popflow.dynamics.taxis.run import Run
+    from popflow.dynamics.taxis.system import System
+    from popflow.dynamics.taxis.workload import Workload
 
 
 class TaxisOrbit(TaxisScan):
@@ -61,8 +63,11 @@ class TaxisOrbit(TaxisScan):
             outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space", dims=("time",))
         return outputs | self.run_outputs()
 
-    def cost(self) -> float:
-        return self.seconds_to_integrate(self.transient + self.record, 1) + 2e-5 * len(self._time)
+    def seconds_for(self, system: System, work: Workload) -> float:
+        steps = min(work.steps(self.transient + self.record) + 2 * len(self._time), self.max_steps)
+        (rows, columns), cells = work.modes, self.ladder.coarsest
+        per_sample = 1e-9 * system.species * rows * cells[1] * (columns + cells[0]) * self.fields
+        return steps * work.seconds_per_step(system, 1) + per_sample * len(self._time)
 
     def compute(self, points: Points) -> Arrays:
         runs = self.runs(points, self.transient + self.record or 1.0)

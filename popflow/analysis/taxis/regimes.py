@@ -18,6 +18,8 @@ from popflow.spec.values import Count, NonNegative, Positive
 
 if TYPE_CHECKING:
     from popflow.dynamics.taxis.fates import Fate
+    from popflow.dynamics.taxis.system import System
+    from popflow.dynamics.taxis.workload import Workload
 
 _DEFAULT_PATIENCE = 4
 _MAX_EXPONENTS = 16
@@ -47,9 +49,22 @@ class TaxisRegimes(TaxisScan, Settling):
             outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space, averaged over time")
         return outputs | self.run_outputs()
 
-    def cost(self) -> float:
-        # Most points settle within the transient.
-        return self.seconds_to_integrate((self.transient + self.record) / 2, 1 + (self.exponents or 1))
+    def seconds_for(self, system: System, work: Workload) -> float:
+        horizon = self.transient + self.record
+        longest = self.max_duration or _DEFAULT_PATIENCE * horizon
+        if math.isinf(work.settling_time):
+            duration = min(1.5 * horizon, longest)
+        else:
+            duration = min(max(2 * work.settling_time, horizon / 4), longest)
+        # Tangent vectors run with the fields after the transient, and for a record once those rest.
+        measured = (
+            max(duration - self.transient, 0.1 * duration) if math.isinf(work.rest_time) else self.record
+        )
+        steps = work.steps(duration) + work.resting * measured
+        alone, together = (work.seconds_per_step(system, 1 + n) for n in (0, self.exponents or 1))
+        pace = work.moving if math.isinf(work.rest_time) else work.resting
+        seconds = steps * alone + pace * measured * (together - alone)
+        return 0.015 + seconds * min(self.max_steps / max(steps, 1.0), 1.0)
 
     def compute(self, points: Points) -> Arrays:
         from popflow.dynamics.taxis.fates import Schedule, find_fate

@@ -25,10 +25,13 @@ from popflow.spec.values import Count, Interval, Positive, to_number
 
 if TYPE_CHECKING:
     from popflow.dynamics.taxis.run import Run
+    from popflow.dynamics.taxis.system import System
+    from popflow.dynamics.taxis.workload import Workload
 
 _DEFAULT_CELLS = {1: (64,), 2: (32, 32)}
 _DEFAULT_REFINEMENT = {1: 8, 2: 4}
 _MAX_BOX_CELLS = 512**2
+_COSTED_POINTS = 8
 
 
 class TaxisScan(Scan):
@@ -71,12 +74,17 @@ class TaxisScan(Scan):
     def runs(self, points: Points, horizon: float, tangents: int = 0) -> Iterator[Run]:
         """A run at its start for each point."""
         from popflow.dynamics.taxis.run import Control, Run
+
+        control = Control(self.tolerance, self.ladder, self.bound, self.max_steps, horizon)
+        return (Run(system, start, control, tangents) for system, start in self.systems(points))
+
+    def systems(self, points: Points) -> Iterator[tuple[System, NDArray[np.float64]]]:
+        """For each point, the model with its numbers and the coefficients of the start."""
         from popflow.dynamics.taxis.system import Kinetics, Movement, System
         from popflow.dynamics.taxis.totals import holding, repelling_totals
 
         model, parameters = self.model, self.parameter_values(points)
         kinetics = Kinetics(model.equations, model.observables, tuple(parameters))
-        control = Control(self.tolerance, self.ladder, self.bound, self.max_steps, horizon)
         place, edges = model.variables.index, self.edges(points)
         for i in range(len(points)):
             values = {name: float(column[i]) for name, column in parameters.items()}
@@ -99,7 +107,7 @@ class TaxisScan(Scan):
             if groups := tuple(repelling_totals(system, start)):
                 held = Kinetics(holding(model.equations, groups), model.observables, tuple(parameters))
                 system = replace(system, kinetics=held, held=groups)
-            yield Run(system, start, control, tangents)
+            yield system, start
 
     def run_outputs(self) -> dict[str, Output]:
         outputs = {
@@ -131,22 +139,31 @@ class TaxisScan(Scan):
             name: np.array([row[name] for row in rows], out.dtype) for name, out in self.outputs().items()
         }
 
-    def seconds_to_integrate(self, duration: float, copies: int) -> float:
-        """A rough cost, which takes 1 for the time scale of the dynamics."""
-        rows, columns = self._likely_modes()
-        planes = copies * (len(self.model.variables) + len(self.model.movements()))
-        per_step = 2e-6 + 3e-10 * planes * rows * columns * (columns + rows)
-        return 3e-3 + per_step * min(2 * self.tolerance**-0.25 * duration, self.max_steps)
+    def seconds_for(self, system: System, work: Workload) -> float:
+        """The processor time of one run."""
+        raise NotImplementedError
 
-    def _likely_modes(self) -> Shape:
-        """A front is about as wide as the distance that the slowest species diffuses in unit time."""
-        last = Points.on(self.axes(), [slice(-1, None)] * len(self.axes()))
-        values, edges = self.parameter_values(last), self.edges(last)
-        rates = np.hstack([formula.evaluate(values) for formula in self.model.diffusion.values()] + [np.inf])
-        per_length = -math.log10(self.tolerance) / math.sqrt(rates[rates > 0].min())
-        wanted = per_length * np.array([edges[-1][0], edges[0][0]])
-        rows, columns = np.clip(wanted, self.ladder.coarsest, self.ladder.finest)
-        return int(rows), int(columns)
+    def cost(self) -> float:
+        return self._mean_seconds
+
+    @cached_property
+    def _mean_seconds(self) -> float:
+        """Over a few points that are spread along every axis."""
+        from popflow.dynamics.taxis.workload import expected_workload
+
+        count, draws = min(self.size, _COSTED_POINTS), np.random.default_rng(0)
+        values = {}
+        for axis in self.axes():
+            chosen = ((draws.permutation(count) + 0.5) * len(axis) / count).astype(int)
+            values |= {name: column[chosen] for name, column in axis.coordinates.items()}
+        points = Points(count, values)
+        with np.errstate(all="ignore"):
+            seconds = sum(
+                self.seconds_for(system, expected_workload(system, start, self.ladder, self.tolerance))
+                for system, start in self.systems(points.take(np.flatnonzero(self.is_valid(points))))
+            )
+        # Rounded, so that the tiles do not depend on the processor's last digits.
+        return float(f"{3e-3 + seconds / count:.2g}")
 
     def warnings(self) -> Iterator[SpecError]:
         yield from super().warnings()

@@ -19,8 +19,8 @@ def _responses(system: System, densities: Floats, sizes: Floats) -> Floats:
     """The change of each rate per `sizes` of each species, as [rate, species, y, x]."""
     profiles = system.profiles(densities.shape[1:])
     nudges = _NUDGE * np.eye(system.species)[:, :, None, None] * sizes
-    nudged = np.array([system.rates(densities + nudge, profiles) for nudge in nudges])
-    return (nudged - system.rates(densities, profiles)).swapaxes(0, 1) / _NUDGE
+    nudged = system.rates(densities[:, None] + nudges.swapaxes(0, 1), profiles)
+    return (nudged - system.rates(densities, profiles)[:, None]) / _NUDGE
 
 
 def net_rates(system: System, densities: Floats) -> Floats:
@@ -38,29 +38,37 @@ def is_balanced(system: System, densities: Floats, pattern_speeds: Floats) -> bo
     return not is_moving.any()
 
 
-def has_short_unstable_wave(system: System, means: Floats, modes: int, edge: float) -> bool:
-    """Whether a uniform state is unstable to a wave that is shorter than its `modes` along an `edge`."""
-    size, sizes = system.species, np.where(means > 0, means, 1e-6 * np.array(system.scales))
-    squares = (np.pi * np.round(modes * _SHORTER_WAVES) / edge) ** 2
-    # In units of `sizes`, so that the rates' scale can be read off.
-    jacobian = _responses(system, means[:, None, None], sizes[:, None, None])[:, :, 0, 0] / sizes[:, None]
+def jacobian(system: System, means: Floats) -> Floats:
+    """Of the well-mixed reactions, with 0 where they have no derivative."""
+    # The effect of a species that is all but gone would be lost in the rounding of the others' rates.
+    scales = np.array(system.scales)
+    sizes = np.where(means > 1e-6 * scales, means, 1e-2 * scales)
+    slopes = _responses(system, means[:, None, None], sizes[:, None, None])[:, :, 0, 0] / sizes
+    return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+
+
+def wave_roots(system: System, means: Floats, squares: Floats) -> NDArray[np.complex128]:
+    """The growth rates of a faint wave on a uniform state, as [squared wave number, root]."""
+    size = system.species
     matrices = np.zeros((len(squares), system.fields, system.fields))
-    matrices[:, :size, :size] = jacobian - squares[:, None, None] * np.diag(system.diffusion)
+    matrices[:, :size, :size] = jacobian(system, means) - squares[:, None, None] * np.diag(system.diffusion)
     potentials = iter(range(size, system.fields))
     for movement in system.movements:
-        carried = squares * means[movement.species] / sizes[movement.species]
-        pull = movement.strength * sizes[movement.towards]
+        carried = squares * means[movement.species]
         if movement.inertia:
             potential = next(potentials)
             matrices[:, movement.species, potential] = carried
-            matrices[:, potential, movement.towards] = pull
+            matrices[:, potential, movement.towards] = movement.strength
             matrices[:, potential, potential] = -squares * movement.viscosity - movement.friction
         else:
-            matrices[:, movement.species, movement.towards] += carried * pull
-    if not np.isfinite(matrices).all():
-        return False
-    roots = np.linalg.eigvals(matrices)
-    noise = 1e-4 * np.abs(np.linalg.eigvals(jacobian)).max() + 1e-9 * np.abs(roots).max(axis=1)
+            matrices[:, movement.species, movement.towards] += carried * movement.strength
+    return np.linalg.eigvals(matrices).astype(complex)
+
+
+def has_short_unstable_wave(system: System, means: Floats, modes: int, edge: float) -> bool:
+    """Whether a uniform state is unstable to a wave that is shorter than its `modes` along an `edge`."""
+    roots = wave_roots(system, means, (np.pi * np.round(modes * _SHORTER_WAVES) / edge) ** 2)
+    noise = 1e-4 * np.abs(np.linalg.eigvals(jacobian(system, means))).max() + 1e-9 * np.abs(roots).max(axis=1)
     return bool((roots.real.max(axis=1) > noise).any())
 
 

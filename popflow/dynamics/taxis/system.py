@@ -65,11 +65,14 @@ class Kinetics:
         #: The same where they only bend.
         self.kinks = tuple(kink for call in calls for kink in _kinks(call))
         self.parameters, self.profiles = parameters, habitat.names
-        names = tuple(reactions), parameters, tuple(self.profiles.values())
-        formulas = tuple(self.reactions.values()), self.observables + self.switches + self.kinks
-        module = kernels.load([], "popflow.dynamics.taxis.generator", *names, *formulas)
-        self.address: int = module.pointwise.address
         self.reacting = [i for i, reaction in enumerate(reactions.values()) if reaction != Number(0.0)]
+
+    @cached_property
+    def address(self) -> int:
+        """Of the compiled function."""
+        names = tuple(self.reactions), self.parameters, tuple(self.profiles.values())
+        formulas = tuple(self.reactions.values()), self.observables + self.switches + self.kinks
+        return kernels.load([], "popflow.dynamics.taxis.generator", *names, *formulas).pointwise.address
 
 
 @dataclass(frozen=True)
