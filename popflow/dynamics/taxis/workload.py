@@ -69,7 +69,9 @@ def expected_workload(system: System, start: Floats, ladder: Ladder, tolerance: 
     settling = _FOLDS / np.clip(abs(leading.real.max()), 1e-300, rate)
 
     oscillates = (leading[unstable].imag != 0).any()
-    is_irregular = shortest * edge / np.pi > _MANY_WAVES and (oscillates or bool(system.movements))
+    is_irregular = shortest * edge / np.pi > _MANY_WAVES and (
+        oscillates or any(m.strength for m in system.movements)
+    )
     # Taxis carries a pattern through its own width at about this rate.
     pulls = [(abs(m.strength) * means[m.towards] * shortest**2, m.inertia) for m in system.movements]
     carrying = sum(math.sqrt(pull) if inertia else pull / 8 for pull, inertia in pulls) * (1 + is_irregular)
@@ -103,5 +105,5 @@ def _steady_state(system: System, means: Floats) -> Floats:
         step = length / max(np.abs(np.linalg.eigvals(slopes)).max(), 1e-300)
         rates = system.rates(means[:, None, None], profiles)[:, 0, 0]
         change = np.linalg.lstsq(np.eye(len(means)) / step - slopes, np.nan_to_num(rates))[0]
-        means, length = np.maximum(means + change, 0.1 * means), 2 * length
+        means, length = np.clip(means + np.nan_to_num(change), 0.1 * means, 1e100), 2 * length
     return means
