@@ -54,6 +54,7 @@ def check(
 
     from popflow.scan.cores import usable_cores
     from popflow.scan.progress import duration, size
+    from popflow.workflow.compile_time import seconds_to_compile
 
     (plan,) = _request(study, out, draft, overrides, refresh=refresh).plans()
     plan.check_disk()
@@ -79,12 +80,17 @@ def check(
     if plan.is_done:
         print("Nothing to do.")
     else:
-        wait = duration(sum(state.seconds for state in states) / count)
+        compiling = seconds_to_compile(state.scan for state in states if state.new_points)
+        # One model is compiled on one core.
+        to_compile = max(sum(compiling) / count, max(compiling, default=0.0))
+        wait = duration(to_compile + sum(state.seconds for state in states) / count)
         print(
             f"{sum(state.new_points for state in states):,} points to compute: "
             f"roughly {wait} on {count} core{'s' * (count > 1)}, "
             f"and up to {size(sum(state.bytes_to_write for state in states))} of disk."
         )
+        if compiling:
+            print(f"Of that, {duration(to_compile)} is compiling, which a model needs only once.")
 
 
 def verify(

@@ -119,7 +119,7 @@ class FlowScan(Scan):
         steps = max(
             _STEPS_PER_DELAY * (1e-8 / self.tolerance) ** 0.2 / scale, 1 / (self.max_step or math.inf)
         )
-        return _SECONDS_PER_ROW * (rows + 1) * min(100 + steps * duration, self.max_steps)
+        return _SECONDS_PER_ROW * (rows + 1) * (100 + steps * duration)
 
     def _check_forcing_period(self) -> None:
         """Samples at a wrong period would make a cycle look longer than it is."""

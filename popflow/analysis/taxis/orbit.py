@@ -64,7 +64,7 @@ class TaxisOrbit(TaxisScan):
         return outputs | self.run_outputs()
 
     def seconds_for(self, system: System, work: Workload) -> float:
-        steps = min(work.steps(self.transient + self.record) + 2 * len(self._time), self.max_steps)
+        steps = min(work.steps(self.transient + self.record, len(self._time)), self.max_steps)
         (rows, columns), cells = work.modes, self.ladder.coarsest
         per_sample = 1e-9 * system.species * rows * cells[1] * (columns + cells[0]) * self.fields
         return steps * work.seconds_per_step(system, 1) + per_sample * len(self._time)

@@ -152,7 +152,7 @@ class TaxisScan(Scan):
         from popflow.dynamics.taxis.workload import expected_workload
 
         count, draws = min(self.size, _COSTED_POINTS), np.random.default_rng(0)
-        values = {}
+        values: Arrays = {}
         for axis in self.axes():
             chosen = ((draws.permutation(count) + 0.5) * len(axis) / count).astype(int)
             values |= {name: column[chosen] for name, column in axis.coordinates.items()}

@@ -37,8 +37,10 @@ class Workload:
     rest_time: float
     settling_time: float
 
-    def steps(self, duration: float) -> float:
-        return self.starting + self.resting * duration + self.moving * min(duration, self.rest_time)
+    def steps(self, duration: float, samples: int = 0) -> float:
+        """A sample takes a step of its own, and cuts another short."""
+        paced = self.resting * duration + self.moving * min(duration, self.rest_time)
+        return self.starting + paced + 2 * samples
 
     def seconds_per_step(self, system: System, copies: int) -> float:
         rows, columns = self.modes
@@ -74,14 +76,18 @@ def expected_workload(system: System, start: Floats, ladder: Ladder, tolerance: 
     )
     # Taxis carries a pattern through its own width at about this rate.
     pulls = [(abs(m.strength) * means[m.towards] * shortest**2, m.inertia) for m in system.movements]
-    carrying = sum(math.sqrt(pull) if inertia else pull / 8 for pull, inertia in pulls) * (1 + is_irregular)
+    carrying = sum(math.sqrt(pull) if inertia else pull / 12 for pull, inertia in pulls) * (1 + is_irregular)
     order = tolerance**-0.25
+    shape = _modes(system, start, ladder, _HARMONICS * -math.log10(tolerance) * shortest / np.pi)
+    # Steep waves must not cross a cell within a step, whatever the tolerance.
+    speed = sum(math.sqrt(abs(m.strength) * means[m.towards]) for m in system.movements if m.inertia)
+    crossing = is_irregular * 2 * speed * np.pi * shape[1] / system.edges[0]
     # A species that dies out is followed to its own tolerance, down to the smallest numbers.
     resting = fastest / _STABLE_STEP + 0.1 * order * rate * (means < 1e-2 * first).any()
     return Workload(
-        _modes(system, start, ladder, _HARMONICS * -math.log10(tolerance) * shortest / np.pi),
+        shape,
         starting=20 * order,
-        moving=order * (0.4 * rate + carrying),
+        moving=order * (0.4 * rate + carrying) + crossing,
         resting=resting,
         rest_time=math.inf if oscillates or is_irregular else settling,
         settling_time=math.inf if is_irregular else settling,
