@@ -149,12 +149,12 @@ def test_what_an_old_store_lacks_points_to_the_refresh_that_brings_it(tmp_path):
     assert not list(folder.glob("*.p*.zarr"))
 
 
-@pytest.mark.parametrize(("version", "computed"), [(FIRST_METHOD, 2), (FIRST_METHOD + 1, 14)])
+@pytest.mark.parametrize(("version", "computed"), [(FIRST_METHOD, 1), (FIRST_METHOD + 1, 4)])
 def test_an_old_store_lends_its_points_to_its_own_method_only(
     update, tmp_path, monkeypatch, version, computed
 ):
     unpacked(tmp_path).rename(tmp_path / "study")
-    monkeypatch.setattr(type(SCANS["map_regimes"]), "method_version", version)
-    study = only("map_regimes")
-    study["scans"]["map_regimes"]["parameters"]["r"].append(0.7)
-    assert update(study, "map_regimes") == computed
+    monkeypatch.setattr(type(SCANS["map_orbit"]), "method_version", version)
+    study = only("map_orbit")
+    study["scans"]["map_orbit"]["parameters"]["a"].append(0.7)
+    assert update(study, "map_orbit") == computed
