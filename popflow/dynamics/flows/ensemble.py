@@ -66,6 +66,11 @@ class Batch:
     #: Which variables are integrated as logarithms.
     logged: NDArray[np.bool_]
 
+    def of(self, chosen: Indices) -> Batch:
+        return Batch(
+            self.system, self.parameters[chosen], self.delays[chosen], self.history.of(chosen), self.logged
+        )
+
 
 def batches(system: System, parameters: Floats, history: History) -> Iterator[tuple[Indices, Batch]]:
     """Split points by which of their factor variables start positive, and into parts that fit in memory."""

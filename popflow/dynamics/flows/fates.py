@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.dynamics.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXPONENT_ZERO
+from popflow.dynamics.flows.balance import is_driven, would_return
 from popflow.dynamics.flows.ensemble import Batch, Control, Ensemble
 from popflow.dynamics.flows.findings import Findings
 from popflow.dynamics.flows.forcing import find_forcing, last_change
@@ -32,11 +33,14 @@ REMEMBERED_PEAKS = 256
 _EARLY_BLOCKS, _BLOCKS = 4, 16
 # The steps of the trial that finds a point's pace, and of a run that is worth cutting short.
 _TRIAL_STEPS, _MANY_STEPS = 2**10, 2**18
+# A second try starts this many times earlier than the first broke down.
+_EARLIER = 256
 _TURNS_TO_AVERAGE, _MOST_TURNS = 8, 1000
 # In delays or forcing periods. A shorter window could lie inside one plateau or one crash.
 _SPANS_PER_WINDOW = 4
 # In e-folds over the run: what is still neutral, what surely repels, and what rounding would have followed.
 _NEUTRAL, _REPELLING, _UNSHAKEN = 0.01, 3.0, 40.0
+_ROUNDING = 1e-13
 # The largest uncertainty of an exponent that is called zero, per interval between peaks.
 _RESOLUTION = 5e-3
 # A damped oscillation counts as an equilibrium at the end of the last window if its swing is below this.
@@ -46,7 +50,16 @@ _SMALL_SWING = 0.01
 def find_fates(batch: Batch, control: Control, plan: Plan) -> dict[str, NDArray[Any]]:
     """Arrays with the points first and the variables, then the observables, last."""
     with np.errstate(all="ignore"):
-        return _Survey(batch, control, plan).run()
+        found = _Survey(batch, control, plan).run(np.full(len(batch.parameters), plan.trial_end))
+        # A ratio such as N / (N + P) breaks down long after both have died. Earlier windows can show that.
+        breaks = np.isin(found["outcome"], (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL)) & (
+            found["duration"] > 0
+        )
+        if (some := np.flatnonzero(breaks)).size and plan.transient > 0:
+            trial_ends = np.minimum(found["duration"][some] / _EARLIER, plan.trial_end)
+            for name, values in _Survey(batch.of(some), control, plan).run(trial_ends).items():
+                found[name][some] = values
+    return found
 
 
 class _Survey:
@@ -73,16 +86,16 @@ class _Survey:
         points["forcing_period"] = self.forcing.period * is_seasonal
         points["next_season"][is_seasonal] = 0
         self.is_open, self.is_premature = np.ones(count, bool), np.zeros(count, bool)
-        #: The logged variables whose tangents are held at 0, because they are declining.
+        #: Variables that have underflowed, and logged ones whose tangents are held at 0 as they decline.
         self.is_dropped = np.zeros(self.ensemble.units.shape, bool)
         self.log_largest = np.full((count, len(system.variables) + len(system.observables)), -np.inf)
         self.findings = Findings(self.ensemble, plan.peaks)
 
-    def run(self) -> dict[str, NDArray[Any]]:
+    def run(self, trial_ends: Floats) -> dict[str, NDArray[Any]]:
         plan, ensemble, points = self.plan, self.ensemble, self.ensemble.points
-        self._watch(ensemble.is_running, np.full(len(points), plan.trial_end), 1, _TRIAL_STEPS)
+        trial = self._watch(ensemble.is_running, trial_ends, 1, _TRIAL_STEPS)
         last_ends = plan.last_ends(points["forcing_period"])
-        oscillates = np.zeros(len(points), bool)
+        oscillates = (trial.peak_counts > 1).any(axis=1)
         for ends, is_early in plan.window_ends(points["time"].copy(), last_ends):
             chosen = self.is_open & ensemble.is_running & (points["time"] < ends)
             if chosen.any():
@@ -90,7 +103,7 @@ class _Survey:
                 points["horizon"] = np.where(oscillates, ends, np.maximum(ends, plan.record))
                 window = self._watch(chosen, ends, _EARLY_BLOCKS if is_early else _BLOCKS)
                 window.notice_ripples(chosen)
-                oscillates = (window.peak_counts > 1).any(axis=1)
+                oscillates[chosen] = (window.peak_counts > 1).any(axis=1)[chosen]
                 self._judge(window, chosen & ensemble.is_running, is_early, ends >= last_ends)
         is_open = self.is_open & ensemble.is_running
         if is_open.any():
@@ -107,13 +120,15 @@ class _Survey:
         return window
 
     def _judge(self, window: Window, chosen: Mask, is_early: bool, is_last: Mask) -> None:
-        points, forcing = self.ensemble.points, self.forcing
+        points, forcing, logged = self.ensemble.points, self.forcing, self.ensemble.batch.logged
         slowest = np.maximum(points["longest_delay"], points["forcing_period"])
         is_long = chosen & (window.length >= _SPANS_PER_WINDOW * slowest)
         vanishes = self._vanishes(window, is_last) & is_long[:, None]
         dies = vanishes[:, : window.variables]
         moves = ~dies & ~np.where(is_last[:, None], window.rests(3), window.rests(0))
-        moves |= window.is_driven(is_long & ~moves.any(axis=1), dies, forcing.is_seasonal)
+        returns = would_return(window, is_long & ~moves.any(axis=1) & ~forcing.acts, dies)
+        dies &= ~returns
+        moves |= returns | is_driven(window, is_long & ~moves.any(axis=1), dies, forcing.is_seasonal)
         is_at_rest = is_long & ~moves.any(axis=1)
         uncertainty, sign = _judge_exponent(window)
         rhythms = self._read_rhythms(window, moves, chosen, is_long, sign)
@@ -121,7 +136,7 @@ class _Survey:
 
         is_regular = is_at_rest | rhythms.is_damped | (sign == EXPONENT_ZERO)
         exponents = np.where(is_regular[:, None], window.weighted_exponents, window.exponents)
-        dropped = dies | (window.declines & is_long[:, None] & (not is_early))
+        dropped = dies | (window.declines & (is_long & ~forcing.has_trend & (not is_early))[:, None])
         spectrum, has_changed, is_stale = self._drop_dying(window, exponents, dropped, chosen)
         error = np.maximum(uncertainty, np.abs(exponents - window.exponents)[:, 0])
         self.findings.keep(window, chosen, spectrum, error, rhythms)
@@ -131,11 +146,17 @@ class _Survey:
         growth = np.where(is_stale, np.nan, spectrum[:, 0] * points["time"])
         is_faint = (window.swing(3, 4) * ~dies < _SMALL_SWING).all(axis=1)
         is_fading = is_last & rhythms.is_damped & is_known & is_faint & (growth < 0) & ~forcing.is_seasonal
-        settles = (is_at_rest | is_fading) & ~(growth > _NEUTRAL)
+        settles = (is_at_rest | is_fading) & ~(growth > np.where(window.is_brief, _ROUNDING, _NEUTRAL))
         vanishes = vanishes | (window.dwindles & settles[:, None])
         regime = np.where(settles, Regime.EQUILIBRIUM, Regime.UNDECIDED)
         regime[settles & vanishes[:, : window.variables].all(axis=1)] = Regime.EXTINCT
-        regime[is_at_rest & (growth > np.where(is_last, _REPELLING, _UNSHAKEN))] = Regime.UNSTABLE
+        repels = is_at_rest & (growth > np.where(is_last, _REPELLING, _UNSHAKEN))
+        # An orbit that sticks to a saddle only because a variable has underflowed would truly leave it.
+        is_stuck = (
+            repels & self.is_dropped.any(axis=1, where=~logged) & (self.log_largest > -np.inf).all(axis=1)
+        )
+        regime[repels & ~is_stuck] = Regime.UNSTABLE
+        vanishes[is_stuck] = False
         may_skip = self._may_skip_transient(dies)
         if not is_early:
             is_lasting = is_known & (~has_new_marker | is_last) & self._is_aperiodic(window, rhythms, dies)
@@ -145,7 +166,7 @@ class _Survey:
             )
             regime[is_lasting & (sign == EXPONENT_POSITIVE)] = Regime.CHAOTIC
             regime[is_lasting & is_torus & rhythms.is_irregular] = Regime.QUASIPERIODIC
-        self.is_open &= ~(is_known & (regime != Regime.UNDECIDED) & ((may_skip & settles) | (not is_early)))
+        self.is_open &= ~(is_known & (regime != Regime.UNDECIDED) & (may_skip | (not is_early)))
         self.findings.regime[chosen], self.findings.alive[chosen] = regime[chosen], ~vanishes[chosen]
 
         # The largest exponent of a free cycle is 0, so one period shows that it has converged.
@@ -153,7 +174,8 @@ class _Survey:
         repeats = chosen & (rhythms.period > 0) & (~has_changed | is_last) & ~self.is_premature
         repeats &= is_simple | may_skip | (not is_early)
         if repeats.any():
-            turns = np.where(is_simple, 1, (self.plan.record / rhythms.period // 2 * 2).clip(1, _MOST_TURNS))
+            span = np.minimum(self.plan.record, window.length) if is_early else self.plan.record
+            turns = np.where(is_simple, 1, (span / rhythms.period // 2 * 2).clip(1, _MOST_TURNS))
             # A new marker has no marks yet.
             self._follow_cycles(repeats, np.maximum(turns, 3 * has_new_marker), rhythms, is_early)
 
@@ -194,15 +216,20 @@ class _Survey:
 
         In logarithms a dying variable has the exponent 0, which would hide the others. So its tangent is
         dropped, and its own rate of decline takes that place: exact in the limit, where it acts on nothing.
+        Any other variable that underflows may take its part of the tangents along, so these start afresh.
         """
-        before, dropped = self._spectrum(window, exponents), dies & self.ensemble.batch.logged
+        logged = self.ensemble.batch.logged
+        has_underflowed = (
+            window.is_zero[:, : window.variables] & (self.log_largest > -np.inf)[:, : len(logged)]
+        )
+        before, dropped = self._spectrum(window, exponents), np.where(logged, dies, has_underflowed)
         has_changed = chosen & (self.is_dropped != dropped).any(axis=1)
         self.is_dropped[has_changed] = dropped[has_changed]
         # Sliding along a switch can wipe a tangent out, and what follows may not.
         is_lost = chosen & np.isneginf(window.exponents).any(axis=1) & (self.ensemble.sizes.switches > 0)
         if (has_changed | is_lost).any():
             self.ensemble.restart_tangents(has_changed | is_lost, ~self.is_dropped)
-        is_stale = has_changed & ~dropped.all(axis=1)
+        is_stale = has_changed & ~(dropped & logged).all(axis=1)
         return np.where(is_stale[:, None], before, self._spectrum(window, exponents)), has_changed, is_stale
 
     def _is_aperiodic(self, window: Window, rhythms: Rhythms, dies: Mask) -> Mask:
@@ -219,7 +246,8 @@ class _Survey:
 
     def _follow_cycles(self, chosen: Mask, turns: Floats, rhythms: Rhythms, is_early: bool) -> None:
         points, is_locked = self.ensemble.points, rhythms.forcing_cycles > 0
-        window = Window(self.ensemble, points["time"] + np.where(chosen, turns * rhythms.period, 0), 2)
+        points["horizon"] = until = points["time"] + np.where(chosen, turns * rhythms.period, 0)
+        window = Window(self.ensemble, until, 2)
         # Whole periods give a real multiplier exactly. A complex pair turns the tangent, and needs averaging.
         is_exact = window.grows_evenly | (turns < _TURNS_TO_AVERAGE)[:, None]
         spectrum = self._spectrum(window, np.where(is_exact, window.exponents, window.weighted_exponents))
@@ -239,10 +267,11 @@ class _Survey:
     def _spectrum(self, window: Window, exponents: Floats) -> Floats:
         """The tangents' exponents with the rates at which dropped variables decline, in descending order."""
         first, last = window.first[:, : window.variables], window.last[:, : window.variables]
+        is_dropped = self.is_dropped & self.ensemble.batch.logged
         declines = np.where(
-            self.is_dropped & (last > LOG_OF_ZERO), (last - first) / window.length[:, None], -np.inf
+            is_dropped & (last > LOG_OF_ZERO), (last - first) / window.length[:, None], -np.inf
         )
-        exponents = np.where(self.is_dropped.all(axis=1, keepdims=True), -np.inf, exponents)
+        exponents = np.where(is_dropped.all(axis=1, keepdims=True), -np.inf, exponents)
         return -np.sort(-np.hstack([exponents, declines]), axis=1)[:, : self.plan.exponents]
 
 

@@ -59,7 +59,7 @@ class History:
         for formula in self.formulas:
             switches.lock(formula)
         may_hide, crossings = np.zeros(len(points), bool), np.zeros(len(points), int)
-        for guard in guards_of(self.formulas, ["t"]):
+        for guard in guards_of(self.formulas, ["t"], self.parameters):
             may_hide |= np.ptp(guard.evaluate(values), axis=0) > 1
         for switch in switches.found:
             position = switch.position.evaluate(values | {switch.mode.name: 0.0})

@@ -97,7 +97,9 @@ class System:
     @cached_property
     def guards(self) -> list[Expression]:
         locked = map(self._switches.lock, (*self.rates, *self.observables))
-        return guards_of([*locked, *(switch.position for switch in self.switches)], self.clocks)
+        return guards_of(
+            [*locked, *(switch.position for switch in self.switches)], self.clocks, self.parameters
+        )
 
     @cached_property
     def singular_bases(self) -> list[Expression]:

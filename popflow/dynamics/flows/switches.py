@@ -54,7 +54,7 @@ class Switches:
         is_timed = names_time(tree, self.clocks)
         if function in COMPARISONS:
             return self._compared(function, *parts)
-        if function in ("min", "max") and is_timed:
+        if function in ("min", "max") and (is_timed or _is_peaked(tree, self.parameters)):
             return _call("where", self._compared("<" if function == "min" else ">", *parts), *parts)
         if function == "abs" and (is_timed or is_divisor):
             sign = _call("where", self._compared("<", parts[0], _ZERO), Number(-1.0), _ONE)
@@ -80,11 +80,24 @@ class Switches:
         return self._known.setdefault((is_mod, left, right), Switch(mode, position, is_mod)).mode
 
 
-def guards_of(trees: Iterable[Expression], clocks: Collection[str]) -> list[Expression]:
-    """A guard for each function of the time in `trees` that can make a narrow bump."""
-    nodes = (node for tree in trees for node in tree.walk() if isinstance(node, Call))
-    guards = (guard for node in nodes if names_time(node, clocks) for guard in _guards(node, clocks))
+def guards_of(
+    trees: Iterable[Expression], clocks: Collection[str], parameters: Collection[str]
+) -> list[Expression]:
+    """A guard for each function in `trees` that can make a narrow bump, in the time or round some state."""
+    guards: list[Expression] = []
+    for node in (node for tree in trees for node in tree.walk() if isinstance(node, Call)):
+        if names_time(node, clocks):
+            guards += _guards(node, clocks)
+        elif node.function in ("exp", "/") and _is_peaked(node.arguments[-1], parameters):
+            guards += _guards(node, node.names - set(parameters))
     return list(dict.fromkeys(guards))
+
+
+def _is_peaked(tree: Expression, parameters: Collection[str]) -> bool:
+    """Whether `tree` holds a power or the size of a distance from some level, as (x - c)^2 is."""
+    distances = (n.arguments[0] for n in tree.walk() if isinstance(n, Call) and n.function in ("^", "abs"))
+    parts = (node for distance in distances for node in distance.walk() if isinstance(node, Call))
+    return any(part.function == "-" and not part.names <= set(parameters) for part in parts)
 
 
 def _guards(node: Call, clocks: Collection[str]) -> Iterator[Expression]:

@@ -16,7 +16,7 @@ Mask = NDArray[np.bool_]
 # A variable is extinct only while it stays under this share of its largest value, and keeps falling.
 NEGLIGIBLE = 1e-9
 # A range that shrinks by this factor from one part of a window to the next has little left to go.
-_SHRINKING = 0.7
+SHRINKING = 0.7
 # A decline that keeps this share of its pace from the start of a window to its end is exponential.
 _KEPT_PACE = 0.9
 
@@ -43,7 +43,7 @@ class Window:
         points["window_start"], points["window_length"], points["weights"] = self.start, self.length, 0
         rows["value"][:, sizes.moving : sizes.integrated] = growth[...] = 0
         lows, highs, integrals, self.last = [], [], [growth[:, 0, INTEGRAL].copy()], self.first
-        totals = []
+        totals, attempts = [], points["attempts"].copy()
         for block in range(1, blocks + 1):
             rows["low"][:, watched] = rows["high"][:, watched] = self.last
             end = until if block == blocks else self.start + self.length * (block / blocks)
@@ -61,6 +61,8 @@ class Window:
         self.means = (
             rows["value"][:, sizes.moving : sizes.integrated] / (points["time"] - self.start)[:, None]
         )
+        #: Whether the steps were held back only by the blocks: the window is short beside every time scale.
+        self.is_brief = points["attempts"] - attempts <= 2 * blocks
         self.peak_counts = rows["peaks"][:, : sizes.variables] - self.peaks_before
         self.exponents = growth[..., TOTAL] / self.length[:, None]
         #: Whether each tangent grew alike in both halves of the window.
@@ -154,29 +156,8 @@ class Window:
     def rests(self, from_quarter: int) -> Mask:
         """Which variables stay within the noise from a quarter on, and do not creep."""
         control, late = self.ensemble.control, self.swing(3, 4)
-        is_done = (late <= _SHRINKING * self.swing(1, 2)) | (late <= control.tolerance)
+        is_done = (late <= SHRINKING * self.swing(1, 2)) | (late <= control.tolerance)
         return (self.swing(from_quarter) <= control.noise) & is_done
-
-    def is_driven(self, chosen: Mask, dies: Mask, is_seasonal: Mask) -> Mask:
-        """Which variables of the chosen points have a rate that lasts, and that no state within the noise
-        of theirs would cancel. They are not at rest, even if the window is too short to see them move.
-        """
-        ensemble, batch, rows = self.ensemble, self.ensemble.batch, self.ensemble.rows[:, : self.variables]
-        lasts = (np.abs(rows["slope"]) > _SHRINKING * np.abs(self.first_slopes)) | is_seasonal[:, None]
-        is_driven = lasts & ~dies & chosen[:, None]
-        if (some := is_driven.any(axis=1)).any():
-            state = np.where(dies, 0, ensemble.natural(rows["value"]))[some]
-            shifts = ensemble.control.noise * np.maximum(np.abs(state), ~batch.logged * rows["floor"][some])
-            shifts = np.eye(self.variables)[:, None] * shifts
-            given, time = batch.parameters[some], ensemble.points["time"][some]
-            rates, above, below = (
-                batch.system.rates_at(given, near, near, time)
-                for near in (state, state + shifts, state - shifts)
-            )
-            is_driven[some] &= np.abs(rates) > np.fmax(np.abs(above - rates), np.abs(below - rates)).sum(
-                axis=0
-            )
-        return is_driven
 
     @cached_property
     def is_steady(self) -> Mask:

@@ -62,3 +62,29 @@ def test_a_faint_cycle_round_a_large_mean():
     model = ode({"a": 1}, x=f"(x - 1)*{damping} - (y - 1)", y=f"(y - 1)*{damping} + (x - 1)")
     found = regimes(model, parameters={"a": [1e-4, 1e-3, 1e-2]}, initial={"x": "1 + a/2", "y": 1})
     np.testing.assert_allclose(found.period, 2 * np.pi, rtol=1e-3)
+
+
+@pytest.mark.parametrize("transient", [1e3, 1e7])
+def test_a_ratio_of_dying_variables(transient):
+    model = ode({"k": 1}, x="k*(x*(1 - x) - 3*x*y/(x + y))", y="k*(x*y/(x + y) - 0.5*y)")
+    found = regimes(model, parameters={"k": [1, 100]}, initial={"x": 0.5, "y": 0.5}, transient=transient)
+    assert meanings(found.regime) == ["extinct"] * 2
+    np.testing.assert_allclose(found.lyapunov, -0.5 * found.k, rtol=1e-6)
+
+
+def test_a_threshold_that_repels_slowly_is_no_equilibrium():
+    found = regimes(ode({"r": 1}, N="r*N*(N - 1)"), parameters={"r": [1e-9, 1e-6, 1, 1e6]}, initial={"N": 1})
+    assert meanings(found.regime) == ["undecided"] * 2 + ["unstable"] * 2
+
+
+def test_a_fall_towards_a_tiny_capacity_is_no_extinction():
+    model = ode({"r": 1, "K": 1}, x="r*x*(1 - x/K)/(1 + x/K)")
+    found = regimes(model, parameters={"r": [0.002, 1], "K": [1e-30, 1e-60]}, initial={"x": 1})
+    assert found.x_alive.all() and meanings(found.regime.sel(r=1)) == ["equilibrium"] * 2
+
+
+def test_an_orbit_that_underflows_onto_a_saddle_is_undecided():
+    # Negative variables are not integrated as logarithms.
+    rates = {u: f"{u}*(1 - {u}^2 - 0.8*{v}^2 - 2*{w}^2)" for u, v, w in ("xyz", "yzx", "zxy")}
+    found = regimes(ode(**rates), initial={"x": -0.6, "y": -0.3, "z": -0.1})
+    assert meanings(found.regime) == ["undecided"]

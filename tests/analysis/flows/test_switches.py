@@ -100,3 +100,10 @@ def test_a_late_switch_is_waited_for_or_named():
     found = regimes(model, parameters={"c": [10, 1500, 5000, 1e6]}, initial={"N": 1})
     assert meanings(found.regime) == ["extinct"] * 3 + ["undecided"]
     assert meanings(found.outcome)[3] == "forcing_still_to_come"
+
+
+@pytest.mark.parametrize("pulse", list(PULSES)[3:6])
+def test_no_bump_round_a_state_is_stepped_over(pulse):
+    model = ode({"c": 500, "w": 1}, x="1 - x/1000", N=f"-N*(1 - x/1000)*{pulse.replace('t -', 'x -')}/w")
+    found = orbit(model, parameters={"w": [1e-3, 0.1]}, initial={"x": 0, "N": 1}, record=1000)
+    np.testing.assert_allclose(found.N[..., -1], math.exp(-PULSES[pulse]), rtol=1e-4)
