@@ -18,15 +18,14 @@ from popflow.dynamics.flows.ensemble import Batch, Control, Ensemble
 from popflow.dynamics.flows.findings import Findings
 from popflow.dynamics.flows.forcing import find_forcing, last_change
 from popflow.dynamics.flows.history import Floats
-from popflow.dynamics.flows.layout import LOG_OF_ZERO
 from popflow.dynamics.flows.outcome import Outcome
 from popflow.dynamics.flows.rhythms import Rhythms, is_heteroclinic, read_rhythms
 from popflow.dynamics.flows.schedule import Plan
 from popflow.dynamics.flows.seasons import read_seasons
+from popflow.dynamics.flows.spectrum import Spectrum, judge_largest
 from popflow.dynamics.flows.window import Mask, Window
 from popflow.dynamics.peaks import MANY_PEAKS
 from popflow.dynamics.regime import Regime
-from popflow.equations import kernels
 
 #: The peaks that are remembered of each variable. A period may hold almost half as many.
 REMEMBERED_PEAKS = 256
@@ -40,9 +39,8 @@ _TURNS_TO_AVERAGE, _MOST_TURNS = 8, 1000
 _SPANS_PER_WINDOW = 4
 # In e-folds over the run: what is still neutral, what surely repels, and what rounding would have followed.
 _NEUTRAL, _REPELLING, _UNSHAKEN = 0.01, 3.0, 40.0
+# What is neutral in a window that is too brief to show anything else.
 _ROUNDING = 1e-13
-# The largest uncertainty of an exponent that is called zero, per interval between peaks.
-_RESOLUTION = 5e-3
 # A damped oscillation counts as an equilibrium at the end of the last window if its swing is below this.
 _SMALL_SWING = 0.01
 
@@ -52,10 +50,8 @@ def find_fates(batch: Batch, control: Control, plan: Plan) -> dict[str, NDArray[
     with np.errstate(all="ignore"):
         found = _Survey(batch, control, plan).run(np.full(len(batch.parameters), plan.trial_end))
         # A ratio such as N / (N + P) breaks down long after both have died. Earlier windows can show that.
-        breaks = np.isin(found["outcome"], (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL)) & (
-            found["duration"] > 0
-        )
-        if (some := np.flatnonzero(breaks)).size and plan.transient > 0:
+        breaks = np.isin(found["outcome"], (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL))
+        if (some := np.flatnonzero(breaks & (found["duration"] > 0))).size and plan.transient > 0:
             trial_ends = np.minimum(found["duration"][some] / _EARLIER, plan.trial_end)
             for name, values in _Survey(batch.of(some), control, plan).run(trial_ends).items():
                 found[name][some] = values
@@ -86,10 +82,8 @@ class _Survey:
         points["forcing_period"] = self.forcing.period * is_seasonal
         points["next_season"][is_seasonal] = 0
         self.is_open, self.is_premature = np.ones(count, bool), np.zeros(count, bool)
-        #: Variables that have underflowed, and logged ones whose tangents are held at 0 as they decline.
-        self.is_dropped = np.zeros(self.ensemble.units.shape, bool)
         self.log_largest = np.full((count, len(system.variables) + len(system.observables)), -np.inf)
-        self.findings = Findings(self.ensemble, plan.peaks)
+        self.spectrum, self.findings = Spectrum(self.ensemble), Findings(self.ensemble, plan.peaks)
 
     def run(self, trial_ends: Floats) -> dict[str, NDArray[Any]]:
         plan, ensemble, points = self.plan, self.ensemble, self.ensemble.points
@@ -120,76 +114,74 @@ class _Survey:
         return window
 
     def _judge(self, window: Window, chosen: Mask, is_early: bool, is_last: Mask) -> None:
-        points, forcing, logged = self.ensemble.points, self.forcing, self.ensemble.batch.logged
+        points, forcing, findings = self.ensemble.points, self.forcing, self.findings
         slowest = np.maximum(points["longest_delay"], points["forcing_period"])
         is_long = chosen & (window.length >= _SPANS_PER_WINDOW * slowest)
-        vanishes = self._vanishes(window, is_last) & is_long[:, None]
-        dies = vanishes[:, : window.variables]
-        moves = ~dies & ~np.where(is_last[:, None], window.rests(3), window.rests(0))
-        returns = would_return(window, is_long & ~moves.any(axis=1) & ~forcing.acts, dies)
-        dies &= ~returns
-        moves |= returns | is_driven(window, is_long & ~moves.any(axis=1), dies, forcing.is_seasonal)
-        is_at_rest = is_long & ~moves.any(axis=1)
-        uncertainty, sign = _judge_exponent(window)
+        vanishes, moves = self._sort_variables(window, is_long, is_last)
+        dies, is_at_rest = vanishes[:, : window.variables], is_long & ~moves.any(axis=1)
+        uncertainty, sign = judge_largest(window)
         rhythms = self._read_rhythms(window, moves, chosen, is_long, sign)
-        has_new_marker = self.findings.choose_marker(rhythms, chosen)
+        has_new_marker = findings.choose_marker(rhythms, chosen)
 
         is_regular = is_at_rest | rhythms.is_damped | (sign == EXPONENT_ZERO)
         exponents = np.where(is_regular[:, None], window.weighted_exponents, window.exponents)
-        dropped = dies | (window.declines & (is_long & ~forcing.has_trend & (not is_early))[:, None])
-        spectrum, has_changed, is_stale = self._drop_dying(window, exponents, dropped, chosen)
+        before, was_seen = self.spectrum.of(window, exponents), self.log_largest > -np.inf
+        declines = dies | (window.declines & (is_long & ~forcing.has_trend & (not is_early))[:, None])
+        has_reached_zero = (window.is_zero & was_seen)[:, : window.variables]
+        has_changed = self.spectrum.drop(window, chosen, declines, has_reached_zero)
+        is_stale = has_changed & ~self.spectrum.is_dropped.all(axis=1)
+        spectrum = np.where(is_stale[:, None], before, self.spectrum.of(window, exponents))
         error = np.maximum(uncertainty, np.abs(exponents - window.exponents)[:, 0])
-        self.findings.keep(window, chosen, spectrum, error, rhythms)
-        self.findings.keep_rest(window, is_at_rest)
+        findings.keep(window, chosen, spectrum, error, rhythms)
+        findings.keep_rest(window, is_at_rest)
 
         is_known = is_long & ~is_stale & ~self.is_premature
         growth = np.where(is_stale, np.nan, spectrum[:, 0] * points["time"])
         is_faint = (window.swing(3, 4) * ~dies < _SMALL_SWING).all(axis=1)
         is_fading = is_last & rhythms.is_damped & is_known & is_faint & (growth < 0) & ~forcing.is_seasonal
         settles = (is_at_rest | is_fading) & ~(growth > np.where(window.is_brief, _ROUNDING, _NEUTRAL))
-        vanishes = vanishes | (window.dwindles & settles[:, None])
-        regime = np.where(settles, Regime.EQUILIBRIUM, Regime.UNDECIDED)
-        regime[settles & vanishes[:, : window.variables].all(axis=1)] = Regime.EXTINCT
         repels = is_at_rest & (growth > np.where(is_last, _REPELLING, _UNSHAKEN))
         # An orbit that sticks to a saddle only because a variable has underflowed would truly leave it.
-        is_stuck = (
-            repels & self.is_dropped.any(axis=1, where=~logged) & (self.log_largest > -np.inf).all(axis=1)
-        )
+        is_stuck = repels & self.spectrum.has_underflowed.any(axis=1) & was_seen.all(axis=1)
+        vanishes = (vanishes | (window.dwindles & settles[:, None])) & ~is_stuck[:, None]
+        regime = np.where(settles, Regime.EQUILIBRIUM, Regime.UNDECIDED)
+        regime[settles & vanishes[:, : window.variables].all(axis=1)] = Regime.EXTINCT
         regime[repels & ~is_stuck] = Regime.UNSTABLE
-        vanishes[is_stuck] = False
-        may_skip = self._may_skip_transient(dies)
         if not is_early:
             is_lasting = is_known & (~has_new_marker | is_last) & self._is_aperiodic(window, rhythms, dies)
             # Forcing with two frequencies makes a torus to which all orbits contract.
-            is_torus = (sign == EXPONENT_ZERO) | (
-                (sign == EXPONENT_NEGATIVE) & forcing.is_quasiperiodic & is_last
-            )
+            is_driven_torus = (sign == EXPONENT_NEGATIVE) & forcing.is_quasiperiodic & is_last
+            is_torus = ((sign == EXPONENT_ZERO) | is_driven_torus) & rhythms.is_irregular
             regime[is_lasting & (sign == EXPONENT_POSITIVE)] = Regime.CHAOTIC
-            regime[is_lasting & is_torus & rhythms.is_irregular] = Regime.QUASIPERIODIC
-        self.is_open &= ~(is_known & (regime != Regime.UNDECIDED) & (may_skip | (not is_early)))
-        self.findings.regime[chosen], self.findings.alive[chosen] = regime[chosen], ~vanishes[chosen]
+            regime[is_lasting & is_torus] = Regime.QUASIPERIODIC
+        may_close = self._may_skip_transient(dies) | (not is_early)
+        self.is_open &= ~(is_known & may_close & (regime != Regime.UNDECIDED))
+        findings.regime[chosen], findings.alive[chosen] = regime[chosen], ~vanishes[chosen]
 
         # The largest exponent of a free cycle is 0, so one period shows that it has converged.
         is_simple = ~forcing.acts & (self.plan.exponents == 1)
         repeats = chosen & (rhythms.period > 0) & (~has_changed | is_last) & ~self.is_premature
-        repeats &= is_simple | may_skip | (not is_early)
-        if repeats.any():
+        if (repeats := repeats & (is_simple | may_close)).any():
             span = np.minimum(self.plan.record, window.length) if is_early else self.plan.record
             turns = np.where(is_simple, 1, (span / rhythms.period // 2 * 2).clip(1, _MOST_TURNS))
             # A new marker has no marks yet.
             self._follow_cycles(repeats, np.maximum(turns, 3 * has_new_marker), rhythms, is_early)
 
-    def _vanishes(self, window: Window, is_last: Mask) -> Mask:
-        """Which variables and observables tend to 0."""
+    def _sort_variables(self, window: Window, is_long: Mask, is_last: Mask) -> tuple[Mask, Mask]:
+        """Which variables and observables tend to 0, and which of the other variables are not at rest."""
         vanishes = window.vanishes(self.log_largest)
-        dies, fades = (
-            vanishes[:, : window.variables],
-            window.declines & window.dwindles[:, : window.variables],
-        )
+        dies = vanishes[:, : window.variables]
         # A slow decline counts at the end, unless another's is slowing down, and so may yet turn round.
-        dies |= fades & (is_last & ~(dies & window.slows).any(axis=1))[:, None]
-        # What a variable will do once it is common again is not known.
-        return vanishes & ~window.recovers(self.log_largest).any(axis=1, keepdims=True) | window.is_zero
+        is_final = is_last & ~(dies & window.slows).any(axis=1)
+        dies |= window.declines & window.dwindles[:, : window.variables] & is_final[:, None]
+        # What a variable will do to the others once it is common again is not known.
+        vanishes &= window.is_zero | ~window.recovers(self.log_largest).any(axis=1, keepdims=True)
+        vanishes &= is_long[:, None]
+        moves = ~dies & ~np.where(is_last[:, None], window.rests(3), window.rests(0))
+        returns = would_return(window, is_long & ~moves.any(axis=1) & ~self.forcing.acts, dies)
+        dies &= ~returns
+        driven = is_driven(window, is_long & ~moves.any(axis=1), dies, self.forcing.is_seasonal)
+        return vanishes, moves | returns | driven
 
     def _read_rhythms(
         self, window: Window, moves: Mask, chosen: Mask, is_long: Mask, sign: Floats
@@ -209,29 +201,6 @@ class _Survey:
         awaits_threshold = (dies & (rows["threshold"] > -np.inf)).any(axis=1)
         return (steps > _MANY_STEPS) & ~self.forcing.has_trend & ~awaits_threshold
 
-    def _drop_dying(
-        self, window: Window, exponents: Floats, dies: Mask, chosen: Mask
-    ) -> tuple[Floats, Mask, Mask]:
-        """The spectrum, where the set of dropped variables changed, and where that outdates the spectrum.
-
-        In logarithms a dying variable has the exponent 0, which would hide the others. So its tangent is
-        dropped, and its own rate of decline takes that place: exact in the limit, where it acts on nothing.
-        Any other variable that underflows may take its part of the tangents along, so these start afresh.
-        """
-        logged = self.ensemble.batch.logged
-        has_underflowed = (
-            window.is_zero[:, : window.variables] & (self.log_largest > -np.inf)[:, : len(logged)]
-        )
-        before, dropped = self._spectrum(window, exponents), np.where(logged, dies, has_underflowed)
-        has_changed = chosen & (self.is_dropped != dropped).any(axis=1)
-        self.is_dropped[has_changed] = dropped[has_changed]
-        # Sliding along a switch can wipe a tangent out, and what follows may not.
-        is_lost = chosen & np.isneginf(window.exponents).any(axis=1) & (self.ensemble.sizes.switches > 0)
-        if (has_changed | is_lost).any():
-            self.ensemble.restart_tangents(has_changed | is_lost, ~self.is_dropped)
-        is_stale = has_changed & ~(dropped & logged).all(axis=1)
-        return np.where(is_stale[:, None], before, self._spectrum(window, exponents)), has_changed, is_stale
-
     def _is_aperiodic(self, window: Window, rhythms: Rhythms, dies: Mask) -> Mask:
         """Whether a point oscillates steadily without a period."""
         points, forcing = self.ensemble.points, self.forcing
@@ -250,7 +219,7 @@ class _Survey:
         window = Window(self.ensemble, until, 2)
         # Whole periods give a real multiplier exactly. A complex pair turns the tangent, and needs averaging.
         is_exact = window.grows_evenly | (turns < _TURNS_TO_AVERAGE)[:, None]
-        spectrum = self._spectrum(window, np.where(is_exact, window.exponents, window.weighted_exponents))
+        spectrum = self.spectrum.of(window, np.where(is_exact, window.exponents, window.weighted_exponents))
         growth = spectrum[:, 0] * points["time"]
         chosen = chosen & self.ensemble.is_running
         if is_early:
@@ -263,24 +232,3 @@ class _Survey:
         self.findings.keep(window, chosen, spectrum, error, rhythms)
         self.findings.keep_cycle(chosen, is_unstable, rhythms)
         self.is_open &= ~chosen
-
-    def _spectrum(self, window: Window, exponents: Floats) -> Floats:
-        """The tangents' exponents with the rates at which dropped variables decline, in descending order."""
-        first, last = window.first[:, : window.variables], window.last[:, : window.variables]
-        is_dropped = self.is_dropped & self.ensemble.batch.logged
-        declines = np.where(
-            is_dropped & (last > LOG_OF_ZERO), (last - first) / window.length[:, None], -np.inf
-        )
-        exponents = np.where(is_dropped.all(axis=1, keepdims=True), -np.inf, exponents)
-        return -np.sort(-np.hstack([exponents, declines]), axis=1)[:, : self.plan.exponents]
-
-
-def _judge_exponent(window: Window) -> tuple[Floats, Floats]:
-    """The uncertainty of the largest exponent, and the verdict on its sign."""
-    resolution = _RESOLUTION * window.peak_counts.max(axis=1) / window.length
-    results = np.empty((3, len(resolution)))
-    growth = np.ascontiguousarray(window.block_growth)
-    kernels.load(["popflow.dynamics.flows.judging"]).judge_growth(
-        growth, window.block_length, resolution, results
-    )
-    return results[1], results[2]
