@@ -20,7 +20,7 @@ class _Seconds(NamedTuple):
 _ENGINES = {
     "map": _Seconds(4, 6, 0.004),
     "lattice": _Seconds(6, 4.5, 0.003),
-    "flow": _Seconds(20, 1, 0.004),
+    "flow": _Seconds(20, 1, 0.005),
     "taxis": _Seconds(10, 0.5, 0.003),
     "bifurcations": _Seconds(2.5, 0.8, 0.002),
 }

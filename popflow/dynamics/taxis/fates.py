@@ -36,7 +36,7 @@ _NEAR_REST, _ROUNDING = 1e-4, 1e-11
 # As a share of its start, a density at which a species is rare.
 _TRACE = 1e-9
 # A swing below this share of its mean gets shorter steps, as if it were that wide.
-_NARROW_SWING = 0.1
+_NARROW_SWING, _FINEST_TOLERANCE = 0.1, 1e-13
 
 
 @dataclass(frozen=True)
@@ -77,12 +77,6 @@ def find_fate(run: Run, schedule: Schedule) -> Fate:
         return Fate(
             regime, spectrum, math.nan, unknown, unknown, unknown, spread, np.zeros(len(unknown), bool)
         )
-
-
-def _attracts(beat: Beat, growth: float) -> bool:
-    """A torus too comes close to repeating now and then, so a cycle seen only a few times must contract."""
-    is_often_seen = beat.peaks >= _MANY_PERIODS * beat.peaks_per_period
-    return growth <= (_NO_GROWTH if is_often_seen else _CLEAR_CONTRACTION)
 
 
 class _Search:
@@ -135,7 +129,8 @@ class _Search:
     def _tighten(self, since: float, beat: Beat) -> None:
         """The solver's error in a mean would make a narrow swing look irregular, or like a longer cycle."""
         if beat.peaks >= 4 and beat.rhythm != Rhythm.DAMPED and beat.peaks_per_period != 1:
-            wanted = self.run.control.tolerance * self.history.signals(since)[1].max() / _NARROW_SWING
+            swing = self.history.signals(since)[1].max(initial=0.0)
+            wanted = max(self.run.control.tolerance * swing / _NARROW_SWING, _FINEST_TOLERANCE)
             if wanted < 0.1 * self.run.mean_tolerance:
                 self.run.tighten(wanted)
                 self.tightened = self.run.time
@@ -232,11 +227,19 @@ class _Search:
             repels = growth[1] > _CONVINCING_GROWTH and run.time >= schedule.horizon
             if history.meets_jump(start):
                 repels, growth[1] = False, 0.0
-            if repels or _attracts(latest, growth[1]):
+            if repels or self._attracts(latest, growth[1]):
                 rates = growth / (run.time - start)
                 regime = Regime.UNSTABLE if repels else Regime.PERIODIC
                 return self._fate(regime, start, self._sorted(rates), abs(rates[0]), latest)
             beat, periods = latest, 2 * periods
+
+    def _attracts(self, beat: Beat, growth: float) -> bool:
+        """A torus comes close to repeating now and then, and a slow species may yet change a cycle. So one
+        that is seen only a few times, or beside a species that creeps, must contract.
+        """
+        is_often_seen = beat.peaks >= _MANY_PERIODS * beat.peaks_per_period
+        may_be_neutral = is_often_seen and not self.history.creeps(_RECENT * self.run.time)
+        return growth <= (_NO_GROWTH if may_be_neutral else _CLEAR_CONTRACTION)
 
     def _last_periods(self, beat: Beat) -> Fate | None:
         """A cycle that there is no time left to follow is judged by the time just gone."""
@@ -246,7 +249,7 @@ class _Search:
             return None
         rows = self.history.since(run.time - span)
         rates = np.array([signals.growth_rate(rows[:, 0], logs, 0.0)[0] for logs in rows[:, run.growths].T])
-        if not _attracts(beat, rates[1] * span):
+        if not self._attracts(beat, rates[1] * span):
             return None
         return self._fate(Regime.PERIODIC, run.time - span, self._sorted(rates), abs(rates[0]), beat)
 

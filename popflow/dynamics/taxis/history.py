@@ -96,6 +96,13 @@ class History:
             changes = np.maximum(changes, np.ptp(rows[:, self.run.spreads], axis=0))
         return float((changes[~dying] / means[~dying]).max(initial=0.0))
 
+    def creeps(self, since: float) -> bool:
+        """Whether a living species' mean moves one way only, by more than rounding."""
+        means = self.since(since)[:, self._species]
+        change = np.abs(means[-1] - means[0])
+        moves = (change > 10 * _RISE_BY_ROUNDING * means[-1]) & ~self.dying(since)
+        return bool((moves & (np.abs(np.diff(means, axis=0)).sum(axis=0) < 1.1 * change)).any())
+
     def _is_coasting(self, dying: np.ndarray) -> bool:
         """Once its stimulus dies, only viscosity and friction stop a velocity, which may take for ever."""
         return bool(dying.any()) and self.run.system.fields > self.run.system.species
@@ -141,8 +148,11 @@ def _beat_of(times: Floats, values: Floats, tolerance: float) -> Beat:
     when, heights, depths = signals.peaks(times, values)
     if len(when) < 2:
         return Beat(Rhythm.UNSETTLED, 0, 0.0, 0)
-    rises = signals.rise_times(times, values, when, (heights + depths) / 2)
-    rhythm, count, period = _find_rhythm()(rises, heights, depths, tolerance)
+    # Peaks are timed only once their heights repeat.
+    rhythm, count, period = _find_rhythm()(np.arange(len(when), dtype=float), heights, depths, tolerance)
+    if rhythm == Rhythm.CYCLE:
+        rises = signals.rise_times(times, values, when, (heights + depths) / 2)
+        rhythm, count, period = _find_rhythm()(rises, heights, depths, tolerance)
     return Beat(Rhythm(rhythm), count, period, len(when))
 
 

@@ -113,6 +113,12 @@ def test_every_species_must_repeat():
     assert found.period[0] == pytest.approx(6 * np.pi, rel=1e-5)
 
 
+def test_a_cycle_beside_a_species_that_creeps_is_not_yet_the_long_run():
+    equations = {"u": "1 - 4 * u + u^2 * v", "v": "3 * u - u^2 * v", "b": "r * b * (1 - b)"}
+    found = mixed(equations, {"u": 1.5, "v": 3, "b": 0.1}, {"r": [1e-11, 1e-8, 1]})
+    assert meanings(found.regime) == ["undecided", "undecided", "periodic"]
+
+
 def test_an_instability_beyond_the_last_mode_is_no_equilibrium():
     start = {"u": "1 + 0.01 * cos(pi * x / length)", "v": 0.9}
     found = regimes("schnakenberg", parameters={"d": [5, 20]}, initial=start, space={"length": 1000})
