@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -60,7 +61,8 @@ class History:
     def since(self, time: float) -> Floats:
         """The rows from the last step at or before `time`."""
         rows = self._rows[: self._count]
-        return rows[max(np.searchsorted(rows[:, 0], time, side="right") - 1, 0) :]
+        # NumPy's search would copy the whole column first.
+        return rows[max(bisect.bisect_right(rows[:, 0], time) - 1, 0) :]
 
     def dying(self, since: float) -> np.ndarray:
         """For each species, whether it is gone, or all but gone and still falling."""

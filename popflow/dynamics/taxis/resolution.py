@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -61,6 +61,7 @@ def _relative_amplitudes(coefficients: Floats) -> Floats:
     return np.abs(coefficients) / np.maximum(sizes, 1e-300)
 
 
+@lru_cache(maxsize=64)
 def resolve_start(profile: Profile, ladder: Ladder, tolerance: float) -> Floats:
     """The coefficients of a species' start, on the first rung that resolves it.
 

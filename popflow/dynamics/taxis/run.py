@@ -154,7 +154,9 @@ class Run:
         rows, columns = self._space.basis.shape
         self.finest = max(self.finest[0], rows), max(self.finest[1], columns)
         self.least_density = min(self.least_density, self._space.lowest[0])
-        self._greatest = np.vstack([trace[:, 1 : 1 + self.system.species], self._greatest]).max(axis=0)
+        self._greatest = np.maximum(
+            self._greatest, [means.max(initial=0.0) for means in trace.T[1 : 1 + self.system.species]]
+        )
         for weights in self.system.conserved:
             changes = ((trace[:, 1 : 1 + len(weights)] - self._first_means) * weights).sum(axis=1)
             if mass := np.abs(weights * self._first_means).sum():

@@ -103,8 +103,10 @@ class System:
 
     def profiles(self, cells: Shape) -> Floats:
         """What the reactions and observables know of the position, as [profile, y, x]."""
+        if not self.kinetics.profiles:
+            return np.empty((0, *cells))
         profiles = [Profile.of(formula, self._values, self.edges) for formula in self.kinetics.profiles]
-        return np.array([on_cells(profile, cells) for profile in profiles]).reshape(-1, *cells)
+        return np.array([on_cells(profile, cells) for profile in profiles])
 
     def evaluate(self, formulas: Iterable[Expression], densities: Floats, profiles: Floats) -> Floats:
         """Each formula, where the species and the profiles have the values along their first axes."""
