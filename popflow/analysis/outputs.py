@@ -6,15 +6,18 @@ from collections.abc import Iterable
 
 from popflow.dynamics.maps.outcome import Outcome
 from popflow.dynamics.regime import Regime
+from popflow.spec.model import Model
 from popflow.spec.output import Coordinate, Output
 
 REGIME = Output("dynamical regime", "int8", flags=Regime, excluded=Regime.EXCLUDED)
 
 
-def stepped_outputs(names: Iterable[str], exponents: int | None = None) -> dict[str, Output]:
-    """The variables of `regimes` for a map or a lattice."""
-    outcome = Output("how the run ended", "int8", flags=Outcome, excluded=Outcome.EXCLUDED)
-    return regime_outputs(names, discrete=True, exponents=exponents) | {"outcome": outcome}
+def stepped_outputs(model: Model, exponents: int | None = None) -> dict[str, Output]:
+    """The variables of `regimes` for a map or a lattice. A parameter named `outcome` keeps that name."""
+    outputs = regime_outputs(model.reported, discrete=True, exponents=exponents)
+    if "outcome" not in model.parameters:
+        outputs["outcome"] = Output("how the run ended", "int8", flags=Outcome, excluded=Outcome.EXCLUDED)
+    return outputs
 
 
 def regime_outputs(

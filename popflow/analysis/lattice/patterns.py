@@ -76,7 +76,7 @@ class LatticePatterns(LatticeFates):
             "solitary": Output("whether the site is solitary", "bool", dims),
             "coherence": Output("local coherence", "float32", dims),
         }
-        per_run = _RUN_OUTPUTS | stepped_outputs(self.model.reported)
+        per_run = _RUN_OUTPUTS | stepped_outputs(self.model)
         return per_run | (per_site if self.keep_sites else {})
 
     def cost(self) -> float:

@@ -65,7 +65,7 @@ class LatticeRegimes(LatticeFates):
     """How many Lyapunov exponents to store in `spectrum`, from the largest."""
 
     def outputs(self) -> dict[str, Output]:
-        return stepped_outputs(self.model.reported, self.exponents)
+        return stepped_outputs(self.model, self.exponents)
 
     def coordinates(self) -> dict[str, Coordinate]:
         return exponent_coordinates(self.exponents)

@@ -55,7 +55,7 @@ class MapRegimes(MapScan, Settling):
         return 256 * super().batch()
 
     def outputs(self) -> dict[str, Output]:
-        return stepped_outputs(self.model.reported, self.exponents)
+        return stepped_outputs(self.model, self.exponents)
 
     def coordinates(self) -> dict[str, Coordinate]:
         return exponent_coordinates(self.exponents)
