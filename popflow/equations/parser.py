@@ -82,10 +82,6 @@ def parse(text: str) -> Expression:
     if cause := raised_point(text):
         raise ExpressionError(cause)
     text = typed_signs(text)
-    if assigned := re.fullmatch(rf"\s*{NAME}\s*<-\s+(.+)", text):
-        raise ExpressionError(
-            f"'<-' assigns in R; write only the right-hand side, {assigned[1]}, or '< -' to compare"
-        )
     try:
         tree = _Parser(text).whole()
     except ExpressionError:

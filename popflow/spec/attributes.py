@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from popflow.equations.expression import Expression
+from popflow.spec.axis_notations import is_difference
 from popflow.spec.scan import Scan
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def reread(settings: Mapping[str, Any], like: Scan) -> Scan | None:
     They are read as a study file is, so newer keys get their defaults and formulas today's spelling.
     """
     try:
+        settings = _bracketed(settings)
         given = dict(settings["parameters"])
         defaults = {name: like.model.parameters.get(name, 1.0) for name in given}
         for case in settings.get("cases", [])[:1]:
@@ -43,6 +45,15 @@ def reread(settings: Mapping[str, Any], like: Scan) -> Scan | None:
     except (ValueError, KeyError, TypeError):
         return None
     return scan if scan.analysis == like.analysis else None
+
+
+def _bracketed(stored: Any) -> Any:
+    """A store of the first release has the formula (1 - 3) without its brackets."""
+    if isinstance(stored, Mapping):
+        return {key: _bracketed(entry) for key, entry in stored.items()}
+    if isinstance(stored, list):
+        return list(map(_bracketed, stored))
+    return f"({stored})" if isinstance(stored, str) and is_difference(stored) else stored
 
 
 def describing(scan: Scan) -> dict[str, Any]:

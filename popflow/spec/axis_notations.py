@@ -11,6 +11,8 @@ from popflow.equations.parser import parse
 
 _SUGGESTED_POINTS = 101
 _LONGEST_TEXT = 1000
+# As in -1 - 1e-6, which is a value just below -1.
+_SMALL_SHIFT = 0.02
 _CALL = re.compile(r"(?:\w+\.)?(\w*)\s*\((.*)\)")
 _SPAN = re.compile(r"(?:from\s)?(.+?)(?:\.{2,3}|…|\sto\s|~|—|(?<=\S)-{2,3}(?=\S))(.+)")
 _COUNTED = ("linspace", "logspace", "geomspace", "LinRange")
@@ -55,6 +57,19 @@ def values_meant(text: str, in_list: bool = False) -> Span | list[str] | None:
     return (_list(text, in_list) if in_list or span else None) or span
 
 
+def is_difference(text: str) -> bool:
+    """Whether `text` is a formula, such as `1 - 3`, that is taken for a span unless it is in brackets."""
+    try:
+        return (tree := parse(text)).is_constant and _difference(text, tree) is not None
+    except ExpressionError:
+        return False
+
+
+def or_subtract(text: str) -> str:
+    """The start of a message's advice for one who meant `text` as a difference, or ''."""
+    return f"to subtract, write ({text}); otherwise " if is_difference(text) else ""
+
+
 def stepped(start: float, stop: float, step: float, *, includes_stop: bool = True) -> Span:
     """The values from `start` in steps of `step`, as far as `stop`."""
     steps = (stop - start) / step
@@ -71,7 +86,7 @@ def _value(text: str) -> float:
 
 def _difference(text: str, tree: Expression) -> Span | None:
     """A dash that may be a range's. Nobody writes -2 as 1 - 3, but 1 - 0.3 is a way to write 0.7."""
-    if not (isinstance(tree, Call) and tree.function == "-") or re.fullmatch(r"\([^()]*\)|.*\s−\s.*", text):
+    if not (isinstance(tree, Call) and tree.function == "-") or re.fullmatch(r"\(.*\)|.*\s−\s.*", text):
         return None
     left, right = tree.arguments
     if left.precedence <= tree.precedence:
@@ -79,6 +94,8 @@ def _difference(text: str, tree: Expression) -> Span | None:
     start, stop = float(left.evaluate({})), float(right.evaluate({}))
     if re.search(r"[0-9]--[0-9.]", text) and start > stop:
         return Span(start, -stop)
+    if 0 < stop < -start * _SMALL_SHIFT and " - " in text:
+        return None
     are_plain, has_en_dash = _is_plain(left) and _is_plain(right), re.search(r"[0-9]–[0-9.]", text)
     is_range = (are_plain or has_en_dash or start == 0) if start < stop else (are_plain and has_en_dash)
     return Span(start, stop) if is_range else None

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from popflow.equations.expression import Expression
-from popflow.spec.axis_notations import Span, values_meant
+from popflow.spec.axis_notations import Span, or_subtract, values_meant
 from popflow.spec.base import Spec, SpecError
 from popflow.spec.layout import Layout
 from popflow.spec.model import check_formula
@@ -29,9 +29,8 @@ class Expectation(Spec):
     @classmethod
     def _is_no_range(cls, given: Any) -> Any:
         if isinstance(given, str) and isinstance(span := values_meant(given), Span):
-            raise SpecError(
-                f"'{given}' reads as several values; write `range: [{span.start:.12g}, {span.stop:.12g}]`"
-            )
+            advice = f"{or_subtract(given)}write `range: [{span.start:.12g}, {span.stop:.12g}]`"
+            raise SpecError(f"'{given}' reads as several values; {advice}")
         return given
 
     @model_validator(mode="after")

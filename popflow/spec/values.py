@@ -27,7 +27,7 @@ from pydantic import (
 from popflow.equations import expression
 from popflow.equations.expression import Expression
 from popflow.equations.parser import TAKEN_NAMES, is_name, parse
-from popflow.spec.axis_notations import axis_meant, stepped
+from popflow.spec.axis_notations import axis_meant, or_subtract, stepped
 from popflow.spec.base import Spec, SpecError
 
 MAX_AXIS_POINTS = 10_000_000
@@ -46,7 +46,7 @@ def _refuse_several(given: object, *, takes_axis: bool = False, in_list: bool = 
     """Refuse text such as `1-3` or `0:0.1:1`, and show the axis that it stands for."""
     if isinstance(given, str) and (axis := axis_meant(given, in_list)):
         advice = "write the axis as" if takes_axis else "one goes here, and a scan's axis is written"
-        raise SpecError(f"{describe(given)} reads as several values; {advice} {axis}")
+        raise SpecError(f"{describe(given)} reads as several values; {or_subtract(given)}{advice} {axis}")
 
 
 def to_expression(given: object) -> Expression:

@@ -130,7 +130,9 @@ def _assignment(key: str, text: Any, scope: Scope) -> str | None:
     left, sign, right = (part.strip() for part in match.groups())
     is_other = left != key and left in scope.names
     if is_other or key not in (left, _variable_in(left, _RATE + _NEXT_VALUE + _EITHER)):
-        return None
+        is_arrow = sign == "<-" and re.fullmatch(NAME, left) and match[3][0].isspace()
+        advice = f"write only the right-hand side, {right}, or '< -' to compare"
+        return f"'<-' assigns in R; {advice}" if is_arrow else None
     if sign in ("==", "<-") and left == key and _is_logic(text, scope):
         return None
     comparison = f"; to compare, put it in brackets: ({text})" if sign == "==" and left == key else ""

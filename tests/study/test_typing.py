@@ -82,6 +82,7 @@ def test_a_raised_dot_between_digits_may_be_a_decimal_point(refusal, place, type
     [
         *[(text, 0.7) for text in ("1 - 0.3", "1-0.3", "1 -0.3", "1 – 0.3", "1−0.3", "7·10^-1", "7·10⁻¹")],
         *[(text, -2) for text in ("(1 - 3)", "1 − 3", "1-sqrt(9)", "1 - 6/2", "-1 - 2 + 1")],
+        *[("(1) - (3)", -2), ("-0.5 - 1e-6", -0.500001), ("-1 - 0.01", -1.01)],
         *[(text, 3) for text in ("1.5·2", "2·1.5", "1 · 3", "1e-1·30", "1·1·3", "1²·3", "1 - -2", "𝟑")],
     ],
 )
@@ -126,6 +127,31 @@ def test_the_advice_for_an_axis_gives_the_values_meant(read, refusal, place, typ
     advised = re.search(r"(\{[^{]*\}|\[[^[]*\])$", refusal(**{place: typed}))[0]
     (axis,) = read(**{place: advised}).scans["run"].axes()
     assert np.allclose(axis.values, values)
+
+
+@pytest.mark.parametrize("place", ["r", "start", "rate", "value"])
+def test_a_difference_that_is_taken_for_a_range_is_shown_in_brackets(read, refusal, place):
+    assert "to subtract, write (0.2 - 0.5);" in refusal(**{place: "0.2 - 0.5"})
+    read(**{place: "(0.2 - 0.5)"})
+
+
+def test_a_store_that_holds_a_difference_without_its_brackets_is_still_recognised(read):
+    scan = read(start="(0.2 - 0.5)", rate="(1 - 3)").scans["run"]
+    stored = resolved(scan)
+    stored["initial"]["x"], stored["model"]["equations"]["x"] = "0.2 - 0.5", "1 - 3"
+    assert of_scan(reread(stored, scan)) == of_scan(scan)
+
+
+def test_an_arrow_compares_where_nothing_can_be_assigned(read, refusal):
+    assert read(quantity="x <- 0.5").checks["stays"].quantity == parse("x < -0.5")
+    assert "assigns in R" in refusal(rate="K <- r*x")
+
+
+def test_a_parameter_keeps_the_name_of_an_output_that_came_later():
+    model = {"kind": "map", "equations": {"x": "outcome * x * (1 - x)"}, "parameters": {"outcome": 2}}
+    scan = {"model": model, "analysis": "regimes", "parameters": {"outcome": [2, 2.5]}, "initial": {"x": 0.3}}
+    data = popflow.compute({"scans": {"s": scan}}, "s")
+    assert np.allclose(data.x_mean, 1 - 1 / data.outcome)
 
 
 X = np.array([-1.7, -0.2, 0.3, 0.9, 2.6])
