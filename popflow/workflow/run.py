@@ -6,6 +6,7 @@ import atexit
 import gc
 import json
 import os
+import signal
 import sys
 import threading
 from collections.abc import Iterable
@@ -95,6 +96,7 @@ class Run:
 
     def start(self) -> None:
         """Under another executor, each job has a node to itself and shares nothing."""
+        _explain_sigterm()
         if self.workflow.local_exec:
             cores, results = self.workflow.cores, Path(self.request.results)
             self.resources.enter_context(services.started(self.plans, self.cluster, cores, results))
@@ -114,6 +116,21 @@ class Run:
 
     def steps(self, stage: str) -> list[tuple[Plan, Step]]:
         return [(plan, step) for plan in self.plans for step in plan.steps if step.stage == stage]
+
+
+def _explain_sigterm() -> None:
+    """On SIGTERM Snakemake finishes the running jobs and fails, and when it is quiet gives no reason."""
+    stop = signal.getsignal(signal.SIGTERM)
+
+    def explain(number: int, frame: Any) -> None:
+        # A handler may interrupt a print, whose buffer cannot be entered twice.
+        os.write(
+            2, b"popflow: got SIGTERM; the running jobs will finish, and the same command does the rest\n"
+        )
+        stop(number, frame)  # type: ignore[misc, operator]
+
+    if callable(stop) and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, explain)
 
 
 def _align_stamps(plan: Plan) -> None:

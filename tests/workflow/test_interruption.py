@@ -97,6 +97,13 @@ def test_killing_snakemake_or_the_scheduler_ends_the_run_in_a_few_lines(running,
     assert any("the same command carries on" in line for line in said)
 
 
+def test_sigterm_to_snakemake_alone_is_named_as_the_cause(running, tmp_path):
+    after_tiles(1, tmp_path)
+    descendants(running, "snakemake")[0].terminate()
+    said = running.communicate()[0]
+    assert running.returncode == 1 and "got SIGTERM" in said and "Traceback" not in said, said
+
+
 def test_a_local_run_listens_on_loopback_survives_a_worker_and_makes_a_second_run_wait(
     expected, running, tmp_path
 ):
