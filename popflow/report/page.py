@@ -23,7 +23,7 @@ from popflow.spec.attributes import resolved
 from popflow.spec.layout import Layout
 from popflow.spec.model import Model
 from popflow.study.loading import Study
-from popflow.study.outdated import explaining_what_is_lacking
+from popflow.study.outdated import explaining_what_is_lacking, undrawable
 
 
 def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,11 +36,12 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
     ]
     write_atomically(folder / "checks.csv", table.as_csv(rows))
 
+    missing = undrawable(study.figures, states)
     summary = {
         "title": study.title,
         "description": study.description,
         "is_draft": bool(study.drafted),
-        "figures": list(study.figures),
+        "figures": [name for name in study.figures if name not in missing],
         "scans": len(study.scans),
         **table.counts(rows),
         "failures": [_failure(row) for row in rows if row["status"] == "failed"],
@@ -53,7 +54,8 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
         models=_models(study),
         rows=rows,
         scans=scans,
-        readouts=readouts,
+        readouts={name: panels for name, panels in readouts.items() if name not in missing},
+        missing=missing,
     )
     write_atomically(folder / "index.html", page)
     return summary

@@ -76,6 +76,11 @@ class ScanState:
         """Whether the result is kept, and `refresh` would compute it again."""
         return self.kept is not None and self._is_outdated(self.kept)
 
+    @property
+    def lacking(self) -> list[str]:
+        """The variables of this release that the kept store does not have."""
+        return self._lacking(self.kept) if self.kept else []
+
     def _lacking(self, journal: Journal) -> list[str]:
         declared = self.scan.outputs() | self.scan.summary_outputs()
         return [name for name in declared if name not in journal.header["arrays"]]
@@ -90,7 +95,7 @@ class ScanState:
         """A hash of what the final store holds once it is up to date."""
         if self.kept is None:
             return fingerprint.hash_of(self.fingerprint, self.scan.method_version, [])
-        return fingerprint.hash_of(self.fingerprint, self.kept.method, self._lacking(self.kept))
+        return fingerprint.hash_of(self.fingerprint, self.kept.method, self.lacking)
 
     @property
     def notice(self) -> str | None:
@@ -107,7 +112,7 @@ class ScanState:
             if made < now
             else "an older popflow made it"
         )
-        lacking = self._lacking(self.kept)
+        lacking = self.lacking
         without = f" without {', '.join(lacking[:4])}{' and more' * (len(lacking) > 4)}" if lacking else ""
         return f"kept, though {by}{without}; `popflow run --refresh` computes it again"
 

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from popflow.errors import PopflowError, StudyError
 from popflow.spec.attributes import FIRST_METHOD, METHOD_ATTRIBUTE
 from popflow.spec.base import SpecError
+from popflow.spec.layout import Layout
 from popflow.study import registry
 
 if TYPE_CHECKING:
     import xarray
+
+    from popflow.figures.figure import Figure
+    from popflow.scan.state import ScanState
 
 
 @contextmanager
@@ -28,6 +33,34 @@ def explaining_what_is_lacking(notices: Mapping[str, str]) -> Iterator[None]:
             raise
         stores = ". ".join(f"{name}.zarr is {notice}" for name, notice in notices.items())
         raise PopflowError(f"it needs a variable or a category that its store lacks. {stores}") from error
+
+
+def undrawable(figures: Mapping[str, Figure], states: Mapping[str, ScanState]) -> dict[str, str]:
+    """The figures that need a variable which a kept store lacks, each with the reason."""
+    layouts = {}
+    for name, state in states.items():
+        if lacking := state.lacking:
+            whole = Layout.of(state.scan)
+            layouts[name] = replace(
+                whole, variables={k: v for k, v in whole.variables.items() if k not in lacking}
+            )
+    reasons = {}
+    for name, figure in figures.items():
+        try:
+            check_layers(
+                figure, layouts, {scan: str(states[scan].notice) for scan in figure.scans if scan in layouts}
+            )
+        except PopflowError as error:
+            reasons[name] = str(error)
+    return reasons
+
+
+def check_layers(figure: Figure, layouts: Mapping[str, Layout], notices: Mapping[str, str]) -> None:
+    """Refuse a figure that asks one of the older stores in `notices` for what its layout lacks."""
+    with explaining_what_is_lacking(notices):
+        for panel in figure.panels:
+            for layer in (layer for layer in (panel, *panel.over) if layer.scan in notices):
+                layer.check_against(layouts[layer.scan], beneath=None if layer is panel else panel)
 
 
 @contextmanager

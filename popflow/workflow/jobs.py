@@ -111,17 +111,14 @@ class Job:
         from popflow.scan.store import open_dataset
         from popflow.spec.layout import Layout
         from popflow.study.loading import build_figure
-        from popflow.study.outdated import explaining_what_is_lacking
+        from popflow.study.outdated import check_layers, explaining_what_is_lacking
 
         figure = build_figure(self.document(), self.name)
         datasets = {scan: open_dataset(self.folder.path / f"{scan}.zarr") for scan in figure.scans}
         stem = self.folder.figure(self.name)
         outdated = {scan: notice for scan, notice in self.snapshot["outdated"].items() if scan in datasets}
+        check_layers(figure, {scan: Layout.of_dataset(datasets[scan]) for scan in outdated}, outdated)
         with explaining_what_is_lacking(outdated):
-            for panel in figure.panels:
-                for layer in (layer for layer in (panel, *panel.over) if layer.scan in outdated):
-                    layout = Layout.of_dataset(datasets[layer.scan])
-                    layer.check_against(layout, beneath=None if layer is panel else panel)
             panels = render(figure, datasets, stem, lambda warning: self.say(f"warning: {warning}"))
             write_note(self.folder.readouts(self.name), panels=panels)
         self.say(f"drawn in {self.elapsed}")

@@ -14,6 +14,7 @@ from popflow.scan.progress import size
 from popflow.scan.shelf import Shelf
 from popflow.scan.state import ScanState
 from popflow.study.loading import Study
+from popflow.study.outdated import undrawable
 from popflow.workflow.folder import StudyFolder
 
 _REPORT_TEMPLATES = Path(__file__).parents[1] / "report" / "templates"
@@ -114,7 +115,11 @@ class Plan:
 
     def _report(self) -> Step:
         study = self.study
+        # Such a figure fails on its own, and the report says why in its place.
+        missing = undrawable(study.figures, self.states)
+        figures = [step for name, step in self.figures.items() if name not in missing]
         settings = [
+            missing,
             study.title,
             study.description,
             sorted(study.drafted),
@@ -125,9 +130,7 @@ class Plan:
             [path.read_text(encoding="utf-8") for path in sorted(_REPORT_TEMPLATES.iterdir())],
         ]
         files = self.folder.path / "index.html", self.folder.path / "checks.csv"
-        return self._derived(
-            "report", "report", settings, (*self.scans.values(), *self.figures.values()), files
-        )
+        return self._derived("report", "report", settings, (*self.scans.values(), *figures), files)
 
     def _derived(
         self, stage: str, name: str, settings: object, needs: tuple[Step, ...], files: tuple[Path, ...]

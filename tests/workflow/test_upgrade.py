@@ -1,7 +1,6 @@
 """A results folder that the first release wrote, in the hands of this one."""
 
 import csv
-import json
 import re
 import shutil
 import tarfile
@@ -121,25 +120,24 @@ def test_a_run_keeps_every_store_and_says_which_are_by_an_older_method(tmp_path)
 
 def test_what_an_old_store_lacks_points_to_the_refresh_that_brings_it(tmp_path):
     folder = unpacked(tmp_path)
-    # As if the release had not had this output.
     store = folder / "map_regimes.zarr"
-    root = json.loads((store / "zarr.json").read_bytes())
-    del root["consolidated_metadata"]["metadata"]["x_mean"]
-    (store / "zarr.json").write_text(json.dumps(root), encoding="utf-8")
-    figure = {"plot": "scalar_map", "scan": "map_regimes", "variable": "x_mean", "dpi": 30}
-    check = {"scan": "map_regimes", "select": {"r": 2.5}, "quantity": "x_mean", "value": 0.6}
-    check |= {"tolerance": 1e-9, "source": "the fixed point is 1 - 1 / r"}
+    figure = {"plot": "scalar_map", "scan": "map_regimes", "variable": "outcome", "dpi": 30}
+    check = {"scan": "map_regimes", "select": {"r": 2.5}, "quantity": "outcome", "value": "completed"}
+    check |= {"source": "the orbit is bounded"}
 
     study = save(
         tmp_path / "study.yaml",
-        only("map_regimes", figures={"f": figure}, checks={"mean": check}),
+        only("map_regimes", figures={"f": figure}, checks={"whole": check}),
     )
 
-    with pytest.raises(library.StudyError, match=r"(?s)x_mean.*--refresh"):
-        library.plot(store, "scalar_map", variable="x_mean")
+    with pytest.raises(library.StudyError, match=r"(?s)outcome.*--refresh"):
+        library.plot(store, "scalar_map", variable="outcome")
     (failure,) = write_report(load(study), folder, {})["failures"]
-    assert failure.startswith("mean: ") and "--refresh" in failure
+    assert failure.startswith("whole: ") and "--refresh" in failure
+    (folder / "index.html").unlink()
     assert re.search("figure f: .*--refresh", popflow("run", study, cwd=tmp_path, status=1))
+    page = (folder / "index.html").read_text(encoding="utf-8")
+    assert re.search("<b>f</b> is not drawn: .*--refresh", page) and "<img" not in page
 
     printed = popflow("run", study, "--refresh", cwd=tmp_path).splitlines()
     assert printed[-1] == "12 points computed, 0 reused" and "--refresh" not in "".join(printed)
