@@ -67,7 +67,8 @@ def evidence(check: Check, dataset: xarray.Dataset) -> Evidence:
     doubtful, excluded = _without_verdict(check, read, dataset)
     # A comparison with a missing number is false, and so would pass for an answer.
     gaps = {Call("!=", (Name(name), Name(name))) for name in read}
-    missing = _joined("and", gaps) if gaps and gaps.isdisjoint(check.quantity.walk()) else Number(0)
+    asks_for_gaps = any(node in gaps for formula in (check.quantity, *conditions) for node in formula.walk())
+    missing = _joined("and", gaps) if gaps and not asks_for_gaps else Number(0)
     formulas = [_joined("and", domain), _joined("and", conditions), doubtful, excluded, missing]
     counts = np.zeros(4, int)
     for block in values_of(formulas, dataset):

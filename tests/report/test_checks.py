@@ -193,3 +193,7 @@ def test_a_users_text_stays_text_in_the_csv(dataset):
     (row,) = csv.DictReader(io.StringIO(content.decode("utf-8-sig")))
     assert (row["statement"], row["computed"], row["agrees"]) == ('\'=1+1, "so"\nit is', "-1", "yes")
     assert row["quantity"].startswith("'-period")
+
+
+def test_a_check_may_ask_where_a_value_is_missing(dataset):
+    assert outcome(dataset, quantity="r", where="x_mean != x_mean", value=4.5).status == "agrees"
