@@ -121,5 +121,6 @@ def _job_options(settings: Batch, log: Path, security: dict[str, Any]) -> dict[s
         options["disk"] = setting(settings, "disk") or "100MB"
     if settings.kind == "sge":
         # By default it ignores a script's first line and runs csh.
-        options["job_extra_directives"] = ["-S /bin/bash", *(setting(settings, "job_extra_directives") or ())]
+        directives = setting(settings, "job_extra_directives") or setting(settings, "job_extra") or ()
+        options["job_extra_directives"] = ["-S /bin/bash", *directives]
     return options

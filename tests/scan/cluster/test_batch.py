@@ -11,6 +11,7 @@ import pytest
 import popflow as library
 from popflow.errors import PopflowError, StudyError
 from popflow.scan.cluster import batch
+from popflow.scan.cluster.batch_job import BatchJob
 from popflow.scan.cluster.batch_systems import wall_seconds
 from popflow.scan.cluster.settings import Batch, BatchSystem
 from popflow.workflow.request import Request
@@ -144,3 +145,12 @@ def test_a_tile_longer_than_the_wall_time_is_named_as_such(tmp_path):
     assert "a tile takes longer than the wall time" in printed and "(00:00:04)" in printed
     assert "memory" not in printed and "distributed" not in printed
     assert len(names(tmp_path / "run", "job")) <= 4
+
+
+@pytest.mark.filterwarnings("ignore:job_extra")
+@pytest.mark.parametrize("key", ["job_extra_directives", "job_extra"])
+def test_an_sge_job_keeps_the_users_directives(tmp_path, key):
+    job = BatchJob(
+        Batch(kind="sge", **{key: ["-pe smp 4"]}), "one", tmp_path / "log", "tcp://127.0.0.1:1", {}
+    )
+    assert {"#$ -S /bin/bash", "#$ -pe smp 4"} <= set(job.job.job_script().splitlines())
