@@ -15,6 +15,9 @@ _LONGEST_TEXT = 1000
 _SMALL_SHIFT = 0.02
 _CALL = re.compile(r"(?:\w+\.)?(\w*)\s*\((.*)\)")
 _SPAN = re.compile(r"(?:from\s)?(.+?)(?:\.{2,3}|…|\sto\s|~|—|(?<=\S)-{2,3}(?=\S))(.+)")
+# A dash without spaces between fractions or angles, as in 1/365-1/7 or -pi-pi.
+_FRACTION = r"[\w.*]*(?:/|pi|π)[\w.*/]*"
+_FRACTIONS = re.compile(rf"-?(?>{_FRACTION})[-–](?>{_FRACTION})")
 _COUNTED = ("linspace", "logspace", "geomspace", "LinRange")
 _STEPPED = ("seq", "range", "arange")
 
@@ -97,7 +100,10 @@ def _difference(text: str, tree: Expression) -> Span | None:
     if 0 < stop < -start * _SMALL_SHIFT and " - " in text:
         return None
     are_plain, has_en_dash = _is_plain(left) and _is_plain(right), re.search(r"[0-9]–[0-9.]", text)
-    is_range = (are_plain or has_en_dash or start == 0) if start < stop else (are_plain and has_en_dash)
+    if start < stop:
+        is_range = bool(are_plain or has_en_dash or start == 0 or _FRACTIONS.fullmatch(text))
+    else:
+        is_range = bool(are_plain and has_en_dash)
     return Span(start, stop) if is_range else None
 
 

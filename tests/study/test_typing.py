@@ -82,7 +82,7 @@ def test_a_raised_dot_between_digits_may_be_a_decimal_point(refusal, place, type
     [
         *[(text, 0.7) for text in ("1 - 0.3", "1-0.3", "1 -0.3", "1 – 0.3", "1−0.3", "7·10^-1", "7·10⁻¹")],
         *[(text, -2) for text in ("(1 - 3)", "1 − 3", "1-sqrt(9)", "1 - 6/2", "-1 - 2 + 1")],
-        *[("(1) - (3)", -2), ("-0.5 - 1e-6", -0.500001), ("-1 - 0.01", -1.01)],
+        *[("(1) - (3)", -2), ("-0.5 - 1e-6", -0.500001), ("-1 - 0.01", -1.01), ("1/4 - 1/2", -0.25)],
         *[(text, 3) for text in ("1.5·2", "2·1.5", "1 · 3", "1e-1·30", "1·1·3", "1²·3", "1 - -2", "𝟑")],
     ],
 )
@@ -103,6 +103,8 @@ def test_what_is_plainly_one_number_is_accepted(read, typed, value):
         ("3.5–0.5", np.linspace(3.5, 0.5, 101)),
         ("-1-1", np.linspace(-1, 1, 101)),
         ("0-2*pi", np.linspace(0, 2 * np.pi, 101)),
+        ("1/365-1/7", np.linspace(1 / 365, 1 / 7, 101)),
+        ("-pi-pi", np.linspace(-np.pi, np.pi, 101)),
         ("1e-3-10^-1", np.linspace(1e-3, 0.1, 101)),
         ("[1-3]", np.linspace(1, 3, 101)),
         ("[-1 -0.5]", [-1, -0.5]),
