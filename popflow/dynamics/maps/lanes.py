@@ -151,17 +151,17 @@ def _start_watch(work: np.ndarray) -> None:
     """A dying cohort passes through all age classes, and need only stay empty while another one is full."""
     for lane in range(LANES):
         work[SCRATCH + lane] = 0.0
-    for cell in range(VARIABLES * LANES):
-        size = abs(work[STATE + cell])
-        work[SCRATCH + cell % LANES] += select(
-            size > larger(work[EMPTY + cell], work[ALLOWED + cell]), 1.0, 0.0
-        )
-    for cell in range(VARIABLES * LANES):
-        work[REFERENCE + cell] = work[STATE + cell]
-        slack = larger(
-            work[ALLOWED + cell], select(work[SCRATCH + cell % LANES] > 0.0, work[EMPTY + cell], 0.0)
-        )
-        work[ALLOWED + cell] = larger(slack, RETURN_TOLERANCE * abs(work[STATE + cell]))
+    for variable in range(VARIABLES):
+        for lane in range(LANES):
+            cell = variable * LANES + lane
+            is_full = abs(work[STATE + cell]) > larger(work[EMPTY + cell], work[ALLOWED + cell])
+            work[SCRATCH + lane] += select(is_full, 1.0, 0.0)
+    for variable in range(VARIABLES):
+        for lane in range(LANES):
+            cell = variable * LANES + lane
+            slack = larger(work[ALLOWED + cell], select(work[SCRATCH + lane] > 0.0, work[EMPTY + cell], 0.0))
+            work[ALLOWED + cell] = plainly(larger(slack, RETURN_TOLERANCE * abs(work[STATE + cell])))
+            work[REFERENCE + cell] = work[STATE + cell]
 
 
 @internal

@@ -49,6 +49,10 @@ def fragile_totals(starts: Floats, advance: Advance) -> NDArray[np.bool_]:
             moves = np.abs(change[np.ix_(rows, some)]) > _CORRECTED * total[some]
             some = some[moves.all(axis=0) & ~taken[np.ix_(some, rows)].any(axis=1)]
             if some.size:
+                # One step may keep a total by chance.
+                later = advance(some, starts[some], 2)[:, rows].sum(axis=1)
+                some = some[np.abs(later - total[some]) < _CORRECTED * total[some]]
+            if some.size:
                 taken[np.ix_(some, rows)] = True
                 nudged = starts[some]
                 nudged[:, rows] *= 1 + _NUDGE
