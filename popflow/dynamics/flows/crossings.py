@@ -232,6 +232,9 @@ def settle_modes(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
         if switch == crossed and block[VALUE] == SLIDING:
             _set_mode(memory, sizes, lane, block, np.sign(block[rate_offset(sizes) + SPARE] - 0.5))
         elif crossed in (NO_SWITCH, switch) or has_jumped:
+            if memory.is_mod[switch] and switch != crossed:
+                # A count of years that jumps to a multiple of the divisor can miss it by rounding.
+                block[SPARE] += 2.0**-50 * (1.0 + abs(block[VALUE]))
             mode = _fitting_mode(memory, block, switch)
             if memory.can_slide[switch] and (switch == crossed or block[SPARE] == 0.0):
                 _choose_side(memory, sizes, lane, block, mode)
@@ -239,7 +242,7 @@ def settle_modes(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
                 _set_mode(memory, sizes, lane, block, mode)
     for switch in few(sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
-        if block[VALUE] == SLIDING and switch != crossed:
+        if block[VALUE] in (SLIDING, 0.0) and memory.can_slide[switch] and switch != crossed:
             _choose_side(memory, sizes, lane, block, SLIDING)
 
 

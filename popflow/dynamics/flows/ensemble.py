@@ -80,6 +80,8 @@ def batches(system: System, parameters: Floats, history: History) -> Iterator[tu
         delays[:, column] = delay.evaluate(values)
     is_factor = np.array([rate is not None for rate in system.per_capita])
     logged = is_factor & history.is_positive(delays.max(axis=1, initial=0))
+    for variable, (_, ceiling) in system.ceilings.items():
+        logged[:, variable] &= (ceiling.evaluate(values) > 0) & np.isfinite(ceiling.evaluate(values))
     size = min(_LARGEST_BATCH, max(LANES, _BATCH_VARIABLES // len(system.variables)))
     for pattern in logged[:1] if (logged == logged[:1]).all() else np.unique(logged, axis=0):
         alike = np.flatnonzero((logged == pattern).all(axis=1))
@@ -88,7 +90,9 @@ def batches(system: System, parameters: Floats, history: History) -> Iterator[tu
 
 
 class Ensemble:
-    """The state of a batch. Rows hold a logged variable as `log(value / unit)`, where `unit` is its start."""
+    """The state of a batch. Rows hold a logged variable as `log(value / unit)`, where `unit` is its start
+    or its ceiling.
+    """
 
     def __init__(
         self,
@@ -141,9 +145,12 @@ class Ensemble:
         )
         self.memory = allocate(self.sizes, system, batch.delays, kinks, sample_times)
         self.points, self.rows = self.memory.points, self.memory.rows
-        start = batch.history.at(np.arange(count), np.zeros(count))
+        self.start = start = batch.history.at(np.arange(count), np.zeros(count))
         # In units of its start a variable begins exactly there, as on an unstable equilibrium it must.
         self.units = np.where((start > 1e-12) & (start < 1e12), start, 1.0)
+        values = dict(zip(system.parameters, batch.parameters.T, strict=True))
+        for variable, (_, ceiling) in system.ceilings.items():
+            self.units[:, variable] = ceiling.evaluate(values)
         with np.errstate(all="ignore"):
             self._start_points()
             self._start_rows(start)
@@ -253,6 +260,9 @@ class Ensemble:
         traits["tolerance"], traits["relative"] = control.tolerance, 1
         traits["logged"][: sizes.variables] = logged
         traits["relative"][: sizes.variables] = np.where(logged, 1 / _LOG_RANGE, 1)
+        # Near its ceiling such a logarithm is the distance from there, and needs its relative accuracy.
+        capped = [variable for variable in self.batch.system.ceilings if logged[variable]]
+        traits["relative"][capped], self.rows["floor"][:, capped] = 0.1, 1e-280
         traits["memory"][: sizes.variables] = np.where(logged | keeps_sign, 0, _SIGNED_FLOOR)
         looser = min(_TANGENT_SLACK * control.tolerance, _LOOSEST_TANGENT)
         traits["tolerance"][sizes.variables : sizes.moving] = max(control.tolerance, looser)
@@ -262,14 +272,11 @@ class Ensemble:
         batch, state = self.batch, self.rows[:, : self.sizes.variables]
         if batch.history.depends_on_time:
             return
-        labels = repelling_totals(batch.system, batch.parameters, start)
-        state["unit"], state["total_label"], self.points["has_totals"] = (
-            self.units,
-            labels,
-            labels.any(axis=1),
-        )
+        labels, weights = repelling_totals(batch.system, batch.parameters, start)
+        state["weight"] = weights * np.where(batch.logged, self.units, 1)
+        state["total_label"], self.points["has_totals"] = labels, labels.any(axis=1)
         for label in np.unique(labels[labels > 0]).astype(int):
-            state["total"][:, label - 1] = (start * (labels == label)).sum(axis=1)
+            state["total"][:, label - 1] = (start * weights * (labels == label)).sum(axis=1)
 
     def _start_past(self) -> None:
         if not self.sizes.delays:

@@ -20,7 +20,7 @@ from popflow.dynamics.flows.forcing import find_forcing, last_change
 from popflow.dynamics.flows.history import Floats
 from popflow.dynamics.flows.outcome import Outcome
 from popflow.dynamics.flows.rhythms import Rhythms, is_heteroclinic, read_rhythms
-from popflow.dynamics.flows.schedule import Plan
+from popflow.dynamics.flows.schedule import Plan, on_whole_periods
 from popflow.dynamics.flows.seasons import read_seasons
 from popflow.dynamics.flows.spectrum import Spectrum, judge_largest
 from popflow.dynamics.flows.window import Mask, Window
@@ -82,15 +82,17 @@ class _Survey:
         points["forcing_period"] = self.forcing.period * is_seasonal
         points["next_season"][is_seasonal] = 0
         self.is_open, self.is_premature = np.ones(count, bool), np.zeros(count, bool)
+        self.has_moved = np.zeros(self.ensemble.start.shape, bool)
         self.log_largest = np.full((count, len(system.variables) + len(system.observables)), -np.inf)
         self.spectrum, self.findings = Spectrum(self.ensemble), Findings(self.ensemble, plan.peaks)
 
     def run(self, trial_ends: Floats) -> dict[str, NDArray[Any]]:
         plan, ensemble, points = self.plan, self.ensemble, self.ensemble.points
         trial = self._watch(ensemble.is_running, trial_ends, 1, _TRIAL_STEPS)
-        last_ends = plan.last_ends(points["forcing_period"])
+        last_ends = plan.last_ends(self.forcing)
         oscillates = (trial.peak_counts > 1).any(axis=1)
         for ends, is_early in plan.window_ends(points["time"].copy(), last_ends):
+            ends, is_last = on_whole_periods(ends, points["forcing_period"]), ends >= last_ends
             chosen = self.is_open & ensemble.is_running & (points["time"] < ends)
             if chosen.any():
                 # A cycle is known after a few turns, so only the window ahead has to be within the budget.
@@ -98,9 +100,12 @@ class _Survey:
                 window = self._watch(chosen, ends, _EARLY_BLOCKS if is_early else _BLOCKS)
                 window.notice_ripples(chosen)
                 oscillates[chosen] = (window.peak_counts > 1).any(axis=1)[chosen]
-                self._judge(window, chosen & ensemble.is_running, is_early, ends >= last_ends)
+                self._judge(window, chosen & ensemble.is_running, is_early, is_last)
         is_open = self.is_open & ensemble.is_running
         if is_open.any():
+            # What has not settled may yet come back.
+            is_undecided = is_open & (self.findings.regime == Regime.UNDECIDED)
+            self.findings.alive[is_undecided] = self.log_largest[is_undecided] > -np.inf
             self.findings.leave_open(is_open & is_heteroclinic(ensemble), Outcome.HETEROCLINIC_CYCLE)
             self.findings.leave_open(is_open & self.is_premature, Outcome.FORCING_STILL_TO_COME)
         return self.findings.concluded(~self.forcing.has_trend, plan.transient + plan.record)
@@ -110,12 +115,13 @@ class _Survey:
         window = Window(ensemble, np.where(chosen, ends, points["time"]), blocks, most_steps)
         self.findings.keep_until_singular(window, chosen & (points["outcome"] == Outcome.REACHED_SINGULARITY))
         self.log_largest = np.fmax(self.log_largest, window.log_sizes.max(axis=0))
+        self.has_moved |= window.swing() > ensemble.control.noise
         self.is_premature[chosen] = (window.start < self.last_change)[chosen]
         return window
 
     def _judge(self, window: Window, chosen: Mask, is_early: bool, is_last: Mask) -> None:
         points, forcing, findings = self.ensemble.points, self.forcing, self.findings
-        slowest = np.maximum(points["longest_delay"], points["forcing_period"])
+        slowest = np.maximum(points["longest_delay"], forcing.longest * forcing.acts)
         is_long = chosen & (window.length >= _SPANS_PER_WINDOW * slowest)
         vanishes, moves = self._sort_variables(window, is_long, is_last)
         dies, is_at_rest = vanishes[:, : window.variables], is_long & ~moves.any(axis=1)
@@ -124,7 +130,8 @@ class _Survey:
         has_new_marker = findings.choose_marker(rhythms, chosen)
 
         is_regular = is_at_rest | rhythms.is_damped | (sign == EXPONENT_ZERO)
-        exponents = np.where(is_regular[:, None], window.weighted_exponents, window.exponents)
+        is_exact = window.grows_evenly & forcing.is_seasonal[:, None]
+        exponents = np.where(is_regular[:, None] & ~is_exact, window.weighted_exponents, window.exponents)
         before, was_seen = self.spectrum.of(window, exponents), self.log_largest > -np.inf
         declines = dies | (window.declines & (is_long & ~forcing.has_trend & (not is_early))[:, None])
         has_reached_zero = (window.is_zero & was_seen)[:, : window.variables]
@@ -141,12 +148,10 @@ class _Survey:
         is_fading = is_last & rhythms.is_damped & is_known & is_faint & (growth < 0) & ~forcing.is_seasonal
         settles = (is_at_rest | is_fading) & ~(growth > np.where(window.is_brief, _ROUNDING, _NEUTRAL))
         repels = is_at_rest & (growth > np.where(is_last, _REPELLING, _UNSHAKEN))
-        # An orbit that sticks to a saddle only because a variable has underflowed would truly leave it.
-        is_stuck = repels & self.spectrum.has_underflowed.any(axis=1) & was_seen.all(axis=1)
-        vanishes = (vanishes | (window.dwindles & settles[:, None])) & ~is_stuck[:, None]
+        vanishes = vanishes | (window.dwindles & settles[:, None])
         regime = np.where(settles, Regime.EQUILIBRIUM, Regime.UNDECIDED)
         regime[settles & vanishes[:, : window.variables].all(axis=1)] = Regime.EXTINCT
-        regime[repels & ~is_stuck] = Regime.UNSTABLE
+        regime[repels & self._is_confined()] = Regime.UNSTABLE
         if not is_early:
             is_lasting = is_known & (~has_new_marker | is_last) & self._is_aperiodic(window, rhythms, dies)
             # Forcing with two frequencies makes a torus to which all orbits contract.
@@ -189,10 +194,16 @@ class _Survey:
         rhythms, is_seasonal = read_rhythms(window, moves, chosen), self.forcing.is_seasonal
         if is_seasonal.any():
             rhythms = read_seasons(window, rhythms, moves, is_long & is_seasonal)
-            # A cycle that is not locked to the forcing does not feel it, and is free to shift in time.
-            is_cycle = ~is_seasonal | (rhythms.forcing_cycles > 0) | (is_long & (sign == EXPONENT_ZERO))
-            rhythms = replace(rhythms, period=rhythms.period * is_cycle)
-        return rhythms
+        # A cycle that is not locked to the forcing does not feel it, and is free to shift in time.
+        is_free = ~(is_seasonal | self.forcing.is_quasiperiodic) | (is_long & (sign == EXPONENT_ZERO))
+        return replace(rhythms, period=rhythms.period * (is_free | (rhythms.forcing_cycles > 0)))
+
+    def _is_confined(self) -> Mask:
+        """Where a variable has never moved, or two started alike. Any other orbit that stays on a repelling
+        state does so by rounding, and would truly leave it.
+        """
+        sizes = np.sort(np.abs(self.ensemble.start), axis=1)
+        return ~self.has_moved.all(axis=1) | (np.diff(sizes) == 0).any(axis=1)
 
     def _may_skip_transient(self, dies: Mask) -> Mask:
         """Where the rest of the transient would take many steps, and can hold no news."""
@@ -204,8 +215,9 @@ class _Survey:
     def _is_aperiodic(self, window: Window, rhythms: Rhythms, dies: Mask) -> Mask:
         """Whether a point oscillates steadily without a period."""
         points, forcing = self.ensemble.points, self.forcing
-        # Without forcing or a delay, fewer than three variables can only settle or cycle.
-        is_roomy = (points["longest_delay"] > 0) | ((~dies).sum(axis=1) > 2) | forcing.acts
+        # Without a delay, a flow in fewer than three dimensions can only settle or cycle.
+        dimensions = (~dies).sum(axis=1) + np.where(forcing.is_seasonal, 1, 2 * forcing.acts)
+        is_roomy = (points["longest_delay"] > 0) | (dimensions > 2)
         is_steady = (window.is_steady | ~rhythms.moves).all(axis=1)
         is_long = (window.peak_counts.max(axis=1) >= MANY_PEAKS) & (
             window.length >= MANY_PEAKS * points["forcing_period"]

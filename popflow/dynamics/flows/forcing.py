@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ _MOST_MULTIPLES = 64
 _ROUNDING = 1e-12
 # Factors from about 1 to 1e12. None is round, so none lands on a switch.
 _LATER_TIMES = np.geomspace(1 + 1e-9, 1e12, 320)
+_PHASES = (np.arange(16) + 0.01) / 16
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class Forcing:
     has_trend: NDArray[np.bool_]
     #: Whether it has periods without a common one.
     is_quasiperiodic: NDArray[np.bool_]
+    #: `period`, or where there is none the longest that any part has.
+    longest: NDArray[np.float64]
 
     @property
     def is_seasonal(self) -> NDArray[np.bool_]:
@@ -71,22 +75,31 @@ def find_forcing(
     if given is not None:
         period = given.evaluate(parameters) + zeros
         period = np.where(np.isfinite(period) & (period > 0), period, 0)
-    return Forcing(period, has_waves | has_trend, has_trend, is_quasiperiodic & (period == 0))
+    longest = np.where(period > 0, period, periods.max(axis=0))
+    return Forcing(period, has_waves | has_trend, has_trend, is_quasiperiodic & (period == 0), longest)
 
 
 def last_change(rates: Iterable[Expression], parameters: Mapping[str, Any], count: int, after: float) -> Any:
     """A time by which each point's last single switch or pulse has come, or 0 if none comes `after`.
 
     At a switch or in the middle of a pulse, some function of the time alone changes sign, as t - 50 does.
+    Where it also has seasons, its least or its greatest value over a period does.
     """
     times, last = after * _LATER_TIMES[:, None], np.zeros(count)
     for node in {node for rate in rates for node in rate.walk() if isinstance(node, Call)}:
         if node.function in (*COMPARISONS, "min", "max"):
             node = Call("-", node.arguments)
-        if names_time(node) and node.names <= {"t", *parameters} and not _course(node, parameters).periods:
-            values = node.evaluate({**parameters, "t": times})
-            flips = np.sign(values[1:]) * np.sign(values[:-1]) < 0
-            last = np.maximum(last, (flips * times[1:]).max(axis=0))
+        if not (names_time(node) and node.names <= {"t", *parameters}):
+            continue
+        if np.all((course := _course(node, parameters)).slope == 0):
+            continue
+        period = reduce(np.maximum, course.periods, np.zeros(count))
+        starts = np.where(period > 0, np.floor(times / period) * period, times)
+        phases = _PHASES if course.periods else [0]
+        signs = [np.sign(node.evaluate({**parameters, "t": starts + phase * period})) for phase in phases]
+        for extreme in (np.min(signs, axis=0), np.max(signs, axis=0)):
+            flips = extreme[1:] * extreme[:-1] < 0
+            last = np.maximum(last, (flips * (times[1:] + period)).max(axis=0))
     return last
 
 

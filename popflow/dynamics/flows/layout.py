@@ -87,7 +87,8 @@ POINT = _record(
     "seasons has_modes has_totals",
 )
 ROW = _record(
-    "value slope floor threshold bound low high top bottom fall_level fell_at unit total", "peaks total_label"
+    "value slope floor threshold bound low high top bottom fall_level fell_at weight total",
+    "peaks total_label",
 )
 #: A row's error is held under `tolerance` times the larger of its floor and `relative` times its size.
 #: The floor rises to `memory` times the largest size so far.

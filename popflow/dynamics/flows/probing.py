@@ -160,9 +160,9 @@ def hold_totals(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
             for variable in few(leader, sizes.variables):
                 row, value = memory.rows[first + variable], values[variable * BLOCK]
                 if row.total_label == leader + 1 and memory.traits[variable].logged:
-                    total += row.unit * np.exp(value) * (target[variable * BLOCK] if copy else 1.0)
+                    total += row.weight * np.exp(value) * (target[variable * BLOCK] if copy else 1.0)
                 elif row.total_label == leader + 1:
-                    total += target[variable * BLOCK]
+                    total += row.weight * target[variable * BLOCK]
             excess = total / memory.rows[first + leader].total - (copy == 0)
             for variable in few(leader, sizes.variables):
                 if memory.rows[first + variable].total_label == leader + 1:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from popflow.dynamics.flows.forcing import Forcing
 from popflow.dynamics.flows.history import Floats
 from popflow.equations.expression import Expression
 
@@ -32,9 +33,10 @@ class Plan:
     def trial_end(self) -> float:
         return self.transient / (TRIALS_PER_WINDOW * 2**_FEWEST_HALVINGS)
 
-    def last_ends(self, forcing_periods: Floats) -> Floats:
+    def last_ends(self, forcing: Forcing) -> Floats:
         """The time at which each point is given up."""
-        by_default = np.maximum(_PATIENCE * (self.transient + self.record), _FEWEST_SEASONS * forcing_periods)
+        by_default = _PATIENCE * np.maximum(self.transient + self.record, forcing.longest * forcing.acts)
+        by_default = np.maximum(by_default, _FEWEST_SEASONS * forcing.period * forcing.acts)
         return np.full(len(by_default), self.max_duration) if self.max_duration else by_default
 
     def window_ends(self, trial_ends: Floats, last_ends: Floats) -> Iterator[tuple[Floats, bool]]:
@@ -52,3 +54,10 @@ class Plan:
         while (ends < last_ends).any():
             ends = np.where(3 * ends <= last_ends, 2 * ends, last_ends)
             yield ends, False
+
+
+def on_whole_periods(ends: Floats, periods: Floats) -> Floats:
+    """The ends, moved back so that each half of a long window holds whole periods and averages exactly."""
+    return np.where(
+        (periods > 0) & (ends >= 4 * periods), np.floor(ends / periods / 2 + 1e-9) * 2 * periods, ends
+    )

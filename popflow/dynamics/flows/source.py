@@ -55,6 +55,13 @@ def generate(system: System, logged: tuple[bool, ...], tangents: int) -> str:
         variable = names.index(term.name)
         terms[term] = value(variable, past[system.delays.index(delay), 0, variable])
 
+    for variable, (factor, _) in system.ceilings.items():
+        if logged[variable]:
+            # 1 - exp(s) cancels near the ceiling, and its series does not.
+            s, whole = present[0][variable], symbolic.to_sympy(factor.children[0], terms)
+            is_near = symbolic.Less(symbolic.Absolute(s), sympy.Float(1e-4))
+            terms[factor] = whole * symbolic.Where(is_near, -s * (1 + s * (1 + s / 3) / 2), 1 - sympy.exp(s))
+
     def convert(tree: Expression) -> sympy.Expr:
         return _without_underflow(symbolic.to_sympy(tree, terms))
 

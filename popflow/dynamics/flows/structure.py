@@ -65,6 +65,29 @@ class System:
         return [_divided(rate, name) if _order(rate, name) >= 1 else None for rate, name in pairs]
 
     @cached_property
+    def ceilings(self) -> dict[int, tuple[Expression, Expression]]:
+        """For each variable with the factors x and 1 - x, or K - x or 1 - x / K: that factor and its zero.
+
+        Such a frequency can come back from closer to its ceiling than rounding shows, if it is driven by
+        more than itself.
+        """
+        ceilings: dict[int, tuple[Expression, Expression]] = {}
+        fixed = set(self.parameters)
+        for variable, (name, rate) in enumerate(zip(map(Name, self.variables), self.rates, strict=True)):
+            is_driven = rate.names - fixed != name.names and self.per_capita[variable] is not None
+            for node in rate.walk() if is_driven else ():
+                match node:
+                    case Call("-", (ceiling, part)) if part == name:
+                        pass
+                    case Call("-", (Number(1), Call("/", (part, ceiling)))) if part == name:
+                        pass
+                    case _:
+                        continue
+                if ceiling.names <= fixed and _order(rate, node) >= 1:
+                    ceilings[variable] = node, ceiling
+        return ceilings
+
+    @cached_property
     def clocks(self) -> list[str]:
         """`t`, and the variables that grow at a constant rate and so only count the time."""
         pairs = zip(self.variables, self.rates, strict=True)

@@ -17,6 +17,7 @@ _ZERO, _ONE = Number(0.0), Number(1.0)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 # Powers up to this one make no narrow bump out of a wide one.
 _GENTLE_POWER = 4
+_MAY_FAIL = ("exp", "log", "log10", "sqrt", "^")
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,12 @@ class Switches:
             return _call("*", sign, parts[0])
         if function == "mod":
             return _remainder(parts[0], parts[1], self._mode(True, *parts))
-        return Call(function, tuple(parts))
+        locked = Call(function, tuple(parts))
+        if function == "*" and any(isinstance(n, Call) and n.function in _MAY_FAIL for n in locked.walk()):
+            # What is switched off counts for nothing, even where it overflows or is not defined.
+            for condition in _conditions(locked):
+                locked = _call("where", condition, locked, _ZERO)
+        return locked
 
     def _compared(self, function: str, left: Expression, right: Expression) -> Expression:
         """N > K, K <= N and N - K < 0 are one switch: an orbit slides along them together."""
@@ -91,6 +97,15 @@ def guards_of(
         elif node.function in ("exp", "/") and _is_peaked(node.arguments[-1], parameters):
             guards += _guards(node, node.names - set(parameters))
     return list(dict.fromkeys(guards))
+
+
+def _conditions(product: Expression) -> Iterator[Expression]:
+    """The factors that are true or false."""
+    if isinstance(product, Call) and product.function in (*COMPARISONS, "and", "or", "not"):
+        yield product
+    elif isinstance(product, Call) and product.function in ("*", "/", "negate"):
+        for factor in product.arguments if product.function == "*" else product.arguments[:1]:
+            yield from _conditions(factor)
 
 
 def _is_peaked(tree: Expression, parameters: Collection[str]) -> bool:

@@ -82,7 +82,7 @@ class OrbitDiagram(AttractorPlot):
             axes.plot(places.ravel(), data.values.ravel(), markersize=size, color=colour, **marks)
         axes.set(xlabel=style.symbol(x), ylabel=label)
         axes.set_xscale("log" if is_logarithmic(dataset, x) else "linear")
-        axes.margins(x=0)
+        axes.margins(x=0.5 / data.sizes[x])
 
     def _families(self, dataset: xarray.Dataset, data: xarray.DataArray) -> Iterator[tuple[str, Any]]:
         """For each family, the names of its attractors and which of `data` are theirs."""

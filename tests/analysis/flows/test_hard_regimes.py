@@ -14,11 +14,20 @@ def test_a_cycle_with_a_plateau_is_one_attractor():
 
 
 def test_shares_keep_their_sum_where_it_repels():
-    mean = "(x*(2*y - x - 1) + y*(y - 1))"
-    model = ode(x=f"x*(2*y - x - 1 - {mean})", y=f"y*(y - 1 - {mean})")
-    found = regimes(model, initial={"x": 0.25, "y": 0.75})
-    assert meanings(found.regime) == ["equilibrium"]
-    assert [found.x_mean, found.y_mean, found.lyapunov] == pytest.approx([0.5, 0.5, -0.5], rel=1e-5)
+    # Hawks and doves, with the doves counted in units of w.
+    hawk, dove = "(2*w*y - x - 1)", "(w*y - 1)"
+    mean = f"(x*{hawk} + w*y*{dove})"
+    model = ode({"w": 1}, x=f"x*({hawk} - {mean})", y=f"y*({dove} - {mean})")
+    found = regimes(model, parameters={"w": [1, 2, 1e6]}, initial={"x": 0.25, "y": "0.75/w"})
+    assert meanings(found.regime) == ["equilibrium"] * 3
+    np.testing.assert_allclose([found.x_mean, found.y_mean * found.w, -found.lyapunov], 0.5, rtol=1e-5)
+
+
+def test_shares_that_start_at_rest_stay_there():
+    mean = "(-x^2/0.1 - y^2/0.2 - z^2/0.7)"
+    model = ode(x=f"x*(-x/0.1 - {mean})", y=f"y*(-y/0.2 - {mean})", z=f"z*(-z/0.7 - {mean})")
+    found = regimes(model, initial={"x": 0.1, "y": 0.2, "z": 0.7})
+    assert [found.x_mean, found.y_mean, found.z_mean] == pytest.approx([0.1, 0.2, 0.7], rel=1e-6)
 
 
 def test_all_species_of_a_heteroclinic_cycle_recur():
@@ -88,3 +97,16 @@ def test_an_orbit_that_underflows_onto_a_saddle_is_undecided():
     rates = {u: f"{u}*(1 - {u}^2 - 0.8*{v}^2 - 2*{w}^2)" for u, v, w in ("xyz", "yzx", "zxy")}
     found = regimes(ode(**rates), initial={"x": -0.6, "y": -0.3, "z": -0.1})
     assert meanings(found.regime) == ["undecided"]
+
+
+def test_selection_that_turns_round_undoes_a_fixation():
+    model = ode({"c": 1}, x="x*(1 - x)*where(t < c, 1, -1)")
+    found = regimes(model, parameters={"c": [100, 900]}, initial={"x": 0.5})
+    # By t = 900, 1 - x has underflowed.
+    assert meanings(found.regime) == ["extinct", "undecided"]
+
+
+def test_a_heteroclinic_cycle_of_two_frequencies_is_undecided():
+    model = ode(x="x*(1 - x)*(1 - 2*y + 0.2*(2*x - 1))", y="y*(1 - y)*(2*x - 1)")
+    found = regimes(model, initial={"x": 0.6, "y": 0.5})
+    assert meanings(found.regime) == ["undecided"] and found.x_alive and found.y_alive

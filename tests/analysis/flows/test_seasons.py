@@ -10,7 +10,7 @@ from popflow import StudyError
 from popflow.dynamics.flows.forcing import find_forcing
 from popflow.equations.parser import parse
 from popflow.study.loading import load
-from tests.analysis.flows.support import attractors, meanings, ode, regimes, study
+from tests.analysis.flows.support import attractors, meanings, ode, orbit, regimes, study
 
 SEASONAL = ode({"r": 1, "a": 0.1, "T": 1}, N="r*N*(1 - N/(1 + a*sin(2*pi*t/T)))")
 MEASLES = ode(
@@ -114,3 +114,36 @@ def test_a_variable_that_counts_the_time_gets_advice():
     loaded = load(study(ode(N="N*(1 + 0.5*sin(s) - N)", s=1), analysis="regimes", initial={"N": 1, "s": 0}))
     (warning,) = loaded.scans["s"].warnings()
     assert "write the time `t`" in str(warning)
+
+
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "N*(1 - N) - N*max(0, 0.001*t + 5*sin(2*pi*t) - 8)",
+        "N*(1 + 0.3*sin(2*pi*t) - N)*(N - 0.3) - 5*N*(sin(t/1000) < -0.5)",
+    ],
+)
+def test_forcing_that_kills_only_after_the_record_is_not_overlooked(rate):
+    assert meanings(regimes(ode(N=rate), initial={"N": 1}).regime) in (["extinct"], ["undecided"])
+
+
+def test_a_seasonal_decline_has_its_mean_rate_as_the_exponent():
+    model = ode({"T": 1}, u="u*(-0.01 + sin(2*pi*t/T) - u)")
+    found = regimes(model, parameters={"T": [1, 52, 365]}, initial={"u": 0.3})
+    np.testing.assert_allclose(found.lyapunov, -0.01, rtol=1e-5)
+
+
+def test_a_frequency_comes_back_from_next_to_fixation():
+    model, axes = ode({"a": 1}, x="x*(1 - x)*a*sin(2*pi*t/365)"), {"a": [0.1, 0.3, 1]}
+    # Its logit is the integral of the selection.
+    found = orbit(model, parameters=axes, initial={"x": 0.5}, record=365)
+    np.testing.assert_allclose(found.x[:, -1], 0.5, rtol=1e-5)
+    assert set(meanings(regimes(model, parameters=axes, initial={"x": 0.5}).regime)) <= {
+        "periodic",
+        "undecided",
+    }
+
+
+def test_every_third_year():
+    found = regimes(ode(N="N*(1 - N) - 0.5*N*(mod(t - mod(t, 1), 3) == 0)"), initial={"N": 1})
+    assert [found.period, found.N_mean] == pytest.approx([3, 5 / 6], rel=1e-6)

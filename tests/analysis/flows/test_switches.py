@@ -107,3 +107,13 @@ def test_no_bump_round_a_state_is_stepped_over(pulse):
     model = ode({"c": 500, "w": 1}, x="1 - x/1000", N=f"-N*(1 - x/1000)*{pulse.replace('t -', 'x -')}/w")
     found = orbit(model, parameters={"w": [1e-3, 0.1]}, initial={"x": 0, "N": 1}, record=1000)
     np.testing.assert_allclose(found.N[..., -1], math.exp(-PULSES[pulse]), rtol=1e-4)
+
+
+def test_a_seasonal_quota_leaves_nothing():
+    found = regimes(ode(N="N*(1 - N) - 0.6*(N > 0)*(mod(t, 1) < 0.5)"), initial={"N": 1})
+    assert meanings(found.regime) == ["extinct"] and not found.N_alive
+
+
+def test_a_term_that_is_switched_off_may_overflow():
+    found = orbit(ode(N="-N*(t > 800)*exp(800 - t)"), initial={"N": 1}, record=1000)
+    assert float(found.N[-1]) == pytest.approx(math.exp(-1), rel=1e-6)
