@@ -1,23 +1,18 @@
 """No decided label is wrong on the textbook models, and few are left open. `pytest -s` prints the counts."""
 
-import importlib
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
+from tests.textbook import delays, lattices, maps, odes, pdes
 from tests.textbook.cases import answers, compare
 
-KINDS = [
-    kind
-    for kind in ("maps", "lattices", "odes", "delays", "pdes")
-    if Path(__file__).with_name(f"{kind}.py").exists()
-]
+KINDS = {"maps": maps, "lattices": lattices, "odes": odes, "delays": delays, "pdes": pdes}
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_textbook_answers(kind):
-    cases = importlib.import_module(f"tests.textbook.{kind}").CASES
+    cases = KINDS[kind].CASES
     counts, wrong = Counter(), []
     for case in cases:
         found, mistakes = compare(case, answers(case.study()))
