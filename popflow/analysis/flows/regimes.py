@@ -45,20 +45,17 @@ class FlowRegimes(FlowScan, Settling):
     def outputs(self) -> dict[str, Output]:
         outputs = regime_outputs(self.model.reported, discrete=False, exponents=self.exponents)
         outputs["peaks_per_period"] = Output("peaks per period", "int16")
-        is_forced = self.model.is_forced and not self._uses_name("forcing_cycles")
-        if is_forced:
+        # A parameter keeps its name, and a newer output of that name is left out.
+        is_forced, taken = self.model.is_forced, self.model.parameters
+        if is_forced and "forcing_cycles" not in taken:
             outputs["forcing_cycles"] = Output("period (forcing periods)", "int16")
         for name in self.model.variables:
             outputs[f"{name}_log10_min"] = Output(f"log10 of the minimum of {name}")
             if self.peaks:
                 outputs[f"{name}_peaks"] = Output(f"peaks of {name}", dims=("peak",))
-            if self.peaks and is_forced and not self._uses_name(f"{name}_samples"):
+            if self.peaks and is_forced and f"{name}_samples" not in taken:
                 outputs[f"{name}_samples"] = Output(f"{name} at whole forcing periods", dims=("peak",))
         return outputs | self.ending_outputs()
-
-    def _uses_name(self, name: str) -> bool:
-        """An axis of the user's keeps its name, and the output of that name is left out."""
-        return name in self.model.parameters
 
     def cost(self) -> float:
         rows = len(self.model.variables) * (2 + (self.exponents or 1)) + len(self.model.observables)
