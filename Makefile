@@ -7,8 +7,11 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Faster than pip's own compiling, and with popflow itself: where Python may not cache bytecode, each job would
 # compile it anew. Some libraries ship files that are not meant to compile.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' popflow .venv/lib || true
+PYTEST := $(BIN)/python -m pytest --numprocesses $(TESTERS) --dist worksteal -rs
+# These compile a hundred models, repeat the reference computations, start clusters and build a wheel.
+LONG_TESTS := tests/textbook tests/reference tests/scan/cluster tests/cli/test_wheel.py
 
-.PHONY: run draft test lint oldest benchmark
+.PHONY: run draft test test-long lint oldest benchmark
 
 run: .venv/installed-
 	$(BIN)/snakemake --cores $(CORES) --quiet all --config refresh=true
@@ -17,7 +20,10 @@ draft: .venv/installed-
 	$(BIN)/snakemake --cores $(CORES) --quiet all --config draft=true
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest --numprocesses $(TESTERS) --dist worksteal -rs
+	$(PYTEST) $(addprefix --ignore=,$(LONG_TESTS))
+
+test-long: .venv/installed-test
+	$(PYTEST) $(LONG_TESTS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
