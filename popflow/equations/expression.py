@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any
@@ -196,3 +196,10 @@ class Neighbours(Expression):
 
     def __str__(self) -> str:
         return f"neighbours({self.of})"
+
+
+def names_time(tree: Expression, clocks: Collection[str] = ("t",)) -> bool:
+    """Whether `tree` names one of `clocks` outside its delayed terms."""
+    if isinstance(tree, Call):
+        return any(names_time(argument, clocks) for argument in tree.arguments)
+    return isinstance(tree, Name) and tree.name in clocks

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
-from popflow.dynamics.flows.forcing import find_forcing, names_time
+from popflow.dynamics.flows.forcing import find_forcing
 from popflow.dynamics.flows.history import Floats, History, Indices
 from popflow.dynamics.flows.layout import LANES
 from popflow.dynamics.flows.outcome import Outcome
 from popflow.dynamics.flows.structure import System
-from popflow.equations.expression import Expression
+from popflow.equations.expression import Expression, names_time
 from popflow.spec.base import unknown
 from popflow.spec.grid import Points
 from popflow.spec.kinds.flow import DelayModel, FlowModel, check_delays, refusal_at, valid_points

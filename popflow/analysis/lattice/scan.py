@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.space import Space, extremes
 from popflow.analysis.lattice.starts import LatticeStart, layers
+from popflow.dynamics.groups import Group, groups_of
 from popflow.dynamics.maps import totals
 from popflow.dynamics.maps.angles import find_angles
 from popflow.dynamics.maps.forcing import read_forcing
@@ -169,7 +170,7 @@ class LatticeScan(Scan):
             )
 
 
-def _fragile_groups(run: Run) -> list[totals.Group]:
+def _fragile_groups(run: Run) -> list[Group]:
     """The groups of variables that have one total at all sites, which rounding would lose."""
 
     def advance(sites: NDArray[np.intp], states: NDArray[np.float64], steps: int) -> NDArray[np.float64]:
@@ -179,7 +180,7 @@ def _fragile_groups(run: Run) -> list[totals.Group]:
         return ahead.state[:, sites].T
 
     starts = run.state.T.copy()
-    groups = totals.groups_of(starts.shape[1])
+    groups = groups_of(starts.shape[1])
     sums = (starts[:, list(group)].sum(axis=1) for group in groups)
     is_even = np.array([np.ptp(total) < 1e-14 * total[0] for total in sums], bool)
     if not is_even.any():

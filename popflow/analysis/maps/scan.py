@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from popflow.dynamics.groups import groups_of
 from popflow.dynamics.maps import totals
 from popflow.dynamics.maps.system import LANES, Floats, Integers, MapSystem
 from popflow.spec.base import SpecError
@@ -60,7 +61,7 @@ class MapScan(Scan):
         results: Arrays = {}
         for kind, (period, *is_held) in enumerate(kinds.tolist()):
             some = np.flatnonzero(kind_of.ravel() == kind)
-            groups = list(itertools.compress(totals.groups_of(system.variables), is_held))
+            groups = list(itertools.compress(groups_of(system.variables), is_held))
             sums = {totals.total_name(group): starts[some][:, group].sum(axis=1) for group in groups}
             changes: dict[str, Any] = {
                 "equations": totals.holding(self.model.equations, groups),

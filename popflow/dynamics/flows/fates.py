@@ -66,9 +66,10 @@ class _Survey:
         parameters = dict(zip(system.parameters, batch.parameters.T, strict=True))
         self.plan, self.forcing = plan, find_forcing(system.rates, parameters, count, plan.forcing_period)
         #: A window that starts before this time does not show the long run.
-        self.last_change = self.forcing.has_trend * last_change(
-            system.rates, parameters, count, plan.transient or 1e-3 * plan.record
-        )
+        self.last_change = np.zeros(count)
+        if self.forcing.has_trend.any():
+            after = plan.transient or 1e-3 * plan.record
+            self.last_change = self.forcing.has_trend * last_change(system.rates, parameters, count, after)
         remembered, is_seasonal = max(REMEMBERED_PEAKS, plan.peaks), self.forcing.is_seasonal
         self.ensemble = Ensemble(
             batch,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.equations.expression import COMPARISONS, Call, Expression, Name
+from popflow.equations.expression import COMPARISONS, Call, Expression, Name, names_time
 
 TIME = Name("t")
 _WAVES = {"sin": 2 * np.pi, "cos": 2 * np.pi, "tan": np.pi}
@@ -49,13 +49,6 @@ class _Course:
     slope: Any = 0.0
     #: Each is 0 at the points where its term is multiplied by 0.
     periods: tuple[Any, ...] = ()
-
-
-def names_time(tree: Expression, clocks: Iterable[str] = ("t",)) -> bool:
-    """Whether `tree` names one of `clocks` outside its delayed terms."""
-    if isinstance(tree, Call):
-        return any(names_time(argument, clocks) for argument in tree.arguments)
-    return isinstance(tree, Name) and tree.name in clocks
 
 
 def find_forcing(

@@ -10,8 +10,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
-from popflow.dynamics.flows.forcing import names_time
-from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number
+from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number, names_time
 
 _ZERO, _ONE = Number(0.0), Number(1.0)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}

@@ -5,17 +5,15 @@ The shares of a replicator equation sum to 1 for ever, yet that sum repels if th
 
 from __future__ import annotations
 
-import itertools
 from typing import Any
 
 import numpy as np
 
 from popflow.dynamics.flows.history import Floats
 from popflow.dynamics.flows.structure import System
+from popflow.dynamics.groups import MOST_TO_COMBINE, groups_of
 
 _TRIALS, _ROUNDING, _NUDGE = 12, 1e-11, 1e-6
-# With more variables than this, only all of them and those that differ by their number are tried.
-_MOST_FOR_ALL_SUBSETS = 8
 # With more variables than this, rounding spoils the weights that are found.
 _MOST_FOR_WEIGHTS = 4
 
@@ -63,13 +61,13 @@ def _likely_weights(system: System, parameters: Floats, start: Floats) -> Floats
 
 
 def _candidates(names: tuple[str, ...]) -> list[list[int]]:
-    columns = range(len(names))
-    if len(names) <= _MOST_FOR_ALL_SUBSETS:
-        sizes = range(2, len(names) + 1)
-        return [list(group) for size in sizes for group in itertools.combinations(columns, size)]
+    """Of many variables, those whose names differ only by their number are tried too."""
+    groups = [list(group) for group in groups_of(len(names))]
+    if len(names) <= MOST_TO_COMBINE:
+        return groups
     stems = [name.rstrip("0123456789") for name in names]
-    alike = [[i for i in columns if stems[i] == stem] for stem in dict.fromkeys(stems)]
-    return [group for group in [*alike, list(columns)] if len(group) > 1]
+    alike = [[i for i in range(len(names)) if stems[i] == stem] for stem in dict.fromkeys(stems)]
+    return [group for group in alike if len(group) > 1] + groups
 
 
 def _is_kept_and_repels(

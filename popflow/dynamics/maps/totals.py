@@ -5,33 +5,22 @@ Where the plane of such a total repels, the last bit would carry the orbit off i
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, reduce
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.dynamics.groups import Group, groups_of
 from popflow.equations.expression import Call, Expression, Name, Number
 
 Floats = NDArray[np.float64]
-#: The rows of some variables.
-Group = tuple[int, ...]
 #: (points, their starts [point, variable], steps) -> their states [point, variable] after those steps.
 Advance = Callable[[NDArray[np.intp], Floats, int], Floats]
 
-#: With more variables than this, only the total of all is tried.
-_MOST_TO_COMBINE = 8
 #: As shares of the total: what rounding changes in a step, and the most that `holding` puts right.
 _ROUNDING, _CORRECTED = 1e-14, 1e-12
 _NUDGE, _STEPS, _GROWN = 1e-8, 1024, 1.05
-
-
-@cache
-def groups_of(variables: int) -> list[Group]:
-    """The groups whose totals are tried, smallest first."""
-    sizes = range(2, variables + 1) if variables <= _MOST_TO_COMBINE else [variables]
-    return [group for size in sizes for group in itertools.combinations(range(variables), size)]
 
 
 def fragile_totals(starts: Floats, advance: Advance) -> NDArray[np.bool_]:

@@ -5,23 +5,18 @@ The shares of a replicator equation sum to 1 for ever, yet that sum repels if th
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
 
+from popflow.dynamics.groups import Group, groups_of
 from popflow.dynamics.taxis.basis import Floats, to_values
 from popflow.dynamics.taxis.reactions import jacobian
 from popflow.dynamics.taxis.system import System
 from popflow.equations.expression import Call, Expression, Name
 
-#: Species, by their positions.
-Group = tuple[int, ...]
-
 _ROUNDING = 1e-11
-# With more species than this, only the sum of all is tried.
-_MOST_FOR_ALL_SUBSETS = 8
 
 
 def repelling_totals(system: System, start: Floats) -> Iterator[Group]:
@@ -29,14 +24,13 @@ def repelling_totals(system: System, start: Floats) -> Iterator[Group]:
     movers = {movement.species for movement in system.movements}
     is_uniform = system.kinetics.is_homogeneous and not start.reshape(len(start), -1)[:, 1:].any()
     free = [i for i in system.kinetics.reacting if is_uniform or i not in movers]
-    sizes = range(2, len(free) + 1) if len(free) <= _MOST_FOR_ALL_SUBSETS else [len(free)]
     if len(free) < 2:
         return
     rates = system.rates(to_values(start, (1, 1)), system.profiles((1, 1))).ravel().tolist()
     # Most groups fail at one place of the start, which is quick to see. A start at rest has only rounding.
     idle = _ROUNDING * np.abs(jacobian(system, start[:, 0, 0]) * start[:, 0, 0]).max()
     taken: set[int] = set()
-    for group in (group for size in sizes for group in itertools.combinations(free, size)):
+    for group in (tuple(free[i] for i in places) for places in groups_of(len(free))):
         if abs(sum(rates[i] for i in group)) > 1e-6 * sum(abs(rates[i]) for i in group) + idle:
             continue
         total, *ripples = start[list(group)].sum(axis=0).ravel()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from popflow.equations.expression import Call, Delayed, Expression, Name, Number
+from popflow.equations.expression import Call, Delayed, Expression, Name, Number, names_time
 from popflow.spec.base import KeyPath, SpecError
 from popflow.spec.grid import Axis, Points
 from popflow.spec.model import Model, check_formula
@@ -39,7 +39,7 @@ class FlowModel(Model):
     @cached_property
     def is_forced(self) -> bool:
         """Whether the equations depend on `t` otherwise than through delayed terms."""
-        return any(_names_clock(formula) for formula in self.equations.values())
+        return any(names_time(formula) for formula in self.equations.values())
 
     def _delayed_terms(self) -> Iterator[tuple[str, Delayed]]:
         for name, formula in self.equations.items():
@@ -134,12 +134,6 @@ def _bad_delay(term: Delayed, value: float) -> str:
     if value < 0:
         return f"{term} refers to the future: its delay is negative ({value:g})"
     return f"the delay of {term} is not a finite number"
-
-
-def _names_clock(formula: Expression) -> bool:
-    if isinstance(formula, Delayed):
-        return False
-    return formula == Name("t") or any(map(_names_clock, formula.children))
 
 
 def _delay_of(term: Delayed) -> Expression:
