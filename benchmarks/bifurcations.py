@@ -11,7 +11,7 @@ import xarray
 
 import popflow
 from benchmarks.table import Row, best_seconds
-from popflow.dynamics.continuation.codes import EventType
+from popflow.algorithms.continuation.codes import EventType
 
 
 class Work(NamedTuple):

@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from benchmarks.table import Row, best_seconds
 from popflow.analysis.flows.orbit import FlowOrbit
-from popflow.spec.grid import Points
-from popflow.spec.kinds.flow import DelayModel
+from popflow.settings.grid import Points
+from popflow.settings.kinds.flow import DelayModel
 
 POINTS, PEER_POINTS, SAMPLES, TARGET = 2048, 8, 20, 5e-6
 START = 0.5

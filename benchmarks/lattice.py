@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 
 import popflow
 from benchmarks.table import Row, best_seconds, markdown
-from popflow.dynamics.lattice.kernel_shapes import kernel_weights
+from popflow.engines.lattice.kernel_shapes import kernel_weights
 
 Mean = Callable[[np.ndarray], np.ndarray]
 Work = Callable[[], object]

@@ -26,8 +26,8 @@ from benchmarks.plain_maps import (
     numpy_batch,
 )
 from benchmarks.table import Row, best_seconds, markdown
-from popflow.dynamics.regime import Regime
-from popflow.spec.grid import Points
+from popflow.algorithms.regime import Regime
+from popflow.settings.grid import Points
 from popflow.study.loading import load
 
 Values = dict[str, np.ndarray]

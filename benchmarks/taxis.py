@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from benchmarks.table import Row, best_seconds
-from popflow.spec.grid import Points
+from popflow.settings.grid import Points
 from popflow.study.loading import load
 
 Floats = NDArray[np.float64]

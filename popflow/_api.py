@@ -48,9 +48,9 @@ def plot(
 
     from popflow.figures import drawing, fonts
     from popflow.scan.store import open_dataset
-    from popflow.spec.attributes import settings_of
-    from popflow.spec.base import SpecError
-    from popflow.spec.layout import Layout
+    from popflow.settings.attributes import settings_of
+    from popflow.settings.base import SpecError
+    from popflow.settings.layout import Layout
     from popflow.study.document import from_mapping
     from popflow.study.loading import build_panel
     from popflow.study.outdated import advising_a_refresh

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from popflow.dynamics.maps.outcome import Outcome
-from popflow.dynamics.regime import Regime
-from popflow.spec.model import Model
-from popflow.spec.output import Coordinate, Output
+from popflow.algorithms.regime import Regime
+from popflow.engines.maps.outcome import Outcome
+from popflow.settings.model import Model
+from popflow.settings.output import Coordinate, Output
 
 REGIME = Output("dynamical regime", "int8", flags=Regime, excluded=Regime.EXCLUDED)
 

@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from popflow.spec.base import SpecError
-from popflow.spec.output import Coordinate
-from popflow.spec.values import MAX_AXIS_POINTS
+from popflow.settings.base import SpecError
+from popflow.settings.output import Coordinate
+from popflow.settings.values import MAX_AXIS_POINTS
 
 
 def sample_times(transient: float, record: float, sample_every: float | None, intervals: int) -> Coordinate:

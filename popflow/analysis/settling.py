@@ -6,8 +6,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from popflow.spec.base import SpecError
-from popflow.spec.scan import Scan
+from popflow.settings.base import SpecError
+from popflow.settings.scan import Scan
 
 
 class Settling(Scan):

@@ -26,7 +26,7 @@ def inspect(
     ] = False,
 ) -> None:
     """Run one point of a scan again, print what it is, and plot its orbit."""
-    from popflow.equations.kernels import generated_sources
+    from popflow.compiler.kernels import generated_sources
     from popflow.report.inspection import inspect_point
     from popflow.study.loading import load
 
@@ -41,7 +41,7 @@ def new(
     kind: Annotated[str | None, Option(help="map (the default), ode, delay, lattice or taxis.")] = None,
 ) -> None:
     """Write a short commented study that runs in seconds."""
-    from popflow.spec.base import unknown
+    from popflow.settings.base import unknown
     from popflow.study import bundled
 
     templates = bundled.templates()
@@ -62,7 +62,7 @@ def new(
 
 def models(name: Annotated[str | None, Argument(help="The model to show.")] = None) -> None:
     """List the catalogue of models, or show one's equations."""
-    from popflow.spec.base import unknown
+    from popflow.settings.base import unknown
     from popflow.study import bundled
     from popflow.study.document import from_file
 

@@ -1,1 +1,1 @@
-"""Equations: text -> expression tree -> sympy -> generated numba source."""
+"""Equations: text -> expression trees -> `System`."""

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from pydantic import Field
 
+from popflow.algorithms.regime import Regime
 from popflow.analysis.attractors.outputs import AttractorRegime, Fate
-from popflow.dynamics.regime import Regime
 from popflow.figures import style
 from popflow.figures.lines import cycle_measure, is_discrete
 from popflow.figures.panel import Panel
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
-from popflow.spec.values import Count
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
+from popflow.settings.values import Count
 
 if TYPE_CHECKING:
     import xarray

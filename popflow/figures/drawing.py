@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
-from popflow.spec.selection import select
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
+from popflow.settings.selection import select
 
 _ROUNDING = 1e-7
 

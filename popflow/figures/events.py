@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from popflow.dynamics.continuation.codes import EventType
+from popflow.algorithms.continuation.codes import EventType
 from popflow.figures import style
-from popflow.spec.attributes import settings_of
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.attributes import settings_of
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

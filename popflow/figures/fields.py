@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from popflow.dynamics.lattice.pattern import Pattern
+from popflow.engines.lattice.pattern import Pattern
 from popflow.figures import style
 from popflow.figures.plane import MAX_CELLS
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -8,8 +8,8 @@ from typing import Annotated
 from pydantic import Field, SerializeAsAny
 
 from popflow.figures.panel import MAX_PANELS, Panel
-from popflow.spec.base import Spec
-from popflow.spec.values import Count, Number
+from popflow.settings.base import Spec
+from popflow.settings.values import Count, Number
 
 Inches = Annotated[Number, Field(ge=1, le=40)]
 

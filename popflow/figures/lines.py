@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popflow.figures import style
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from popflow.spec.base import Spec, SpecError
-from popflow.spec.layout import Layout
-from popflow.spec.selection import Selection
-from popflow.spec.values import Number
+from popflow.settings.base import Spec, SpecError
+from popflow.settings.layout import Layout
+from popflow.settings.selection import Selection
+from popflow.settings.values import Number
 
 if TYPE_CHECKING:
     import xarray

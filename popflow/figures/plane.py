@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from popflow.figures import style
 from popflow.figures.panel import Panel
-from popflow.spec.attributes import settings_of
-from popflow.spec.base import SpecError, unknown
-from popflow.spec.layout import Layout
+from popflow.settings.attributes import settings_of
+from popflow.settings.base import SpecError, unknown
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 
 SETTINGS: Any = {
     "font.size": 9,

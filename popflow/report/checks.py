@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from popflow.report.evidence import claims_absence, evidence
 from popflow.report.quantities import categories_of, values_of
-from popflow.spec.base import SpecError
-from popflow.spec.check import Check, Expectation
-from popflow.spec.selection import select
+from popflow.settings.base import SpecError
+from popflow.settings.check import Check, Expectation
+from popflow.settings.selection import select
 
 Status = Literal["agrees", "differs", "failed", "skipped"]
 _NORMAL_QUANTILE = 1.959963984540054

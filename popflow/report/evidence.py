@@ -13,7 +13,7 @@ import xarray
 from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number
 from popflow.equations.parser import parse
 from popflow.report.quantities import categories_of, values_of
-from popflow.spec.check import Check
+from popflow.settings.check import Check
 
 #: The variable that says whether a point was decided, and the outputs that mean nothing where it was not.
 _VERDICTS = {

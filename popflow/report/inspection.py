@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import xarray
 
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from popflow.errors import StudyError
 from popflow.figures.rendering import render
 from popflow.scan.memory import compute_in_memory
-from popflow.spec.base import SpecError
-from popflow.spec.scan import Scan
-from popflow.spec.values import plain
+from popflow.settings.base import SpecError
+from popflow.settings.scan import Scan
+from popflow.settings.values import plain
 from popflow.study.document import Document, from_text
 from popflow.study.loading import Study, build_figure
 from popflow.study.point import Point

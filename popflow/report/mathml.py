@@ -19,7 +19,7 @@ from popflow.equations.expression import (
     Neighbours,
     Number,
 )
-from popflow.spec.model import Model
+from popflow.settings.model import Model
 
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 

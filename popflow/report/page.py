@@ -19,9 +19,9 @@ from popflow.scan.progress import duration, size
 from popflow.scan.shelf import Shelf
 from popflow.scan.state import ScanState
 from popflow.scan.store import open_dataset
-from popflow.spec.attributes import resolved
-from popflow.spec.layout import Layout
-from popflow.spec.model import Model
+from popflow.settings.attributes import resolved
+from popflow.settings.layout import Layout
+from popflow.settings.model import Model
 from popflow.study.loading import Study
 from popflow.study.outdated import explaining_what_is_lacking, undrawable
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from popflow.equations.expression import COMPARISONS, FUNCTIONS, OPERATORS, Expression
 from popflow.scan.blocks import blocks
-from popflow.spec.attributes import settings_of
+from popflow.settings.attributes import settings_of
 
 
 def categories_of(names: Collection[str], dataset: xarray.Dataset) -> dict[str, int]:

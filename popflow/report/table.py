@@ -10,9 +10,9 @@ from typing import Any
 
 from popflow.equations.expression import Number
 from popflow.report.checks import Outcome
-from popflow.spec.check import Check, Expectation
-from popflow.spec.selection import Choice
-from popflow.spec.values import Interval
+from popflow.settings.check import Check, Expectation
+from popflow.settings.selection import Choice
+from popflow.settings.values import Interval
 
 COLUMNS = (
     "check", "statement", "source", "scan", "quantity", "expected", "tolerance", "computed",

@@ -12,8 +12,8 @@ import numpy as np
 from popflow.scan.blocks import blocks
 from popflow.scan.journal import Journal
 from popflow.scan.tiling import Tiling
-from popflow.spec.grid import Points
-from popflow.spec.scan import Scan
+from popflow.settings.grid import Points
+from popflow.settings.scan import Scan
 
 if TYPE_CHECKING:
     import xarray

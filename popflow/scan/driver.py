@@ -19,8 +19,8 @@ from popflow.scan.journal import Journal
 from popflow.scan.progress import Progress, Say
 from popflow.scan.shelf import Shelf, remove
 from popflow.scan.state import ScanState
-from popflow.spec.attributes import resolved
-from popflow.spec.scan import Scan
+from popflow.settings.attributes import resolved
+from popflow.settings.scan import Scan
 
 _TASKS_PER_THREAD = 2
 # Shared file systems fail now and then, and so does Python 3.11 when two threads parse source at once.

@@ -20,7 +20,7 @@ def library_versions() -> dict[str, str]:
 
 @cache
 def of_this_process() -> Environment:
-    from popflow.equations.kernel_cache import processor
+    from popflow.compiler.kernel_cache import processor
 
     return {"processor": processor(), **library_versions()}
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from popflow.scan.tiling import inner_shape
-from popflow.spec.grid import Points
-from popflow.spec.scan import Arrays, Scan
+from popflow.settings.grid import Points
+from popflow.settings.scan import Arrays, Scan
 
 if TYPE_CHECKING:
     import xarray

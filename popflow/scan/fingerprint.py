@@ -11,8 +11,8 @@ from typing import Any
 from popflow.equations import sources
 from popflow.scan import evaluation
 from popflow.scan.tiling import Tiling, inner_shape
-from popflow.spec.attributes import resolved
-from popflow.spec.scan import Scan
+from popflow.settings.attributes import resolved
+from popflow.settings.scan import Scan
 
 
 def hash_of(*content: Any) -> str:

@@ -17,7 +17,7 @@ from popflow.errors import PopflowError
 from popflow.scan.environment import Environment, distinct
 from popflow.scan.files import Receipts, faults
 from popflow.scan.tiling import Tiling
-from popflow.spec.attributes import FIRST_METHOD
+from popflow.settings.attributes import FIRST_METHOD
 
 FORMAT_VERSION = 1
 FORMAT_ATTRIBUTE = "popflow_format_version"

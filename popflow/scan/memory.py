@@ -12,9 +12,9 @@ from popflow.errors import StudyError
 from popflow.scan.cores import usable_cores
 from popflow.scan.evaluation import coordinates, evaluate, summary
 from popflow.scan.tiling import Tiling, bytes_per_point, inner_shape
-from popflow.spec.attributes import describing
-from popflow.spec.grid import Points
-from popflow.spec.scan import Scan
+from popflow.settings.attributes import describing
+from popflow.settings.grid import Points
+from popflow.settings.scan import Scan
 
 
 def compute_in_memory(scan: Scan, cores: int | None = None) -> xarray.Dataset:

@@ -19,8 +19,8 @@ from popflow.scan.files import flush
 from popflow.scan.journal import Journal
 from popflow.scan.store import open_array
 from popflow.scan.tiling import Box
-from popflow.spec.grid import Axis
-from popflow.spec.scan import Arrays, Scan
+from popflow.settings.grid import Axis
+from popflow.settings.scan import Arrays, Scan
 
 Overlap = tuple[int, tuple[NDArray[np.intp], ...], tuple[NDArray[np.intp], ...]]
 

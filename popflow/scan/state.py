@@ -14,8 +14,8 @@ from popflow.scan import fingerprint
 from popflow.scan.journal import Journal
 from popflow.scan.shelf import Shelf
 from popflow.scan.tiling import Tiling, bytes_per_point
-from popflow.spec.attributes import reread, resolved
-from popflow.spec.scan import Scan
+from popflow.settings.attributes import reread, resolved
+from popflow.settings.scan import Scan
 
 
 class ScanState:

@@ -19,8 +19,8 @@ from popflow.scan.environment import Environment, library_versions
 from popflow.scan.files import Receipts, flush, receipts_for
 from popflow.scan.journal import FORMAT_ATTRIBUTE, FORMAT_VERSION, root_attributes
 from popflow.scan.tiling import Tiling, inner_shape
-from popflow.spec.attributes import describing
-from popflow.spec.scan import Arrays, Scan
+from popflow.settings.attributes import describing
+from popflow.settings.scan import Arrays, Scan
 
 if TYPE_CHECKING:
     import xarray

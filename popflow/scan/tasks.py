@@ -19,8 +19,8 @@ from popflow.errors import PopflowError
 from popflow.scan import census, environment, fingerprint
 from popflow.scan.evaluation import evaluate
 from popflow.scan.tiling import Tiling, inner_shape
-from popflow.spec.grid import Points
-from popflow.spec.scan import Scan
+from popflow.settings.grid import Points
+from popflow.settings.scan import Scan
 
 _OTHER_RELEASE = "a worker has another version of popflow; install the same one everywhere, and restart it"
 

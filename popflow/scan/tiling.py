@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from popflow.spec.output import Output
-from popflow.spec.scan import Scan
+from popflow.settings.output import Output
+from popflow.settings.scan import Scan
 
 Box = tuple[slice, ...]
 

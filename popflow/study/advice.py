@@ -14,8 +14,8 @@ from pydantic import ValidationError
 from popflow.equations.expression import Call, Delayed, Expression, ExpressionError, Name, Number
 from popflow.equations.notations import NAME, function_advice, typed_signs
 from popflow.equations.parser import UnknownFunction, parse
-from popflow.spec.base import KeyPath, Spec, SpecError, unknown
-from popflow.spec.model import Model, UnknownTerm
+from popflow.settings.base import KeyPath, Spec, SpecError, unknown
+from popflow.settings.model import Model, UnknownTerm
 from popflow.study.scope import Scope
 from popflow.study.validation import first_mistake
 

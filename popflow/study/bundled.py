@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from popflow.errors import StudyError
-from popflow.spec.base import unknown
+from popflow.settings.base import unknown
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries under _bundled what a checkout has at its top.

@@ -6,8 +6,8 @@ from typing import Any
 
 from popflow.equations.notations import plain_letters
 from popflow.errors import StudyError
-from popflow.spec.base import KeyPath
-from popflow.spec.values import to_integer
+from popflow.settings.base import KeyPath
+from popflow.settings.values import to_integer
 from popflow.study.document import Document, from_text
 
 _DRAFT_THINNING = 8

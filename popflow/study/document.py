@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from popflow.errors import StudyError
-from popflow.spec.axis_notations import axis_meant
-from popflow.spec.base import KeyPath
+from popflow.settings.axis_notations import axis_meant
+from popflow.settings.base import KeyPath
 from popflow.study.decoding import UNDECODED, read_text
 
 MAX_NODES = 100_000

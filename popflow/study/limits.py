@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from popflow.scan.tiling import bytes_per_point
-from popflow.spec.base import SpecError
-from popflow.spec.scan import Scan
+from popflow.settings.base import SpecError
+from popflow.settings.scan import Scan
 
 MAX_POINTS = 10**10
 MAX_SCAN_BYTES = 10**13

@@ -11,13 +11,13 @@ from typing import Any, TypeVar
 from popflow.errors import StudyError
 from popflow.figures.figure import Figure
 from popflow.figures.panel import Panel
-from popflow.spec.attributes import resolved
-from popflow.spec.base import KeyPath, Spec, SpecError, unknown
-from popflow.spec.check import Check
-from popflow.spec.layout import Layout
-from popflow.spec.model import Model
-from popflow.spec.scan import Scan
-from popflow.spec.values import check_label
+from popflow.settings.attributes import resolved
+from popflow.settings.base import KeyPath, Spec, SpecError, unknown
+from popflow.settings.check import Check
+from popflow.settings.layout import Layout
+from popflow.settings.model import Model
+from popflow.settings.scan import Scan
+from popflow.settings.values import check_label
 from popflow.study import bundled, changes, limits, registry
 from popflow.study.advice import advising, powers_of_e, refuse_left_sides
 from popflow.study.document import Document, from_file, from_mapping

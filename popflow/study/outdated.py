@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from popflow.errors import PopflowError, StudyError
-from popflow.spec.attributes import FIRST_METHOD, METHOD_ATTRIBUTE
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.attributes import FIRST_METHOD, METHOD_ATTRIBUTE
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 from popflow.study import registry
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from popflow.spec.base import KeyPath, SpecError, unknown
-from popflow.spec.scan import Scan
-from popflow.spec.values import Interval, to_integer, to_number
+from popflow.settings.base import KeyPath, SpecError, unknown
+from popflow.settings.scan import Scan
+from popflow.settings.values import Interval, to_integer, to_number
 from popflow.study import registry
 from popflow.study.loading import build_scan
 from popflow.study.scope import Scope

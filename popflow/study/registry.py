@@ -8,16 +8,16 @@ from typing import Any
 
 from popflow.figures import plots
 from popflow.figures.panel import Panel
-from popflow.spec.base import SpecError, unknown
-from popflow.spec.model import Model
-from popflow.spec.scan import Scan
+from popflow.settings.base import SpecError, unknown
+from popflow.settings.model import Model
+from popflow.settings.scan import Scan
 
 KINDS = {
-    "map": "popflow.spec.kinds.map:MapModel",
-    "ode": "popflow.spec.kinds.flow:OdeModel",
-    "delay": "popflow.spec.kinds.flow:DelayModel",
-    "lattice": "popflow.spec.kinds.lattice:LatticeModel",
-    "taxis": "popflow.spec.kinds.taxis:TaxisModel",
+    "map": "popflow.settings.kinds.map:MapModel",
+    "ode": "popflow.settings.kinds.flow:OdeModel",
+    "delay": "popflow.settings.kinds.flow:DelayModel",
+    "lattice": "popflow.settings.kinds.lattice:LatticeModel",
+    "taxis": "popflow.settings.kinds.taxis:TaxisModel",
 }
 
 _FLOW_ANALYSES = {

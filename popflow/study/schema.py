@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from popflow.figures.figure import Figure
-from popflow.spec.check import Check
+from popflow.settings.check import Check
 from popflow.study import bundled, registry
 from popflow.study.loading import Outline
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from popflow.spec.model import Model
+from popflow.settings.model import Model
 
 
 @dataclass(frozen=True)

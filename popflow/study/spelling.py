@@ -9,7 +9,7 @@ from typing import Any
 from popflow.equations.notations import plain_letters
 from popflow.equations.parser import TAKEN_NAMES
 from popflow.errors import StudyError
-from popflow.spec.base import KeyPath
+from popflow.settings.base import KeyPath
 from popflow.study.document import Document
 from popflow.study.scope import Scope
 

@@ -9,8 +9,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from popflow.errors import StudyError
-from popflow.spec.base import KeyPath, SpecError
-from popflow.spec.values import describe
+from popflow.settings.base import KeyPath, SpecError
+from popflow.settings.values import describe
 from popflow.study.document import Document
 
 _EXPECTED = {

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from popflow.equations.expression import Call, Expression
-from popflow.spec.scan import Scan
+from popflow.settings.scan import Scan
 
 
 class _Seconds(NamedTuple):

@@ -27,7 +27,7 @@ from popflow.workflow.folder import StudyFolder, name_of, read_note, write_note
 if TYPE_CHECKING:
     from distributed import Client
 
-    from popflow.spec.scan import Scan
+    from popflow.settings.scan import Scan
     from popflow.study.document import Document
 
 #: Tells a scan's job where the run's cluster is. Without it, the job starts a local one of its own.
@@ -109,7 +109,7 @@ class Job:
     def figure(self) -> dict[str, Any]:
         from popflow.figures.rendering import render
         from popflow.scan.store import open_dataset
-        from popflow.spec.layout import Layout
+        from popflow.settings.layout import Layout
         from popflow.study.loading import build_figure
         from popflow.study.outdated import check_layers, explaining_what_is_lacking
 

@@ -8,8 +8,8 @@ from typing import Any, get_args
 
 from popflow.errors import StudyError
 from popflow.scan.cluster.settings import Batch, BatchSystem, Cluster
-from popflow.spec.base import Spec, unknown
-from popflow.spec.values import Count
+from popflow.settings.base import Spec, unknown
+from popflow.settings.values import Count
 from popflow.study.document import Document, from_file
 from popflow.study.loading import load
 from popflow.study.validation import located

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import popflow
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from popflow.report import checks, table
 from popflow.scan import blocks
 from popflow.study.loading import load

@@ -8,7 +8,7 @@ import pytest
 
 from popflow.equations import sources
 from popflow.scan import fingerprint
-from popflow.spec.attributes import reread, resolved
+from popflow.settings.attributes import reread, resolved
 from popflow.study import bundled, registry
 from popflow.study.loading import load
 from tests.support import ROOT, logistic

@@ -11,7 +11,7 @@ import popflow
 from popflow import StudyError
 from popflow.equations.parser import parse
 from popflow.scan.fingerprint import of_scan
-from popflow.spec.attributes import reread, resolved
+from popflow.settings.attributes import reread, resolved
 from popflow.study.loading import load
 from popflow.study.point import Point
 

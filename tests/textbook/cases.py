@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import popflow
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 
 _NO_ANSWER = ("undecided", "failed")
 

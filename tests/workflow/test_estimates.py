@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from popflow.dynamics.taxis.orbits import sample_orbit
-from popflow.dynamics.taxis.workload import expected_workload
-from popflow.spec.grid import Points
+from popflow.engines.pde.orbits import sample_orbit
+from popflow.engines.pde.workload import expected_workload
+from popflow.settings.grid import Points
 from popflow.study.loading import load
 from popflow.workflow.compile_time import seconds_to_compile
 from tests.analysis.taxis.support import study

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import popflow as library
 from popflow.report.page import write_report
-from popflow.spec.attributes import FIRST_METHOD
+from popflow.settings.attributes import FIRST_METHOD
 from popflow.study import registry
 from popflow.study.document import from_file
 from popflow.study.loading import load

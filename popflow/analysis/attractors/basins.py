@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.algorithms.regime import Regime
 from popflow.analysis.attractors.outputs import FATE_FRACTIONS, AttractorRegime, Fate
-from popflow.dynamics.regime import Regime
-from popflow.equations import kernels
-from popflow.spec.scan import Arrays
+from popflow.settings.scan import Arrays
 
 #: How many starts a parameter point keeps to compare the others with; no more attractors are counted.
 MAX_EXEMPLARS = 512
@@ -25,23 +24,24 @@ SignatureReader = Callable[[], Iterable[NDArray[np.float32]]]
 
 def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: float) -> NDArray[np.int32]:
     """For each `[point, start]`, a number shared by the starts of one attractor, or else a `Fate`."""
-    loops = kernels.load(["popflow.dynamics.attractors.grouping"])
+    from popflow.algorithms.attractors import grouping
+
     regime = of_starts["regime"]
-    kind_of = np.full(len(Regime), loops.NOT_GROUPED, np.int8)
-    kind_of[[Regime.EXTINCT, Regime.EQUILIBRIUM, Regime.PERIODIC]] = loops.CYCLE
-    kind_of[[Regime.QUASIPERIODIC, Regime.CHAOTIC]] = loops.APERIODIC
+    kind_of = np.full(len(Regime), grouping.NOT_GROUPED, np.int8)
+    kind_of[[Regime.EXTINCT, Regime.EQUILIBRIUM, Regime.PERIODIC]] = grouping.CYCLE
+    kind_of[[Regime.QUASIPERIODIC, Regime.CHAOTIC]] = grouping.APERIODIC
     kinds, groups = kind_of.take(regime), np.empty(regime.shape, np.int32)
     if (regime == Regime.CHAOTIC).any():
-        kinds[(kinds == loops.CYCLE) & _arrived_late(of_starts)] = loops.LATE_CYCLE
+        kinds[(kinds == grouping.CYCLE) & _arrived_late(of_starts)] = grouping.LATE_CYCLE
 
-    table = np.empty((loops.ROWS, MAX_EXEMPLARS), np.int32)
+    table = np.empty((grouping.ROWS, MAX_EXEMPLARS), np.int32)
     done = count = 0
     for block in map(np.ascontiguousarray, signatures()):
         if done == 0:
             exemplars = np.empty((MAX_EXEMPLARS, *block.shape[2:]), np.float32)
-            scratch = loops.new_scratch(MAX_EXEMPLARS, block.shape[2], block.shape[3] - 1)
+            scratch = grouping.new_scratch(MAX_EXEMPLARS, block.shape[2], block.shape[3] - 1)
         run = np.s_[:, done : done + block.shape[1]]
-        count = loops.group_points(
+        count = grouping.group_points(
             block, kinds[run].copy(), separation, exemplars, table, count, done, scratch, groups
         )
         done += block.shape[1]
@@ -49,7 +49,7 @@ def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: flo
     fate_of = np.array([Fate.__members__.get(member.name, Fate.UNDECIDED) for member in Regime], np.int32)
     lost = np.flatnonzero(groups < 0)
     groups.flat[lost] = np.where(
-        groups.flat[lost] == loops.NO_ROOM, Fate.OVERFLOW, fate_of[regime.flat[lost]]
+        groups.flat[lost] == grouping.NO_ROOM, Fate.OVERFLOW, fate_of[regime.flat[lost]]
     )
     return groups
 

@@ -8,13 +8,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.algorithms.attractors import matching
 from popflow.analysis.attractors.outputs import EXTINCTION_FAMILY, NO_FAMILY, AttractorRegime
-from popflow.equations import kernels
 
 #: Pairs of nodes, and the distance between those of each.
 Links = tuple[NDArray[np.intp], NDArray[np.float64]]
 
-_LOOPS = ["popflow.dynamics.attractors.matching"]
 #: An attractor may go unseen at this many points in a row: next to a bifurcation no start settles,
 #: and a small basin can slip between the starts. A patch of bistability this wide is stepped over too.
 LONGEST_GAP = 24
@@ -59,7 +58,7 @@ def match_families(
         lengths[(first != second) & (first != 2 * second) & (second != 2 * first)] += max_distance
         rows = nodes.reshape(-1, regime.shape[-1])
         point_of = np.nonzero(rows >= 0)[0].copy()
-        kernels.load(_LOOPS).join_families(links[np.argsort(lengths, kind="stable")], rows, point_of, roots)
+        matching.join_families(links[np.argsort(lengths, kind="stable")], rows, point_of, roots)
         _absorb_minor_families(links, rows, point_of, roots)
     weights = np.bincount(roots, fraction[alive])
     families[alive] = np.argsort(np.argsort(-weights, kind="stable"))[roots] + 1
@@ -99,7 +98,7 @@ def _link(
 ) -> Links:
     most = len(points) * ahead.shape[1]
     links, lengths = np.empty((most, 2), np.intp), np.empty(most)
-    count = kernels.load(_LOOPS).link_mutually_nearest(
+    count = matching.link_mutually_nearest(
         samples, blur, ahead, behind, points, shift, max_distance, links, lengths
     )
     return links[:count].copy(), lengths[:count].copy()

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from enum import IntEnum
 
-from popflow.dynamics.regime import Regime
-from popflow.spec.output import Output
+from popflow.algorithms.regime import Regime
+from popflow.settings.output import Output
 
 NO_FAMILY, EXTINCTION_FAMILY = -1, 0
 

@@ -16,15 +16,14 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.attractors.basins import Basins, SignatureReader, group_starts, rank_groups
 from popflow.analysis.attractors.entropy import entropies
-from popflow.analysis.attractors.families import match_families
 from popflow.analysis.attractors.outputs import BASIN, ENTROPIES, FAMILY, AttractorRegime, attractor_outputs
 from popflow.analysis.attractors.tori import split_tori
 from popflow.equations.expression import Expression
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Axis, Points, axis_of
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.scan import Arrays, Scan
-from popflow.spec.values import Count, Positive, Uniform
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Axis, Points, axis_of
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays, Scan
+from popflow.settings.values import Count, Positive, Uniform
 
 if TYPE_CHECKING:
     import xarray
@@ -258,6 +257,8 @@ class Attractors(Scan):
         return found
 
     def _match(self, read: Callable[[str], NDArray[Any]]) -> NDArray[np.int32]:
+        from popflow.analysis.attractors.families import match_families
+
         axes = self.parameter_axes()
         by_name = [*sorted(range(len(axes)), key=lambda position: axes[position].name), len(axes)]
         by_value = np.ix_(*(np.argsort(axes[position].values) for position in by_name[:-1]))

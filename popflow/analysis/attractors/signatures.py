@@ -9,8 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.dynamics.regime import Regime
-from popflow.equations import kernels
+from popflow.algorithms.regime import Regime
 
 
 class Signatures:
@@ -23,8 +22,9 @@ class Signatures:
 
     def write(self, starts: NDArray[np.intp], orbits: NDArray[np.float64], *, is_cycle: bool) -> None:
         """From `orbits[start, sample, row]`: one turn of a cycle, or all the samples of another attractor."""
-        loops = kernels.load(["popflow.dynamics.attractors.signing"])
-        if not loops.sign_orbits(np.ascontiguousarray(orbits), is_cycle, starts, self.alive, self.values):
+        from popflow.algorithms.attractors.signing import sign_orbits
+
+        if not sign_orbits(np.ascontiguousarray(orbits), is_cycle, starts, self.alive, self.values):
             # Chaos that escapes this late was a transient.
             self.give_up(starts[~np.isfinite(self.values[starts, :, -1]).all(axis=1)])
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 
 #: As shares of a variable's range: the gap between two tori's extremes, and the scatter allowed on one.
 LEAST_GAP, MOST_SCATTER = 0.01, 0.001

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.algorithms.continuation import switches
+from popflow.algorithms.continuation.chart import Region
+from popflow.algorithms.continuation.formulas import Array, Formulas
+from popflow.algorithms.continuation.problem import Conservation, Problem
+from popflow.algorithms.continuation.search import Diagram, explore, searched_shares
+from popflow.algorithms.continuation.seeds import typical_sizes
 from popflow.analysis.bifurcations.scan import Bifurcations
-from popflow.dynamics.continuation import switches
-from popflow.dynamics.continuation.chart import Region
-from popflow.dynamics.continuation.formulas import Array, Formulas
-from popflow.dynamics.continuation.problem import Conservation, Problem
-from popflow.dynamics.continuation.search import Diagram, explore, searched_shares
-from popflow.dynamics.continuation.seeds import typical_sizes
 from popflow.equations.expression import Delayed, Expression
-from popflow.spec.grid import Points
+from popflow.settings.grid import Points
 
 _MAX_STARTS = 256
 

@@ -9,13 +9,13 @@ import numpy as np
 import xarray
 from threadpoolctl import threadpool_limits
 
+from popflow.algorithms.continuation.arclength import Node, Path
+from popflow.algorithms.continuation.search import Diagram
 from popflow.analysis.bifurcations.case import Case
 from popflow.analysis.bifurcations.scan import Bifurcations
-from popflow.dynamics.continuation.arclength import Node, Path
-from popflow.dynamics.continuation.search import Diagram
-from popflow.spec.grid import Points
-from popflow.spec.output import Output
-from popflow.spec.scan import Arrays
+from popflow.settings.grid import Points
+from popflow.settings.output import Output
+from popflow.settings.scan import Arrays
 
 _DIMENSIONS = {
     "branch": "branch",

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from popflow.dynamics.continuation.codes import EventType, Stop
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Axis, Points
-from popflow.spec.output import Output
-from popflow.spec.scan import Arrays, Scan
-from popflow.spec.values import Count, Interval, Number
+from popflow.algorithms.continuation.codes import EventType, Stop
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Axis, Points
+from popflow.settings.output import Output
+from popflow.settings.scan import Arrays, Scan
+from popflow.settings.values import Count, Interval, Number
 
 if TYPE_CHECKING:
     import xarray
 
+    from popflow.algorithms.continuation.arclength import Node, Path
+    from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
-    from popflow.dynamics.continuation.arclength import Node, Path
-    from popflow.dynamics.continuation.search import Diagram
 
 MAX_DIAGRAMS = 10_000
 ALONG_BRANCHES = ("branch", "point")

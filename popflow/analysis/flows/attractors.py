@@ -7,14 +7,14 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from popflow.algorithms.regime import Regime
 from popflow.analysis.attractors.scan import Attractors
 from popflow.analysis.attractors.signatures import Signatures, by_value, irregular_places
 from popflow.analysis.flows.regimes import FlowRegimes
-from popflow.dynamics.regime import Regime
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Points
-from popflow.spec.scan import Arrays
-from popflow.spec.values import Positive
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Points
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Positive
 
 _PEAKS_PER_SAMPLE = 8
 #: An aperiodic orbit with fewer peaks than this has not shown its attractor.

@@ -9,16 +9,16 @@ import numpy as np
 from pydantic import Field, SerializeAsAny, model_validator
 
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
-from popflow.spec.base import SpecError
-from popflow.spec.kinds.flow import FlowModel, check_delays
-from popflow.spec.output import Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import Count
+from popflow.settings.base import SpecError
+from popflow.settings.kinds.flow import FlowModel, check_delays
+from popflow.settings.output import Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Count
 
 if TYPE_CHECKING:
+    from popflow.algorithms.continuation.arclength import Node, Path
+    from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
-    from popflow.dynamics.continuation.arclength import Node, Path
-    from popflow.dynamics.continuation.search import Diagram
 
 
 def root_outputs(dimension: str) -> dict[str, Output]:
@@ -47,7 +47,7 @@ class FlowBifurcations(Bifurcations):
         return root_outputs("root")
 
     def diagram(self, case: Case) -> Diagram:
-        from popflow.dynamics.continuation.flows import Equilibria
+        from popflow.algorithms.continuation.flows import Equilibria
 
         formulas = case.formulas(list(self.model.delays.values()), list(self.model.delays))
         states, free = case.samples()

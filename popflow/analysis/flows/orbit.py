@@ -10,10 +10,10 @@ from pydantic import model_validator
 
 from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.sampling import sample_times
-from popflow.spec.grid import Points
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import NonNegative, Positive
+from popflow.settings.grid import Points
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import NonNegative, Positive
 
 _DEFAULT_INTERVALS = 1000
 
@@ -51,7 +51,7 @@ class FlowOrbit(FlowScan):
         return self.seconds_to_integrate(self.transient + self.record, rows) + 3e-8 * rows * len(self._time)
 
     def compute(self, points: Points) -> Arrays:
-        from popflow.dynamics.flows.orbits import sample_orbits
+        from popflow.engines.flows.orbits import sample_orbits
 
         times = self._time.values
         found = self.integrate(points, lambda batch, control: sample_orbits(batch, control, times))

@@ -11,11 +11,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
 from popflow.analysis.settling import Settling
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Points
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import Count, NonNegative, Positive, to_integer
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Points
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Count, NonNegative, Positive, to_integer
 
 _MAX_DELAY_EXPONENTS = 32
 
@@ -79,8 +79,8 @@ class FlowRegimes(FlowScan, Settling):
         """The outputs, the `final_state`, and the `peak_times` and `peak_states` at the last `peaks` maxima
         of the first variable that oscillates, oldest first and padded with NaN.
         """
-        from popflow.dynamics.flows.fates import find_fates
-        from popflow.dynamics.flows.schedule import Plan
+        from popflow.engines.flows.fates import find_fates
+        from popflow.engines.flows.schedule import Plan
 
         exponents, forcing_period = self.exponents or 1, self.model.forcing_period
         plan = Plan(self.transient, self.record, self.max_duration, exponents, peaks, forcing_period)

@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
-from popflow.dynamics.flows.forcing import find_forcing
-from popflow.dynamics.flows.history import Floats, History, Indices
-from popflow.dynamics.flows.layout import LANES
-from popflow.dynamics.flows.outcome import Outcome
-from popflow.dynamics.flows.structure import System
+from popflow.engines.flows.forcing import find_forcing
+from popflow.engines.flows.history import Floats, History, Indices
+from popflow.engines.flows.layout import LANES
+from popflow.engines.flows.outcome import Outcome
+from popflow.engines.flows.structure import Structure
 from popflow.equations.expression import Expression, names_time
-from popflow.spec.base import unknown
-from popflow.spec.grid import Points
-from popflow.spec.kinds.flow import DelayModel, FlowModel, check_delays, refusal_at, valid_points
-from popflow.spec.output import Output
-from popflow.spec.scan import Arrays, Scan
-from popflow.spec.values import Count, Positive, Uniform, to_number
+from popflow.settings.base import unknown
+from popflow.settings.grid import Points
+from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays, refusal_at, valid_points
+from popflow.settings.output import Output
+from popflow.settings.scan import Arrays, Scan
+from popflow.settings.values import Count, Positive, Uniform, to_number
 
 if TYPE_CHECKING:
-    from popflow.dynamics.flows.ensemble import Batch, Control
+    from popflow.engines.flows.ensemble import Batch, Control
 
 # For estimates of cost: the time of a step of one row, and the steps within a delay or a unit of time.
 _SECONDS_PER_ROW, _STEPS_PER_DELAY = 3e-8, 12.0
@@ -48,9 +48,9 @@ class FlowScan(Scan):
     """A level, or one for each variable named. `<variable>_extinction_time` is when it first falls below."""
 
     @cached_property
-    def system(self) -> System:
+    def system(self) -> Structure:
         model = self.model
-        return System(
+        return Structure(
             model.variables,
             tuple(model.equations.values()),
             tuple(model.parameters),
@@ -87,7 +87,7 @@ class FlowScan(Scan):
 
     def integrate(self, points: Points, method: Callable[[Batch, Control], Arrays]) -> Arrays:
         """The arrays that `method` gives for batches of the points, joined in the points' order."""
-        from popflow.dynamics.flows.ensemble import Control, batches
+        from popflow.engines.flows.ensemble import Control, batches
 
         def history_at(indices: Indices, times: Floats) -> Floats:
             return np.stack(list(self.initial_values(points.take(indices), t=times).values()), axis=1)

@@ -13,13 +13,13 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.scan import LatticeScan
 from popflow.analysis.lattice.space import Place, extremes
-from popflow.dynamics.lattice.kernel_shapes import kernel_weights
-from popflow.spec.base import SpecError
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.values import Count, Index
+from popflow.engines.lattice.kernel_shapes import kernel_weights
+from popflow.settings.base import SpecError
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.values import Count, Index
 
 if TYPE_CHECKING:
-    from popflow.dynamics.lattice.run import Run
+    from popflow.engines.lattice.run import Run
 
 Indices = Annotated[tuple[Index, ...], Field(min_length=1)]
 _MAX_SAMPLES_WITH_TIMES = 10**6

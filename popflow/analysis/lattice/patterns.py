@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from popflow.algorithms.regime import Regime
 from popflow.analysis.lattice.regimes import LatticeFates
 from popflow.analysis.outputs import stepped_outputs
-from popflow.dynamics.lattice.pattern import Pattern
-from popflow.dynamics.regime import Regime
-from popflow.spec.base import SpecError, unknown
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.values import Count, Positive
+from popflow.engines.lattice.pattern import Pattern
+from popflow.settings.base import SpecError, unknown
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.values import Count, Positive
 
 if TYPE_CHECKING:
-    from popflow.dynamics.lattice.run import Run
+    from popflow.engines.lattice.run import Run
 
 _MAX_BYTES_OF_A_RUN = 8e9
 _RUN_OUTPUTS = {
@@ -84,8 +84,8 @@ class LatticePatterns(LatticeFates):
         return 5e-3 + steps * self.seconds_per_step() + 3e-6 * self.space.sites
 
     def examine(self, run: Run) -> dict[str, Any]:
-        from popflow.dynamics.lattice.sites import SiteHistory
-        from popflow.dynamics.lattice.structure import find_structure
+        from popflow.engines.lattice.sites import SiteHistory
+        from popflow.engines.lattice.structure import find_structure
 
         variable = self.model.reported.index(self.variable) if self.variable else 0
         sought = (self.max_period, self.max_bands) if self.keep_sites else (0, 0)

@@ -10,13 +10,13 @@ from pydantic import Field, model_validator
 from popflow.analysis.lattice.scan import LatticeScan
 from popflow.analysis.outputs import exponent_coordinates, stepped_outputs
 from popflow.analysis.settling import Settling
-from popflow.spec.base import SpecError
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.values import Count, Index
+from popflow.settings.base import SpecError
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.values import Count, Index
 
 if TYPE_CHECKING:
-    from popflow.dynamics.lattice.fates import Fate, Watcher
-    from popflow.dynamics.lattice.run import Run
+    from popflow.engines.lattice.fates import Fate, Watcher
+    from popflow.engines.lattice.run import Run
 
 
 class LatticeFates(LatticeScan, Settling):
@@ -36,7 +36,7 @@ class LatticeFates(LatticeScan, Settling):
         return self.max_duration or 10 * (self.transient + self.record)
 
     def fate(self, run: Run, exponents: int = 1, watcher: Watcher | None = None) -> Fate:
-        from popflow.dynamics.lattice.fates import find_fate
+        from popflow.engines.lattice.fates import find_fate
 
         durations = {"transient": self.transient, "record": self.record, "max_duration": self.last_step}
         return find_fate(run, **durations, max_period=self.max_period, exponents=exponents, watcher=watcher)

@@ -12,22 +12,22 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.space import Space, extremes
 from popflow.analysis.lattice.starts import LatticeStart, layers
-from popflow.dynamics.groups import Group, groups_of
-from popflow.dynamics.maps import totals
-from popflow.dynamics.maps.angles import find_angles
-from popflow.dynamics.maps.forcing import read_forcing
+from popflow.engines.groups import Group, groups_of
+from popflow.engines.maps import totals
+from popflow.engines.maps.angles import find_angles
+from popflow.engines.maps.forcing import read_forcing
 from popflow.equations.expression import Expression
-from popflow.spec.base import SpecError
-from popflow.spec.draws import unit_draws
-from popflow.spec.grid import Axis, Points, axis_of
-from popflow.spec.kinds.lattice import LatticeModel
-from popflow.spec.model import check_formula
-from popflow.spec.scan import Arrays, Scan
-from popflow.spec.values import Positive, Uniform
+from popflow.settings.base import SpecError
+from popflow.settings.draws import unit_draws
+from popflow.settings.grid import Axis, Points, axis_of
+from popflow.settings.kinds.lattice import LatticeModel
+from popflow.settings.model import check_formula
+from popflow.settings.scan import Arrays, Scan
+from popflow.settings.values import Positive, Uniform
 
 if TYPE_CHECKING:
-    from popflow.dynamics.lattice.neighbourhood import Neighbourhood
-    from popflow.dynamics.lattice.run import Run
+    from popflow.engines.lattice.neighbourhood import Neighbourhood
+    from popflow.engines.lattice.run import Run
 
 
 class LatticeScan(Scan):
@@ -59,7 +59,7 @@ class LatticeScan(Scan):
         return results
 
     def runs(self, points: Points) -> Iterator[Run]:
-        from popflow.dynamics.lattice.neighbourhood import Neighbourhood
+        from popflow.engines.lattice.neighbourhood import Neighbourhood
 
         model, space = self.model, self.space
         parameters = self.parameter_values(points)
@@ -83,7 +83,7 @@ class LatticeScan(Scan):
         parameters: dict[str, Any],
         start: NDArray[np.float64],
     ) -> Run:
-        from popflow.dynamics.lattice.run import LatticeSystem, Run
+        from popflow.engines.lattice.run import LatticeSystem, Run
 
         observables, declared = list(self.model.observables.values()), self.model.forcing_period
         columns = {name: np.array([value]) for name, value in parameters.items()}

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from popflow.dynamics.lattice.kernel_shapes import KERNELS
-from popflow.spec.base import Spec, SpecError, unknown
-from popflow.spec.grid import Axis, axis_of
-from popflow.spec.output import Coordinate
-from popflow.spec.values import AS_WRITTEN, Count, Range, Sweep, one_of, to_integer, to_list
+from popflow.engines.lattice.kernel_shapes import KERNELS
+from popflow.settings.base import Spec, SpecError, unknown
+from popflow.settings.grid import Axis, axis_of
+from popflow.settings.output import Coordinate
+from popflow.settings.values import AS_WRITTEN, Count, Range, Sweep, one_of, to_integer, to_list
 
 MAX_SITES = 25_000_000
 MAX_RADIUS = 1000

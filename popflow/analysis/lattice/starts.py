@@ -9,8 +9,8 @@ from pydantic import BeforeValidator
 
 from popflow.analysis.lattice.space import Place
 from popflow.equations.expression import Expression
-from popflow.spec.base import KeyPath, Spec
-from popflow.spec.values import AS_WRITTEN, Range, Start, Uniform, one_of, to_start
+from popflow.settings.base import KeyPath, Spec
+from popflow.settings.values import AS_WRITTEN, Range, Start, Uniform, one_of, to_start
 
 Level = Expression | tuple[float, ...] | Range | Uniform
 

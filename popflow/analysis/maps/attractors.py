@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.algorithms.regime import Regime
 from popflow.analysis.attractors.scan import Attractors
 from popflow.analysis.attractors.signatures import Signatures, by_value, irregular_places
 from popflow.analysis.maps.regimes import MapRegimes
-from popflow.dynamics.maps.system import Floats, Integers
-from popflow.dynamics.regime import Regime
-from popflow.spec.grid import Points
-from popflow.spec.kinds.map import MapModel
-from popflow.spec.scan import Arrays
+from popflow.engines.maps.system import Floats, Integers
+from popflow.settings.grid import Points
+from popflow.settings.kinds.map import MapModel
+from popflow.settings.scan import Arrays
 
 if TYPE_CHECKING:
-    from popflow.dynamics.maps.fates import Fates
+    from popflow.engines.maps.fates import Fates
 
 #: Gives the states, [start, sample, variable], of some starts at some steps after their runs have ended.
 Onward = Callable[[Integers, Integers], Floats]
@@ -125,7 +125,7 @@ class MapAttractors(Attractors, MapRegimes):
 
     def _mark_unstable_synchrony(self, parameters: Floats, starts: Floats, fates: Fates) -> None:
         """Identical patches that start alike stay alike to the last bit, also in chaos that repels."""
-        from popflow.dynamics.maps.nudges import has_twins
+        from popflow.engines.maps.nudges import has_twins
 
         system = self.system(self.exponents or 1)
         some = np.flatnonzero((fates.regime == Regime.CHAOTIC) | (fates.regime == Regime.QUASIPERIODIC))

@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
-from popflow.spec.base import SpecError
-from popflow.spec.kinds.map import MapModel
-from popflow.spec.output import Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import Count
+from popflow.settings.base import SpecError
+from popflow.settings.kinds.map import MapModel
+from popflow.settings.output import Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Count
 
 if TYPE_CHECKING:
+    from popflow.algorithms.continuation.arclength import Node, Path
+    from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
-    from popflow.dynamics.continuation.arclength import Node, Path
-    from popflow.dynamics.continuation.search import Diagram
 
 MAX_PERIOD = 1024
 
@@ -46,7 +46,7 @@ class MapBifurcations(Bifurcations):
         }
 
     def diagram(self, case: Case) -> Diagram:
-        from popflow.dynamics.continuation.maps import Cycles, divisors, least_forcing_period
+        from popflow.algorithms.continuation.maps import Cycles, divisors, least_forcing_period
 
         formulas, (states, free) = case.formulas(), case.samples()
         forcing = least_forcing_period(formulas, self.model.forcing_period or 1, states, free)
@@ -58,7 +58,7 @@ class MapBifurcations(Bifurcations):
         return case.explore([Cycles(formulas, k, forcing, kept) for k in periods for kept in conservations])
 
     def describe(self, path: Path, nodes: Sequence[Node]) -> Arrays:
-        from popflow.dynamics.continuation.maps import Cycles, divisors
+        from popflow.algorithms.continuation.maps import Cycles, divisors
 
         assert isinstance(path.problem, Cycles)
         orbits = path.problem.orbits(*path.chart.values(np.array([node.position for node in nodes])))

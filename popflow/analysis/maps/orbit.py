@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from popflow.analysis.maps.scan import MapScan
-from popflow.spec.grid import Points
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import Count, Index
+from popflow.settings.grid import Points
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Count, Index
 
 
 class MapOrbit(MapScan):

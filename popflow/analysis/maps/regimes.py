@@ -11,16 +11,16 @@ from pydantic import Field, model_validator
 from popflow.analysis.maps.scan import MapScan
 from popflow.analysis.outputs import exponent_coordinates, stepped_outputs
 from popflow.analysis.settling import Settling
-from popflow.dynamics.maps.schedule import Limits
-from popflow.dynamics.maps.system import Floats
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Points
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import Count, Index, Positive
+from popflow.engines.maps.schedule import Limits
+from popflow.engines.maps.system import Floats
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Points
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Count, Index, Positive
 
 if TYPE_CHECKING:
-    from popflow.dynamics.maps.fates import Fates
+    from popflow.engines.maps.fates import Fates
 
 
 class MapRegimes(MapScan, Settling):
@@ -46,7 +46,7 @@ class MapRegimes(MapScan, Settling):
         return Limits(self.transient, self.record, self.max_duration or usual, self.max_period, self.bound)
 
     def classify(self, parameters: Floats, starts: Floats, vectors: int = 1) -> Fates:
-        from popflow.dynamics.maps.fates import find_fates
+        from popflow.engines.maps.fates import find_fates
 
         return find_fates(self.system(vectors), parameters, starts, self.limits())
 

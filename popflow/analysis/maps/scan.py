@@ -9,13 +9,14 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from popflow.dynamics.groups import groups_of
-from popflow.dynamics.maps import totals
-from popflow.dynamics.maps.system import LANES, Floats, Integers, MapSystem
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Points
-from popflow.spec.kinds.map import MapModel
-from popflow.spec.scan import Arrays, Scan
+from popflow.engines.groups import groups_of
+from popflow.engines.maps import totals
+from popflow.engines.maps.compiled import LANES
+from popflow.engines.maps.system import Floats, Integers, MapSystem
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Points
+from popflow.settings.kinds.map import MapModel
+from popflow.settings.scan import Arrays, Scan
 
 # Making a longer axis would delay the refusal of a scan that is too large.
 _LONGEST_AXIS_CHECKED = 10**5

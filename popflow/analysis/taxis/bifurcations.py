@@ -12,19 +12,19 @@ from pydantic import Field, model_validator
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
 from popflow.analysis.flows.bifurcations import root_outputs
 from popflow.analysis.taxis.starts import start_formulas
-from popflow.dynamics.taxis.profiles import Profile
+from popflow.engines.pde.profiles import Profile
 from popflow.equations.expression import Expression, Name
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Axis, Points
-from popflow.spec.kinds.taxis import POSITIONS, Space, TaxisModel
-from popflow.spec.output import Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import Count, Interval, Uniform
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Axis, Points
+from popflow.settings.kinds.taxis import POSITIONS, Space, TaxisModel
+from popflow.settings.output import Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Count, Interval, Uniform
 
 if TYPE_CHECKING:
+    from popflow.algorithms.continuation.arclength import Node, Path
+    from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
-    from popflow.dynamics.continuation.arclength import Node, Path
-    from popflow.dynamics.continuation.search import Diagram
 
 _FIRST_MODES, _MAX_MODES = 32, 2048
 
@@ -132,7 +132,7 @@ class TaxisBifurcations(Bifurcations):
         }
 
     def diagram(self, case: Case) -> Diagram:
-        from popflow.dynamics.continuation.taxis import Modes, Movement, TooFewModesError, UniformStates
+        from popflow.algorithms.continuation.taxis import Modes, Movement, TooFewModesError, UniformStates
 
         index = self.model.variables.index
         coefficients = [self.model.diffusion_of(name) for name in self.model.variables]
@@ -155,7 +155,7 @@ class TaxisBifurcations(Bifurcations):
                 count = min(4 * count, _MAX_MODES)
 
     def describe(self, path: Path, nodes: Sequence[Node]) -> Arrays:
-        from popflow.dynamics.continuation.taxis import UniformStates
+        from popflow.algorithms.continuation.taxis import UniformStates
 
         assert isinstance(path.problem, UniformStates)
         modes = path.problem.modes

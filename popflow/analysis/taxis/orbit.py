@@ -10,18 +10,18 @@ from pydantic import model_validator
 
 from popflow.analysis.sampling import sample_times
 from popflow.analysis.taxis.scan import TaxisScan
-from popflow.dynamics.taxis.basis import centres
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Points
-from popflow.spec.kinds.taxis import POSITIONS
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import NonNegative, Positive
+from popflow.engines.pde.basis import centres
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Points
+from popflow.settings.kinds.taxis import POSITIONS
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import NonNegative, Positive
 
 if TYPE_CHECKING:
-    from popflow.dynamics.taxis.run import Run
-    from popflow.dynamics.taxis.system import System
-    from popflow.dynamics.taxis.workload import Workload
+    from popflow.engines.pde.run import Run
+    from popflow.engines.pde.system import System
+    from popflow.engines.pde.workload import Workload
 
 
 class TaxisOrbit(TaxisScan):
@@ -74,7 +74,7 @@ class TaxisOrbit(TaxisScan):
         return self.gathered((run, self._sampled(run)) for run in runs)
 
     def _sampled(self, run: Run) -> Arrays:
-        from popflow.dynamics.taxis.orbits import sample_orbit
+        from popflow.engines.pde.orbits import sample_orbit
 
         model, system = self.model, run.system
         rows, fields = sample_orbit(run, self._time.values, self.ladder.coarsest if self.fields else None)

@@ -10,16 +10,16 @@ from pydantic import model_validator
 from popflow.analysis.outputs import exponent_coordinates, regime_outputs
 from popflow.analysis.settling import Settling
 from popflow.analysis.taxis.scan import TaxisScan
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Points
-from popflow.spec.output import Coordinate, Output
-from popflow.spec.scan import Arrays
-from popflow.spec.values import Count, NonNegative, Positive
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Points
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Count, NonNegative, Positive
 
 if TYPE_CHECKING:
-    from popflow.dynamics.taxis.fates import Fate
-    from popflow.dynamics.taxis.system import System
-    from popflow.dynamics.taxis.workload import Workload
+    from popflow.engines.pde.fates import Fate
+    from popflow.engines.pde.system import System
+    from popflow.engines.pde.workload import Workload
 
 _DEFAULT_PATIENCE = 4
 _MAX_EXPONENTS = 16
@@ -67,7 +67,7 @@ class TaxisRegimes(TaxisScan, Settling):
         return 0.015 + seconds * min(self.max_steps / max(steps, 1.0), 1.0)
 
     def compute(self, points: Points) -> Arrays:
-        from popflow.dynamics.taxis.fates import Schedule, find_fate
+        from popflow.engines.pde.fates import Schedule, find_fate
 
         horizon, exponents = self.transient + self.record, self.exponents or 1
         schedule = Schedule(

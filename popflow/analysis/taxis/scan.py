@@ -13,20 +13,20 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from popflow.analysis.taxis import starts
-from popflow.dynamics.taxis.basis import Shape
-from popflow.dynamics.taxis.outcome import Outcome
-from popflow.dynamics.taxis.resolution import Ladder
-from popflow.spec.base import SpecError
-from popflow.spec.grid import Axis, Points
-from popflow.spec.kinds.taxis import MAX_CELLS, POSITIONS, Space, TaxisModel
-from popflow.spec.output import Output
-from popflow.spec.scan import Arrays, Scan
-from popflow.spec.values import Count, Interval, Positive, to_number
+from popflow.engines.pde.basis import Shape
+from popflow.engines.pde.outcome import Outcome
+from popflow.engines.pde.resolution import Ladder
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Axis, Points
+from popflow.settings.kinds.taxis import MAX_CELLS, POSITIONS, Space, TaxisModel
+from popflow.settings.output import Output
+from popflow.settings.scan import Arrays, Scan
+from popflow.settings.values import Count, Interval, Positive, to_number
 
 if TYPE_CHECKING:
-    from popflow.dynamics.taxis.run import Run
-    from popflow.dynamics.taxis.system import System
-    from popflow.dynamics.taxis.workload import Workload
+    from popflow.engines.pde.run import Run
+    from popflow.engines.pde.system import System
+    from popflow.engines.pde.workload import Workload
 
 _DEFAULT_CELLS = {1: (64,), 2: (32, 32)}
 _DEFAULT_REFINEMENT = {1: 8, 2: 4}
@@ -73,15 +73,15 @@ class TaxisScan(Scan):
 
     def runs(self, points: Points, horizon: float, tangents: int = 0) -> Iterator[Run]:
         """A run at its start for each point."""
-        from popflow.dynamics.taxis.run import Control, Run
+        from popflow.engines.pde.run import Control, Run
 
         control = Control(self.tolerance, self.ladder, self.bound, self.max_steps, horizon)
         return (Run(system, start, control, tangents) for system, start in self.systems(points))
 
     def systems(self, points: Points) -> Iterator[tuple[System, NDArray[np.float64]]]:
         """For each point, the model with its numbers and the coefficients of the start."""
-        from popflow.dynamics.taxis.system import Kinetics, Movement, System
-        from popflow.dynamics.taxis.totals import holding, repelling_totals
+        from popflow.engines.pde.system import Kinetics, Movement, System
+        from popflow.engines.pde.totals import holding, repelling_totals
 
         model, parameters = self.model, self.parameter_values(points)
         kinetics = Kinetics(model.equations, model.observables, tuple(parameters))
@@ -149,7 +149,7 @@ class TaxisScan(Scan):
     @cached_property
     def _mean_seconds(self) -> float:
         """Over a few points that are spread along every axis."""
-        from popflow.dynamics.taxis.workload import expected_workload
+        from popflow.engines.pde.workload import expected_workload
 
         count, draws = min(self.size, _COSTED_POINTS), np.random.default_rng(0)
         values: Arrays = {}

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from popflow.dynamics.taxis.basis import Floats, Shape, centres, resized
-from popflow.dynamics.taxis.profiles import Profile, on_cells
-from popflow.dynamics.taxis.resolution import interpolated, resolve_start
+from popflow.engines.pde.basis import Floats, Shape, centres, resized
+from popflow.engines.pde.profiles import Profile, on_cells
+from popflow.engines.pde.resolution import interpolated, resolve_start
 from popflow.equations.expression import Expression
-from popflow.spec.base import SpecError
-from popflow.spec.draws import unit_draws
-from popflow.spec.grid import Axis, Points
-from popflow.spec.scan import Arrays, Scan
-from popflow.spec.values import Uniform
+from popflow.settings.base import SpecError
+from popflow.settings.draws import unit_draws
+from popflow.settings.grid import Axis, Points
+from popflow.settings.scan import Arrays, Scan
+from popflow.settings.values import Uniform
 
 if TYPE_CHECKING:
     from popflow.analysis.taxis.scan import TaxisScan

@@ -10,7 +10,7 @@ from popflow.analysis.attractors.outputs import FATE_FRACTIONS
 from popflow.figures import style
 from popflow.figures.attractors import AttractorPlot, of_fate
 from popflow.figures.plane import is_logarithmic
-from popflow.spec.layout import Layout
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -10,8 +10,8 @@ from popflow.analysis.attractors.outputs import Fate
 from popflow.figures import lines
 from popflow.figures.attractors import AttractorPlot, Category, ink_on, of_fate
 from popflow.figures.plane import Plane, paint_categories
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -9,9 +9,9 @@ import numpy as np
 
 from popflow.figures import events, lines, style
 from popflow.figures.panel import Panel
-from popflow.spec.attributes import variables_of
-from popflow.spec.base import unknown
-from popflow.spec.layout import Layout
+from popflow.settings.attributes import variables_of
+from popflow.settings.base import unknown
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

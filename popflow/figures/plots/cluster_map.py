@@ -9,7 +9,7 @@ import numpy as np
 from popflow.figures import fields
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint_categories
-from popflow.spec.layout import Layout
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

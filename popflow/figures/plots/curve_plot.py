@@ -9,11 +9,11 @@ import numpy as np
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
 from popflow.figures.plane import is_logarithmic
-from popflow.spec.attributes import settings_of
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
-from popflow.spec.model import check_formula
-from popflow.spec.values import Formula
+from popflow.settings.attributes import settings_of
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
+from popflow.settings.model import check_formula
+from popflow.settings.values import Formula
 
 if TYPE_CHECKING:
     import xarray

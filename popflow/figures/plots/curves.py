@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from popflow.dynamics.continuation.codes import EventType
+from popflow.algorithms.continuation.codes import EventType
 from popflow.equations.parser import parse
 from popflow.figures import events, style
 from popflow.figures.panel import Names, Panel
-from popflow.spec.attributes import settings_of
-from popflow.spec.base import Spec, SpecError, unknown
-from popflow.spec.layout import Layout
-from popflow.spec.values import Number
+from popflow.settings.attributes import settings_of
+from popflow.settings.base import Spec, SpecError, unknown
+from popflow.settings.layout import Layout
+from popflow.settings.values import Number
 
 if TYPE_CHECKING:
     import xarray

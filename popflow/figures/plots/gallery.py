@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from popflow.dynamics.lattice.pattern import Pattern
+from popflow.engines.lattice.pattern import Pattern
 from popflow.figures import fields
 from popflow.figures.plots.snapshots import Snapshots
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
-from popflow.spec.values import Count
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
+from popflow.settings.values import Count
 
 if TYPE_CHECKING:
     import xarray

@@ -9,9 +9,9 @@ import numpy as np
 from popflow.figures import fields, lines, style
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
-from popflow.spec.values import Positive
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
+from popflow.settings.values import Positive
 
 if TYPE_CHECKING:
     import xarray

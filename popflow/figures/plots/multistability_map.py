@@ -11,8 +11,8 @@ from popflow.analysis.attractors.outputs import FATE_FRACTIONS, Fate
 from popflow.figures.attractors import AttractorPlot, of_fate
 from popflow.figures.plane import Plane, centres, paint_categories
 from popflow.figures.regions import name_regions
-from popflow.spec.layout import Layout
-from popflow.spec.values import NonNegative
+from popflow.settings.layout import Layout
+from popflow.settings.values import NonNegative
 
 if TYPE_CHECKING:
     import xarray

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from popflow.figures import lines, style
 from popflow.figures.attractors import AttractorPlot
 from popflow.figures.plane import is_logarithmic
-from popflow.spec.base import SpecError, unknown
-from popflow.spec.layout import Layout
+from popflow.settings.base import SpecError, unknown
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -9,9 +9,9 @@ from pydantic import Field
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
-from popflow.spec.values import Index
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
+from popflow.settings.values import Index
 
 if TYPE_CHECKING:
     import xarray

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from popflow.dynamics.lattice.pattern import Pattern
+from popflow.engines.lattice.pattern import Pattern
 from popflow.figures import fields, style
 from popflow.figures.plane import Plane
-from popflow.spec.base import SpecError, unknown
-from popflow.spec.layout import Layout
+from popflow.settings.base import SpecError, unknown
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

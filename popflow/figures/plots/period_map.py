@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from popflow.figures import fields, style
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint_categories
 from popflow.figures.plots.regime_map import regime_codes
-from popflow.spec.layout import Layout
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

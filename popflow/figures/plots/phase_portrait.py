@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
-from popflow.spec.values import Number
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
+from popflow.settings.values import Number
 
 if TYPE_CHECKING:
     import xarray

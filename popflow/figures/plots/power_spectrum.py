@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
-from popflow.spec.layout import Layout
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

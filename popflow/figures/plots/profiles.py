@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from popflow.figures import fields, lines, style
 from popflow.figures.panel import Panel
-from popflow.spec.attributes import variables_of
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.attributes import variables_of
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from popflow.figures import style
 from popflow.figures.lines import cycle_measure
 from popflow.figures.panel import Names
 from popflow.figures.plane import READOUT_CELLS, Plane, centres, paint_categories
-from popflow.spec.attributes import variables_of
-from popflow.spec.layout import Layout
+from popflow.settings.attributes import variables_of
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -9,9 +9,9 @@ import numpy as np
 from popflow.figures import style
 from popflow.figures.lines import colour
 from popflow.figures.plane import READOUT_CELLS, Plane, paint, paint_categories
-from popflow.spec.base import SpecError, unknown
-from popflow.spec.layout import Layout
-from popflow.spec.values import Number
+from popflow.settings.base import SpecError, unknown
+from popflow.settings.layout import Layout
+from popflow.settings.values import Number
 
 if TYPE_CHECKING:
     import xarray

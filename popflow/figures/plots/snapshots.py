@@ -9,8 +9,8 @@ import numpy as np
 from popflow.figures import fields, lines, style
 from popflow.figures.plane import paint
 from popflow.figures.plots.scalar_map import ScalarMap
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

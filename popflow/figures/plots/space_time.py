@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, ClassVar
 
 from popflow.figures.plots.snapshots import Snapshots
-from popflow.spec.attributes import settings_of
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.attributes import settings_of
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
-from popflow.spec.base import SpecError
-from popflow.spec.layout import Layout
+from popflow.settings.base import SpecError
+from popflow.settings.layout import Layout
 
 if TYPE_CHECKING:
     import xarray

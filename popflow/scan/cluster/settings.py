@@ -7,8 +7,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from popflow.scan.cluster import batch_systems
-from popflow.spec.base import unknown
-from popflow.spec.values import Count
+from popflow.settings.base import unknown
+from popflow.settings.values import Count
 
 BatchSystem = Literal["slurm", "pbs", "sge", "lsf", "oar", "moab", "htcondor"]
 

@@ -5,8 +5,8 @@ import pytest
 from scipy.spatial import KDTree
 
 import popflow
+from popflow.algorithms.continuation.codes import EventType
 from popflow.analysis.attractors.outputs import AttractorRegime
-from popflow.dynamics.continuation.codes import EventType
 from tests.analysis.attractors.scans import attractors, axis, study
 
 ALPHA, RHO = axis(0.2, 17, 85), axis(0.1, 6.1, 61)

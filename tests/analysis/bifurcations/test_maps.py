@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import popflow
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from tests.analysis.bifurcations.diagrams import close, diagram, event_types, events, names, span
 from tests.support import assert_same_bits
 

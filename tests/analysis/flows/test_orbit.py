@@ -9,10 +9,10 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
-from popflow.dynamics.flows import rings
-from popflow.dynamics.flows.ensemble import Ensemble
-from popflow.equations import kernels
-from popflow.spec.grid import Points
+from popflow.compiler import kernels
+from popflow.engines.flows import rings
+from popflow.engines.flows.ensemble import Ensemble
+from popflow.settings.grid import Points
 from popflow.study.loading import load
 from tests.analysis.flows.support import FEEDBACK, FORCED, POWER, fixed_steps, meanings, orbit, study
 

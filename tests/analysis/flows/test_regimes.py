@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from popflow.spec.grid import Points
+from popflow.settings.grid import Points
 from popflow.study.loading import load
 from tests.analysis.flows.support import FEEDBACK, FORCED, POWER, fixed_steps, meanings, orbit, regimes, study
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from tests.analysis.lattice.lattices import FORCED, KANEKO, PAPER, RICKER, compute, direct_neighbours
 
 RANDOM = {"x": {"uniform": [0.1, 0.9]}}

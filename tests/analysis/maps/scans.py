@@ -3,7 +3,7 @@
 import numpy as np
 
 import popflow
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from popflow.study.loading import load
 
 ONE_VARIABLE_MAPS = {

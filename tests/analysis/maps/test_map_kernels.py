@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from benchmarks.plain_maps import PREDATOR_PREY, RICKER, THETA_RICKER
-from popflow.equations import kernels
-from popflow.spec.grid import Points
+from popflow.compiler import kernels
+from popflow.settings.grid import Points
 from tests.analysis.maps.scans import names, regimes, scan
 
 
@@ -58,10 +58,10 @@ def test_a_ring_of_20_populations():
 
 PRINT_KERNEL = """
 import pickle, sys
-from popflow.dynamics.maps.system import MapSystem
+from popflow.engines.maps.system import MapSystem
 
 equations, parameters, signature = pickle.load(sys.stdin.buffer)
-kernel = MapSystem(equations, {}, parameters).loops.run_leg
+kernel = MapSystem(equations, {}, parameters)._loops.run_leg
 kernel.compile(signature)
 print(kernel.inspect_asm(signature))
 """
@@ -70,7 +70,7 @@ print(kernel.inspect_asm(signature))
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is an x86 instruction set")
 def test_a_model_with_exp_log_power_and_sin_vectorises_for_avx2(tmp_path):
     regimes(RICKER.model, initial=RICKER.start)
-    (signature,) = scan(RICKER.model, initial=RICKER.start).system().loops.run_leg.signatures
+    (signature,) = scan(RICKER.model, initial=RICKER.start).system()._loops.run_leg.signatures
     model = scan(THETA_RICKER.model, initial=THETA_RICKER.start).model
     target = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
     code = subprocess.check_output(

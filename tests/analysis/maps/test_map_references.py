@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.plain_maps import PREDATOR_PREY, RICKER, numpy_batch
-from popflow.dynamics.regime import Regime
-from popflow.spec.grid import Points
+from popflow.algorithms.regime import Regime
+from popflow.settings.grid import Points
 from tests.analysis.maps.scans import names, orbit, regimes, scan
 
 PAPER = {"transient": 4500, "record": 500}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from popflow import StudyError
-from popflow.dynamics.regime import Regime
+from popflow.algorithms.regime import Regime
 from tests.analysis.maps.scans import names, one_variable, orbit, regimes
 
 PREY_ALONE = {"r": 2, "v": 0.3, "rho": 0.11}

@@ -1,0 +1,1 @@
+"""What is worked out from an `Ensemble`, whatever the kind of model; and continuation."""

@@ -1,0 +1,197 @@
+"""What a sequence of peaks says about an oscillation: its period, or why it has none.
+
+The rule is for any signal in continuous time. It reads the later half of the peaks and uses the
+earlier half only to see a trend, so that a long record resolves a slow drift that a short one hides.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.compiler.compiling import internal, kernel
+
+#: Peaks that a record needs before it can be called irregular.
+MANY_PEAKS = 24
+# A doubled cycle's two halves must differ by this many times what still drifts, or they may yet merge.
+_DOUBLING_MARGIN = 300.0
+# The share of an oscillation's decay that must be linear for it to end at rest and not on a small cycle.
+_LINEAR_SHARE = 0.8
+# A mismatch that changes by more than this factor over the record has not settled.
+_STEADY_RATIO = 1.05
+_SHORTEST_TREND = 6
+# The solver's error excuses a scatter of at most this share of the swing.
+_MOST_SCATTER = 0.01
+# Peaks differ for certain only by this many times that error.
+_CLEAR = 10.0
+
+
+class Rhythm(IntEnum):
+    #: Too few peaks, or peaks that still drift. A longer run may tell.
+    UNSETTLED = 0
+    #: The peaks repeat.
+    CYCLE = 1
+    #: The swing shrinks towards zero, however slowly.
+    DAMPED = 2
+    #: The peaks neither repeat nor tend to: a torus or chaos, which the Lyapunov exponent tells apart.
+    IRREGULAR = 3
+
+
+@kernel
+def find_rhythm(
+    times: NDArray[np.float64],
+    heights: NDArray[np.float64],
+    depths: NDArray[np.float64],
+    tolerance: float,
+    error: float = 0.0,
+) -> tuple[int, int, float]:
+    """The `Rhythm`, the peaks per period and the period; the last two are 0 unless it is a cycle.
+
+    The peaks come oldest first, and `depths` holds the trough before each. Heights and depths repeat if
+    they agree to `tolerance` times the swing, and intervals if they do to its square root. A cycle of k
+    peaks needs 2 k + 2 of them. Heights that scatter by no more than the solver's `error` agree too.
+    """
+    count = len(times)
+    scatter = 0.0 if _creeps(heights, 1, error) or _creeps(depths, 1, error) else error
+    for length in range(1, count // 2):
+        span = max(1, (count // 2) // length) * length
+        swing = _swing(heights, depths, count - length, count)
+        allowed = max(tolerance * swing, min(scatter, _MOST_SCATTER * swing))
+        drift = _drift(heights, depths, length, span, allowed)
+        period = (times[count - 1] - times[count - 1 - span]) / (span // length)
+        if drift <= allowed and _keeps_time(times, length, span, np.sqrt(allowed / swing) * period):
+            least = max(_DOUBLING_MARGIN * drift, _CLEAR * error)
+            for part in range(1, length):
+                if length % part == 0 and _drift(heights, depths, part, part, np.inf) < least:
+                    return Rhythm.UNSETTLED.value, 0, 0.0
+            return Rhythm.CYCLE.value, length, period
+    if _is_damped(heights, depths):
+        return Rhythm.DAMPED.value, 0, 0.0
+    if count >= MANY_PEAKS and _drift(heights, depths, 1, count - 1, np.inf) >= _CLEAR * error:
+        noise = tolerance * _swing(heights, depths, 0, count)
+        if not (_has_trend(heights, noise) or _creeps(depths, 1, noise)):
+            return Rhythm.IRREGULAR.value, 0, 0.0
+    return Rhythm.UNSETTLED.value, 0, 0.0
+
+
+@kernel
+def find_repeat(ring: NDArray[np.float64], stop: int, count: int, weights: NDArray[np.float64]) -> int:
+    """The least lag at which the `count` states before `stop` in `ring[sample, variable]` repeat; or else 0.
+
+    They repeat if no difference times its variable's weight exceeds 1. A lag of k needs 2 k + 2 states.
+    """
+    for lag in range(1, count // 2):
+        drift = _distance(ring, stop, lag, max(1, (count // 2) // lag) * lag, weights)
+        if drift <= 1.0:
+            for part in range(1, lag):
+                least = max(_DOUBLING_MARGIN * drift, _CLEAR)
+                if lag % part == 0 and _distance(ring, stop, part, part, weights) < least:
+                    return 0
+            return lag
+    return 0
+
+
+@internal
+def _distance(
+    ring: NDArray[np.float64], stop: int, lag: int, span: int, weights: NDArray[np.float64]
+) -> float:
+    """How far the last `lag` states are from their like in the `span` before; stops once that is past 1."""
+    worst = 0.0
+    for back in range(lag, span + 1, lag):
+        for i in range(stop - lag, stop):
+            for variable in range(len(weights)):
+                if weights[variable] > 0.0:
+                    change = ring[i % len(ring), variable] - ring[(i - back) % len(ring), variable]
+                    worst = max(worst, abs(change) * weights[variable])
+        if worst > 1.0:
+            break
+    return worst
+
+
+@internal
+def _swing(heights: NDArray[np.float64], depths: NDArray[np.float64], first: int, stop: int) -> float:
+    highest, lowest = -np.inf, np.inf
+    for i in range(first, stop):
+        highest, lowest = max(highest, heights[i]), min(lowest, depths[i])
+    return highest - lowest
+
+
+@internal
+def _drift(
+    heights: NDArray[np.float64], depths: NDArray[np.float64], length: int, span: int, enough: float
+) -> float:
+    """How far the last `length` peaks are from their like in the `span` before; stops past `enough`."""
+    count, worst = len(heights), 0.0
+    for back in range(length, span + 1, length):
+        for i in range(count - length, count):
+            worst = max(worst, abs(heights[i] - heights[i - back]), abs(depths[i] - depths[i - back]))
+        if worst > enough:
+            break
+    return worst
+
+
+@internal
+def _keeps_time(times: NDArray[np.float64], length: int, span: int, slack: float) -> bool:
+    count = len(times)
+    last = times[count - 1] - times[count - 1 - length]
+    for i in range(min(count - span, count - length - 1), count):
+        if not abs(times[i] - times[i - length] - last) <= slack:
+            return False
+    return True
+
+
+@internal
+def _is_damped(heights: NDArray[np.float64], depths: NDArray[np.float64]) -> bool:
+    """Near a Hopf point z = 1 / swing^2 follows z -> a z + b, and grows for ever exactly if a > 1."""
+    last = len(heights) - 1
+    gap = last // 3
+    if gap < 1:
+        return False
+    for i in range(last - 2 * gap, last):
+        if not heights[i + 1] - depths[i + 1] < heights[i] - depths[i]:
+            return False
+    swing = heights[last] - depths[last]
+    early = (swing / (heights[last - 2 * gap] - depths[last - 2 * gap])) ** 2
+    middle = (swing / (heights[last - gap] - depths[last - gap])) ** 2
+    return middle < 0.99 and np.log((1 - middle) / (middle - early)) > -_LINEAR_SHARE * np.log(middle)
+
+
+@internal
+def _has_trend(heights: NDArray[np.float64], noise: float) -> bool:
+    """Whether the peaks creep one way, or come ever closer to repeating, or ever further from it."""
+    count = len(heights)
+    least, ratio = np.inf, 1.0
+    for length in range(1, count // _SHORTEST_TREND + 1):
+        if _creeps(heights, length, noise):
+            return True
+        middle = (count + length) // 2
+        late = _mismatch(heights, length, middle, count)
+        if late < least:
+            least, ratio = late, (late + noise) / (_mismatch(heights, length, length, middle) + noise)
+    return not 1 / _STEADY_RATIO < ratio < _STEADY_RATIO
+
+
+@internal
+def _creeps(heights: NDArray[np.float64], length: int, noise: float) -> bool:
+    """Whether every `length`th peak moves one way only, wherever one starts counting."""
+    moves = False
+    for phase in range(length):
+        rises = falls = False
+        for i in range(phase + length, len(heights), length):
+            rises |= heights[i] > heights[i - length] + 0.01 * noise
+            falls |= heights[i] < heights[i - length] - 0.01 * noise
+        if rises and falls:
+            return False
+        moves |= rises or falls
+    return moves
+
+
+@internal
+def _mismatch(heights: NDArray[np.float64], length: int, first: int, stop: int) -> float:
+    """The root mean square change over `length` peaks. The bump's weights average a torus quickly."""
+    total = weights = 0.0
+    for i in range(first, stop):
+        weight = ((i - first + 1.0) * (stop - i)) ** 3
+        total += weight * (heights[i] - heights[i - length]) ** 2
+        weights += weight
+    return np.sqrt(total / weights)

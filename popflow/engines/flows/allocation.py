@@ -1,0 +1,52 @@
+"""The arrays of a batch, before its points are started."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from popflow.engines.flows import layout
+from popflow.engines.flows.history import Floats
+from popflow.engines.flows.layout import COEFFICIENTS, LANES, Memory, Sizes
+from popflow.engines.flows.structure import Structure
+
+
+def allocate(sizes: Sizes, system: Structure, delays: Floats, kinks: Floats, sample_times: Floats) -> Memory:
+    kept, reads = system.remembered, system.reads(sizes.tangents)
+    columns = [(copy, variable) for copy in range(sizes.tangents + 1) for variable in kept]
+    return Memory(
+        points=np.zeros(sizes.points, layout.POINT),
+        rows=np.zeros((sizes.points, sizes.rows), layout.ROW),
+        traits=np.zeros(sizes.integrated, layout.TRAIT),
+        point_constants=np.zeros((sizes.points, sizes.constants)),
+        point_delays=np.ascontiguousarray(delays),
+        point_reaches=np.zeros(delays.shape, np.int64),
+        kinks=kinks,
+        past=np.empty((0, COEFFICIENTS)),
+        growth=np.zeros((sizes.points, sizes.tangents, layout.GROWTH_FIELDS)),
+        sample_times=np.append(sample_times, np.inf),
+        samples=np.full((sizes.points, sizes.variables, sizes.samples), np.nan),
+        peaks=np.empty((sizes.points, sizes.variables, layout.PEAK_FIELDS, sizes.peaks)),
+        marks=np.empty((sizes.points, sizes.marks, 1 + sizes.variables)),
+        seasons=np.full((sizes.points, sizes.seasons, sizes.variables), np.nan),
+        is_mod=np.array([switch.is_mod for switch in system.switches], np.intp),
+        can_slide=np.array([system.can_slide(switch) for switch in system.switches], np.intp),
+        first_term=np.searchsorted([read[0] for read in reads], np.arange(sizes.delays + 1)),
+        term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
+        kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
+        occupant=np.full(LANES, -1),
+        blocks=_aligned(sizes.rows * layout.BLOCK),
+        shared=_aligned(layout.SHARED),
+        arguments=_aligned((1 + sizes.moving + sizes.switches) * LANES),
+        constants=_aligned(sizes.constants * LANES),
+        delayed=_aligned(5 * sizes.terms * LANES),
+        reaches=_aligned(sizes.delays * layout.REACH).view(np.int64),
+        sliding=np.zeros(sizes.switches, np.intp),
+        jumps=np.zeros((sizes.switches, sizes.rows)),
+        shares=np.zeros((sizes.switches + 1, sizes.switches)),
+    )
+
+
+def _aligned(size: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][:size]

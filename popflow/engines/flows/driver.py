@@ -1,0 +1,254 @@
+"""The loop that feeds points to lanes, and sees to the few steps after which a lane needs care.
+
+Nothing here depends on the model, which is called through a pointer, so it is compiled once for all models.
+A point leaves its lane only after an accepted step, with all that its next step depends on. So its bits do
+not depend on its lane, on its neighbours, or on how often it is paused.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from popflow.compiler.compiling import inlined, internal, kernel
+from popflow.compiler.pointers import by_reference, few, shifted
+from popflow.engines.flows.crossings import NO_SWITCH, cross_switch, end_on_switch, set_ranges, settle_modes
+from popflow.engines.flows.events import (
+    follow_observables,
+    follow_variables,
+    set_levels,
+    take_samples,
+    take_seasons,
+)
+from popflow.engines.flows.layout import (
+    ACCEPTED,
+    ALARM,
+    BLOCK,
+    ERROR,
+    EVENT,
+    FIRST,
+    FLOOR,
+    LANES,
+    LAST_ERROR,
+    NEEDS_CARE,
+    PASSES,
+    REACH,
+    SHORTEST_DELAY,
+    SLIDES,
+    SLOPE,
+    STARTED,
+    STEP,
+    STOP,
+    TIME,
+    VALUE,
+    WANTED_STEP,
+    Memory,
+    Sizes,
+)
+from popflow.engines.flows.outcome import Outcome
+from popflow.engines.flows.pacing import SHORTEST_STEP, plan_steps, review_steps, shortest_step
+from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece
+from popflow.engines.flows.probing import hold_on_switches, hold_totals
+from popflow.engines.flows.stepping import attempt_steps
+from popflow.engines.flows.tangents import normalise_tangents
+
+# A point is given up early if, after this many steps, its pace would need several times its budget.
+_PACE_CHECK, _HOPELESS = 2**16, 4.0
+_NOTICEABLE = 1e-4
+
+
+@kernel
+def advance_points(arrays: Memory, counts: Sizes, most_rounds: int) -> None:
+    """Take each point towards its `until`. It pauses when its ring is full, or after `most_rounds`."""
+    memory, sizes = by_reference(arrays), by_reference(counts)
+    waiting = busy = rounds = np.intp(0)
+    while True:
+        if busy < LANES and waiting < sizes.points and rounds < most_rounds:
+            waiting, busy = _fill_lanes(memory, sizes, waiting)
+        if busy == 0:
+            return
+        plan_steps(memory.shared, sizes.max_step)
+        read_past(memory, sizes)
+        attempt_steps(memory, sizes)
+        review_steps(memory.shared)
+        rounds += 1
+        busy = _conclude_attempts(memory, sizes, rounds >= most_rounds)
+
+
+@inlined
+def _can_go_on(point: Any) -> bool:
+    has_room = point.head - point.oldest <= point.mask
+    is_due = ((point.time < point.until) & (point.attempts < point.pause_after)) | (point.started == 0)
+    return (point.outcome == Outcome.COMPLETED.value) & is_due & has_room
+
+
+@internal
+def _fill_lanes(memory: Memory, sizes: Sizes, waiting: int) -> tuple[int, int]:
+    """Returns the next point that waits, and the number of lanes in use."""
+    busy = 0
+    for lane in range(LANES):
+        while memory.occupant[lane] < 0 and waiting < sizes.points:
+            if _can_go_on(memory.points[waiting]):
+                _load(memory, sizes, waiting, lane)
+            waiting += 1
+        busy += memory.occupant[lane] >= 0
+    return waiting, busy
+
+
+@inlined
+def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    point, shared = memory.points[index], shifted(memory.shared, lane)
+    memory.occupant[lane] = index
+    shared[TIME], shared[WANTED_STEP], shared[LAST_ERROR] = point.time, point.wanted_step, point.last_error
+    shared[SHORTEST_DELAY], shared[STARTED], shared[PASSES] = point.shortest_delay, point.started, 0.0
+    for position in few(sizes.rows):
+        row, block = (
+            memory.rows[index * sizes.rows + position],
+            shifted(memory.blocks, position * BLOCK + lane),
+        )
+        block[VALUE], block[SLOPE], block[FLOOR] = row.value, row.slope, row.floor
+    for variable in few(sizes.variables):
+        set_levels(memory, sizes, index, lane, variable)
+    for constant in few(sizes.constants):
+        memory.constants[constant * LANES + lane] = memory.point_constants[index * sizes.constants + constant]
+    for delay in few(sizes.delays):
+        memory.reaches[delay * REACH + FIRST + lane] = memory.point_reaches[index * sizes.delays + delay]
+    set_ranges(memory, sizes, lane)
+    _set_stops(memory, sizes, index, lane)
+
+
+@inlined
+def _unload(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    point, shared = memory.points[index], shifted(memory.shared, lane)
+    memory.occupant[lane], shared[STARTED], shared[SLIDES] = -1, 0.0, 0.0
+    for delay in few(sizes.delays):
+        memory.point_reaches[index * sizes.delays + delay] = memory.reaches[delay * REACH + FIRST + lane]
+    point.wanted_step, point.last_error = shared[WANTED_STEP], shared[LAST_ERROR]
+    for position in few(sizes.rows):
+        row, block = (
+            memory.rows[index * sizes.rows + position],
+            shifted(memory.blocks, position * BLOCK + lane),
+        )
+        row.value, row.slope, row.floor = block[VALUE], block[SLOPE], block[FLOOR]
+
+
+@inlined
+def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    """Steps end on the kinks, where a derivative jumps, so that these cost no order."""
+    point, kinks = memory.points[index], shifted(memory.kinks, index * sizes.kinks)
+    while kinks[point.kink] <= point.time * (1.0 + SHORTEST_STEP):
+        point.kink += 1
+    memory.shared[STOP + lane] = min(kinks[point.kink], point.until)
+    memory.shared[ALARM + lane] = min(memory.shared[STOP + lane], min(point.next_sample, point.next_season))
+
+
+@internal
+def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
+    """Returns the number of lanes still in use."""
+    always = (
+        is_late or sizes.first_guard > sizes.integrated or sizes.integrated > sizes.moving + sizes.variables
+    )
+    busy = 0
+    for lane in range(LANES):
+        index, shared = memory.occupant[lane], shifted(memory.shared, lane)
+        if index < 0:
+            continue
+        point, crossed = memory.points[index], NO_SWITCH
+        if sizes.switches > 0 and point.has_modes == 0:
+            # The first step, of no length, was taken without them.
+            settle_modes(memory, sizes, lane, np.intp(NO_SWITCH))
+            point.has_modes, busy = 1, busy + 1
+            continue
+        if sizes.switches > 0 and shared[ACCEPTED] > 0.0 and shared[STEP] > 0.0:
+            crossed = end_on_switch(memory, sizes, lane)
+        has_moved = int((shared[ACCEPTED] > 0.0) & (shared[STEP] > 0.0))
+        if sizes.delays > 0:
+            write_piece(memory, sizes, point, lane, has_moved)
+        point.attempts += 1
+        point.steps_to_normalise -= has_moved * (sizes.tangents > 0)
+        is_due = (point.steps_to_normalise < 0) | (point.attempts % _PACE_CHECK == 0)
+        is_spent = (point.head - point.oldest > point.mask) | (point.attempts > sizes.max_steps)
+        is_due |= (point.attempts >= point.pause_after) | (crossed != NO_SWITCH)
+        if always | is_due | is_spent | (shared[NEEDS_CARE] + shared[SLIDES] + point.has_totals > 0.0):
+            _care_for(memory, sizes, index, lane, crossed)
+            is_between_steps = shared[ACCEPTED] > 0.0 or point.outcome != Outcome.COMPLETED.value
+            if is_between_steps and (is_late or not _can_go_on(point)):
+                _unload(memory, sizes, index, lane)
+                continue
+        busy += 1
+    return busy
+
+
+@inlined
+def _care_for(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
+    point, shared = memory.points[index], shifted(memory.shared, lane)
+    point.time = shared[TIME]
+    is_accepted, meets_root = shared[ACCEPTED] > 0.0, _meets_root(memory, sizes, lane)
+    if meets_root and (is_accepted or shared[STEP] == 0.0):
+        point.outcome = Outcome.REACHED_SINGULARITY.value
+    elif is_accepted:
+        point.started, shared[STARTED] = 1, 1.0
+        # A variable may turn at a switch without turning within either step.
+        if shared[EVENT] > 0.0 or crossed != NO_SWITCH:
+            follow_variables(memory, sizes, index, lane)
+        take_samples(memory, sizes, index, lane)
+        take_seasons(memory, sizes, index, lane)
+        if sizes.integrated > sizes.moving + sizes.variables:
+            follow_observables(memory, sizes, index, lane)
+        if crossed != NO_SWITCH:
+            _restart_after_switch(memory, sizes, point, lane, crossed)
+        elif shared[SLIDES] > 0.0:
+            hold_on_switches(memory, sizes, lane)
+        if point.has_totals:
+            hold_totals(memory, sizes, index, lane)
+        if sizes.tangents > 0 and (point.steps_to_normalise < 0 or point.time == point.until):
+            normalise_tangents(memory, sizes, index, lane)
+        _set_stops(memory, sizes, index, lane)
+    elif shared[STEP] == 0.0:
+        point.outcome = Outcome.NOT_FINITE.value
+    if point.outcome != Outcome.COMPLETED.value:
+        return
+    if shared[WANTED_STEP] < shortest_step(point.time):
+        point.outcome = Outcome.REACHED_SINGULARITY.value if meets_root else _why_stuck(memory, sizes, lane)
+    elif point.attempts > sizes.max_steps or (
+        point.attempts % _PACE_CHECK == 0
+        and point.attempts * point.horizon > _HOPELESS * sizes.max_steps * point.time
+    ):
+        point.outcome = Outcome.TOO_STIFF.value
+
+
+@inlined
+def _restart_after_switch(memory: Memory, sizes: Sizes, point: Any, lane: int, crossed: int) -> None:
+    cross_switch(memory, sizes, lane, crossed)
+    point.started, memory.shared[STARTED + lane] = 0, 0.0
+    if sizes.delays > 0:
+        # Short steps leave more pieces here than one step may read, so a delay cannot pass over the switch.
+        short = memory.shared[WANTED_STEP + lane] * 0.25**MOST_PIECES_READ
+        memory.shared[WANTED_STEP + lane] = max(short, 64.0 * shortest_step(point.time))
+
+
+@inlined
+def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
+    """Whether the base of a singular root is 0, or has left the side that it started on, at any stage."""
+    for row in few(sizes.integrated, sizes.first_guard):
+        bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
+        if memory.shared[STEP + lane] == 0.0:
+            bases[0] = bases[LANES]
+        for stage in range(1, 7):
+            if bases[stage * LANES] * np.copysign(1.0, bases[0]) <= 0.0:
+                return True
+    return False
+
+
+@inlined
+def _why_stuck(memory: Memory, sizes: Sizes, lane: int) -> int:
+    """What changes noticeably within the shortest step gets to 0, or to infinity, in finite time."""
+    for row in few(sizes.integrated, sizes.first_guard):
+        bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
+        if bases[LANES] / bases[0] < 1.0 - _NOTICEABLE:
+            return Outcome.REACHED_SINGULARITY.value
+    for variable in few(sizes.variables):
+        block = shifted(memory.blocks, variable * BLOCK + lane)
+        growth = block[SLOPE] if memory.traits[variable].logged else block[SLOPE] / block[VALUE]
+        if _NOTICEABLE < growth * shortest_step(memory.shared[TIME + lane]) < np.inf:
+            return Outcome.DIVERGED.value
+    return Outcome.STEP_TOO_SMALL.value if memory.shared[ERROR + lane] < np.inf else Outcome.NOT_FINITE.value

@@ -1,0 +1,209 @@
+"""What the solver reads off a model's equations: factors, singular roots, switches and delayed terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from popflow.engines.flows.history import Floats
+from popflow.engines.flows.switches import Switch, Switches, guards_of
+from popflow.equations.expression import Call, Delayed, Expression, Name, Number
+
+_ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3}
+_ZERO, _ONE = Number(0.0), Number(1.0)
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A model's equations, in the order of its variables."""
+
+    variables: tuple[str, ...]
+    rates: tuple[Expression, ...]
+    parameters: tuple[str, ...]
+    observables: tuple[Expression, ...]
+    #: Each delayed term with its delay.
+    terms: tuple[tuple[Delayed, Expression], ...]
+
+    @cached_property
+    def delays(self) -> list[Expression]:
+        return list(dict.fromkeys(delay for _, delay in self.terms))
+
+    @cached_property
+    def remembered(self) -> list[int]:
+        """The variables whose past is read."""
+        return sorted({self.variables.index(term.name) for term, _ in self.terms})
+
+    def reads(self, tangents: int) -> list[tuple[int, int, int]]:
+        """Each delayed value of the state (copy 0) and of its tangents, as (delay, copy, variable)."""
+        pairs = {(self.delays.index(delay), self.variables.index(term.name)) for term, delay in self.terms}
+        return sorted((delay, copy, variable) for delay, variable in pairs for copy in range(tangents + 1))
+
+    def rates_at(self, parameters: Floats, present: Floats, past: Floats, time: Any) -> Floats:
+        """The rates by NumPy. States end in the axes (points, variables), and `parameters` likewise."""
+        values: dict[Any, Any] = {name: present[..., column] for column, name in enumerate(self.variables)}
+        values |= {term: past[..., self.variables.index(term.name)] for term, _ in self.terms}
+        values |= dict(zip(self.parameters, parameters.T, strict=True)) | {"t": time}
+        return np.stack(
+            [rate.evaluate(values) + np.zeros(present.shape[:-1]) for rate in self.rates], axis=-1
+        )
+
+    def repeats(self, parameters: Floats, periods: Floats) -> Any:
+        """Whether each point's rates are the same after its period, in trials at random states and times."""
+        draws = np.random.default_rng(0)
+        states = draws.uniform(0.3, 0.9, (512, 1, len(self.variables))) + np.zeros((len(periods), 1))
+        times = draws.uniform(0, 64, (512, 1)) * periods
+        now, later = (self.rates_at(parameters, states, states, times + shift) for shift in (0, periods))
+        return ~(np.abs(later - now) > 1e-7 * np.fmax.reduce(np.abs(now))).any(axis=(0, 2))
+
+    @cached_property
+    def per_capita(self) -> list[Expression | None]:
+        """Each rate divided by its variable, where that is a factor and what is left has no pole at 0."""
+        pairs = zip(self.rates, map(Name, self.variables), strict=True)
+        return [_divided(rate, name) if _order(rate, name) >= 1 else None for rate, name in pairs]
+
+    @cached_property
+    def ceilings(self) -> dict[int, tuple[Expression, Expression]]:
+        """For each variable with the factors x and 1 - x, or K - x or 1 - x / K: that factor and its zero.
+
+        Such a frequency can come back from closer to its ceiling than rounding shows, if it is driven by
+        more than itself.
+        """
+        ceilings: dict[int, tuple[Expression, Expression]] = {}
+        fixed = set(self.parameters)
+        for variable, (name, rate) in enumerate(zip(map(Name, self.variables), self.rates, strict=True)):
+            is_driven = rate.names - fixed != name.names and self.per_capita[variable] is not None
+            for node in rate.walk() if is_driven else ():
+                match node:
+                    case Call("-", (ceiling, part)) if part == name:
+                        pass
+                    case Call("-", (Number(1), Call("/", (part, ceiling)))) if part == name:
+                        pass
+                    case _:
+                        continue
+                if ceiling.names <= fixed and _order(rate, node) >= 1:
+                    ceilings[variable] = node, ceiling
+        return ceilings
+
+    @cached_property
+    def clocks(self) -> list[str]:
+        """`t`, and the variables that grow at a constant rate and so only count the time."""
+        pairs = zip(self.variables, self.rates, strict=True)
+        return ["t", *(name for name, rate in pairs if rate.names <= set(self.parameters) and rate != _ZERO)]
+
+    @cached_property
+    def _switches(self) -> Switches:
+        switches = Switches(self.parameters, self.clocks)
+        for tree in (*self.rates, *self.observables):
+            switches.lock(tree)
+        return switches
+
+    @cached_property
+    def switches(self) -> list[Switch]:
+        return self._switches.found
+
+    def locked(self, tree: Expression) -> Expression:
+        """A rate or an observable, or a part of one, with each switch read from its mode."""
+        locked = self._switches.lock(tree)
+        if locked != tree and any(map(_needs_positive, tree.walk())):
+            # A step runs past a switch before it is cut short, and may there leave the domain of a root.
+            return Call("where", (Call("==", (locked, locked)), locked, tree))
+        return locked
+
+    def can_slide(self, switch: Switch) -> bool:
+        """Whether it compares the present state, whose rates can then hold the orbit on it."""
+        is_delayed = any(isinstance(node, Delayed) for node in switch.position.walk())
+        return not (switch.is_mod or is_delayed or switch.position.names.isdisjoint(self.variables))
+
+    @cached_property
+    def guards(self) -> list[Expression]:
+        locked = map(self._switches.lock, (*self.rates, *self.observables))
+        return guards_of(
+            [*locked, *(switch.position for switch in self.switches)], self.clocks, self.parameters
+        )
+
+    @cached_property
+    def singular_bases(self) -> list[Expression]:
+        """Expressions in a variable at whose zero its rate vanishes more slowly than linearly.
+
+        An orbit can get there in finite time, and may then stay or leave: the equation does not say which.
+        """
+        bases = []
+        for name, rate, per_capita in zip(self.variables, self.rates, self.per_capita, strict=True):
+            for node in rate.walk():
+                if not (isinstance(node, Call) and node.function in (*_ROOTS, "^")):
+                    continue
+                base = node.arguments[0]
+                if isinstance(base, Call) and base.function == "abs":
+                    base = base.arguments[0]
+                is_own = Name(name) in base.walk() and not (per_capita and _order(base, Name(name)) > 0)
+                if is_own and 0 < _order(rate, base) < 1:
+                    if node.function == "^":
+                        base = Call("where", (Call("<", (node.arguments[1], _ONE)), base, _ONE))
+                    bases.append(base)
+        return list(dict.fromkeys(bases))
+
+    @cached_property
+    def keeps_sign(self) -> list[bool]:
+        """Whether each variable is never pushed below 0, in trials with all else positive.
+
+        Such a variable is a sum of positive terms, so it has relative accuracy however small it gets.
+        """
+        keys = [*self.variables, *self.parameters, "t", *(term for term, _ in self.terms)]
+        trials = dict(
+            zip(keys, np.exp(np.random.default_rng(0).uniform(-3, 3, (len(keys), 64))), strict=True)
+        )
+        pairs = zip(self.variables, self.rates, strict=True)
+        return [bool(np.all(rate.evaluate(trials | {name: 0.0}) >= 0)) for name, rate in pairs]
+
+
+def _needs_positive(node: Expression) -> bool:
+    if isinstance(node, Call) and node.function == "^":
+        return not (node.arguments[1].is_constant and float(node.arguments[1].evaluate({})).is_integer())
+    return isinstance(node, Call) and node.function in ("sqrt", "log", "log10")
+
+
+def _order(tree: Expression, small: Expression) -> float:
+    """The power of `small` like which `tree` vanishes, as far as its form shows; negative at a pole."""
+    if tree == small:
+        return 1
+    if not isinstance(tree, Call):
+        return np.inf if tree == _ZERO else 0
+    orders = [_order(argument, small) for argument in tree.arguments]
+    match tree.function:
+        case "+" | "-" | "negate" | "abs" | "min" | "max":
+            return min(orders)
+        case "*":
+            return sum(orders)
+        case "/":
+            return orders[0] - orders[1]
+        case "where":
+            return min(orders[1:])
+        case "^":
+            exponent = tree.arguments[1]
+            return orders[0] * (float(exponent.evaluate({})) if exponent.is_constant else 0.5)
+    return orders[0] * _ROOTS[tree.function] if tree.function in _ROOTS else 0
+
+
+def _divided(tree: Expression, factor: Name) -> Expression | None:
+    """`tree` with `factor` cancelled from each of its terms, or None if one has no such factor."""
+    if tree == factor:
+        return _ONE
+    if not isinstance(tree, Call):
+        return _ZERO if tree == _ZERO else None
+    first, *others = tree.arguments
+    if tree.function in ("+", "-", "negate", "where"):
+        kept = [first] if tree.function == "where" else []
+        parts = [_divided(part, factor) for part in tree.arguments[len(kept) :]]
+        divided = [part for part in parts if part is not None]
+        return Call(tree.function, (*kept, *divided)) if len(divided) == len(parts) else None
+    if tree.function in ("*", "/") and (part := _divided(first, factor)):
+        return Call(tree.function, (part, *others))
+    if tree.function == "*" and (part := _divided(others[0], factor)):
+        return Call("*", (first, part))
+    if tree.function == "^" and others[0].is_constant and (exponent := float(others[0].evaluate({}))) >= 1:
+        part = _divided(first, factor)
+        return part and Call("*", (part, Call("^", (first, Number(exponent - 1)))))
+    return None

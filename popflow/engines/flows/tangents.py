@@ -1,0 +1,105 @@
+"""Gram-Schmidt for tangent vectors, which for a delay equation are functions over the longest delay.
+
+Their inner product is that of the present values plus its mean over the past. All share one mesh, so
+combining the coefficients of their pieces is exact (after Farmer 1982).
+"""
+
+from typing import Any
+
+import numpy as np
+
+from popflow.compiler.compiling import internal
+from popflow.compiler.pointers import few, shifted
+from popflow.engines.flows.curves import curve_at, height_of
+from popflow.engines.flows.layout import (
+    BLOCK,
+    COEFFICIENTS,
+    END,
+    FLOOR,
+    GROWTH_FIELDS,
+    INTEGRAL,
+    INVERSE,
+    SLOPE,
+    TOTAL,
+    VALUE,
+    WEIGHTED,
+    Memory,
+    Sizes,
+)
+from popflow.engines.flows.past import piece_at
+
+_GAUSS_NODES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)
+_GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
+_FEWEST_STEPS_BETWEEN = 12
+# What is left of a vector below this share of its length is rounding: it shrinks too fast to measure.
+_LOST = 1e-12
+
+
+@internal
+def normalise_tangents(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    """Make a lane's tangents orthonormal, and add the logarithms of their lengths to their growth."""
+    point = memory.points[index]
+    # Weights that fade at both ends of the window average out an oscillation much faster than even ones.
+    share = (0.5 * (point.time + point.normalised_at) - point.window_start) / point.window_length
+    weight = (share * (1.0 - share)) ** 4
+    elapsed = point.time - point.normalised_at
+    point.weights += weight * elapsed
+    point.normalised_at = point.time
+    point.steps_to_normalise = max(_FEWEST_STEPS_BETWEEN, point.head - point.oldest)
+    for tangent in range(1, sizes.tangents + 1):
+        removed = 0.0
+        for earlier in range(1, tangent):
+            overlap = _inner_product(memory, sizes, point, lane, tangent, earlier)
+            _mix(memory, sizes, point, lane, tangent, 1.0, earlier, -overlap)
+            removed += abs(overlap)
+        length = np.sqrt(_inner_product(memory, sizes, point, lane, tangent, tangent))
+        _mix(memory, sizes, point, lane, tangent, 1.0 / length if length > 0.0 else 0.0, tangent, 0.0)
+        logarithm = np.log(length) if length > _LOST * removed else -np.inf
+        growth = shifted(memory.growth, GROWTH_FIELDS * (index * sizes.tangents + tangent - 1))
+        growth[INTEGRAL] += (growth[TOTAL] + 0.5 * logarithm) * elapsed
+        growth[TOTAL] += logarithm
+        growth[WEIGHTED] += weight * logarithm
+
+
+@internal
+def _inner_product(memory: Memory, sizes: Sizes, point: Any, lane: int, first: int, second: int) -> float:
+    total = 0.0
+    for variable in few(sizes.variables):
+        values = shifted(memory.blocks, variable * BLOCK + VALUE + lane)
+        total += values[first * sizes.variables * BLOCK] * values[second * sizes.variables * BLOCK]
+    if point.longest_delay == 0.0:
+        return total
+    columns = sizes.kept // (sizes.tangents + 1)
+    horizon, integral = point.time - point.longest_delay, 0.0
+    for position in few(point.oldest, point.head):
+        piece = piece_at(memory, sizes, point, position)
+        part = min(1.0, max(0.0, (piece[END] - horizon) * piece[INVERSE]))
+        mean = 0.0
+        for column in few(columns):
+            one = curve_at(shifted(piece, COEFFICIENTS + 5 * (first * columns + column)), 1)
+            other = curve_at(shifted(piece, COEFFICIENTS + 5 * (second * columns + column)), 1)
+            for node in range(3):
+                share = 1.0 - part * _GAUSS_NODES[node]
+                mean += _GAUSS_WEIGHTS[node] * height_of(one, share) * height_of(other, share)
+        integral += mean * part / piece[INVERSE]
+    return total + integral / point.longest_delay
+
+
+@internal
+def _mix(
+    memory: Memory, sizes: Sizes, point: Any, lane: int, target: int, scale: float, source: int, weight: float
+) -> None:
+    """Make one tangent `scale` times itself plus `weight` times another."""
+    for variable in few(sizes.variables):
+        one = shifted(memory.blocks, (target * sizes.variables + variable) * BLOCK + lane)
+        other = shifted(memory.blocks, (source * sizes.variables + variable) * BLOCK + lane)
+        one[VALUE] = scale * one[VALUE] + weight * other[VALUE]
+        one[SLOPE] = scale * one[SLOPE] + weight * other[SLOPE]
+        one[FLOOR] = max(scale * one[FLOOR], 1e-150)
+    width = 5 * (sizes.kept // (sizes.tangents + 1))
+    for position in few(point.oldest, point.head):
+        piece = shifted(piece_at(memory, sizes, point, position), COEFFICIENTS)
+        for start in range(0, width, 5):
+            one, other = shifted(piece, target * width + start), shifted(piece, source * width + start)
+            for power in range(5):
+                one[power] = scale * one[power] + weight * other[power]

@@ -1,0 +1,102 @@
+"""What each site does in time: its period, or the number of chaotic bands that it visits in turn."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.algorithms.regime import Regime
+from popflow.engines.lattice import site_totals
+from popflow.engines.lattice.fates import Fate
+from popflow.engines.lattice.kernel_shapes import Table
+
+#: How many of the last steps are kept to judge the pattern in space.
+WINDOW = 32
+#: With fewer visits than this to each band, ranges can miss each other by chance.
+VISITS_PER_BAND = 16
+#: Below these shares of the lattice's largest value, a site is at rest and a site is empty.
+_AT_REST, _EMPTY = 1e-6, 1e-20
+_CLEARLY = 2.0
+
+
+@dataclass(frozen=True)
+class SiteFates:
+    regime: NDArray[np.int8]
+    period: NDArray[np.intp]
+    bands: NDArray[np.intp]
+    amplitude: Table
+
+
+class SiteHistory:
+    """Follows one variable at every site, in memory that does not grow with the steps.
+
+    With no periods and no bands to look for, it keeps the `window` alone.
+    """
+
+    def __init__(self, sites: int, variable: int, max_period: int, max_bands: int) -> None:
+        self._variable, self._steps = variable, 0
+        self._opening = np.zeros((site_totals.PHASES_COMPARED, sites))
+        self._latest = np.zeros((WINDOW, sites))
+        self._misses = np.zeros((max_period, sites))
+        # Every number of bands up to the largest divides one of these.
+        self._moduli = np.arange(max_bands // 2 + 1, max_bands + 1)
+        self._lows, self._highs = (np.full((self._moduli.sum(), sites), end) for end in (np.inf, -np.inf))
+
+    def add(self, frames: Table) -> None:
+        totals = (self._opening, self._latest, self._misses, self._moduli, self._lows, self._highs)
+        site_totals.add_to_totals(frames, self._variable, self._steps, *totals)
+        self._steps += len(frames)
+
+    def window(self) -> Table:
+        """The last steps, oldest first."""
+        return np.roll(self._latest, -self._steps, axis=0)[-min(self._steps, WINDOW) :]
+
+    def fates(self, lattice: Fate, tolerance: float) -> SiteFates:
+        """A site repeats within `tolerance` of its amplitude, or else shares the lattice's regime."""
+        (low,), (high,) = self._ranges(1)
+        amplitude, size = high - low, np.maximum(high, -low)
+        # A period must be seen twice.
+        seen = max(1, (self._steps - len(self._opening)) // 2)
+        repeats = self._misses[:seen] <= tolerance * amplitude
+        # A multiple of a period that just fails is tested less often, and would pass by luck.
+        for period in range(2, len(repeats) + 1):
+            shorter = [divisor - 1 for divisor in range(1, period) if period % divisor == 0]
+            repeats[period - 1] &= _CLEARLY * self._misses[period - 1] < self._misses[shorter].min(axis=0)
+        repeats[0] = amplitude <= _AT_REST * size.max()
+        periods = np.where(repeats.any(axis=0), repeats.argmax(axis=0) + 1, 0)
+
+        is_irregular = lattice.regime in (Regime.CHAOTIC, Regime.QUASIPERIODIC)
+        regime = np.full(len(periods), lattice.regime if is_irregular else Regime.UNDECIDED, np.int8)
+        regime[periods > 1], regime[periods == 1] = Regime.PERIODIC, Regime.EQUILIBRIUM
+        regime[(size <= _EMPTY * size.max()) | (not lattice.alive[self._variable])] = Regime.EXTINCT
+        if lattice.regime == Regime.UNSTABLE:
+            regime[:] = Regime.UNSTABLE
+        periods[regime == Regime.EXTINCT] = 1
+        is_chaotic = regime == Regime.CHAOTIC
+        return SiteFates(regime, periods, is_chaotic * (self._bands() if is_chaotic.any() else 0), amplitude)
+
+    def _ranges(self, phases: int) -> tuple[Table, Table]:
+        """Each site's lowest and highest value at each phase."""
+        index = int(np.flatnonzero(self._moduli % phases == 0)[0])
+        rows = slice(self._moduli[:index].sum(), self._moduli[: index + 1].sum())
+        low, high = (ends[rows].reshape(-1, phases, ends.shape[1]) for ends in (self._lows, self._highs))
+        return (low[0], high[0]) if len(low) == 1 else (low.min(axis=0), high.max(axis=0))
+
+    def _bands(self) -> NDArray[np.intp]:
+        """The most phases that can all be told apart.
+
+        Bands may overlap in one variable. Phases d steps apart are distinct if that variable keeps them
+        apart at some point of the round.
+        """
+        bands = np.ones(self._lows.shape[1], np.intp)
+        for count in range(2, min(self._moduli[-1], self._steps // VISITS_PER_BAND) + 1):
+            low, high = self._ranges(count)
+            is_distinct = np.ones(len(bands), bool)
+            for shift in (shift for shift in range(1, count) if count % shift == 0):
+                phases = [(phase, phase - shift) for phase in range(count)]
+                apart = [(high[one] < low[other]) | (high[other] < low[one]) for one, other in phases]
+                is_distinct &= np.any(apart, axis=0)
+            bands[is_distinct] = count
+        return bands

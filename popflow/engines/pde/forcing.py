@@ -1,0 +1,88 @@
+"""The part of the rate of change that is stepped explicitly: reactions and taxis.
+
+An inertial velocity starts at 0 and is driven by a gradient, so it stays one: v = grad(potential), with
+d potential / dt = strength stimulus + viscosity lap(potential) - friction potential. That makes it one
+more cosine field, and meets the walls' conditions exactly.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import extending
+
+from popflow.compiler.compiling import inlined, internal
+from popflow.engines.pde.layout import PACK, REACTIONS, TANGENT_REACTIONS
+from popflow.engines.pde.packs import Memory, load, multiply_add, splat, store
+from popflow.engines.pde.transforms import NO_EDGE, analyse, synthesise
+
+
+@extending.intrinsic
+def _call_address(_: Any, address: Any, work: Any, integers: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> None:
+        arguments = [values[1], *(builder.extract_value(values[2], i) for i in range(len(integers)))]
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
+
+    return numba.void(numba.int64, work, numba.types.UniTuple(numba.int64, len(integers))), emit
+
+
+@inlined
+def evaluate_pointwise(work: Memory, plan: Any, job: int, target: int, shift: int) -> None:
+    """Call the model's generated function. It comes by its address, so these loops compile only once."""
+    tables = (plan.parameters, plan.noise, plan.profiles)
+    _call_address(plan.reaction, work, (job, plan.values, target, shift, *tables, plan.plane, plan.copies))
+
+
+@internal
+def force(work: Memory, bases: Memory, plan: Any, links: Memory, target: int, source: int) -> None:
+    """The forcing of the stack `source`, linearised for its tangent vectors. Leaves its values in place.
+
+    `links` has a row (species, -1, -1) for each species that reacts, and (species, stimulus, potential)
+    for each movement, whose potential is the stimulus itself where there is no inertia.
+    """
+    plane, copies = plan.plane, plan.copies
+    field = plane * copies
+    synthesise(work, bases, plan, plan.values, source, plan.species * copies, NO_EDGE)
+    for copy in range(copies):
+        evaluate_pointwise(work, plan, TANGENT_REACTIONS if copy else REACTIONS, plan.terms, copy * plane)
+    for i in range(target, target + plan.species * field, PACK):
+        store(work, i, splat(0.0))
+
+    for link in range(plan.links):
+        species, stimulus, potential = (
+            links[3 * link] * field,
+            links[3 * link + 1] * field,
+            links[3 * link + 2] * field,
+        )
+        if stimulus < 0:
+            analyse(work, bases, plan, target + species, plan.terms + species, copies, NO_EDGE)
+            continue
+        strength = work[plan.strengths + link]
+        if potential != stimulus:
+            _accelerate(work, plan, target + potential, source + stimulus, strength)
+            strength = 1.0
+        for edge in range(2 if plan.rows > 1 else 1):
+            synthesise(work, bases, plan, plan.slopes, source + potential, copies, edge)
+            _carry(work, plan, plan.values + species, strength * work[plan.metric + edge])
+            analyse(work, bases, plan, target + species, plan.slopes, copies, edge)
+
+
+@inlined
+def _accelerate(work: Memory, plan: Any, target: int, stimulus: int, strength: float) -> None:
+    plane, varying, factor = plan.plane, plan.varying, splat(strength)
+    for at in range(0, plan.copies * plane, plane):
+        for i in range(0, plane, PACK):
+            store(work, target + at + i, factor * load(work, varying + i) * load(work, stimulus + at + i))
+
+
+@inlined
+def _carry(work: Memory, plan: Any, density: int, scale: float) -> None:
+    """Turn slopes into fluxes."""
+    plane, slopes, field, factor = plan.plane, plan.slopes, plan.plane * plan.copies, splat(scale)
+    for i in range(0, plane, PACK):
+        slope, mass = load(work, slopes + i), factor * load(work, density + i)
+        store(work, slopes + i, mass * slope)
+        for at in range(plane + i, field, plane):
+            carried = factor * load(work, density + at) * slope
+            store(work, slopes + at, multiply_add(mass, load(work, slopes + at), carried))

@@ -1,0 +1,101 @@
+"""The memory of a run at one resolution, laid out for the compiled loops."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from popflow.engines.pde import stepping
+from popflow.engines.pde.basis import Floats, Shape, aligned_zeros, basis_of
+from popflow.engines.pde.layout import PACK, PARTS, PLAN, STACKS, WEIGHTS
+from popflow.engines.pde.system import System
+
+# Numbers kept as the weights of recent step sizes.
+_WEIGHT_BUDGET = 2**21
+
+
+class Workspace:
+    def __init__(self, system: System, shape: Shape, copies: int, settings: dict[str, float]) -> None:
+        self.basis = basis = basis_of(shape)
+        self._plans = np.zeros(1, PLAN)
+        self.plan = self._plans[0]
+        species, fields, plane = system.species, system.fields, basis.plane
+        switches = len(system.kinetics.switches) + len(system.kinetics.kinks)
+        observables = len(system.kinetics.observables) + switches
+        slots = min(max(_WEIGHT_BUDGET // (WEIGHTS * fields * plane), 5), 25)
+        self._links, strengths = _links(system)
+        metric = (np.pi / np.array([system.edges[0], system.edges[-1]])) ** 2
+
+        contents: dict[str, Any] = {
+            "decay": _decay_rates(system, metric[1] * basis.squares[0] + metric[0] * basis.squares[1]),
+            "varying": basis.varying,
+            "energy": basis.energy,
+            "finest": basis.finest,
+            "area": basis.area,
+            "profiles": system.profiles(shape)[..., basis.cells],
+            "parameters": np.array(system.parameters),
+            "strengths": strengths,
+            "metric": metric,
+            "projector": np.eye(species) - system.conserved.T @ system.conserved,
+        }
+        sizes = dict.fromkeys(STACKS, fields * copies * plane) | {
+            name: c.size for name, c in contents.items()
+        }
+        sizes |= {"weights": slots * fields * plane * WEIGHTS, "slot_steps": slots, "envelope": plane}
+        sizes |= {"observed": observables * plane, "growth": copies, "lowest": 1}
+        sizes |= {"sizes": species, "noise": species}
+        places, end = {}, 0
+        for name in (*STACKS, *PARTS):
+            places[name] = slice(end, end + sizes[name])
+            self.plan[name] = end
+            # Whole cache lines, and one more, so that equal stacks do not compete for one set of the cache.
+            end += -(-sizes[name] // PACK) * PACK + PACK
+        self._work = work = aligned_zeros(end)
+        for name, content in contents.items():
+            work[places[name]] = content.ravel()
+
+        counts = {"species": species, "fields": fields, "copies": copies, "observables": observables}
+        counts |= {
+            "switches": switches,
+            "rows": shape[0],
+            "half": basis.half,
+            "plane": plane,
+            "slots": slots,
+            "links": len(strengths),
+        }
+        self.plan["mean_tolerance"] = settings["tolerance"]
+        for name, value in {**counts, **settings, "reaction": system.kinetics.address}.items():
+            self.plan[name] = value
+        self.state, self.forcing = (
+            work[places[name]].reshape(fields, copies, plane) for name in ("state", "k1")
+        )
+        self.decay = contents["decay"]
+        self.envelope, self.growth, self.lowest = (
+            work[places[name]] for name in ("envelope", "growth", "lowest")
+        )
+
+    def advance(self, stops: Floats, trace: Floats, samples: Floats) -> int:
+        self.envelope[:], self.lowest[:] = 0.0, np.inf
+        return stepping.advance(
+            self._work, self.basis.matrices, self._plans, self._links, stops, trace, samples
+        )
+
+
+def _links(system: System) -> tuple[Any, Floats]:
+    """The table of reactions and movements that `force` works through, and each row's strength."""
+    links = [(species, -1, -1) for species in system.kinetics.reacting]
+    strengths = [0.0] * len(links)
+    potentials = iter(range(system.species, system.fields))
+    for movement in system.movements:
+        links.append(
+            (movement.species, movement.towards, next(potentials) if movement.inertia else movement.towards)
+        )
+        strengths.append(movement.strength)
+    return np.array(links, np.int64).reshape(-1, 3), np.array(strengths)
+
+
+def _decay_rates(system: System, squared_wave_numbers: Floats) -> Floats:
+    rates = [diffusion * squared_wave_numbers for diffusion in system.diffusion]
+    rates += [m.viscosity * squared_wave_numbers + m.friction for m in system.movements if m.inertia]
+    return np.array(rates)

@@ -1,0 +1,137 @@
+"""What every kind of model has: variables with equations, parameters and observables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator
+from typing import Any, ClassVar, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from popflow.equations import expression
+from popflow.equations.expression import Delayed, Expression, Neighbours
+from popflow.equations.system import System
+from popflow.settings.base import KeyPath, Spec, SpecError, unknown
+from popflow.settings.values import Formula, Name, Number
+
+MAX_VARIABLES = 200
+
+
+def _natural_order(name: str) -> tuple[list[Any], str]:
+    """x2 before x10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))], name
+
+
+class UnknownTerm(SpecError):
+    """A name or a delayed value that `formula` may not hold, where the names in `known` are allowed."""
+
+    def __init__(
+        self, term: Expression, formula: Expression, known: Collection[str], *path: str | int
+    ) -> None:
+        if isinstance(term, Delayed):
+            cause = f"{term} is a delayed value, which only the equations of `kind: delay` may have"
+        else:
+            cause = str(unknown("name", term, known))
+        super().__init__(cause, *path)
+        self.term, self.formula, self.known = term, formula, known
+
+
+def check_formula(
+    formula: Expression,
+    known: Collection[str],
+    *path: str | int,
+    terms: tuple[type, ...] = (),
+    variables: Collection[str] = (),
+) -> None:
+    """Refuse a name outside `known`, and a delayed or neighbours term that is not among `terms`.
+
+    Only `variables` can be delayed.
+    """
+    for node in formula.walk():
+        if isinstance(node, Delayed) and not (isinstance(node, terms) and node.name in variables):
+            raise UnknownTerm(node, formula, known, *path)
+        if isinstance(node, Neighbours) and not isinstance(node, terms):
+            raise SpecError("only the equations of `kind: lattice` may have neighbours()", *path)
+    for name in sorted(formula.names - set(known)):
+        raise UnknownTerm(expression.Name(name), formula, known, *path)
+
+
+class Model(Spec):
+    """The base of the kinds of model. Names are kept sorted, so the order of keys changes no result."""
+
+    #: The name of the step or the time in equations.
+    clock: ClassVar[str]
+    #: Names that a model of this kind may not give to anything, with what they stand for.
+    reserved: ClassVar[dict[str, str]] = {
+        "time": "the dimension of orbits",
+        "member": "the dimension of random starts",
+        "case": "the dimension of listed cases",
+    }
+    #: The special terms that its equations may have.
+    terms: ClassVar[tuple[type, ...]] = ()
+
+    kind: str
+    title: str = ""
+    """One line on what the model is."""
+    source: str = ""
+    """Where it was published."""
+    equations: dict[Name, Formula] = Field(min_length=1, max_length=MAX_VARIABLES)
+    """The right-hand side for each variable."""
+    parameters: dict[Name, Number] = {}
+    """Each parameter, with its default value."""
+    observables: dict[Name, Formula] = {}
+    """Expressions in the variables and parameters that are reported like variables."""
+    valid_where: Formula | None = None
+    """A condition on the parameters. Points that fail it are `excluded`."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(self.equations)
+
+    @property
+    def reported(self) -> tuple[str, ...]:
+        """The variables, then the observables."""
+        return (*self.equations, *self.observables)
+
+    @property
+    def system(self) -> System:
+        return System(self.clock, self.equations, tuple(self.parameters), self.observables)
+
+    def names_in_equations(self) -> set[str]:
+        return {*self.equations, *self.parameters, self.clock}
+
+    @field_validator("equations", "parameters", "observables")
+    @classmethod
+    def _sorted(cls, entries: dict[str, Any]) -> dict[str, Any]:
+        return {name: entries[name] for name in sorted(entries, key=_natural_order)}
+
+    def _declared(self) -> Iterator[KeyPath]:
+        for section in ("equations", "parameters", "observables"):
+            yield from ((section, name) for name in getattr(self, section))
+
+    @model_validator(mode="after")
+    def _names_are_free_and_known(self) -> Self:
+        clock = "the step of a map" if self.clock == "n" else "the time"
+        taken = {self.clock: clock, **self.reserved}
+        taken |= {f"{name}_initial": f"the dimension of starts of {name}" for name in self.equations}
+        for section, name in self._declared():
+            if name in taken:
+                raise SpecError(
+                    f"the name '{name}' is taken by {taken[str(name)]}; choose another", section, name
+                )
+            taken[str(name)] = f"an entry under `{section}`"
+
+        for name, formula in self.equations.items():
+            check_formula(
+                formula,
+                self.names_in_equations(),
+                "equations",
+                name,
+                terms=self.terms,
+                variables=self.variables,
+            )
+        for name, formula in self.observables.items():
+            check_formula(formula, self.names_in_equations(), "observables", name)
+        if self.valid_where is not None:
+            check_formula(self.valid_where, self.parameters, "valid_where")
+        return self
