@@ -37,14 +37,14 @@ def update(client, tmp_path):
     from contextlib import nullcontext
 
     from popflow.scan import driver
-    from popflow.scan.shelf import Shelf
+    from popflow.scan.store_set import StoreSet
     from popflow.study.loading import load
 
     def run(study, name="chart", draft=False, refresh=False):
         scan = load(study, draft=draft).scans[name]
         return driver.update(
             scan,
-            Shelf(tmp_path / "study", name),
+            StoreSet(tmp_path / "study", name),
             lambda: nullcontext(client),
             print,
             draft=draft,

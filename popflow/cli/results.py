@@ -100,14 +100,14 @@ def verify(
     out: Out = RESULTS,
 ) -> None:
     """Find missing, cut or altered chunks. The next run computes their tiles again."""
-    from popflow.workflow import upkeep
+    from popflow.workflow import maintenance
 
     places = [out] if target is None else [Path(target), out / Path(target).stem]
-    stores = next(filter(None, map(upkeep.stores_in, places)), None)
+    stores = next(filter(None, map(maintenance.stores_in, places)), None)
     if stores is None:
         raise PopflowError(f"there is no store in {places[-1]}")
     # A list, so that a fault does not spare the later stores their turn.
-    verdicts = [upkeep.verify(store, print) for store in stores]
+    verdicts = [maintenance.verify(store, print) for store in stores]
     if not all(verdicts):
         raise PopflowError("there is damage; run the study again to repair it")
 
@@ -120,7 +120,7 @@ def clean(
     dry_run: Annotated[bool, Option("--dry-run", help="Only list what would be removed.")] = False,
 ) -> None:
     """Remove the stores and figures that popflow wrote and the study no longer needs."""
-    from popflow.workflow import upkeep
+    from popflow.workflow import maintenance
 
     (plan,) = _request(study, out, draft, overrides).plans()
-    upkeep.clean(plan, print, dry=dry_run)
+    maintenance.clean(plan, print, dry=dry_run)

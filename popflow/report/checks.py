@@ -22,7 +22,7 @@ _NORMAL_QUANTILE = 1.959963984540054
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CheckResult:
     name: str
     check: Check
     status: Status
@@ -33,7 +33,7 @@ class Outcome:
     remark: str = ""
 
 
-def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> Outcome:
+def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> CheckResult:
     categories = categories_of(check.quantity.names, dataset)
     low, high = _bounds(check.differs or check, categories)
     try:
@@ -41,7 +41,7 @@ def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> Outcome:
         values, confidence = _reduced(check, chosen, categories)
         points = evidence(check, chosen)
     except (SpecError, KeyError) as error:
-        return Outcome(name, check, "failed", agrees=False, remark=f"it cannot be computed: {error}")
+        return CheckResult(name, check, "failed", agrees=False, remark=f"it cannot be computed: {error}")
 
     agrees = _holds(check, values, categories)
     status: Status = "agrees" if agrees else "failed"
@@ -50,7 +50,7 @@ def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> Outcome:
             "failed" if not _holds(check.differs, values, categories) else "agrees" if agrees else "differs"
         )
     if status != "failed" and (lack := points.lack(claims_absence(check, dataset, low <= 0 <= high))):
-        return Outcome(name, check, "failed", agrees=False, remark=lack)
+        return CheckResult(name, check, "failed", agrees=False, remark=lack)
 
     # A lone categorical variable is shown by name, unless it has been counted or averaged.
     is_named = str(check.quantity) in dataset and check.reduce in ("all", "nearest", "min", "max")
@@ -58,7 +58,7 @@ def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> Outcome:
     shown = [names.get(value, f"{value:.10g}") for value in values]
     computed = (", " if names else " to ").join(dict.fromkeys(shown))
     remark = points.remark() if values.size else "no point matches"
-    return Outcome(name, check, status, computed, agrees, confidence, remark)
+    return CheckResult(name, check, status, computed, agrees, confidence, remark)
 
 
 def wilson_interval(successes: float, trials: int) -> tuple[float, float]:

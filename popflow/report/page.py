@@ -13,12 +13,12 @@ from ruamel.yaml import YAML
 from popflow.errors import PopflowError
 from popflow.report import checks, mathml, table
 from popflow.report.html import filled
-from popflow.scan import census
+from popflow.scan import counting
 from popflow.scan.files import write_atomically
 from popflow.scan.progress import duration, size
-from popflow.scan.shelf import Shelf
 from popflow.scan.state import ScanState
 from popflow.scan.store import open_dataset
+from popflow.scan.store_set import StoreSet
 from popflow.settings.attributes import resolved
 from popflow.settings.layout import Layout
 from popflow.settings.model import Model
@@ -29,9 +29,9 @@ from popflow.study.outdated import explaining_what_is_lacking, undrawable
 def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dict[str, Any]:
     """Returns a summary for the overview page, with a line for each check that failed."""
     datasets = {name: open_dataset(folder / f"{name}.zarr") for name in study.scans}
-    states = {name: ScanState(scan, Shelf(folder, name)) for name, scan in study.scans.items()}
+    states = {name: ScanState(scan, StoreSet(folder, name)) for name, scan in study.scans.items()}
     rows = [
-        table.row(_outcome(study, name, states[check.scan], datasets[check.scan]))
+        table.row(_result(study, name, states[check.scan], datasets[check.scan]))
         for name, check in study.checks.items()
     ]
     write_atomically(folder / "checks.csv", table.as_csv(rows))
@@ -61,16 +61,16 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
     return summary
 
 
-def _outcome(study: Study, name: str, state: ScanState, dataset: xarray.Dataset) -> checks.Outcome:
+def _result(study: Study, name: str, state: ScanState, dataset: xarray.Dataset) -> checks.CheckResult:
     check = study.checks[name]
     if check.scan in study.drafted:
-        return checks.Outcome(name, check, "skipped", remark="a draft is too coarse to check")
+        return checks.CheckResult(name, check, "skipped", remark="a draft is too coarse to check")
     if state.is_outdated:
         try:
             with explaining_what_is_lacking({check.scan: str(state.notice)}):
                 check.check_against(Layout.of_dataset(dataset))
         except PopflowError as error:
-            return checks.Outcome(name, check, "failed", agrees=False, remark=str(error))
+            return checks.CheckResult(name, check, "failed", agrees=False, remark=str(error))
     return checks.evaluate(name, check, dataset)
 
 
@@ -100,12 +100,12 @@ def _scan(state: ScanState, dataset: xarray.Dataset) -> dict[str, Any]:
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     writer.dump(settings, text)
     return {
-        "name": state.shelf.name,
+        "name": state.stores.name,
         "analysis": scan.analysis,
         "axes": " × ".join(f"{len(axis):,} {axis.name}" for axis in scan.axes()) or "one point",
         "time": duration(journal.seconds),
         "size": size(sum(length for length, _ in journal.receipts.values())),
-        "census": census.of_store(scan, journal),
+        "counts": counting.of_store(scan, journal),
         "method": journal.method,
         "notice": state.notice,
         "environments": journal.environments([*journal.tiles.values(), journal.closing]),

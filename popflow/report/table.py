@@ -1,4 +1,4 @@
-"""The outcomes of checks as rows of text, and as `checks.csv`."""
+"""The results of checks as rows of text, and as `checks.csv`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from popflow.equations.expression import Number
-from popflow.report.checks import Outcome
+from popflow.report.checks import CheckResult
 from popflow.settings.check import Check, Expectation
 from popflow.settings.selection import Choice
 from popflow.settings.values import Interval
@@ -51,25 +51,25 @@ def _quantity(check: Check) -> str:
     return " ".join(words)
 
 
-def row(outcome: Outcome) -> dict[str, str]:
-    check, differs = outcome.check, outcome.check.differs
+def row(result: CheckResult) -> dict[str, str]:
+    check, differs = result.check, result.check.differs
     instead = ""
     if differs is not None:
         instead = _expected(differs) + (f" within {_tolerance(differs)}" if differs.tolerance else "")
     cells = (
-        outcome.name,
+        result.name,
         check.statement,
         check.source,
         check.scan,
         _quantity(check),
         _expected(check),
         _tolerance(check),
-        outcome.computed,
-        "{:.3f} to {:.3f}".format(*outcome.confidence) if outcome.confidence else "",
-        {True: "yes", False: "no", None: ""}[outcome.agrees],
-        outcome.status,
+        result.computed,
+        "{:.3f} to {:.3f}".format(*result.confidence) if result.confidence else "",
+        {True: "yes", False: "no", None: ""}[result.agrees],
+        result.status,
         instead,
-        "; ".join(filter(None, [outcome.remark, differs.because.strip() if differs else ""])),
+        "; ".join(filter(None, [result.remark, differs.because.strip() if differs else ""])),
         "yes" if check.regression else "no",
     )
     return dict(zip(COLUMNS, cells, strict=True))

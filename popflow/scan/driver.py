@@ -17,20 +17,20 @@ from popflow.locks import locked
 from popflow.scan import fingerprint, journal, tasks
 from popflow.scan.journal import Journal
 from popflow.scan.progress import Progress, Say
-from popflow.scan.shelf import Shelf, remove
 from popflow.scan.state import ScanState
+from popflow.scan.store_set import StoreSet, remove
 from popflow.settings.attributes import resolved
 from popflow.settings.scan import Scan
 
 _TASKS_PER_THREAD = 2
 # Shared file systems fail now and then, and so does Python 3.11 when two threads parse source at once.
 _RETRIES = 1
-_SECONDS_BETWEEN_HEADCOUNTS = 5.0
+_SECONDS_BETWEEN_THREAD_COUNTS = 5.0
 
 
 def update(
     scan: Scan,
-    shelf: Shelf,
+    stores: StoreSet,
     connect: Callable[[], AbstractContextManager[Client]],
     say: Say,
     *,
@@ -38,27 +38,27 @@ def update(
     refresh: bool = False,
 ) -> int:
     """Compute what the stores lack, and with `refresh` what an older method made. Returns how many points."""
-    with locked(shelf.lock, lambda: say("another run is writing this store; waiting for it")):
-        state = ScanState(scan, shelf, refresh=refresh)
+    with locked(stores.lock, lambda: say("another run is writing this store; waiting for it")):
+        state = ScanState(scan, stores, refresh=refresh)
         if state.is_current:
-            shelf.tidy()
+            stores.tidy()
             return 0
         if state.kept:
-            shelf.promote(state.kept.store)
+            stores.promote(state.kept.store)
             return 0
         if state.why_not_reused:
             say(state.why_not_reused)
         with connect() as client:
             computed = _fill(state, client, say, draft)
-        shelf.promote(state.partial)
+        stores.promote(state.partial)
         return computed
 
 
 def _fill(state: ScanState, client: Client, say: Say, draft: bool) -> int:
     scan, store, tiling = state.scan, state.partial, state.tiling
-    donors = [lender.store.absolute() for lender in state.lenders if lender.store != store]
+    sources = [found.store.absolute() for found in state.reusable if found.store != store]
     job = pickle.dumps(
-        tasks.Job(scan, tiling, store.absolute(), donors, fingerprint.numerics(scan), uuid.uuid4().hex)
+        tasks.ScanJob(scan, tiling, store.absolute(), sources, fingerprint.numerics(scan), uuid.uuid4().hex)
     )
     resumed = Journal.read(store)
     if resumed is not None and not (
@@ -91,7 +91,7 @@ def _header(state: ScanState, draft: bool) -> dict[str, Any]:
     labels = [name for axis in scan.axes() for name in (axis.name, *axis.columns)]
     return {
         "entry": "header",
-        "name": state.shelf.name,
+        "name": state.stores.name,
         "format": journal.FORMAT_VERSION,
         "fingerprint": state.fingerprint,
         "points": fingerprint.of_points(scan),
@@ -115,7 +115,7 @@ def _written(client: Client, job: bytes, numbers: Sequence[int]) -> Iterator[lis
     ended: SimpleQueue[Future] = SimpleQueue()
     window, counted = 0, -float("inf")
     while True:
-        if not failed and time.monotonic() - counted > _SECONDS_BETWEEN_HEADCOUNTS:
+        if not failed and time.monotonic() - counted > _SECONDS_BETWEEN_THREAD_COUNTS:
             window, counted = _TASKS_PER_THREAD * (sum(client.nthreads().values()) + 1), time.monotonic()
         # A bad tile stops the scan, but only once those under way are safe.
         for number in islice(waiting, 0 if failed else max(0, window - len(running))):
@@ -125,7 +125,7 @@ def _written(client: Client, job: bytes, numbers: Sequence[int]) -> Iterator[lis
         if not running:
             break
         try:
-            done = [ended.get(timeout=_SECONDS_BETWEEN_HEADCOUNTS)]
+            done = [ended.get(timeout=_SECONDS_BETWEEN_THREAD_COUNTS)]
         except Empty:
             continue
         done += [ended.get() for _ in range(ended.qsize())]

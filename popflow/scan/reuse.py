@@ -40,52 +40,54 @@ def _positions(axis: Axis, store: Path) -> NDArray[np.intp]:
     )
 
 
-class Loan(NamedTuple):
+class Provenance(NamedTuple):
     """What it once took to compute the points that are copied from a tile."""
 
     seconds: float
     environments: list[Environment]
 
 
-class Donor:
+class SourceStore:
     """A store with the method and the settings of `scan`, whose axes may differ in values or in order."""
 
     def __init__(self, journal: Journal, scan: Scan) -> None:
         self.journal = journal
         self.tiling = journal.tiling
-        #: For each of the scan's axes, which of the donor's it is.
+        #: For each of the scan's axes, which of the source's it is.
         self.order = [journal.header["axes"].index(axis.name) for axis in scan.grid()]
         self.positions = [np.arange(length) for length in self.tiling.grid]
         #: Whether its chunks are the scan's own as they are. Then its coordinates and metadata are not read.
-        self.is_twin = journal.header.get("layout") == fingerprint.of_layout(scan)
-        if not (self.is_twin and journal.header["fingerprint"] == fingerprint.of_scan(scan)):
+        self.has_same_chunks = journal.header.get("layout") == fingerprint.of_layout(scan)
+        if not (self.has_same_chunks and journal.header["fingerprint"] == fingerprint.of_scan(scan)):
             _require_frame(journal, scan)
             found = [_positions(axis, journal.store) for axis in scan.grid()]
-            self.is_twin &= all(map(np.array_equal, found, self.positions))
+            self.has_same_chunks &= all(map(np.array_equal, found, self.positions))
             self.positions = found
-        self.arrays = {name: open_array(journal.store, name) for name in scan.outputs() if not self.is_twin}
+        self.arrays = {
+            name: open_array(journal.store, name) for name in scan.outputs() if not self.has_same_chunks
+        }
 
     def _overlaps(self, box: Box) -> Iterator[Overlap]:
-        """Each tile of the donor that meets `box`, with the shared points' indices in the box and in it."""
+        """Each tile of the source that meets `box`, with the shared points' indices in the box and in it."""
         pieces = []
         for part, positions, axis in zip(box, self.positions, self.order, strict=True):
             tiles, within = np.divmod(positions[part], self.tiling.tile[axis])
             met = np.unique(tiles[tiles >= 0])
             pieces.append([(tile, np.flatnonzero(tiles == tile), within[tiles == tile]) for tile in met])
-        for meeting in product(*pieces):
-            position = [meeting[self.order.index(axis)][0] for axis in range(len(box))]
+        for overlap in product(*pieces):
+            position = [overlap[self.order.index(axis)][0] for axis in range(len(box))]
             number = int(np.ravel_multi_index(position, self.tiling.counts)) if box else 0
-            yield number, np.ix_(*(piece[1] for piece in meeting)), np.ix_(*(piece[2] for piece in meeting))
+            yield number, np.ix_(*(piece[1] for piece in overlap)), np.ix_(*(piece[2] for piece in overlap))
 
     def mark(self, box: Box, known: NDArray[np.bool_]) -> None:
-        """Set `known` where the donor seems to have the point, without reading any."""
+        """Set `known` where the source seems to have the point, without reading any."""
         for number, here, _ in self._overlaps(box):
             if self.journal.has_tile(number, read=False):
                 known[here] = True
 
-    def hand_tile(self, number: int, store: Path) -> dict[str, Any] | None:
-        """Share a twin's files, if intact. That is safe, since chunks are replaced and never edited."""
-        if not (self.is_twin and self.journal.has_tile(number, read=True)):
+    def link_tile(self, number: int, store: Path) -> dict[str, Any] | None:
+        """Link a tile with the same chunks into `store`, which is safe since chunks are never edited."""
+        if not (self.has_same_chunks and self.journal.has_tile(number, read=True)):
             return None
         tile = self.journal.tiles[number]
         for name in tile["files"]:
@@ -97,9 +99,9 @@ class Donor:
         kept = {"files": tile["files"], "seconds": tile["seconds"]}
         return kept | {"computed": 0, "environments": self.journal.environments([tile])}
 
-    def lend(self, box: Box, values: Arrays, known: NDArray[np.bool_]) -> list[Loan]:
-        """Copy the points of `box` that the donor has intact into `values`, and mark them as `known`."""
-        loans = []
+    def copy_points(self, box: Box, values: Arrays, known: NDArray[np.bool_]) -> list[Provenance]:
+        """Copy the points of `box` that the source has intact into `values`, and mark them as `known`."""
+        copied = []
         for number, here, there in self._overlaps(box):
             if known[here].all() or not self.journal.has_tile(number, read=True):
                 continue
@@ -108,9 +110,9 @@ class Donor:
                 values[name][here] = held.transpose(*self.order, *range(len(box), held.ndim))[there]
             share = np.count_nonzero(~known[here]) / self.tiling.points(number)
             tile = self.journal.tiles[number]
-            loans.append(Loan(share * tile["seconds"], self.journal.environments([tile])))
+            copied.append(Provenance(share * tile["seconds"], self.journal.environments([tile])))
             known[here] = True
-        return loans
+        return copied
 
 
 def _require_frame(journal: Journal, scan: Scan) -> None:
@@ -120,11 +122,11 @@ def _require_frame(journal: Journal, scan: Scan) -> None:
         raise ValueError(f"the coordinates or metadata of {journal.store} are damaged")
 
 
-def donors(stores: list[Path], scan: Scan) -> list[Donor]:
+def open_sources(stores: list[Path], scan: Scan) -> list[SourceStore]:
     """Those of `stores` whose points can still be told and read."""
     found = []
     for store in stores:
         with suppress(OSError, ValueError, KeyError, TypeError, RuntimeError):
             if journal := Journal.read(store):
-                found.append(Donor(journal, scan))
+                found.append(SourceStore(journal, scan))
     return found

@@ -12,7 +12,7 @@ import numpy as np
 
 from popflow.scan import fingerprint
 from popflow.scan.journal import Journal
-from popflow.scan.shelf import Shelf
+from popflow.scan.store_set import StoreSet
 from popflow.scan.tiling import Tiling, bytes_per_point
 from popflow.settings.attributes import reread, resolved
 from popflow.settings.scan import Scan
@@ -21,12 +21,12 @@ from popflow.settings.scan import Scan
 class ScanState:
     """With `refresh`, a store that an older method made does not count as the scan's result."""
 
-    def __init__(self, scan: Scan, shelf: Shelf, *, refresh: bool = False) -> None:
+    def __init__(self, scan: Scan, stores: StoreSet, *, refresh: bool = False) -> None:
         self.scan = scan
-        self.shelf = shelf
+        self.stores = stores
         self.refresh = refresh
         self.fingerprint = fingerprint.of_scan(scan)
-        self.finished = shelf.finished()
+        self.finished = stores.finished()
 
     @cached_property
     def tiling(self) -> Tiling:
@@ -36,13 +36,13 @@ class ScanState:
     def partial(self) -> Path:
         """Named by all that its chunks depend on, so that a worker left from another run cannot spoil it."""
         layout = fingerprint.of_layout(self.scan)
-        return self.shelf.partial(fingerprint.hash_of(self.fingerprint, self.scan.method_version, layout))
+        return self.stores.partial(fingerprint.hash_of(self.fingerprint, self.scan.method_version, layout))
 
     @cached_property
-    def _stores(self) -> list[Journal]:
+    def _journals(self) -> list[Journal]:
         """From the newest method down, and within a method the final store first."""
         found = [
-            journal for journal in (self.finished, *self.shelf.side_stores()) if journal and journal.header
+            journal for journal in (self.finished, *self.stores.side_stores()) if journal and journal.header
         ]
         return sorted(found, key=lambda journal: -journal.method)
 
@@ -58,7 +58,7 @@ class ScanState:
     def results(self) -> list[Journal]:
         """The whole stores of this very scan, by any method. Chunks are looked for but not read."""
         same = [
-            j for j in self._stores if j.is_complete and self._agrees(j, "fingerprint", fingerprint.of_scan)
+            j for j in self._journals if j.is_complete and self._agrees(j, "fingerprint", fingerprint.of_scan)
         ]
         return [journal for journal in same if journal.are_intact(journal.receipts, read=False)]
 
@@ -119,10 +119,10 @@ class ScanState:
     @cached_property
     def _overlapping(self) -> list[Journal]:
         """The stores whose settings are the scan's, but for the values along its axes."""
-        return [j for j in self._stores if j.tiles and self._agrees(j, "points", fingerprint.of_points)]
+        return [j for j in self._journals if j.tiles and self._agrees(j, "points", fingerprint.of_points)]
 
     @cached_property
-    def lenders(self) -> list[Journal]:
+    def reusable(self) -> list[Journal]:
         """The stores that agree with the scan wherever they have a point of it: never another method's."""
         method, outputs = self.scan.method_version, set(self.scan.outputs())
         return [j for j in self._overlapping if j.method == method and outputs <= set(j.header["arrays"])]
@@ -154,15 +154,15 @@ class ScanState:
     @cached_property
     def new_points(self) -> int:
         """The number of points that no store has."""
-        if self.kept or not self.lenders:
+        if self.kept or not self.reusable:
             return 0 if self.kept else self.scan.size
-        from popflow.scan.reuse import donors
+        from popflow.scan.reuse import open_sources
 
-        found, missing = donors([journal.store for journal in self.lenders], self.scan), 0
+        found, missing = open_sources([journal.store for journal in self.reusable], self.scan), 0
         for number in range(len(self.tiling)):
             known = np.zeros(self.tiling.shape(number), bool)
-            for donor in found:
-                donor.mark(self.tiling.box(number), known)
+            for source in found:
+                source.mark(self.tiling.box(number), known)
             missing += int(np.count_nonzero(~known))
         return missing
 
@@ -175,13 +175,13 @@ class ScanState:
     def bytes_to_write(self) -> int:
         if self.kept:
             return 0
-        resumed = next((journal for journal in self.lenders if journal.store == self.partial), None)
+        resumed = next((journal for journal in self.reusable if journal.store == self.partial), None)
         return self.bytes - (self.bytes * len(resumed.tiles) // len(self.tiling) if resumed else 0)
 
     @property
     def seconds(self) -> float:
         """The processor time to expect: as measured on the same settings, or else as the analysis guesses."""
-        for journal in self.lenders:
+        for journal in self.reusable:
             measured = sum(map(journal.tiling.points, journal.tiles))
             if measured >= self.scan.size / 10:
                 return self.new_points * journal.seconds / measured

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from popflow.errors import PopflowError
-from popflow.scan import census, environment, fingerprint
+from popflow.scan import counting, environment, fingerprint
 from popflow.scan.evaluation import evaluate
 from popflow.scan.tiling import Tiling, inner_shape
 from popflow.settings.grid import Points
@@ -26,11 +26,11 @@ _OTHER_RELEASE = "a worker has another version of popflow; install the same one 
 
 
 @dataclass(frozen=True)
-class Job:
+class ScanJob:
     scan: Scan
     tiling: Tiling
     store: Path
-    donors: list[Path]
+    sources: list[Path]
     numerics: str
     #: Tells one run from the next, whose stores may differ, on a cluster that outlives both.
     run: str
@@ -58,7 +58,7 @@ def complete_store(job: bytes, of_tiles: list[environment.Environment]) -> dict[
         "files": files,
         "seconds": round(time.thread_time() - start, 4),
         "environments": environments,
-        **asdict(census.count(own.scan, store.open_dataset(own.store))),
+        **asdict(counting.count(own.scan, store.open_dataset(own.store))),
     }
 
 
@@ -82,7 +82,7 @@ def _unpacked(job: bytes) -> _Writer:
 class _Writer:
     """What the tasks of one job share on a worker."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: ScanJob) -> None:
         if fingerprint.numerics(job.scan) != job.numerics:
             raise PopflowError(_OTHER_RELEASE)
         if not job.store.is_dir():
@@ -99,24 +99,24 @@ class _Writer:
         return {name: open_array(self.job.store, name, writing=True) for name in self.job.scan.outputs()}
 
     @cached_property
-    def donors(self) -> list[Any]:
-        from popflow.scan.reuse import donors
+    def sources(self) -> list[Any]:
+        from popflow.scan.reuse import open_sources
 
-        return donors(self.job.donors, self.job.scan)
+        return open_sources(self.job.sources, self.job.scan)
 
     def write(self, number: int) -> dict[str, Any]:
         from popflow.scan import store
 
-        for donor in self.donors:
-            if receipt := donor.hand_tile(number, self.job.store):
+        for source in self.sources:
+            if receipt := source.link_tile(number, self.job.store):
                 return receipt
         scan, tiling = self.job.scan, self.job.tiling
         box, shape = tiling.box(number), tiling.shape(number)
         values = {name: np.empty(shape + inner_shape(scan, o), o.dtype) for name, o in scan.outputs().items()}
         known = np.zeros(shape, bool)
-        loans = [loan for donor in self.donors for loan in donor.lend(box, values, known)]
-        seconds = sum(loan.seconds for loan in loans)
-        environments = [found for loan in loans for found in loan.environments]
+        copied = [origin for source in self.sources for origin in source.copy_points(box, values, known)]
+        seconds = sum(origin.seconds for origin in copied)
+        environments = [found for origin in copied for found in origin.environments]
 
         rows = {name: array.reshape(known.size, *array.shape[len(shape) :]) for name, array in values.items()}
         new = np.flatnonzero(~known)

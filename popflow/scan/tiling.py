@@ -71,9 +71,8 @@ class Tiling:
 def _points_per_tile(scan: Scan) -> int:
     if not scan.outputs():
         return scan.size
-    cost = max(scan.cost(), 1e-9)
-    seconds = float(np.clip(cost * scan.size / _TILES_FOR_BALANCE, *_TILE_SECONDS))
-    points = max(seconds / cost, scan.batch())
+    seconds = float(np.clip(scan.total_cost / _TILES_FOR_BALANCE, *_TILE_SECONDS))
+    points = max(seconds / max(scan.cost(), 1e-9), scan.batch())
     # Rounding to whole rows can make a tile a third smaller.
     points = max(points, 1.2 * scan.size * len(scan.outputs()) / _MAX_FILES)
     inputs = 8 * (len(scan.model.parameters) + len(scan.model.variables) + len(scan.grid()))

@@ -33,7 +33,7 @@ class Scan(Spec):
     """
 
     #: Each analysis declares its own, and raises it in a release that moves its results or adds a variable.
-    #: Stores of a lower version are kept until `--refresh`, and lend no points.
+    #: Stores of a lower version are kept until `--refresh`, and none of their points is reused.
     method_version: ClassVar[int]
     #: Whether parameters may be given as `{from, to}` without `points`.
     takes_intervals: ClassVar[bool] = False
@@ -121,6 +121,11 @@ class Scan(Spec):
     def size(self) -> int:
         """The number of points in the grid."""
         return math.prod(len(axis) for axis in self.grid())
+
+    @property
+    def total_cost(self) -> float:
+        """A rough number of seconds for the whole grid."""
+        return self.cost() * self.size
 
     # Values at points.
 

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 from popflow.errors import PopflowError
 from popflow.locks import locked
-from popflow.scan.cluster.lifeline import end_with_owner
+from popflow.scan.cluster.owner import end_with_owner
 from popflow.scan.files import receipts_for
 from popflow.scan.progress import duration
 from popflow.workflow.folder import StudyFolder, name_of, read_note, write_note
@@ -31,10 +31,10 @@ if TYPE_CHECKING:
     from popflow.study.document import Document
 
 #: Tells a scan's job where the run's cluster is. Without it, the job starts a local one of its own.
-MEETING_VARIABLE = "POPFLOW_CLUSTER"
+CLUSTER_VARIABLE = "POPFLOW_CLUSTER"
 
 
-class Job:
+class RuleJob:
     def __init__(self, stamp: Path, log: Path, threads: int) -> None:
         self.stamp, self.log, self.threads = stamp, log, threads
         self.stage, self.name = stamp.parent.name, name_of(stamp)
@@ -64,9 +64,9 @@ class Job:
         return Document(self.snapshot["data"] | sections, self.folder.path.name)
 
     def scan(self) -> dict[str, Any]:
-        from popflow.scan import census
+        from popflow.scan import counting
         from popflow.scan.driver import update
-        from popflow.scan.shelf import Shelf
+        from popflow.scan.store_set import StoreSet
         from popflow.study.loading import build
 
         alone = self.document(
@@ -74,35 +74,35 @@ class Job:
         )
         scan = build(self.folder.path.name, alone, self.snapshot["draft"]).scans[self.name]
         is_draft = self.name in self.snapshot["drafted"]
-        shelf = Shelf(self.folder.path, self.name)
+        stores = StoreSet(self.folder.path, self.name)
         computed = update(
             scan,
-            shelf,
+            stores,
             partial(self._client, scan),
             self.say,
             draft=is_draft,
             refresh=self.snapshot["refresh"],
         )
-        journal = shelf.finished()
+        journal = stores.finished()
         assert journal is not None
         if warning := journal.attributes.get("warning"):
             self.say(f"warning: {warning}")
         write_note(self.folder.tally(self.name), computed=computed)
         work = f"{computed:,} computed and {scan.size - computed:,} reused in {self.elapsed}"
-        self.say(": ".join(filter(None, [work, str(census.of_store(scan, journal))])))
+        self.say(": ".join(filter(None, [work, str(counting.of_store(scan, journal))])))
         return {}
 
     @contextmanager
     def _client(self, scan: Scan) -> Iterator[Client]:
         from popflow.scan.cluster import launch
 
-        if MEETING_VARIABLE in os.environ:
-            with launch.connect(Path(os.environ[MEETING_VARIABLE])) as client:
+        if CLUSTER_VARIABLE in os.environ:
+            with launch.connect(Path(os.environ[CLUSTER_VARIABLE])) as client:
                 yield client
         else:
             with (
-                launch.started("local", self.threads, self.folder.notes, scan.cost() * scan.size) as meeting,
-                launch.connect(meeting) as client,
+                launch.started("local", self.threads, self.folder.notes, scan.total_cost) as control,
+                launch.connect(control) as client,
             ):
                 yield client
 
@@ -179,4 +179,4 @@ def _explained(error: Exception, log: Path) -> str:
 def run_job(stamp: str, log: str, threads: str) -> int:
     """Returns the exit status."""
     end_with_owner()
-    return Job(Path(stamp), Path(log), int(threads)).run()
+    return RuleJob(Path(stamp), Path(log), int(threads)).run()

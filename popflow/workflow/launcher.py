@@ -7,7 +7,7 @@ import sys
 from contextlib import nullcontext
 from pathlib import Path
 
-from popflow.scan.cluster.lifeline import owned_environment
+from popflow.scan.cluster.owner import owned_environment
 from popflow.study import bundled
 from popflow.study.document import from_file
 from popflow.workflow import services

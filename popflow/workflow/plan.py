@@ -11,8 +11,8 @@ from popflow.errors import StudyError
 from popflow.figures.figure import Figure
 from popflow.scan.fingerprint import code_hash, hash_of
 from popflow.scan.progress import size
-from popflow.scan.shelf import Shelf
 from popflow.scan.state import ScanState
+from popflow.scan.store_set import StoreSet
 from popflow.study.loading import Study
 from popflow.study.outdated import undrawable
 from popflow.workflow.folder import StudyFolder
@@ -62,7 +62,7 @@ class Plan:
         self.study = study
         self.folder = StudyFolder(results / study.name)
         self.states = {
-            name: ScanState(scan, Shelf(self.folder.path, name), refresh=refresh)
+            name: ScanState(scan, StoreSet(self.folder.path, name), refresh=refresh)
             for name, scan in study.scans.items()
         }
         self.scans = {

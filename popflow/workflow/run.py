@@ -17,7 +17,7 @@ from typing import Any
 
 from popflow.errors import PopflowError
 from popflow.locks import locked
-from popflow.scan.cluster.lifeline import end_with_owner
+from popflow.scan.cluster.owner import end_with_owner
 from popflow.scan.files import write_atomically
 from popflow.workflow import services
 from popflow.workflow.folder import read_note, write_note
@@ -40,7 +40,7 @@ def tally(plans: Iterable[Plan]) -> str:
     return f"{computed:,} points computed, {total - computed:,} reused"
 
 
-class Run:
+class WorkflowRun:
     """`workflow` is Snakemake's. The Snakefile is also read for dry runs and, on a node, for single jobs."""
 
     def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
@@ -54,13 +54,13 @@ class Run:
             self.plans = self.request.plans()
             if workflow.is_main_process:
                 end_with_owner()
-                self._take_over()
+                self._prepare()
         except (PopflowError, OSError) as error:
             tell(f"popflow: {error}")
             # Snakemake would turn an exception into a traceback and status 1.
             os._exit(getattr(error, "exit_status", 1))
 
-    def _take_over(self) -> None:
+    def _prepare(self) -> None:
         is_real = not self.workflow.output_settings.dryrun
         if is_real:
             for plan in self.plans:
@@ -116,6 +116,10 @@ class Run:
 
     def steps(self, stage: str) -> list[tuple[Plan, Step]]:
         return [(plan, step) for plan in self.plans for step in plan.steps if step.stage == stage]
+
+
+#: The name that copies of the first release's rules import.
+Run = WorkflowRun
 
 
 def _explain_sigterm() -> None:

@@ -1,4 +1,4 @@
-"""What the jobs of a run share: their nursery, and one cluster if there is a scan to compute."""
+"""What the jobs of a run share: their fork server, and one cluster if there is a scan to compute."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from popflow.scan.cluster import launch
-from popflow.scan.cluster.lifeline import OWNER_VARIABLE
+from popflow.scan.cluster.owner import OWNER_VARIABLE
 from popflow.scan.cluster.settings import Cluster
-from popflow.workflow import nursery
-from popflow.workflow.handover import NURSERY_VARIABLE
-from popflow.workflow.jobs import MEETING_VARIABLE
+from popflow.workflow import fork_server
+from popflow.workflow.job_client import FORK_SERVER_VARIABLE
+from popflow.workflow.jobs import CLUSTER_VARIABLE
 from popflow.workflow.plan import Plan
 
 #: On average: most scans of a study share their model with another.
@@ -27,10 +27,10 @@ def started(plans: Iterable[Plan], cluster: Cluster, cores: int, results: Path) 
     scans = [plan.study.scans[step.name] for plan, step in pending if step.stage == "scan"]
     os.environ.update({OWNER_VARIABLE: str(os.getpid()), **launch.ONE_THREAD})
     with ExitStack() as stack:
-        if scans and MEETING_VARIABLE not in os.environ:
-            seconds = sum(_SECONDS_TO_COMPILE + scan.cost() * scan.size for scan in scans)
-            meeting = launch.started(cluster, cores, results / ".popflow", seconds)
-            os.environ[MEETING_VARIABLE] = str(stack.enter_context(meeting))
-        if NURSERY_VARIABLE not in os.environ:
-            stack.enter_context(nursery.started(stages))
+        if scans and CLUSTER_VARIABLE not in os.environ:
+            seconds = sum(_SECONDS_TO_COMPILE + scan.total_cost for scan in scans)
+            control = launch.started(cluster, cores, results / ".popflow", seconds)
+            os.environ[CLUSTER_VARIABLE] = str(stack.enter_context(control))
+        if FORK_SERVER_VARIABLE not in os.environ:
+            stack.enter_context(fork_server.started(stages))
         yield

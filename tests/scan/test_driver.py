@@ -11,10 +11,10 @@ import zarr
 import popflow
 from popflow.locks import locked
 from popflow.scan import journal, tasks
-from popflow.scan.shelf import Shelf
 from popflow.scan.state import ScanState
+from popflow.scan.store_set import StoreSet
 from popflow.study.loading import load
-from popflow.workflow import upkeep
+from popflow.workflow import maintenance
 from popflow.workflow.plan import Plan
 from tests.support import ROOT, assert_same_bits, logistic, opened
 
@@ -22,7 +22,7 @@ R = {"from": 2.5, "to": 4.5, "points": 21}
 
 
 def state_of(study, final):
-    return ScanState(load(study).scans["chart"], Shelf(final.parent, "chart"))
+    return ScanState(load(study).scans["chart"], StoreSet(final.parent, "chart"))
 
 
 def test_a_store_equals_the_dataset_in_memory_and_says_what_made_it(update, final):
@@ -131,13 +131,13 @@ def _flip(path):
 def test_verify_finds_damage_and_only_that_is_computed_again(update, final, name, harm, fault, recomputed):
     update(logistic())
     before, said = opened(final), []
-    assert upkeep.verify(final, said.append)
+    assert maintenance.verify(final, said.append)
     harm(final / name)
-    assert not upkeep.verify(final, said.append)
+    assert not maintenance.verify(final, said.append)
     assert f"{name} is {fault}" in said[-1]
     assert update(logistic()) == recomputed
     assert_same_bits(opened(final), before)
-    assert upkeep.verify(final, said.append)
+    assert maintenance.verify(final, said.append)
 
 
 def test_a_flipped_bit_is_never_read_as_a_number_nor_reused(update, final):
@@ -157,11 +157,11 @@ def test_a_users_files_survive_replacement_and_cleaning(update, stopped, final):
     update(logistic(record=777))
     shutil.copytree(final, final.with_name("backup.zarr"))
     stopped(logistic(record=999))
-    upkeep.clean(Plan(load(logistic(record=999)), final.parents[1]), print, dry=False)
+    maintenance.clean(Plan(load(logistic(record=999)), final.parents[1]), print, dry=False)
     assert list(final.parent.glob("*.partial-*")), "the next run still needs it"
 
     renamed = {"scans": {"other": logistic()["scans"]["chart"]}}
-    upkeep.clean(Plan(load(renamed), final.parents[1]), print, dry=False)
+    maintenance.clean(Plan(load(renamed), final.parents[1]), print, dry=False)
     assert [path.read_text() for path in notes] == ["mine"] * 3
     assert sorted(path.name for path in final.rglob("*")) == ["mine.txt", "notes.txt", "regime"]
     assert sorted(path.name for path in final.parent.glob("*.zarr")) == [
@@ -182,7 +182,7 @@ def test_a_newer_format_is_refused_untouched(update, final):
     root = final / "zarr.json"
     root.write_text(root.read_text().replace('"popflow_format_version": 1', '"popflow_format_version": 2'))
     before = {path: path.read_bytes() for path in final.rglob("*") if path.is_file()}
-    for action in (lambda: update(logistic(record=777)), lambda: upkeep.verify(final, print)):
+    for action in (lambda: update(logistic(record=777)), lambda: maintenance.verify(final, print)):
         with pytest.raises(popflow.PopflowError, match="format version 2"):
             action()
     assert before == {path: path.read_bytes() for path in final.rglob("*") if path.is_file()}
@@ -199,7 +199,7 @@ def test_a_draft_does_not_cost_the_full_result(update, final):
 
 def test_a_second_writer_waits(update, final, capsys):
     second = threading.Thread(target=update, args=[logistic()])
-    with locked(Shelf(final.parent, "chart").lock, print):
+    with locked(StoreSet(final.parent, "chart").lock, print):
         second.start()
         second.join(2)
         assert second.is_alive() and not list(final.parent.glob("*.zarr"))
@@ -220,6 +220,6 @@ def test_a_store_of_format_1_opens_whole_and_can_be_drawn_and_replaced(update, f
     assert old.period.sel(x_initial=0.3).values.tolist() == [1, 2, 4, 0, 0]
     assert old.regime.sel(x_initial=0.3).values.tolist() == [1, 2, 2, 4, 6]
     assert old.x_mean.sel(r=2.5).values == pytest.approx(1 - 1 / 2.5)
-    assert upkeep.verify(final, print)
+    assert maintenance.verify(final, print)
     assert popflow.plot(final, "regime_map").get_xlabel() == "$r$"
     assert update(logistic()) == 21

@@ -9,10 +9,10 @@ import popflow
 from popflow.analysis.maps.regimes import MapRegimes
 from popflow.scan import environment
 from popflow.scan.journal import Journal
-from popflow.scan.shelf import Shelf
 from popflow.scan.state import ScanState
+from popflow.scan.store_set import StoreSet
 from popflow.study.loading import load
-from popflow.workflow import upkeep
+from popflow.workflow import maintenance
 from popflow.workflow.plan import Plan
 from tests.support import assert_same_bits, logistic, opened
 
@@ -42,7 +42,7 @@ def stores_beside(final):
 
 
 def state_of(study, final, **options):
-    return ScanState(load(study).scans["chart"], Shelf(final.parent, "chart"), **options)
+    return ScanState(load(study).scans["chart"], StoreSet(final.parent, "chart"), **options)
 
 
 def test_a_store_is_kept_until_it_is_refreshed_and_then_only_once(update, install, final):
@@ -93,7 +93,7 @@ def test_a_stopped_refresh_loses_neither_the_result_nor_its_own_tiles(update, st
     install(NOW + 1)
     stopped(logistic(), refresh=True)
     assert update(logistic()) == 0
-    upkeep.clean(Plan(load(logistic()), final.parents[1]), print, dry=False)
+    maintenance.clean(Plan(load(logistic()), final.parents[1]), print, dry=False)
     assert_same_bits(opened(final), before)
     assert update(logistic(), refresh=True) == 21 - 12 and methods_in(final) == {NOW + 1}
 
@@ -102,7 +102,7 @@ def test_a_stopped_refresh_loses_neither_the_result_nor_its_own_tiles(update, st
 def test_a_refresh_that_stops_just_before_taking_its_place_is_taken_up(
     update, install, final, monkeypatch, renames
 ):
-    def crash(shelf, _):
+    def crash(stores, _):
         if renames:
             final.rename(final.with_name("chart.previous-0123abcd.zarr"))
         raise OSError("power cut")
@@ -110,7 +110,7 @@ def test_a_refresh_that_stops_just_before_taking_its_place_is_taken_up(
     update(logistic())
     install(NOW + 1)
     with monkeypatch.context() as patch, pytest.raises(OSError, match="power cut"):
-        patch.setattr(Shelf, "promote", crash)
+        patch.setattr(StoreSet, "promote", crash)
         update(logistic(), refresh=True)
     assert update(logistic()) == 0 and methods_in(final) == {NOW + 1}
     assert stores_beside(final) == ["chart.zarr"]

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import popflow as library
-from popflow.scan.cluster.lifeline import is_alive
+from popflow.scan.cluster.owner import is_alive
 from tests.support import (
     POPFLOW,
     assert_same_bits,

@@ -3,7 +3,6 @@ import math
 
 for position, (plan, step) in enumerate(RUN.steps("scan")):
     scan = plan.study.scans[step.name]
-    seconds = scan.cost() * scan.size
 
     rule:
         name:
@@ -20,6 +19,6 @@ for position, (plan, step) in enumerate(RUN.steps("scan")):
         resources:
             mpi=NO_SRUN,
             mem_mb=1500 + 500 * RUN.request.scan_threads,
-            runtime=10 + math.ceil(4 * seconds / 60 / RUN.request.scan_threads),
+            runtime=10 + math.ceil(4 * scan.total_cost / 60 / RUN.request.scan_threads),
         shell:
             JOB

@@ -69,7 +69,7 @@ class Curves(Panel):
         halo = [] if is_alone else [withStroke(linewidth=2.1, foreground="white")]
         handles: dict[EventType, Artist] = {}
         has_faint = False
-        for kind, is_stable, xs, ys in _stretches(dataset, x, y):
+        for kind, is_stable, xs, ys in _segments(dataset, x, y):
             if (is_stable or self.show == "all") and (self.types is None or kind.name.lower() in self.types):
                 look = events.LOOKS[kind]
                 line: dict[str, Any] = {"color": look.colour, "linewidth": 1.1, "zorder": 3}
@@ -114,7 +114,7 @@ def _draw_plane(axes: Axes, dataset: xarray.Dataset, x: str, y: str) -> list[Art
     return [Patch(facecolor=style.NO_VALUE, label="excluded", zorder=4)]
 
 
-def _stretches(
+def _segments(
     dataset: xarray.Dataset, x: str, y: str
 ) -> Iterator[tuple[EventType, bool, np.ndarray, np.ndarray]]:
     """Each part of a curve along which the state that bifurcates is stable throughout, or unstable."""

@@ -32,12 +32,12 @@ _SECONDS_OF_OUTAGE = 1800
 # While no job has been accepted, the settings are the likelier cause.
 _MAX_FIRST_REFUSALS = 5
 # These two count for each of the `workers`.
-_MAX_FALSE_STARTS = 3
+_MAX_FAILED_STARTS = 3
 _MAX_TIMEOUTS = 2
 # A job is seen only some time after its start.
 _SHARE_OF_WALL_TIME = 0.7
 # A wall time or a cancelled job ends a worker through no fault of the tile that it was on.
-_WORKER_DEATHS_PER_TILE = 10
+_WORKER_CRASHES_PER_TILE = 10
 
 
 class _LastResult(SchedulerPlugin):
@@ -51,12 +51,12 @@ class _LastResult(SchedulerPlugin):
 
 
 class BatchWorkers:
-    def __init__(self, settings: Batch, meeting: Path, security: dict[str, Any]) -> None:
+    def __init__(self, settings: Batch, control: Path, security: dict[str, Any]) -> None:
         self.settings, self.security = settings, security
         self.program = batch_systems.job_class(settings.kind).submit_command
         if not shutil.which(self.program):
             raise PopflowError(f"{self.program} is not installed here; run popflow where you submit jobs")
-        folder = meeting.parent / "worker-logs"
+        folder = control.parent / "worker-logs"
         folder.mkdir(exist_ok=True)
         # Batch systems leave their own logs where a job is submitted; its header could not hold a space.
         os.chdir(folder)
@@ -68,22 +68,22 @@ class BatchWorkers:
         self.last_result = _LastResult()
 
         # Failures in a row, of submissions and of jobs that never worked, and when jobs ran out of time.
-        self.refusals = self.false_starts = 0
+        self.refusals = self.failed_starts = 0
         self.timeouts: list[float] = []
-        self.false_start_report = self.refusal = self.listing_failure = ""
+        self.failed_start_report = self.refusal = self.listing_failure = ""
         self.was_accepted = False
         now = time.monotonic()
-        self.next_submission = self.last_listing = self.last_sign_of_life = self.last_worker = now
+        self.next_submission = self.last_listing = self.last_response = self.last_worker = now
         self.notice_after: float = _SECONDS_BEFORE_NOTICE
 
     def scheduler_options(self) -> dict[str, Any]:
         given = self.settings.scheduler_options
-        options: dict[str, Any] = {"allowed_failures": _WORKER_DEATHS_PER_TILE}
+        options: dict[str, Any] = {"allowed_failures": _WORKER_CRASHES_PER_TILE}
         if (interface := setting(self.settings, "interface")) and "host" not in given:
             options["interface"] = interface
         return options | given | {"plugins": [self.last_result]}
 
-    def advice_on_deaths(self) -> str:
+    def advice_on_crashes(self) -> str:
         walltime = f" ({self.walltime})" if self.walltime else ""
         return (
             f"it needs either more than a job's wall time{walltime} or more than its `memory` "
@@ -94,9 +94,9 @@ class BatchWorkers:
     async def replenish(self, scheduler: Scheduler) -> None:
         await self._drop_ended(scheduler)
         if scheduler.workers:
-            self.last_sign_of_life = self.last_worker = time.monotonic()
+            self.last_response = self.last_worker = time.monotonic()
             self.notice_after = _SECONDS_BEFORE_NOTICE
-        self._stop_if_hopeless(has_workers=bool(scheduler.workers))
+        self._stop_if_stuck(has_workers=bool(scheduler.workers))
         while len(self.jobs) < self.settings.workers and time.monotonic() >= self.next_submission:
             await self._submit(scheduler.address)
         waited = time.monotonic() - self.last_worker
@@ -115,17 +115,17 @@ class BatchWorkers:
             workers = [worker for worker in scheduler.workers.values() if job.owns(str(worker.name))]
             if workers:
                 if job.connected is None:
-                    job.connected, self.false_starts = now, 0
+                    job.connected, self.failed_starts = now, 0
                 job.has_tiles = any(worker.processing for worker in workers)
                 continue
             if job.connected is not None:
                 if self._ran_out_of_time(job, job.connected):
                     self.timeouts.append(now)
             elif job.has_ended() or job in gone:
-                self.false_starts += 1
-                self.false_start_report = job.last_report()
-                self._pause(self.false_starts // self.settings.workers)
-                if self.false_starts == 1:
+                self.failed_starts += 1
+                self.failed_start_report = job.last_report()
+                self._pause(self.failed_starts // self.settings.workers)
+                if self.failed_starts == 1:
                     tell(f"job {job.id} ended before it reached the scheduler, and is replaced")
             else:
                 continue
@@ -153,10 +153,10 @@ class BatchWorkers:
             return []
         finally:
             self.last_listing = time.monotonic()
-        self.listing_failure, self.last_sign_of_life = "", time.monotonic()
+        self.listing_failure, self.last_response = "", time.monotonic()
         for job in waiting:
             job.listed = lines.get(job.id, "")
-        will_not_run = batch_systems.SYSTEMS[kind].will_not_run
+        will_not_run = batch_systems.SYNTAX[kind].will_not_run
         return [job for job in waiting if not job.listed or re.search(will_not_run, job.listed)]
 
     async def _submit(self, address: str) -> None:
@@ -173,13 +173,13 @@ class BatchWorkers:
         self.jobs.append(job)
         self.refusals, self.was_accepted = 0, True
         # A new job may take a moment to show in the list.
-        self.last_listing = self.last_sign_of_life = time.monotonic()
+        self.last_listing = self.last_response = time.monotonic()
 
     def _pause(self, failures: int) -> None:
         seconds = _FIRST_PAUSE * 2 ** min(max(failures - 1, 0), 20)
         self.next_submission = time.monotonic() + min(seconds, _LONGEST_PAUSE)
 
-    def _stop_if_hopeless(self, has_workers: bool) -> None:
+    def _stop_if_stuck(self, has_workers: bool) -> None:
         self.timeouts = [moment for moment in self.timeouts if moment > self.last_result.time]
         if len(self.timeouts) >= _MAX_TIMEOUTS * self.settings.workers:
             raise PopflowError(
@@ -188,11 +188,11 @@ class BatchWorkers:
             )
         if has_workers:
             return
-        if self.false_starts >= _MAX_FALSE_STARTS * self.settings.workers:
-            raise PopflowError(f"its jobs end before they reach the scheduler; {self.false_start_report}")
+        if self.failed_starts >= _MAX_FAILED_STARTS * self.settings.workers:
+            raise PopflowError(f"its jobs end before they reach the scheduler; {self.failed_start_report}")
         if self.refusals >= _MAX_FIRST_REFUSALS and not self.was_accepted:
             raise PopflowError(self.refusal)
-        if time.monotonic() - self.last_sign_of_life > _SECONDS_OF_OUTAGE:
+        if time.monotonic() - self.last_response > _SECONDS_OF_OUTAGE:
             cause = self.listing_failure if self.jobs else self.refusal
             raise PopflowError(f"it has had no worker for {duration(_SECONDS_OF_OUTAGE)}, and {cause}")
 

@@ -18,7 +18,7 @@ from popflow.scan.cluster.launch import ONE_THREAD
 from popflow.scan.cluster.settings import Batch
 
 _SECONDS_TO_SUBMIT = 120
-_LAST_WORDS = "the job ended with status"
+_EXIT_LINE = "the job ended with status"
 _QUOTED_LINES = 3
 
 
@@ -76,7 +76,7 @@ class BatchJob:
         lines = self._last_lines()
         if lines is not None and self.started is None:
             self.started = time.monotonic()
-        return any(line.startswith(_LAST_WORDS) for line in lines or ())
+        return any(line.startswith(_EXIT_LINE) for line in lines or ())
 
     def last_report(self) -> str:
         """What there is to tell the user about a job that never worked."""
@@ -101,7 +101,7 @@ def _job_options(settings: Batch, log: Path, security: dict[str, Any]) -> dict[s
     # The script writes its own log, since some systems keep none, and others hand it over only at the end.
     prologue = [
         f"exec >>{shlex.quote(str(log))} 2>&1",
-        f"""trap 'echo "{_LAST_WORDS} $?"' EXIT""",
+        f"""trap 'echo "{_EXIT_LINE} $?"' EXIT""",
         *(f"export {name}={value}" for name, value in ONE_THREAD.items()),
     ]
     given = settings.model_extra or {}

@@ -16,7 +16,7 @@ _NO_SUCH_JOB = re.compile(r"unknown job|job has finished|job <\d+> is not found"
 
 
 @dataclass(frozen=True)
-class System:
+class Syntax:
     #: The command that lists jobs, each on a line that starts with its id. `{}` stands for the jobs.
     listing: str
     #: Matches the line of a job that is listed but will not run: it has ended, or is held after an error.
@@ -27,16 +27,16 @@ class System:
     time_units: tuple[tuple[int], tuple[int, int]] = ((1,), (60, 1))
 
 
-SYSTEMS = {
-    "slurm": System(
+SYNTAX = {
+    "slurm": Syntax(
         "squeue --me --all --noheader --format=%i,%T,%r", "requeued.held", time_units=((60,), (60, 1))
     ),
-    "pbs": System("qstat {}", r"^(\S+ ){4}[CFH] "),
-    "sge": System("qstat", r"^(\S+ ){4}E"),
-    "lsf": System("bjobs -w {}", r"^(\S+ ){2}(DONE|EXIT|PSUSP) ", time_units=((60,), (3600, 60))),
-    "oar": System("oarstat -s {}", ": (Error|Terminated)", "-j {}", ((3600,), (3600, 60))),
-    "moab": System("showq --blocking", r"^(\S+ ){2}(BatchHold|Completed|Removed) "),
-    "htcondor": System("condor_q {} -af:j JobStatus HoldReason", r"^\S+ [345]\b"),
+    "pbs": Syntax("qstat {}", r"^(\S+ ){4}[CFH] "),
+    "sge": Syntax("qstat", r"^(\S+ ){4}E"),
+    "lsf": Syntax("bjobs -w {}", r"^(\S+ ){2}(DONE|EXIT|PSUSP) ", time_units=((60,), (3600, 60))),
+    "oar": Syntax("oarstat -s {}", ": (Error|Terminated)", "-j {}", ((3600,), (3600, 60))),
+    "moab": Syntax("showq --blocking", r"^(\S+ ){2}(BatchHold|Completed|Removed) "),
+    "htcondor": Syntax("condor_q {} -af:j JobStatus HoldReason", r"^\S+ [345]\b"),
 }
 
 
@@ -59,15 +59,15 @@ def wall_seconds(kind: str, walltime: object) -> int | None:
     if not parts:
         return None
     days, fields = parts[1], parts[2].split(":")
-    units = (3600, 60, 1) if days or len(fields) == 3 else SYSTEMS[kind].time_units[len(fields) - 1]
+    units = (3600, 60, 1) if days or len(fields) == 3 else SYNTAX[kind].time_units[len(fields) - 1]
     seconds = sum(int(field) * unit for field, unit in zip(fields, units, strict=False))
     return 86400 * int(days or 0) + seconds or None
 
 
 async def listed_jobs(kind: str, ids: Sequence[str], options: Sequence[str] = ()) -> dict[str, str]:
     """The batch system's line for each of these jobs that it lists. Raises OSError if it does not answer."""
-    system = SYSTEMS[kind]
-    program, *arguments = system.listing.format(" ".join(map(system.for_each_job.format, ids))).split()
+    syntax = SYNTAX[kind]
+    program, *arguments = syntax.listing.format(" ".join(map(syntax.for_each_job.format, ids))).split()
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(program, *options, *arguments, stdout=pipe, stderr=pipe)
     try:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from popflow.errors import PopflowError
 from popflow.scan.cluster.launch import publish, tell
-from popflow.scan.cluster.lifeline import end_with_owner
+from popflow.scan.cluster.owner import end_with_owner
 from popflow.scan.cluster.settings import Batch
 from popflow.scan.cluster.worker import LocalWorkers, configure_dask
 
@@ -29,7 +29,7 @@ class Workers(Protocol):
     def scheduler_options(self) -> dict[str, Any]:
         """Where and how the scheduler listens."""
 
-    def advice_on_deaths(self) -> str:
+    def advice_on_crashes(self) -> str:
         """What to tell the user when a tile ends each worker that takes it."""
 
     async def replenish(self, scheduler: Scheduler) -> None:
@@ -38,29 +38,29 @@ class Workers(Protocol):
     async def close(self) -> None: ...
 
 
-async def serve(meeting: Path) -> None:
+async def serve(control: Path) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         loop.add_signal_handler(number, stop.set)
     end_with_owner(lambda: loop.call_soon_threadsafe(stop.set))
 
-    request = json.loads((meeting / "request.json").read_bytes())
+    request = json.loads((control / "request.json").read_bytes())
     workers: Workers | None = None
     scheduler = None
     try:
-        configure_dask(meeting)
+        configure_dask(control)
         if request["batch"]:
-            workers, security = _batch_workers(request["batch"], meeting)
+            workers, security = _batch_workers(request["batch"], control)
         else:
-            workers = LocalWorkers(request["cores"], request["seconds"], meeting)
-            security = _write_keys(meeting)
+            workers = LocalWorkers(request["cores"], request["seconds"], control)
+            security = _write_keys(control)
         scheduler = await _scheduler(workers, security)
         await workers.replenish(scheduler)
-        publish(meeting, address=scheduler.address, security=security, advice=workers.advice_on_deaths())
+        publish(control, address=scheduler.address, security=security, advice=workers.advice_on_crashes())
         while not await _is_set_within(stop, 0.25):
             await workers.replenish(scheduler)
     except (PopflowError, OSError, RuntimeError, ValueError, TypeError) as error:
-        publish(meeting, failure=f"the cluster cannot run: {error}")
+        publish(control, failure=f"the cluster cannot run: {error}")
         if scheduler is not None:
             await scheduler.close()
     finally:
@@ -70,20 +70,20 @@ async def serve(meeting: Path) -> None:
 
 
 # These three import distributed late: it takes a while, and has to be configured first.
-def _write_keys(meeting: Path) -> dict[str, Any]:
+def _write_keys(control: Path) -> dict[str, Any]:
     from popflow.scan.cluster.servers import write_keys
 
-    return write_keys(meeting)
+    return write_keys(control)
 
 
-def _batch_workers(given: dict[str, Any], meeting: Path) -> tuple[Workers, dict[str, Any]]:
+def _batch_workers(given: dict[str, Any], control: Path) -> tuple[Workers, dict[str, Any]]:
     from popflow.scan.cluster.batch import BatchWorkers
 
     settings = Batch.model_validate(given)
     if not settings.tls:
         tell("warning: with `tls: false`, whoever can reach the scheduler or a worker can run code as you")
-    security = _write_keys(meeting) if settings.tls else {}
-    return BatchWorkers(settings, meeting, security), security
+    security = _write_keys(control) if settings.tls else {}
+    return BatchWorkers(settings, control, security), security
 
 
 async def _scheduler(workers: Workers, security: dict[str, Any]) -> Scheduler:
@@ -105,12 +105,12 @@ async def _is_set_within(event: asyncio.Event, seconds: float) -> bool:
 
 
 def main() -> None:
-    meeting = Path(sys.argv[1])
+    control = Path(sys.argv[1])
     try:
-        asyncio.new_event_loop().run_until_complete(serve(meeting))
+        asyncio.new_event_loop().run_until_complete(serve(control))
     except Exception:
         logging.exception("the cluster has failed")
-    shutil.rmtree(meeting, ignore_errors=True)
+    shutil.rmtree(control, ignore_errors=True)
     # The scheduler holds nothing worth its slow, orderly shutdown.
     os._exit(0)
 

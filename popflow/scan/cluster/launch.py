@@ -1,7 +1,7 @@
 """Starting the cluster of a run, and connecting to it.
 
-The process that hosts the scheduler and those that connect meet in a private folder: `request.json` says
-what to start, and `contact.json` how to reach it, or why it could not be started.
+The process that hosts the scheduler and those that connect share a private folder, `control`. There
+`request.json` says what to start, and `contact.json` how to reach it, or why it could not be started.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 import psutil
 
 from popflow.errors import PopflowError
-from popflow.scan.cluster.lifeline import is_alive, owned_environment
+from popflow.scan.cluster.owner import is_alive, owned_environment
 from popflow.scan.cluster.settings import Batch, Cluster
 from popflow.scan.files import write_atomically
 
@@ -33,7 +33,7 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 LOOPBACK = "127.0.0.1"
 _SECONDS_TO_STOP = 60
 _GONE = "the cluster has gone"
-_ADVICE_ON_DEATHS = "it needs more time or more memory than they have; give the scan a smaller `tile`"
+_ADVICE_ON_CRASHES = "it needs more time or more memory than they have; give the scan a smaller `tile`"
 
 
 @contextmanager
@@ -45,24 +45,24 @@ def started(cluster: Cluster, cores: int, shared: Path, seconds: float) -> Itera
     is_batch = isinstance(cluster, Batch)
     if is_batch:
         shared.mkdir(parents=True, exist_ok=True)
-    meeting = Path(tempfile.mkdtemp(prefix="popflow-cluster-", dir=shared.absolute() if is_batch else None))
+    control = Path(tempfile.mkdtemp(prefix="popflow-cluster-", dir=shared.absolute() if is_batch else None))
     host = None
     try:
         if isinstance(cluster, str) and cluster != "local":
-            publish(meeting, address=cluster)
+            publish(control, address=cluster)
         else:
             batch = cluster.model_dump() if isinstance(cluster, Batch) else None
             request = {"cores": cores, "seconds": seconds, "batch": batch}
-            write_atomically(meeting / "request.json", json.dumps(request))
+            write_atomically(control / "request.json", json.dumps(request))
             # In a session of its own: it outlives a signal to the run just long enough to cancel its workers.
             host = subprocess.Popen(
-                [sys.executable, "-P", "-m", "popflow.scan.cluster.host", str(meeting)],
+                [sys.executable, "-P", "-m", "popflow.scan.cluster.host", str(control)],
                 env=owned_environment() | ONE_THREAD,
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,
             )
-            write_atomically(meeting / "host", str(host.pid))
-        yield meeting
+            write_atomically(control / "host", str(host.pid))
+        yield control
     finally:
         if host is not None:
             host.terminate()
@@ -70,24 +70,24 @@ def started(cluster: Cluster, cores: int, shared: Path, seconds: float) -> Itera
                 host.wait(_SECONDS_TO_STOP)
             except subprocess.TimeoutExpired:
                 host.kill()
-        shutil.rmtree(meeting, ignore_errors=True)
+        shutil.rmtree(control, ignore_errors=True)
 
 
 def tell(text: str) -> None:
     print(f"popflow: {text}", file=sys.stderr, flush=True)
 
 
-def publish(meeting: Path, **contact: Any) -> None:
-    write_atomically(meeting / "contact.json", json.dumps(contact))
+def publish(control: Path, **contact: Any) -> None:
+    write_atomically(control / "contact.json", json.dumps(contact))
 
 
-def contact_in(meeting: Path) -> dict[str, Any]:
+def contact_in(control: Path) -> dict[str, Any]:
     """Wait until the scheduler can be reached."""
     while True:
         try:
-            contact = dict(json.loads((meeting / "contact.json").read_bytes()))
+            contact = dict(json.loads((control / "contact.json").read_bytes()))
         except FileNotFoundError:
-            if not _host_lives(meeting):
+            if not _host_lives(control):
                 raise PopflowError(_GONE) from None
             time.sleep(0.02)
             continue
@@ -96,23 +96,23 @@ def contact_in(meeting: Path) -> dict[str, Any]:
         return contact
 
 
-def _host_lives(meeting: Path) -> bool:
+def _host_lives(control: Path) -> bool:
     try:
-        return is_alive(psutil.Process(int((meeting / "host").read_text())))
+        return is_alive(psutil.Process(int((control / "host").read_text())))
     except (OSError, psutil.NoSuchProcess):
-        return meeting.exists() and not (meeting / "host").exists()
+        return control.exists() and not (control / "host").exists()
 
 
 @contextmanager
-def connect(meeting: Path) -> Iterator[Client]:
+def connect(control: Path) -> Iterator[Client]:
     from concurrent.futures import CancelledError
 
     import dask
     from distributed import Client, KilledWorker, Security
     from distributed.comm import CommClosedError
 
-    contact = contact_in(meeting)
-    if not _host_lives(meeting):
+    contact = contact_in(control)
+    if not _host_lives(control):
         raise PopflowError(_GONE)
     # A client that loses its scheduler logs tracebacks, for which the errors below stand in.
     for name in ("distributed", "distributed.client"):
@@ -123,18 +123,18 @@ def connect(meeting: Path) -> Iterator[Client]:
         try:
             client = Client(contact["address"], security=security, set_as_default=False)
         except (OSError, ValueError) as error:
-            contact_in(meeting)
+            contact_in(control)
             raise PopflowError(f"no Dask scheduler answers at {contact['address']}: {error}") from None
         try:
             yield client
         except KilledWorker:
-            advice = contact.get("advice", _ADVICE_ON_DEATHS)
+            advice = contact.get("advice", _ADVICE_ON_CRASHES)
             raise PopflowError(f"one tile has ended each worker that took it: {advice}") from None
         except Exception as error:
             if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
                 raise
             # This raises the cluster's own reason, if it gave one.
-            contact_in(meeting)
+            contact_in(control)
             raise PopflowError(_GONE) from None
         finally:
             client.close()

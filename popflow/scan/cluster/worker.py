@@ -15,7 +15,7 @@ import psutil
 
 from popflow.errors import PopflowError
 from popflow.scan.cluster.launch import LOOPBACK, contact_in
-from popflow.scan.cluster.lifeline import end_with_owner, owned_environment
+from popflow.scan.cluster.owner import end_with_owner, owned_environment
 
 if TYPE_CHECKING:
     from distributed import Scheduler
@@ -44,8 +44,8 @@ def configure_dask(scratch: Path) -> None:
 
 
 class LocalWorkers:
-    def __init__(self, cores: int, seconds: float, meeting: Path) -> None:
-        self.meeting = meeting
+    def __init__(self, cores: int, seconds: float, control: Path) -> None:
+        self.control = control
         worthwhile = min(
             seconds / _SECONDS_PER_PROCESS, psutil.virtual_memory().available / _BYTES_PER_PROCESS
         )
@@ -56,13 +56,13 @@ class LocalWorkers:
         self.processes = [self._start(threads) for threads in self.threads]
 
     def _start(self, threads: int) -> subprocess.Popen[bytes]:
-        command = [sys.executable, "-P", "-m", __name__, str(self.meeting), str(threads)]
+        command = [sys.executable, "-P", "-m", __name__, str(self.control), str(threads)]
         return subprocess.Popen(command, env=owned_environment())
 
     def scheduler_options(self) -> dict[str, Any]:
         return {"host": LOOPBACK}
 
-    def advice_on_deaths(self) -> str:
+    def advice_on_crashes(self) -> str:
         return "most likely it needs more memory than is free; use fewer `--cores`, or a smaller `tile`"
 
     async def replenish(self, scheduler: Scheduler) -> None:
@@ -80,10 +80,10 @@ class LocalWorkers:
             process.wait()
 
 
-async def _work(meeting: Path, threads: int) -> None:
+async def _work(control: Path, threads: int) -> None:
     # Importing makes many objects that last, and no garbage.
     gc.disable()
-    configure_dask(meeting)
+    configure_dask(control)
     from distributed import Security
 
     from popflow.scan.cluster.servers import Worker
@@ -93,7 +93,7 @@ async def _work(meeting: Path, threads: int) -> None:
         import_module(name)
     gc.freeze()
     gc.enable()
-    contact = contact_in(meeting)
+    contact = contact_in(control)
     worker = await Worker(
         contact["address"],
         nthreads=threads,

@@ -29,19 +29,19 @@ def identity(address, security):
 def test_every_port_of_a_cluster_needs_its_key(kind, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", fake_batch.install(tmp_path / "bin", "pbs"))
     cluster = kind if kind == "local" else Batch(kind=kind, scheduler_options={"host": "127.0.0.1"})
-    with launch.started(cluster, 1, tmp_path / "shared", 1) as meeting, launch.connect(meeting) as client:
+    with launch.started(cluster, 1, tmp_path / "shared", 1) as control, launch.connect(control) as client:
         processes = map(
-            psutil.Process, [int((meeting / "host").read_text()), client.submit(os.getpid).result()]
+            psutil.Process, [int((control / "host").read_text()), client.submit(os.getpid).result()]
         )
         sockets = [c.laddr for p in processes for c in p.net_connections() if c.status == psutil.CONN_LISTEN]
         # The scheduler's and the worker's, and none for HTTP.
         assert [found.ip for found in sockets] == ["127.0.0.1"] * 2
-        assert [stat.S_IMODE(path.stat().st_mode) for path in (meeting, meeting / "key.pem")] == [
+        assert [stat.S_IMODE(path.stat().st_mode) for path in (control, control / "key.pem")] == [
             0o700,
             0o600,
         ]
 
-        own = launch.contact_in(meeting)["security"]
+        own = launch.contact_in(control)["security"]
         # This client trusts the cluster, so only the cluster can be the one that refuses.
         of_another_run = servers.write_keys(tmp_path) | {"tls_ca_file": own["tls_ca_file"]}
         for host, port in sockets:
@@ -49,7 +49,7 @@ def test_every_port_of_a_cluster_needs_its_key(kind, tmp_path, monkeypatch):
             for protocol, security in [("tcp", Security()), ("tls", Security(**of_another_run))]:
                 with pytest.raises((OSError, CommClosedError)):
                     identity(f"{protocol}://{host}:{port}", security)
-    assert not meeting.exists()
+    assert not control.exists()
 
 
 def test_a_dashboard_is_on_loopback_and_needs_its_key():

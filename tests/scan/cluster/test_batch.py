@@ -31,7 +31,7 @@ def queue(tmp_path, monkeypatch):
 
     def keep(kind, until=lambda workers: False, settings=None, **behaviour):
         monkeypatch.setenv("PATH", fake_batch.install(tmp_path / "bin", kind, **behaviour))
-        workers = batch.BatchWorkers(Batch(kind=kind, **settings or {}), tmp_path / "meeting", {})
+        workers = batch.BatchWorkers(Batch(kind=kind, **settings or {}), tmp_path / "control", {})
 
         async def replenish():
             deadline = time.monotonic() + 60
@@ -102,7 +102,7 @@ def test_a_queue_that_cannot_be_read_costs_no_job_and_is_not_waited_for_for_ever
 def test_a_batch_system_that_is_not_installed_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(PopflowError, match="qsub is not installed"):
-        batch.BatchWorkers(Batch(kind="pbs"), tmp_path / "meeting", {})
+        batch.BatchWorkers(Batch(kind="pbs"), tmp_path / "control", {})
 
 
 def test_a_misspelt_setting_is_refused_with_its_line(tmp_path):

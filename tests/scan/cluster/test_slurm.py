@@ -59,16 +59,16 @@ def test_workers_are_queued_once_replaced_when_cancelled_and_use_tls(slurm, expe
     )
     wait_for(lambda: finished_tiles(folder / "results/s") >= 10 or run.poll() is not None, "tiles")
 
-    (meeting,) = (folder / "results/.popflow").glob("popflow-cluster-*")
-    assert json.loads((meeting / "contact.json").read_text())["address"].startswith("tls://")
-    assert [stat.S_IMODE(path.stat().st_mode) for path in (meeting, meeting / "key.pem")] == [0o700, 0o600]
+    (control,) = (folder / "results/.popflow").glob("popflow-cluster-*")
+    assert json.loads((control / "contact.json").read_text())["address"].startswith("tls://")
+    assert [stat.S_IMODE(path.stat().st_mode) for path in (control, control / "key.pem")] == [0o700, 0o600]
     slurm.run("scancel", *slurm.jobs("RUNNING"))
 
     printed = run.communicate(timeout=400)[0]
     assert run.returncode == 0, printed
     assert_same_bits(opened(folder / "results/s/chart.zarr"), expected)
     assert len(set(slurm.jobs("all")) - before) == 2
-    assert not slurm.jobs() and not meeting.exists()
+    assert not slurm.jobs() and not control.exists()
 
 
 def test_workers_are_cancelled_when_the_run_is_killed(slurm, tmp_path):

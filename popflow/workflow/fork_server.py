@@ -21,17 +21,17 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
-from popflow.scan.cluster.lifeline import OWNER_VARIABLE
-from popflow.workflow.handover import NURSERY_VARIABLE
+from popflow.scan.cluster.owner import OWNER_VARIABLE
+from popflow.workflow.job_client import FORK_SERVER_VARIABLE
 from popflow.workflow.jobs import run_job
 
 _MAX_SOCKET_PATH = 100
-_SECONDS_BETWEEN_LOOKS = 0.1
+_SECONDS_BETWEEN_POLLS = 0.1
 
 
 @contextmanager
 def started(stages: Collection[str]) -> Iterator[None]:
-    """Start a nursery for jobs of these stages, in a private folder that the environment then names."""
+    """Start a fork server for jobs of these stages, in a private folder that the environment then names."""
     address = Path(tempfile.mkdtemp(prefix="popflow-jobs-"), "socket")
     try:
         # Elsewhere, system libraries do not survive a fork.
@@ -42,7 +42,7 @@ def started(stages: Collection[str]) -> Iterator[None]:
         with socket.create_server(str(address), family=socket.AF_UNIX, backlog=1024) as listener:
             command = [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *stages]
             process = subprocess.Popen(command, pass_fds=[listener.fileno()], stdin=subprocess.DEVNULL)
-        os.environ[NURSERY_VARIABLE] = str(address)
+        os.environ[FORK_SERVER_VARIABLE] = str(address)
         try:
             yield
         finally:
@@ -69,7 +69,7 @@ def _serve(listener: socket.socket, stages: Collection[str]) -> None:
     if "scan" in stages:
         preparations.pop(0)()
     while os.getppid() == owner:
-        is_called = select.select([listener], [], [], 0 if preparations else _SECONDS_BETWEEN_LOOKS)[0]
+        is_called = select.select([listener], [], [], 0 if preparations else _SECONDS_BETWEEN_POLLS)[0]
         if is_called and ("scan" in stages or not preparations):
             with listener.accept()[0] as connection:
                 # The collector would otherwise go through all that is imported, and so copy it.

@@ -3,7 +3,7 @@
 import pytest
 
 import popflow
-from popflow.scan import census
+from popflow.scan import counting
 from popflow.scan.journal import Journal
 from popflow.study.loading import load
 from tests.kinds import EXAMPLES, bifurcations
@@ -13,13 +13,13 @@ HUTCHINSON = {"model": "hutchinson", "parameters": {"tau": [0.5, 2, 2.5]}, "init
 
 
 def told(study):
-    return str(census.count(load(study).scans["chart"], popflow.compute(study, "chart")))
+    return str(counting.count(load(study).scans["chart"], popflow.compute(study, "chart")))
 
 
 def test_regimes_are_counted_commonest_first_and_kept_in_the_journal(update, tmp_path):
     study = logistic(parameters={"r": [2.5, 3.2, 3.5, 3.55, 4, 4.5, 5]})
     update(study)
-    counted = census.of_store(load(study).scans["chart"], Journal.read(tmp_path / "study/chart.zarr"))
+    counted = counting.of_store(load(study).scans["chart"], Journal.read(tmp_path / "study/chart.zarr"))
     assert counted.counts == {"equilibrium": 1, "periodic": 3, "chaotic": 1, "diverged": 2}
     assert str(counted) == told(study) == "3 periodic, 2 diverged, 1 equilibrium, 1 chaotic"
 
@@ -34,7 +34,7 @@ def test_undecided_points_have_their_cause_too():
     dataset = popflow.compute(study, "chart")
     codes = dict(zip(dataset.outcome.flag_meanings.split(), dataset.outcome.flag_values, strict=True))
     dataset.outcome[0] = codes["reached_singularity"]
-    counted = census.count(load(study).scans["chart"], dataset)
+    counted = counting.count(load(study).scans["chart"], dataset)
     assert str(counted) == "3 undecided (2 not settled, 1 reached singularity)"
     assert (counted.undecided, counted.failed) == (3, 0)
 

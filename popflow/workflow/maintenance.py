@@ -12,8 +12,8 @@ from popflow.scan import journal
 from popflow.scan.files import faults
 from popflow.scan.journal import Journal
 from popflow.scan.progress import size
-from popflow.scan.shelf import SIDE_STORE, remove
 from popflow.scan.state import ScanState
+from popflow.scan.store_set import SIDE_STORE, remove
 from popflow.workflow.folder import StudyFolder, name_of, read_note
 from popflow.workflow.plan import Plan
 
@@ -26,7 +26,7 @@ def stores_in(path: Path) -> list[Path]:
     return sorted(found.parent for pattern in patterns for found in path.glob(pattern))
 
 
-def _turn(folder: StudyFolder, say: Say) -> AbstractContextManager[None]:
+def _locked(folder: StudyFolder, say: Say) -> AbstractContextManager[None]:
     return locked(folder.lock, partial(say, f"a run is writing {folder.path}; waiting for it"))
 
 
@@ -50,7 +50,7 @@ def clean(plan: Plan, say: Say, *, dry: bool) -> None:
     """Remove what popflow once wrote for a study and the study no longer needs."""
     if not plan.folder.path.is_dir():
         return
-    with _turn(plan.folder, say):
+    with _locked(plan.folder, say):
         plan = Plan(plan.study, plan.folder.path.parent)
         verb = "would remove" if dry else "removed"
         for stale in _stale_stores(plan):
@@ -78,8 +78,8 @@ def _stale_stores(plan: Plan) -> Iterator[Journal]:
 def _is_needed(side_store: Journal, state: ScanState) -> bool:
     """Whether it is the scan's only result, or has points that the next run or refresh will take."""
     if not state.is_current:
-        return side_store in (*state.results, *state.lenders)
-    return state.is_outdated and side_store in state.lenders
+        return side_store in (*state.results, *state.reusable)
+    return state.is_outdated and side_store in state.reusable
 
 
 def _stale_files(plan: Plan) -> Iterator[Path]:

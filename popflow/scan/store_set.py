@@ -1,4 +1,4 @@
-"""The stores of one scan: the finished one, the one being written, and earlier ones that can lend points.
+"""The stores of one scan: the finished one, the one being written, and earlier ones to reuse.
 
 chart.zarr                  the last complete result
 chart.partial-<id>.zarr     under way, or left by a run that was stopped
@@ -23,7 +23,7 @@ _ARRAY_FILE = re.compile(r"zarr\.json|c(\.\d+)*|(zarr|c(\.\d+)*)\.[0-9a-f]{32}\.
 
 
 @dataclass(frozen=True)
-class Shelf:
+class StoreSet:
     folder: Path
     name: str
 
@@ -68,7 +68,7 @@ class Shelf:
         final = self.finished()
         assert final is not None
         for journal in self.side_stores():
-            _hand_over(journal, self.final)
+            _move_user_files(journal, self.final)
             is_refresh = journal.method > final.method and not journal.is_complete
             if journal.header.get("draft", True) or not (final.header["draft"] or is_refresh):
                 remove(journal)
@@ -105,7 +105,7 @@ def remove(journal: Journal) -> int:
     return freed
 
 
-def _hand_over(journal: Journal, successor: Path) -> None:
+def _move_user_files(journal: Journal, successor: Path) -> None:
     """Move what a user has put into a store to the same place in its successor."""
     own = set(own_files(journal))
     for path in sorted(journal.store.rglob("*")):

@@ -27,7 +27,7 @@ _DOUBTS = {"undecided": "not_settled", "failed": "could_not_be_measured"}
 
 
 @dataclass(frozen=True)
-class Census:
+class PointCounts:
     #: The number of points with each verdict. Those of `attractors` are starts, of `bifurcations` diagrams.
     counts: dict[str, int]
     #: For a verdict whose causes the store has, the number of points with each.
@@ -56,17 +56,17 @@ class Census:
         return ", ".join(map(self._told, verdicts))
 
 
-def of_store(scan: Scan, journal: Journal) -> Census:
-    """The census of a complete store: as its journal has it, or else counted now."""
+def of_store(scan: Scan, journal: Journal) -> PointCounts:
+    """The counts of a complete store: as its journal has it, or else counted now."""
     if "counts" in journal.closing:
-        return Census(journal.closing["counts"], journal.closing["causes"])
+        return PointCounts(journal.closing["counts"], journal.closing["causes"])
     from popflow.scan.store import open_dataset
 
     return count(scan, open_dataset(journal.store))
 
 
-def count(scan: Scan, dataset: xarray.Dataset) -> Census:
-    """The census of a scan's dataset, which may be lazy and larger than memory."""
+def count(scan: Scan, dataset: xarray.Dataset) -> PointCounts:
+    """The counts of a scan's dataset, which may be lazy and larger than memory."""
     # A model's own variable may be named `regime` or `outcome`, but it has no categories.
     verdicts = {name for name, variable in dataset.data_vars.items() if "flag_meanings" in variable.attrs}
     counts: Counter[str] = Counter()
@@ -92,7 +92,7 @@ def count(scan: Scan, dataset: xarray.Dataset) -> Census:
     elif scan.analysis == "orbit":
         counts = _orbits_in_steps(scan, dataset)
         causes[_LOST] = Counter(not_finite=counts[_LOST])
-    return Census(dict(+counts), {verdict: dict(+found) for verdict, found in causes.items() if +found})
+    return PointCounts(dict(+counts), {verdict: dict(+found) for verdict, found in causes.items() if +found})
 
 
 def _codes(variable: xarray.DataArray) -> dict[str, int]:
