@@ -54,7 +54,7 @@ class FlowOrbit(FlowScan):
         from popflow.engines.flows.orbits import sample_orbits
 
         times = self._time.values
-        found = self.integrate(points, lambda batch, control: sample_orbits(batch, control, times))
+        found = self.integrate(points, lambda batch, settings: sample_orbits(batch, settings, times))
         variables = self.model.variables
         arrays = {name: found["values"][..., column] for column, name in enumerate(variables)}
         values = {name: column[:, None] for name, column in self.parameter_values(points).items()} | arrays

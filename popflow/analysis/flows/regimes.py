@@ -84,7 +84,7 @@ class FlowRegimes(FlowScan, Settling):
 
         exponents, forcing_period = self.exponents or 1, self.model.forcing_period
         plan = Plan(self.transient, self.record, self.max_duration, exponents, peaks, forcing_period)
-        found = self.integrate(points, lambda batch, control: find_fates(batch, control, plan))
+        found = self.integrate(points, lambda batch, settings: find_fates(batch, settings, plan))
         arrays = found | self.endings(found) | {"lyapunov": np.ascontiguousarray(found["spectrum"][:, 0])}
         kinds = {"min": "low", "max": "high", "mean": "mean", "alive": "alive"}
         for column, name in enumerate(self.model.reported):

@@ -24,7 +24,7 @@ from popflow.settings.scan import Arrays, Scan
 from popflow.settings.values import Count, Positive, Uniform, to_number
 
 if TYPE_CHECKING:
-    from popflow.engines.flows.ensemble import Batch, Control
+    from popflow.engines.flows.ensemble import Batch, FlowSettings
 
 # For estimates of cost: the time of a step of one row, and the steps within a delay or a unit of time.
 _SECONDS_PER_ROW, _STEPS_PER_DELAY = 3e-8, 12.0
@@ -85,9 +85,9 @@ class FlowScan(Scan):
             arrays[f"{name}_extinction_time"] = found["fell_at"][:, self.model.variables.index(name)]
         return arrays
 
-    def integrate(self, points: Points, method: Callable[[Batch, Control], Arrays]) -> Arrays:
+    def integrate(self, points: Points, method: Callable[[Batch, FlowSettings], Arrays]) -> Arrays:
         """The arrays that `method` gives for batches of the points, joined in the points' order."""
-        from popflow.engines.flows.ensemble import Control, batches
+        from popflow.engines.flows.ensemble import FlowSettings, batches
 
         def history_at(indices: Indices, times: Floats) -> Floats:
             return np.stack(list(self.initial_values(points.take(indices), t=times).values()), axis=1)
@@ -101,10 +101,12 @@ class FlowScan(Scan):
         )
         parameters = np.array(list(given.values()), float).reshape(-1, len(points)).T
         thresholds = tuple(self.thresholds.get(name, math.nan) for name in self.model.variables)
-        control = Control(self.tolerance, self.bound, self.max_steps, self.max_step or math.inf, thresholds)
+        settings = FlowSettings(
+            self.tolerance, self.bound, self.max_steps, self.max_step or math.inf, thresholds
+        )
         joined: Arrays = {}
         for indices, batch in batches(self.system, parameters, history):
-            for name, values in method(batch, control).items():
+            for name, values in method(batch, settings).items():
                 if name not in joined:
                     joined[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
                 joined[name][indices] = values

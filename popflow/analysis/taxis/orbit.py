@@ -19,8 +19,8 @@ from popflow.settings.scan import Arrays
 from popflow.settings.values import NonNegative, Positive
 
 if TYPE_CHECKING:
-    from popflow.engines.pde.run import Run
-    from popflow.engines.pde.system import System
+    from popflow.engines.pde.model import Pde
+    from popflow.engines.pde.solver import Solver
     from popflow.engines.pde.workload import Workload
 
 
@@ -63,20 +63,20 @@ class TaxisOrbit(TaxisScan):
             outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space", dims=("time",))
         return outputs | self.run_outputs()
 
-    def seconds_for(self, system: System, work: Workload) -> float:
+    def seconds_for(self, pde: Pde, work: Workload) -> float:
         steps = min(work.steps(self.transient + self.record, len(self._time)), self.max_steps)
         (rows, columns), cells = work.modes, self.ladder.coarsest
-        per_sample = 1e-9 * system.species * rows * cells[1] * (columns + cells[0]) * self.fields
-        return steps * work.seconds_per_step(system, 1) + per_sample * len(self._time)
+        per_sample = 1e-9 * pde.species * rows * cells[1] * (columns + cells[0]) * self.fields
+        return steps * work.seconds_per_step(pde, 1) + per_sample * len(self._time)
 
     def compute(self, points: Points) -> Arrays:
         runs = self.runs(points, self.transient + self.record or 1.0)
         return self.gathered((run, self._sampled(run)) for run in runs)
 
-    def _sampled(self, run: Run) -> Arrays:
+    def _sampled(self, run: Solver) -> Arrays:
         from popflow.engines.pde.orbits import sample_orbit
 
-        model, system = self.model, run.system
+        model, pde = self.model, run.pde
         rows, fields = sample_orbit(run, self._time.values, self.ladder.coarsest if self.fields else None)
         found = {
             f"{name}_mean": mean for name, mean in zip(model.reported, rows[:, run.means].T, strict=True)
@@ -88,8 +88,8 @@ class TaxisOrbit(TaxisScan):
             return found
         densities = dict(zip(model.variables, fields.transpose(1, 0, 3, 2), strict=True))
         across, along = self.ladder.coarsest
-        values = dict(zip(model.parameters, system.parameters, strict=True)) | densities
-        values |= {"x": system.edges[0] * centres(along)[:, None], "y": system.edges[-1] * centres(across)}
+        values = dict(zip(model.parameters, pde.parameters, strict=True)) | densities
+        values |= {"x": pde.edges[0] * centres(along)[:, None], "y": pde.edges[-1] * centres(across)}
         # Adding this gives an observable the shape of a field, and NaN after the run has ended.
         blank = 0 * densities[model.variables[0]]
         planes = densities | {

@@ -18,7 +18,7 @@ from popflow.settings.values import Count, NonNegative, Positive
 
 if TYPE_CHECKING:
     from popflow.engines.pde.fates import Fate
-    from popflow.engines.pde.system import System
+    from popflow.engines.pde.model import Pde
     from popflow.engines.pde.workload import Workload
 
 _DEFAULT_PATIENCE = 4
@@ -49,7 +49,7 @@ class TaxisRegimes(TaxisScan, Settling):
             outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space, averaged over time")
         return outputs | self.run_outputs()
 
-    def seconds_for(self, system: System, work: Workload) -> float:
+    def seconds_for(self, pde: Pde, work: Workload) -> float:
         horizon = self.transient + self.record
         longest = self.max_duration or _DEFAULT_PATIENCE * horizon
         if math.isinf(work.settling_time):
@@ -61,7 +61,7 @@ class TaxisRegimes(TaxisScan, Settling):
             max(duration - self.transient, 0.1 * duration) if math.isinf(work.rest_time) else self.record
         )
         steps = work.steps(duration) + work.resting * measured
-        alone, together = (work.seconds_per_step(system, 1 + n) for n in (0, self.exponents or 1))
+        alone, together = (work.seconds_per_step(pde, 1 + n) for n in (0, self.exponents or 1))
         pace = work.moving if math.isinf(work.rest_time) else work.resting
         seconds = steps * alone + pace * measured * (together - alone)
         return 0.015 + seconds * min(self.max_steps / max(steps, 1.0), 1.0)

@@ -24,8 +24,8 @@ from popflow.settings.scan import Arrays, Scan
 from popflow.settings.values import Count, Interval, Positive, to_number
 
 if TYPE_CHECKING:
-    from popflow.engines.pde.run import Run
-    from popflow.engines.pde.system import System
+    from popflow.engines.pde.model import Pde
+    from popflow.engines.pde.solver import Solver
     from popflow.engines.pde.workload import Workload
 
 _DEFAULT_CELLS = {1: (64,), 2: (32, 32)}
@@ -71,16 +71,16 @@ class TaxisScan(Scan):
             points.values["length"] if "length" in points.values else np.full(len(points), self.space.length)
         ]
 
-    def runs(self, points: Points, horizon: float, tangents: int = 0) -> Iterator[Run]:
+    def runs(self, points: Points, horizon: float, tangents: int = 0) -> Iterator[Solver]:
         """A run at its start for each point."""
-        from popflow.engines.pde.run import Control, Run
+        from popflow.engines.pde.solver import PdeSettings, Solver
 
-        control = Control(self.tolerance, self.ladder, self.bound, self.max_steps, horizon)
-        return (Run(system, start, control, tangents) for system, start in self.systems(points))
+        settings = PdeSettings(self.tolerance, self.ladder, self.bound, self.max_steps, horizon)
+        return (Solver(pde, start, settings, tangents) for pde, start in self.systems(points))
 
-    def systems(self, points: Points) -> Iterator[tuple[System, NDArray[np.float64]]]:
+    def systems(self, points: Points) -> Iterator[tuple[Pde, NDArray[np.float64]]]:
         """For each point, the model with its numbers and the coefficients of the start."""
-        from popflow.engines.pde.system import Kinetics, Movement, System
+        from popflow.engines.pde.model import Kinetics, Movement, Pde
         from popflow.engines.pde.totals import holding, repelling_totals
 
         model, parameters = self.model, self.parameter_values(points)
@@ -101,13 +101,11 @@ class TaxisScan(Scan):
             means = start[:, 0, 0]
             scales = np.where(means > 0, means, means.max() or 1.0)
             habitat = tuple(edge[i] for edge in edges)
-            system = System(
-                kinetics, tuple(values.values()), diffusion, tuple(movements), habitat, tuple(scales)
-            )
-            if groups := tuple(repelling_totals(system, start)):
+            pde = Pde(kinetics, tuple(values.values()), diffusion, tuple(movements), habitat, tuple(scales))
+            if groups := tuple(repelling_totals(pde, start)):
                 held = Kinetics(holding(model.equations, groups), model.observables, tuple(parameters))
-                system = replace(system, kinetics=held, held=groups)
-            yield system, start
+                pde = replace(pde, kinetics=held, held=groups)
+            yield pde, start
 
     def run_outputs(self) -> dict[str, Output]:
         outputs = {
@@ -121,7 +119,7 @@ class TaxisScan(Scan):
             outputs["resolution_y"] = Output("most cosine modes used along y", "int32")
         return outputs
 
-    def gathered(self, results: Iterable[tuple[Run, Mapping[str, Any]]]) -> Arrays:
+    def gathered(self, results: Iterable[tuple[Solver, Mapping[str, Any]]]) -> Arrays:
         """The arrays of `outputs`, from each finished run and what the analysis made of it."""
         rows = [
             {
@@ -139,7 +137,7 @@ class TaxisScan(Scan):
             name: np.array([row[name] for row in rows], out.dtype) for name, out in self.outputs().items()
         }
 
-    def seconds_for(self, system: System, work: Workload) -> float:
+    def seconds_for(self, pde: Pde, work: Workload) -> float:
         """The processor time of one run."""
         raise NotImplementedError
 
@@ -159,8 +157,8 @@ class TaxisScan(Scan):
         points = Points(count, values)
         with np.errstate(all="ignore"):
             seconds = sum(
-                self.seconds_for(system, expected_workload(system, start, self.ladder, self.tolerance))
-                for system, start in self.systems(points.take(np.flatnonzero(self.is_valid(points))))
+                self.seconds_for(pde, expected_workload(pde, start, self.ladder, self.tolerance))
+                for pde, start in self.systems(points.take(np.flatnonzero(self.is_valid(points))))
             )
         # Rounded, so that the tiles do not depend on the processor's last digits.
         return float(f"{3e-3 + seconds / count:.2g}")

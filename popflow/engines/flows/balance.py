@@ -24,7 +24,7 @@ def is_driven(window: Window, chosen: Mask, dies: Mask, is_seasonal: Mask) -> Ma
     if (some := driven.any(axis=1)).any():
         state = np.where(dies, 0, ensemble.natural(rows["value"]))[some]
         sizes = np.maximum(np.abs(state), ~batch.logged * rows["floor"][some])
-        shifts = np.eye(window.variables)[:, None] * ensemble.control.noise * sizes
+        shifts = np.eye(window.variables)[:, None] * ensemble.settings.noise * sizes
         rates, above, below = (
             batch.system.rates_at(batch.parameters[some], near, near, ensemble.points["time"][some])
             for near in (state, state + shifts, state - shifts)

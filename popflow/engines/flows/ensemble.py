@@ -39,7 +39,7 @@ _TANGENT_SLACK, _LOOSEST_TANGENT = 1e3, 1e-4
 
 
 @dataclass(frozen=True)
-class Control:
+class FlowSettings:
     """How closely, and how far, points are followed."""
 
     tolerance: float
@@ -89,7 +89,7 @@ def batches(system: Structure, parameters: Floats, history: History) -> Iterator
             yield part, Batch(system, parameters[part], delays[part], history.of(part), pattern)
 
 
-class Ensemble:
+class FlowEnsemble:
     """The state of a batch. Rows hold a logged variable as `log(value / unit)`, where `unit` is its start
     or its ceiling.
     """
@@ -97,7 +97,7 @@ class Ensemble:
     def __init__(
         self,
         batch: Batch,
-        control: Control,
+        settings: FlowSettings,
         *,
         tangents: int = 0,
         sample_times: Floats | None = None,
@@ -105,7 +105,7 @@ class Ensemble:
         marks: int = 0,
         seasons: int = 0,
     ) -> None:
-        self.batch, self.control = batch, control
+        self.batch, self.settings = batch, settings
         system, count = batch.system, len(batch.parameters)
         logged = tuple(batch.logged.tolist())
         self._model = compile_rates(system, logged, tangents)
@@ -137,10 +137,10 @@ class Ensemble:
             peaks=peaks,
             marks=marks,
             seasons=seasons,
-            watches_turns=peaks > 0 or not np.isnan(control.thresholds).all(),
-            max_steps=control.max_steps,
-            max_step=control.max_step,
-            noise=control.noise,
+            watches_turns=peaks > 0 or not np.isnan(settings.thresholds).all(),
+            max_steps=settings.max_steps,
+            max_step=settings.max_step,
+            noise=settings.noise,
         )
         self.memory = allocate(self.sizes, system, batch.delays, kinks, sample_times)
         self.points, self.rows = self.memory.points, self.memory.rows
@@ -217,7 +217,7 @@ class Ensemble:
     def _make_room(self, is_full: NDArray[np.bool_]) -> None:
         points, past = self.points, self.memory.past
         is_spent = is_full & (points["head"] - points["oldest"] >= rings.MOST_PIECES)
-        is_slow = points["attempts"] * points["horizon"] > self.control.max_steps * points["time"]
+        is_slow = points["attempts"] * points["horizon"] > self.settings.max_steps * points["time"]
         points["outcome"][is_spent] = np.where(is_slow, Outcome.TOO_STIFF, Outcome.DELAY_TOO_LONG)[is_spent]
         points["oldest"][~self.is_running] = points["head"][~self.is_running]
         live = past[rings.live_pieces(points, past.shape[1])[1]]
@@ -236,15 +236,15 @@ class Ensemble:
         points["outcome"][points["shortest_delay"] < 0] = Outcome.NEGATIVE_DELAY
 
     def _start_rows(self, start: Floats) -> None:
-        sizes, control, logged = self.sizes, self.control, self.batch.logged
+        sizes, settings, logged = self.sizes, self.settings, self.batch.logged
         state = self.rows[:, : sizes.variables]
         state["value"] = state["low"] = state["high"] = state["bottom"] = self._states(start)
         state["top"] = state["fall_level"] = -np.inf
-        state["bound"] = self._states(control.bound)
-        thresholds = np.array(control.thresholds)
+        state["bound"] = self._states(settings.bound)
+        thresholds = np.array(settings.thresholds)
         state["fell_at"] = np.where(start < thresholds, 0, np.nan)
         state["threshold"] = np.where(start >= thresholds, self._states(thresholds), -np.inf)
-        self.points["outcome"][(np.abs(start) > control.bound).any(axis=1)] = Outcome.DIVERGED
+        self.points["outcome"][(np.abs(start) > settings.bound).any(axis=1)] = Outcome.DIVERGED
         self.points["outcome"][~np.isfinite(start).all(axis=1)] = Outcome.NOT_FINITE
 
         # A variable that starts at 0 has no size of its own yet, and borrows that of the others.
@@ -256,15 +256,15 @@ class Ensemble:
         state["floor"] = np.where(logged, 1, np.maximum(floor, 1e-280))
 
         traits = self.memory.traits
-        traits["tolerance"], traits["relative"] = control.tolerance, 1
+        traits["tolerance"], traits["relative"] = settings.tolerance, 1
         traits["logged"][: sizes.variables] = logged
         traits["relative"][: sizes.variables] = np.where(logged, 1 / _LOG_RANGE, 1)
         # Near its ceiling such a logarithm is the distance from there, and needs its relative accuracy.
         capped = [variable for variable in self.batch.system.ceilings if logged[variable]]
         traits["relative"][capped], self.rows["floor"][:, capped] = 0.1, 1e-280
         traits["memory"][: sizes.variables] = np.where(logged | keeps_sign, 0, _SIGNED_FLOOR)
-        looser = min(_TANGENT_SLACK * control.tolerance, _LOOSEST_TANGENT)
-        traits["tolerance"][sizes.variables : sizes.moving] = max(control.tolerance, looser)
+        looser = min(_TANGENT_SLACK * settings.tolerance, _LOOSEST_TANGENT)
+        traits["tolerance"][sizes.variables : sizes.moving] = max(settings.tolerance, looser)
         traits["memory"][sizes.moving :] = 1
 
     def _start_totals(self, start: Floats) -> None:
@@ -285,7 +285,7 @@ class Ensemble:
             replace(history, at=lambda points, times: history.at(points, times)[:, kept]),
             np.where(self.is_running, self.points["longest_delay"], 0),
             np.where(self.batch.logged, self.units, np.nan)[:, kept],
-            self.control.tolerance,
+            self.settings.tolerance,
             fewest=max(1, self.sizes.tangents),
             most=rings.MOST_PIECES // 8,
         )

@@ -16,7 +16,7 @@ from popflow.algorithms.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, E
 from popflow.algorithms.peaks import MANY_PEAKS
 from popflow.algorithms.regime import Regime
 from popflow.engines.flows.balance import is_driven, would_return
-from popflow.engines.flows.ensemble import Batch, Control, Ensemble
+from popflow.engines.flows.ensemble import Batch, FlowEnsemble, FlowSettings
 from popflow.engines.flows.findings import Findings
 from popflow.engines.flows.forcing import find_forcing, last_change
 from popflow.engines.flows.history import Floats
@@ -45,15 +45,15 @@ _ROUNDING = 1e-13
 _SMALL_SWING = 0.01
 
 
-def find_fates(batch: Batch, control: Control, plan: Plan) -> dict[str, NDArray[Any]]:
+def find_fates(batch: Batch, settings: FlowSettings, plan: Plan) -> dict[str, NDArray[Any]]:
     """Arrays with the points first and the variables, then the observables, last."""
     with np.errstate(all="ignore"):
-        found = _Survey(batch, control, plan).run(np.full(len(batch.parameters), plan.trial_end))
+        found = _Survey(batch, settings, plan).run(np.full(len(batch.parameters), plan.trial_end))
         # A ratio such as N / (N + P) breaks down long after both have died. Earlier windows can show that.
         breaks = np.isin(found["outcome"], (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL))
         if (some := np.flatnonzero(breaks & (found["duration"] > 0))).size and plan.transient > 0:
             trial_ends = np.minimum(found["duration"][some] / _EARLIER, plan.trial_end)
-            for name, values in _Survey(batch.of(some), control, plan).run(trial_ends).items():
+            for name, values in _Survey(batch.of(some), settings, plan).run(trial_ends).items():
                 found[name][some] = values
     return found
 
@@ -61,7 +61,7 @@ def find_fates(batch: Batch, control: Control, plan: Plan) -> dict[str, NDArray[
 class _Survey:
     """Runs the windows of a batch, and closes each point as soon as its regime is known."""
 
-    def __init__(self, batch: Batch, control: Control, plan: Plan) -> None:
+    def __init__(self, batch: Batch, settings: FlowSettings, plan: Plan) -> None:
         count, system = len(batch.parameters), batch.system
         parameters = dict(zip(system.parameters, batch.parameters.T, strict=True))
         self.plan, self.forcing = plan, find_forcing(system.rates, parameters, count, plan.forcing_period)
@@ -71,9 +71,9 @@ class _Survey:
             after = plan.transient or 1e-3 * plan.record
             self.last_change = self.forcing.has_trend * last_change(system.rates, parameters, count, after)
         remembered, is_seasonal = max(REMEMBERED_PEAKS, plan.peaks), self.forcing.is_seasonal
-        self.ensemble = Ensemble(
+        self.ensemble = FlowEnsemble(
             batch,
-            control,
+            settings,
             tangents=plan.exponents,
             peaks=remembered,
             marks=plan.peaks + 1 if plan.peaks else 0,
@@ -116,7 +116,7 @@ class _Survey:
         window = Window(ensemble, np.where(chosen, ends, points["time"]), blocks, most_steps)
         self.findings.keep_until_singular(window, chosen & (points["outcome"] == Outcome.REACHED_SINGULARITY))
         self.log_largest = np.fmax(self.log_largest, window.log_sizes.max(axis=0))
-        self.has_moved |= window.swing() > ensemble.control.noise
+        self.has_moved |= window.swing() > ensemble.settings.noise
         self.is_premature[chosen] = (window.start < self.last_change)[chosen]
         return window
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.algorithms.regime import Regime
-from popflow.engines.flows.ensemble import Ensemble
+from popflow.engines.flows.ensemble import FlowEnsemble
 from popflow.engines.flows.history import Floats
 from popflow.engines.flows.outcome import Outcome
 from popflow.engines.flows.rhythms import Rhythms
@@ -19,7 +19,7 @@ from popflow.engines.flows.window import Mask, Window
 class Findings:
     """Arrays with the points first and the variables, then the observables, last."""
 
-    def __init__(self, ensemble: Ensemble, peaks: int) -> None:
+    def __init__(self, ensemble: FlowEnsemble, peaks: int) -> None:
         self.ensemble, self.peaks = ensemble, peaks
         count, variables = ensemble.units.shape
         reported = variables + len(ensemble.batch.system.observables)

@@ -6,13 +6,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from popflow.engines.flows.ensemble import Batch, Control, Ensemble
+from popflow.engines.flows.ensemble import Batch, FlowEnsemble, FlowSettings
 from popflow.engines.flows.history import Floats
 
 
-def sample_orbits(batch: Batch, control: Control, times: Floats) -> dict[str, NDArray[Any]]:
+def sample_orbits(batch: Batch, settings: FlowSettings, times: Floats) -> dict[str, NDArray[Any]]:
     """Arrays with points first and variables last. Samples after a point has ended are NaN."""
-    ensemble = Ensemble(batch, control, sample_times=times)
+    ensemble = FlowEnsemble(batch, settings, sample_times=times)
     ensemble.points["horizon"] = times[-1]
     ensemble.advance(times[-1])
     states = ensemble.memory.samples.transpose(0, 2, 1)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from popflow.algorithms.peaks import Rhythm
 from popflow.engines.flows import judging
-from popflow.engines.flows.ensemble import Ensemble
+from popflow.engines.flows.ensemble import FlowEnsemble
 from popflow.engines.flows.history import Floats, Indices
 from popflow.engines.flows.window import NEGLIGIBLE, Mask, Window
 
@@ -49,7 +49,7 @@ class Rhythms:
 def read_rhythms(window: Window, moves: Mask, chosen: Mask) -> Rhythms:
     """Read the peaks of the window, or of the later half of the run if that is longer."""
     ensemble = window.ensemble
-    rings, noise = ensemble.memory.peaks, ensemble.control.noise
+    rings, noise = ensemble.memory.peaks, ensemble.settings.noise
     swing = np.where(moves, window.swing(), 0)
     # The solver's noise is relative to a variable's size, and so looms larger in a faint swing.
     tolerances = noise * np.maximum(1, np.minimum(swing.max(axis=1, keepdims=True), 1) / swing)
@@ -90,7 +90,7 @@ def read_rhythms(window: Window, moves: Mask, chosen: Mask) -> Rhythms:
     return Rhythms(moves, first, peaks, period, is_damped, is_irregular, np.zeros(len(moves), np.int64))
 
 
-def is_heteroclinic(ensemble: Ensemble) -> Mask:
+def is_heteroclinic(ensemble: FlowEnsemble) -> Mask:
     """Where two or more variables come back from next to nothing, and the troughs deepen ever faster."""
     rows, rings = ensemble.rows[:, : ensemble.sizes.variables], ensemble.memory.peaks
     order = rows["peaks"][..., None] + np.arange(-3, 0)

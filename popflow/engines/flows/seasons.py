@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from popflow.engines.flows import judging
-from popflow.engines.flows.ensemble import Ensemble
+from popflow.engines.flows.ensemble import FlowEnsemble
 from popflow.engines.flows.history import Floats, Indices
 from popflow.engines.flows.rhythms import Rhythms
 from popflow.engines.flows.window import Mask, Window
@@ -16,7 +16,7 @@ from popflow.engines.flows.window import Mask, Window
 _DRIFT_PER_SWING = 0.01
 
 
-def last_samples(ensemble: Ensemble, counts: Indices, length: int) -> Floats:
+def last_samples(ensemble: FlowEnsemble, counts: Indices, length: int) -> Floats:
     """Each point's last `counts` states as its rows hold them, oldest first, padded with NaN to `length`."""
     stop = ensemble.points["seasons"][:, None]
     order = (stop - counts[:, None] + np.arange(length))[..., None]
@@ -27,7 +27,11 @@ def last_samples(ensemble: Ensemble, counts: Indices, length: int) -> Floats:
 def read_seasons(window: Window, rhythms: Rhythms, moves: Mask, chosen: Mask) -> Rhythms:
     """`rhythms` with the period of each chosen point taken from its samples in the later half of the run."""
     ensemble = window.ensemble
-    points, noise, forcing_period = ensemble.points, ensemble.control.noise, ensemble.points["forcing_period"]
+    points, noise, forcing_period = (
+        ensemble.points,
+        ensemble.settings.noise,
+        ensemble.points["forcing_period"],
+    )
     counts = np.where(
         chosen & moves.any(axis=1), np.minimum(points["seasons"] // 2, ensemble.sizes.seasons), 0
     )

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from popflow.engines.flows import judging
-from popflow.engines.flows.ensemble import Ensemble
+from popflow.engines.flows.ensemble import FlowEnsemble
 from popflow.engines.flows.history import Floats
 from popflow.engines.flows.layout import LOG_OF_ZERO
 from popflow.engines.flows.window import Mask, Window
@@ -19,7 +19,7 @@ _RESOLUTION = 5e-3
 
 
 class Spectrum:
-    def __init__(self, ensemble: Ensemble) -> None:
+    def __init__(self, ensemble: FlowEnsemble) -> None:
         self.ensemble = ensemble
         #: The logged variables whose tangents are held at 0, and the others that have underflowed to 0.
         self.is_dropped, self.has_underflowed = np.zeros((2, *ensemble.units.shape), bool)

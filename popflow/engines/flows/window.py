@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.engines.flows.ensemble import Ensemble
+from popflow.engines.flows.ensemble import FlowEnsemble
 from popflow.engines.flows.history import Floats
 from popflow.engines.flows.layout import INTEGRAL, LOG_OF_ZERO, TOTAL, WEIGHTED
 
@@ -27,7 +27,7 @@ class Window:
     Extremes are of the variables as their rows hold them, and then of the observables.
     """
 
-    def __init__(self, ensemble: Ensemble, until: Floats, blocks: int, most_steps: int = 2**62) -> None:
+    def __init__(self, ensemble: FlowEnsemble, until: Floats, blocks: int, most_steps: int = 2**62) -> None:
         self.ensemble = ensemble
         points, rows, sizes, growth = ensemble.points, ensemble.rows, ensemble.sizes, ensemble.memory.growth
         self.variables = sizes.variables
@@ -92,7 +92,7 @@ class Window:
         is_negligible = sizes[0] < log_largest + np.log(NEGLIGIBLE)
         noise = np.zeros_like(self.last)
         noise[:, : self.variables] = self.ensemble.rows["floor"][:, : self.variables]
-        is_noise = sizes.max(axis=0) <= np.log(10 * self.ensemble.control.tolerance * noise)
+        is_noise = sizes.max(axis=0) <= np.log(10 * self.ensemble.settings.tolerance * noise)
         return (is_falling & is_negligible) | (is_noise & ~self.is_logged) | self.is_zero
 
     @cached_property
@@ -148,16 +148,16 @@ class Window:
     def notice_ripples(self, chosen: Mask) -> None:
         """A peak must lose a share of its rise, so forget a rise that only small ripples have followed."""
         rows, swing = self.ensemble.rows[:, : self.variables], self.swing(3, 4)
-        ripples = (swing > self.ensemble.control.noise) & (self.drift < swing / 4)
+        ripples = (swing > self.ensemble.settings.noise) & (self.drift < swing / 4)
         ripples &= (self.peak_counts == 0) & chosen[:, None]
         rows["top"][ripples] = rows["fall_level"][ripples] = -np.inf
         rows["bottom"][ripples] = rows["value"][ripples]
 
     def rests(self, from_quarter: int) -> Mask:
         """Which variables stay within the noise from a quarter on, and do not creep."""
-        control, late = self.ensemble.control, self.swing(3, 4)
-        is_done = (late <= SHRINKING * self.swing(1, 2)) | (late <= control.tolerance)
-        return (self.swing(from_quarter) <= control.noise) & is_done
+        settings, late = self.ensemble.settings, self.swing(3, 4)
+        is_done = (late <= SHRINKING * self.swing(1, 2)) | (late <= settings.tolerance)
+        return (self.swing(from_quarter) <= settings.noise) & is_done
 
     @cached_property
     def is_steady(self) -> Mask:

@@ -18,7 +18,7 @@ from popflow.engines.pde import reactions, signals
 from popflow.engines.pde.basis import Floats
 from popflow.engines.pde.history import Beat, History
 from popflow.engines.pde.outcome import Outcome
-from popflow.engines.pde.run import Run, RunEnded
+from popflow.engines.pde.solver import RunEnded, Solver
 
 # The run is looked at first after this share of transient + record, then each time it has grown this much.
 _FIRST_LOOK, _BETWEEN_LOOKS = 1 / 16, 1.25
@@ -67,20 +67,20 @@ class Fate:
     peaks_per_period: int = 0
 
 
-def find_fate(run: Run, schedule: Schedule) -> Fate:
+def find_fate(run: Solver, schedule: Schedule) -> Fate:
     try:
         return _Search(run, schedule).finish()
     except RunEnded:
         regime = Regime.DIVERGED if run.outcome == Outcome.DIVERGED else Regime.FAILED
         unknown = np.full(run.means.stop - run.means.start, np.nan)
-        spectrum, spread = np.full(schedule.exponents, np.nan), unknown[: run.system.species]
+        spectrum, spread = np.full(schedule.exponents, np.nan), unknown[: run.pde.species]
         return Fate(
             regime, spectrum, math.nan, unknown, unknown, unknown, spread, np.zeros(len(unknown), bool)
         )
 
 
 class _Search:
-    def __init__(self, run: Run, schedule: Schedule) -> None:
+    def __init__(self, run: Solver, schedule: Schedule) -> None:
         self.run, self.schedule, self.history = run, schedule, History(run)
         #: Since when the tangent vectors have been fit to measure with; infinite while there are none.
         self.aligned, self.is_transverse = math.inf, False
@@ -130,7 +130,7 @@ class _Search:
         """The solver's error in a mean would make a narrow swing look irregular, or like a longer cycle."""
         if beat.peaks >= 4 and beat.rhythm != Rhythm.DAMPED and beat.peaks_per_period != 1:
             swing = self.history.signals(since)[1].max(initial=0.0)
-            wanted = max(self.run.control.tolerance * swing / _NARROW_SWING, _FINEST_TOLERANCE)
+            wanted = max(self.run.settings.tolerance * swing / _NARROW_SWING, _FINEST_TOLERANCE)
             if wanted < 0.1 * self.run.mean_tolerance:
                 self.run.tighten(wanted)
                 self.tightened = self.run.time
@@ -172,25 +172,25 @@ class _Search:
 
     def _has_arrived(self, since: float, exponent: float, is_damped: bool = False) -> bool:
         """A run that hardly moves may be slow and far from rest, and an influx may yet halt a decline."""
-        system, densities, dying = self.run.system, self.run.densities(), self.history.dying(since)
+        pde, densities, dying = self.run.pde, self.run.densities(), self.history.dying(since)
         densities[dying] = 0.0
-        if dying.any() and (reactions.net_rates(system, densities)[dying] > 0).any():
+        if dying.any() and (reactions.net_rates(pde, densities)[dying] > 0).any():
             return False
         drift, contraction = self.history.drift(since), -exponent * (self.run.time - since)
         if is_damped or (contraction > _NO_GROWTH and drift <= _NEAR_REST * contraction):
             return True
         # What a dying species still does to the others' patterns is no sign that they have far to go.
         speeds = self.run.pattern_speeds() * (not dying.any())
-        return drift <= _ROUNDING and reactions.is_balanced(system, densities, speeds)
+        return drift <= _ROUNDING and reactions.is_balanced(pde, densities, speeds)
 
     def _check_short_waves(self) -> None:
         """Tangent vectors have only the run's modes, and a uniform state asks for no more."""
-        system, densities = self.run.system, self.run.densities()
+        pde, densities = self.run.pde, self.run.densities()
         means = densities.mean(axis=(1, 2))
-        if not system.kinetics.is_homogeneous or (np.ptp(densities, axis=(1, 2)) > _NEAR_REST * means).any():
+        if not pde.kinetics.is_homogeneous or (np.ptp(densities, axis=(1, 2)) > _NEAR_REST * means).any():
             return
-        for modes, edge in zip(densities.shape[:0:-1], system.edges, strict=False):
-            if reactions.has_short_unstable_wave(system, means, modes, edge):
+        for modes, edge in zip(densities.shape[:0:-1], pde.edges, strict=False):
+            if reactions.has_short_unstable_wave(pde, means, modes, edge):
                 self.run.outcome = Outcome.UNRESOLVED
                 raise RunEnded
 
@@ -308,10 +308,10 @@ class _Search:
 
     def _may_return(self, lost: np.ndarray) -> bool:
         """Whether any species would grow from a trace, now that the `lost` ones are rare."""
-        densities, scales = self.run.densities(), np.array(self.run.system.scales)
+        densities, scales = self.run.densities(), np.array(self.run.pde.scales)
         is_rare = lost | (densities.mean(axis=(1, 2)) < _TRACE * scales)
         densities[is_rare] = _TRACE * scales[is_rare, None, None]
-        return bool((reactions.net_rates(self.run.system, densities)[is_rare] > 0).any())
+        return bool((reactions.net_rates(self.run.pde, densities)[is_rare] > 0).any())
 
     def _fate(
         self, regime: Regime, since: float, spectrum: Floats, uncertainty: float, beat: Beat | None = None

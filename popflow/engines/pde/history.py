@@ -13,7 +13,7 @@ from popflow.engines.pde import signals
 from popflow.engines.pde.basis import Floats
 from popflow.engines.pde.layout import FADED
 from popflow.engines.pde.reactions import jumping_switches
-from popflow.engines.pde.run import Run
+from popflow.engines.pde.solver import Solver
 
 #: A quantity that changes by less than this share of its species' mean is at rest.
 AT_REST = 1e-6
@@ -36,10 +36,10 @@ class Beat(NamedTuple):
 
 
 class History:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Solver) -> None:
         self.run = run
         self._rows, self._count = np.empty((4096, run.growths.stop)), 0
-        self._species = slice(1, 1 + run.system.species)
+        self._species = slice(1, 1 + run.pde.species)
         self._greatest = np.zeros(run.means.stop - 1)
 
     def advance(self, time: float) -> None:
@@ -101,7 +101,7 @@ class History:
 
     def _is_coasting(self, dying: np.ndarray) -> bool:
         """Once its stimulus dies, only viscosity and friction stop a velocity, which may take for ever."""
-        return bool(dying.any()) and self.run.system.fields > self.run.system.species
+        return bool(dying.any()) and self.run.pde.fields > self.run.pde.species
 
     def meets_jump(self, since: float) -> bool:
         """Whether any place was at a switch where the rates jump. Tangent vectors do not feel a jump."""
@@ -111,7 +111,7 @@ class History:
 
     @cached_property
     def _jumps(self) -> np.ndarray:
-        return jumping_switches(self.run.system)
+        return jumping_switches(self.run.pde)
 
     def signals(self, since: float) -> tuple[Floats, Floats]:
         """The living species' means that vary, or else their patterns' amplitudes that do, as rows; and the
@@ -128,7 +128,7 @@ class History:
     def beat(self, since: float) -> Beat:
         """The rhythm that all signals share. Peaks are counted in the first."""
         times, (rows, swings) = self.since(since)[:, 0], self.signals(since)
-        finest = max(min(100 * self.run.control.tolerance, 1e-4), 2 * self.run.control.tolerance)
+        finest = max(min(100 * self.run.settings.tolerance, 1e-4), 2 * self.run.settings.tolerance)
         # Steps are sized for the widest swing, so a fainter one is held only to what the solver resolves.
         tolerances = np.maximum(finest, 10 * self.run.mean_tolerance / swings)
         tolerances[swings == swings.max(initial=0.0)] = finest

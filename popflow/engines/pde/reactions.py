@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.engines.pde.basis import Floats
-from popflow.engines.pde.system import System
+from popflow.engines.pde.model import Pde
 
 _NUDGE = 1e-6
 # At rest, a net rate is at most this share of the gains and losses that make it up.
@@ -15,45 +15,45 @@ _BALANCE = 1e-4
 _SHORTER_WAVES = np.geomspace(1, 64, 48)
 
 
-def _responses(system: System, densities: Floats, sizes: Floats) -> Floats:
+def _responses(pde: Pde, densities: Floats, sizes: Floats) -> Floats:
     """The change of each rate per `sizes` of each species, as [rate, species, y, x]."""
-    profiles = system.profiles(densities.shape[1:])
-    nudges = _NUDGE * np.eye(system.species)[:, :, None, None] * sizes
-    nudged = system.rates(densities[:, None] + nudges.swapaxes(0, 1), profiles)
-    return (nudged - system.rates(densities, profiles)[:, None]) / _NUDGE
+    profiles = pde.profiles(densities.shape[1:])
+    nudges = _NUDGE * np.eye(pde.species)[:, :, None, None] * sizes
+    nudged = pde.rates(densities[:, None] + nudges.swapaxes(0, 1), profiles)
+    return (nudged - pde.rates(densities, profiles)[:, None]) / _NUDGE
 
 
-def net_rates(system: System, densities: Floats) -> Floats:
+def net_rates(pde: Pde, densities: Floats) -> Floats:
     """The rate of change of each species' mean, for densities as [species, y, x]."""
-    return system.rates(densities, system.profiles(densities.shape[1:])).mean(axis=(1, 2))
+    return pde.rates(densities, pde.profiles(densities.shape[1:])).mean(axis=(1, 2))
 
 
-def is_balanced(system: System, densities: Floats, pattern_speeds: Floats) -> bool:
+def is_balanced(pde: Pde, densities: Floats, pattern_speeds: Floats) -> bool:
     """Whether each species' gains cancel its losses and its pattern stands still, however slow all are."""
-    rates = system.rates(densities, system.profiles(densities.shape[1:]))
-    turnover = np.abs(_responses(system, densities, densities)).sum(axis=1) + np.abs(rates)
+    rates = pde.rates(densities, pde.profiles(densities.shape[1:]))
+    turnover = np.abs(_responses(pde, densities, densities)).sum(axis=1) + np.abs(rates)
     allowed = _BALANCE * turnover.mean(axis=(1, 2))
-    mixing = np.array(system.diffusion) * (np.pi / max(system.edges)) ** 2 * densities.mean(axis=(1, 2))
+    mixing = np.array(pde.diffusion) * (np.pi / max(pde.edges)) ** 2 * densities.mean(axis=(1, 2))
     is_moving = (np.abs(rates.mean(axis=(1, 2))) > allowed) | (pattern_speeds > allowed + _BALANCE * mixing)
     return not is_moving.any()
 
 
-def jacobian(system: System, means: Floats) -> Floats:
+def jacobian(pde: Pde, means: Floats) -> Floats:
     """Of the well-mixed reactions, with 0 where they have no derivative."""
     # The effect of a species that is all but gone would be lost in the rounding of the others' rates.
-    scales = np.array(system.scales)
+    scales = np.array(pde.scales)
     sizes = np.where(means > 1e-6 * scales, means, 1e-2 * scales)
-    slopes = _responses(system, means[:, None, None], sizes[:, None, None])[:, :, 0, 0] / sizes
+    slopes = _responses(pde, means[:, None, None], sizes[:, None, None])[:, :, 0, 0] / sizes
     return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
 
 
-def wave_roots(system: System, means: Floats, squares: Floats) -> NDArray[np.complex128]:
+def wave_roots(pde: Pde, means: Floats, squares: Floats) -> NDArray[np.complex128]:
     """The growth rates of a faint wave on a uniform state, as [squared wave number, root]."""
-    size = system.species
-    matrices = np.zeros((len(squares), system.fields, system.fields))
-    matrices[:, :size, :size] = jacobian(system, means) - squares[:, None, None] * np.diag(system.diffusion)
-    potentials = iter(range(size, system.fields))
-    for movement in system.movements:
+    size = pde.species
+    matrices = np.zeros((len(squares), pde.fields, pde.fields))
+    matrices[:, :size, :size] = jacobian(pde, means) - squares[:, None, None] * np.diag(pde.diffusion)
+    potentials = iter(range(size, pde.fields))
+    for movement in pde.movements:
         carried = squares * means[movement.species]
         if movement.inertia:
             potential = next(potentials)
@@ -65,29 +65,29 @@ def wave_roots(system: System, means: Floats, squares: Floats) -> NDArray[np.com
     return np.linalg.eigvals(matrices).astype(complex)
 
 
-def has_short_unstable_wave(system: System, means: Floats, modes: int, edge: float) -> bool:
+def has_short_unstable_wave(pde: Pde, means: Floats, modes: int, edge: float) -> bool:
     """Whether a uniform state is unstable to a wave that is shorter than its `modes` along an `edge`."""
-    roots = wave_roots(system, means, (np.pi * np.round(modes * _SHORTER_WAVES) / edge) ** 2)
-    noise = 1e-4 * np.abs(np.linalg.eigvals(jacobian(system, means))).max() + 1e-9 * np.abs(roots).max(axis=1)
+    roots = wave_roots(pde, means, (np.pi * np.round(modes * _SHORTER_WAVES) / edge) ** 2)
+    noise = 1e-4 * np.abs(np.linalg.eigvals(jacobian(pde, means))).max() + 1e-9 * np.abs(roots).max(axis=1)
     return bool((roots.real.max(axis=1) > noise).any())
 
 
-def jumping_switches(system: System) -> NDArray[np.bool_]:
+def jumping_switches(pde: Pde) -> NDArray[np.bool_]:
     """For each of the kinetics' switches, whether the rates may jump there and not just bend."""
-    switches, (densities, profiles) = system.kinetics.switches, system.probes
+    switches, (densities, profiles) = pde.kinetics.switches, pde.probes
     jumps = np.ones(len(switches), bool)
     for index, switch in enumerate(switches):
         first, second = densities, np.roll(densities, 1, axis=1)
-        side = system.evaluate([switch], first, profiles)[0]
-        straddles = side != system.evaluate([switch], second, profiles)[0]
+        side = pde.evaluate([switch], first, profiles)[0]
+        straddles = side != pde.evaluate([switch], second, profiles)[0]
         changes = []
         for halvings in (30, 10):
             for _ in range(halvings):
                 middle = (first + second) / 2
-                is_first = system.evaluate([switch], middle, profiles)[0] == side
+                is_first = pde.evaluate([switch], middle, profiles)[0] == side
                 first, second = np.where(is_first, middle, first), np.where(is_first, second, middle)
-            changes.append(np.abs(system.rates(first, profiles) - system.rates(second, profiles)))
+            changes.append(np.abs(pde.rates(first, profiles) - pde.rates(second, profiles)))
         # Across a bend the change shrinks with the gap, until it is rounding.
-        rounding = 1e-12 * np.abs(system.rates(first, profiles))
+        rounding = 1e-12 * np.abs(pde.rates(first, profiles))
         jumps[index] = not straddles.any() or (changes[1] > 0.1 * changes[0] + rounding)[:, straddles].any()
     return jumps

@@ -12,44 +12,44 @@ import numpy as np
 
 from popflow.engines.groups import Group, groups_of
 from popflow.engines.pde.basis import Floats, to_values
+from popflow.engines.pde.model import Pde
 from popflow.engines.pde.reactions import jacobian
-from popflow.engines.pde.system import System
 from popflow.equations.expression import Call, Expression, Name
 
 _ROUNDING = 1e-11
 
 
-def repelling_totals(system: System, start: Floats) -> Iterator[Group]:
+def repelling_totals(pde: Pde, start: Floats) -> Iterator[Group]:
     """The groups whose sum is level in `start`, stays so, and grows away once it is disturbed."""
-    movers = {movement.species for movement in system.movements}
-    is_uniform = system.kinetics.is_homogeneous and not start.reshape(len(start), -1)[:, 1:].any()
-    free = [i for i in system.kinetics.reacting if is_uniform or i not in movers]
+    movers = {movement.species for movement in pde.movements}
+    is_uniform = pde.kinetics.is_homogeneous and not start.reshape(len(start), -1)[:, 1:].any()
+    free = [i for i in pde.kinetics.reacting if is_uniform or i not in movers]
     if len(free) < 2:
         return
-    rates = system.rates(to_values(start, (1, 1)), system.profiles((1, 1))).ravel().tolist()
+    rates = pde.rates(to_values(start, (1, 1)), pde.profiles((1, 1))).ravel().tolist()
     # Most groups fail at one place of the start, which is quick to see. A start at rest has only rounding.
-    idle = _ROUNDING * np.abs(jacobian(system, start[:, 0, 0]) * start[:, 0, 0]).max()
+    idle = _ROUNDING * np.abs(jacobian(pde, start[:, 0, 0]) * start[:, 0, 0]).max()
     taken: set[int] = set()
     for group in (tuple(free[i] for i in places) for places in groups_of(len(free))):
         if abs(sum(rates[i] for i in group)) > 1e-6 * sum(abs(rates[i]) for i in group) + idle:
             continue
         total, *ripples = start[list(group)].sum(axis=0).ravel()
-        moves_alike = is_uniform or len({system.diffusion[i] for i in group}) == 1
+        moves_alike = is_uniform or len({pde.diffusion[i] for i in group}) == 1
         is_level = np.abs(ripples).max(initial=0.0) < _ROUNDING * total
-        if moves_alike and is_level and taken.isdisjoint(group) and _is_kept_and_repels(system, group, total):
+        if moves_alike and is_level and taken.isdisjoint(group) and _is_kept_and_repels(pde, group, total):
             taken.update(group)
             yield group
 
 
-def _is_kept_and_repels(system: System, group: Group, total: float) -> bool:
-    (densities, profiles), rows = system.probes, list(group)
+def _is_kept_and_repels(pde: Pde, group: Group, total: float) -> bool:
+    (densities, profiles), rows = pde.probes, list(group)
     on, beside = densities.copy(), densities.copy()
     on[rows] *= total / densities[rows].sum(axis=0)
     beside[rows] = on[rows] * (1 + 1e-6)
-    rates = system.rates(on, profiles)[rows]
+    rates = pde.rates(on, profiles)[rows]
     rounding = _ROUNDING * np.abs(rates).max()
     is_kept = (np.abs(rates.sum(axis=0)) <= rounding).all()
-    return bool(is_kept and (system.rates(beside, profiles)[rows].sum(axis=0) > rounding).any())
+    return bool(is_kept and (pde.rates(beside, profiles)[rows].sum(axis=0) > rounding).any())
 
 
 def holding(reactions: Mapping[str, Expression], groups: Sequence[Group]) -> dict[str, Expression]:

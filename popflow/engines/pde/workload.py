@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from popflow.engines.pde.basis import Floats, Shape, finest_amplitudes, to_coefficients
+from popflow.engines.pde.model import Pde
 from popflow.engines.pde.reactions import jacobian, wave_roots
 from popflow.engines.pde.resolution import Ladder
-from popflow.engines.pde.system import System
 
 # A disturbance is spent after this many e-folds.
 _FOLDS = 14.0
@@ -42,27 +42,25 @@ class Workload:
         paced = self.resting * duration + self.moving * min(duration, self.rest_time)
         return self.starting + paced + 2 * samples
 
-    def seconds_per_step(self, system: System, copies: int) -> float:
+    def seconds_per_step(self, pde: Pde, copies: int) -> float:
         rows, columns = self.modes
-        transforms = (
-            system.species + len(system.kinetics.reacting) + 2 * len(system.edges) * len(system.movements)
-        )
-        terms = sum(1 for formula in system.kinetics.reactions.values() for _ in formula.walk())
-        per_cell = 1.4e-10 * transforms * (columns + 2 * rows) + 8e-9 * system.fields + 4e-10 * terms
+        transforms = pde.species + len(pde.kinetics.reacting) + 2 * len(pde.edges) * len(pde.movements)
+        terms = sum(1 for formula in pde.kinetics.reactions.values() for _ in formula.walk())
+        per_cell = 1.4e-10 * transforms * (columns + 2 * rows) + 8e-9 * pde.fields + 4e-10 * terms
         return 1.5e-6 + copies * rows * columns * per_cell
 
 
-def expected_workload(system: System, start: Floats, ladder: Ladder, tolerance: float) -> Workload:
+def expected_workload(pde: Pde, start: Floats, ladder: Ladder, tolerance: float) -> Workload:
     """For a run from the coefficients `start`."""
-    first, edge = start[:, 0, 0], max(system.edges)
-    means = _steady_state(system, first)
-    fastest, at_first = (np.abs(np.linalg.eigvals(jacobian(system, u))).max() for u in (means, first))
+    first, edge = start[:, 0, 0], max(pde.edges)
+    means = _steady_state(pde, first)
+    fastest, at_first = (np.abs(np.linalg.eigvals(jacobian(pde, u))).max() for u in (means, first))
     rate = max(math.sqrt(fastest * max(at_first, fastest)), 1e-300)
 
-    is_uniform = system.kinetics.is_homogeneous and not start.reshape(len(start), -1)[:, 1:].any()
+    is_uniform = pde.kinetics.is_homogeneous and not start.reshape(len(start), -1)[:, 1:].any()
     modes = np.unique(np.geomspace(1, max(ladder.finest), 24).round())[: 0 if is_uniform else None]
     numbers = np.pi / edge * np.append(0, modes)
-    roots = wave_roots(system, means, numbers**2)
+    roots = wave_roots(pde, means, numbers**2)
     # A conserved total has a root at 0, which takes no time.
     roots[np.abs(roots) < 1e-6 * fastest] = -np.inf
     leading = roots[np.arange(len(roots)), roots.real.argmax(axis=1)]
@@ -72,16 +70,16 @@ def expected_workload(system: System, start: Floats, ladder: Ladder, tolerance: 
 
     oscillates = (leading[unstable].imag != 0).any()
     is_irregular = shortest * edge / np.pi > _MANY_WAVES and (
-        oscillates or any(m.strength for m in system.movements)
+        oscillates or any(m.strength for m in pde.movements)
     )
     # Taxis carries a pattern through its own width at about this rate.
-    pulls = [(abs(m.strength) * means[m.towards] * shortest**2, m.inertia) for m in system.movements]
+    pulls = [(abs(m.strength) * means[m.towards] * shortest**2, m.inertia) for m in pde.movements]
     carrying = sum(math.sqrt(pull) if inertia else pull / 12 for pull, inertia in pulls) * (1 + is_irregular)
     order = tolerance**-0.25
-    shape = _modes(system, start, ladder, _HARMONICS * -math.log10(tolerance) * shortest / np.pi)
+    shape = _modes(pde, start, ladder, _HARMONICS * -math.log10(tolerance) * shortest / np.pi)
     # Steep waves must not cross a cell within a step, whatever the tolerance.
-    speed = sum(math.sqrt(abs(m.strength) * means[m.towards]) for m in system.movements if m.inertia)
-    crossing = is_irregular * 2 * speed * np.pi * shape[1] / system.edges[0]
+    speed = sum(math.sqrt(abs(m.strength) * means[m.towards]) for m in pde.movements if m.inertia)
+    crossing = is_irregular * 2 * speed * np.pi * shape[1] / pde.edges[0]
     # A species that dies out is followed to its own tolerance, down to the smallest numbers.
     resting = fastest / _STABLE_STEP + 0.1 * order * rate * (means < 1e-2 * first).any()
     return Workload(
@@ -94,22 +92,22 @@ def expected_workload(system: System, start: Floats, ladder: Ladder, tolerance: 
     )
 
 
-def _modes(system: System, start: Floats, ladder: Ladder, per_length: float) -> Shape:
-    wanted = np.maximum(per_length * np.array([system.edges[-1], system.edges[0]]), start.shape[1:])
-    for profile in np.abs(to_coefficients(system.profiles(ladder.coarsest))):
+def _modes(pde: Pde, start: Floats, ladder: Ladder, per_length: float) -> Shape:
+    wanted = np.maximum(per_length * np.array([pde.edges[-1], pde.edges[0]]), start.shape[1:])
+    for profile in np.abs(to_coefficients(pde.profiles(ladder.coarsest))):
         is_rough = np.array(finest_amplitudes(profile, ladder.coarsest)) > 1e-3 * profile.max()
         wanted = np.maximum(wanted, is_rough * np.array(ladder.finest) / 2)
     rows, columns = np.clip(wanted, ladder.coarsest, ladder.finest).astype(int).tolist()
     return rows, columns
 
 
-def _steady_state(system: System, means: Floats) -> Floats:
+def _steady_state(pde: Pde, means: Floats) -> Floats:
     """Where ever longer implicit steps of the well-mixed reactions lead. They damp a cycle to its centre."""
-    profiles, length = system.profiles((1, 1)), 0.1
+    profiles, length = pde.profiles((1, 1)), 0.1
     for _ in range(16):
-        slopes = jacobian(system, means)
+        slopes = jacobian(pde, means)
         step = length / max(np.abs(np.linalg.eigvals(slopes)).max(), 1e-300)
-        rates = system.rates(means[:, None, None], profiles)[:, 0, 0]
+        rates = pde.rates(means[:, None, None], profiles)[:, 0, 0]
         change = np.linalg.lstsq(np.eye(len(means)) / step - slopes, np.nan_to_num(rates))[0]
         means, length = np.clip(means + np.nan_to_num(change), 0.1 * means, 1e100), 2 * length
     return means

@@ -9,35 +9,35 @@ import numpy as np
 from popflow.engines.pde import stepping
 from popflow.engines.pde.basis import Floats, Shape, aligned_zeros, basis_of
 from popflow.engines.pde.layout import PACK, PARTS, PLAN, STACKS, WEIGHTS
-from popflow.engines.pde.system import System
+from popflow.engines.pde.model import Pde
 
 # Numbers kept as the weights of recent step sizes.
 _WEIGHT_BUDGET = 2**21
 
 
 class Workspace:
-    def __init__(self, system: System, shape: Shape, copies: int, settings: dict[str, float]) -> None:
+    def __init__(self, pde: Pde, shape: Shape, copies: int, settings: dict[str, float]) -> None:
         self.basis = basis = basis_of(shape)
         self._plans = np.zeros(1, PLAN)
         self.plan = self._plans[0]
-        species, fields, plane = system.species, system.fields, basis.plane
-        switches = len(system.kinetics.switches) + len(system.kinetics.kinks)
-        observables = len(system.kinetics.observables) + switches
+        species, fields, plane = pde.species, pde.fields, basis.plane
+        switches = len(pde.kinetics.switches) + len(pde.kinetics.kinks)
+        observables = len(pde.kinetics.observables) + switches
         slots = min(max(_WEIGHT_BUDGET // (WEIGHTS * fields * plane), 5), 25)
-        self._links, strengths = _links(system)
-        metric = (np.pi / np.array([system.edges[0], system.edges[-1]])) ** 2
+        self._links, strengths = _links(pde)
+        metric = (np.pi / np.array([pde.edges[0], pde.edges[-1]])) ** 2
 
         contents: dict[str, Any] = {
-            "decay": _decay_rates(system, metric[1] * basis.squares[0] + metric[0] * basis.squares[1]),
+            "decay": _decay_rates(pde, metric[1] * basis.squares[0] + metric[0] * basis.squares[1]),
             "varying": basis.varying,
             "energy": basis.energy,
             "finest": basis.finest,
             "area": basis.area,
-            "profiles": system.profiles(shape)[..., basis.cells],
-            "parameters": np.array(system.parameters),
+            "profiles": pde.profiles(shape)[..., basis.cells],
+            "parameters": np.array(pde.parameters),
             "strengths": strengths,
             "metric": metric,
-            "projector": np.eye(species) - system.conserved.T @ system.conserved,
+            "projector": np.eye(species) - pde.conserved.T @ pde.conserved,
         }
         sizes = dict.fromkeys(STACKS, fields * copies * plane) | {
             name: c.size for name, c in contents.items()
@@ -65,7 +65,7 @@ class Workspace:
             "links": len(strengths),
         }
         self.plan["mean_tolerance"] = settings["tolerance"]
-        for name, value in {**counts, **settings, "reaction": system.kinetics.address}.items():
+        for name, value in {**counts, **settings, "reaction": pde.kinetics.address}.items():
             self.plan[name] = value
         self.state, self.forcing = (
             work[places[name]].reshape(fields, copies, plane) for name in ("state", "k1")
@@ -82,12 +82,12 @@ class Workspace:
         )
 
 
-def _links(system: System) -> tuple[Any, Floats]:
+def _links(pde: Pde) -> tuple[Any, Floats]:
     """The table of reactions and movements that `force` works through, and each row's strength."""
-    links = [(species, -1, -1) for species in system.kinetics.reacting]
+    links = [(species, -1, -1) for species in pde.kinetics.reacting]
     strengths = [0.0] * len(links)
-    potentials = iter(range(system.species, system.fields))
-    for movement in system.movements:
+    potentials = iter(range(pde.species, pde.fields))
+    for movement in pde.movements:
         links.append(
             (movement.species, movement.towards, next(potentials) if movement.inertia else movement.towards)
         )
@@ -95,7 +95,7 @@ def _links(system: System) -> tuple[Any, Floats]:
     return np.array(links, np.int64).reshape(-1, 3), np.array(strengths)
 
 
-def _decay_rates(system: System, squared_wave_numbers: Floats) -> Floats:
-    rates = [diffusion * squared_wave_numbers for diffusion in system.diffusion]
-    rates += [m.viscosity * squared_wave_numbers + m.friction for m in system.movements if m.inertia]
+def _decay_rates(pde: Pde, squared_wave_numbers: Floats) -> Floats:
+    rates = [diffusion * squared_wave_numbers for diffusion in pde.diffusion]
+    rates += [m.viscosity * squared_wave_numbers + m.friction for m in pde.movements if m.inertia]
     return np.array(rates)

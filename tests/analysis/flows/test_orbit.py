@@ -11,7 +11,7 @@ from scipy.special import lambertw
 
 from popflow.compiler import kernels
 from popflow.engines.flows import rings
-from popflow.engines.flows.ensemble import Ensemble
+from popflow.engines.flows.ensemble import FlowEnsemble
 from popflow.settings.grid import Points
 from popflow.study.loading import load
 from tests.analysis.flows.support import FEEDBACK, FORCED, POWER, fixed_steps, meanings, orbit, study
@@ -33,7 +33,7 @@ def attempts(model, **settings):
     scan = load(study(model, analysis="orbit", **settings)).scans["s"]
 
     def count(batch, control):
-        ensemble = Ensemble(batch, control)
+        ensemble = FlowEnsemble(batch, control)
         ensemble.advance(scan.record)
         return {"steps": ensemble.points["attempts"], "slots": ensemble.points["mask"] + 1}
 

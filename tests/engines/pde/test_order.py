@@ -4,7 +4,7 @@ import numpy as np
 
 from popflow.engines.pde.basis import resized
 from popflow.engines.pde.layout import ARRIVED
-from popflow.engines.pde.system import Kinetics, Movement, System
+from popflow.engines.pde.model import Kinetics, Movement, Pde
 from popflow.engines.pde.workspace import Workspace
 from popflow.equations.parser import parse
 
@@ -13,8 +13,8 @@ UNCHECKED = dict.fromkeys(["tolerance", "bound", "longest_step", "step"], 1e9)
 
 def after_equal_steps(modes, steps):
     kinetics = Kinetics({"N": parse("N * (1 - P - N)"), "P": parse("0")}, {}, ())
-    system = System(kinetics, (), (0.05, 0.05), (Movement(1, 0, 2.0, True, 1e-5),), (1.0,))
-    space = Workspace(system, (1, modes), 1, UNCHECKED)
+    pde = Pde(kinetics, (), (0.05, 0.05), (Movement(1, 0, 2.0, True, 1e-5),), (1.0,))
+    space = Workspace(pde, (1, modes), 1, UNCHECKED)
     space.state[:] = space.basis.pack(
         resized(np.array([[[[0.5, 0.25]]], [[[0.5, 0]]], [[[0, 0]]]]), (1, modes))
     )

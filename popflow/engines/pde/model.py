@@ -77,7 +77,7 @@ class Kinetics:
 
 
 @dataclass(frozen=True)
-class System:
+class Pde:
     kinetics: Kinetics
     parameters: tuple[float, ...]
     diffusion: tuple[float, ...]

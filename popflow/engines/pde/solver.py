@@ -9,10 +9,10 @@ import numpy as np
 
 from popflow.engines.pde import layout
 from popflow.engines.pde.basis import Floats, Shape, resized, to_densities
+from popflow.engines.pde.model import Pde
 from popflow.engines.pde.outcome import Outcome
 from popflow.engines.pde.reactions import net_rates
 from popflow.engines.pde.resolution import Ladder
-from popflow.engines.pde.system import System
 from popflow.engines.pde.workspace import Workspace
 
 # The most steps in one stretch, and about the most multiplications.
@@ -30,7 +30,7 @@ _OUTCOMES = {
 
 
 @dataclass(frozen=True)
-class Control:
+class PdeSettings:
     tolerance: float
     ladder: Ladder
     bound: float
@@ -43,32 +43,32 @@ class RunEnded(Exception):
     """The run cannot go on; its `outcome` says why."""
 
 
-class Run:
+class Solver:
     """Each row of a trace holds the time, the means of species and observables, the share of the habitat on
     the true side of each switch and kink, each species' standard deviation in space, the log of the flow's
     speed, and the log growth of up to `tangents` vectors.
     """
 
-    def __init__(self, system: System, start: Floats, control: Control, tangents: int = 0) -> None:
-        self.system, self.control = system, control
-        reported = system.species + len(system.kinetics.observables)
+    def __init__(self, pde: Pde, start: Floats, settings: PdeSettings, tangents: int = 0) -> None:
+        self.pde, self.settings = pde, settings
+        reported = pde.species + len(pde.kinetics.observables)
         self.means = slice(1, 1 + reported)
-        self.sides = slice(self.means.stop, self.means.stop + len(system.kinetics.switches))
-        first_spread = self.sides.stop + len(system.kinetics.kinks)
-        self.spreads = slice(first_spread, first_spread + system.species)
+        self.sides = slice(self.means.stop, self.means.stop + len(pde.kinetics.switches))
+        first_spread = self.sides.stop + len(pde.kinetics.kinks)
+        self.spreads = slice(first_spread, first_spread + pde.species)
         self.growths = slice(self.spreads.stop, self.spreads.stop + 1 + tangents)
 
         self.outcome, self.steps, self.least_density, self.mass_drift = Outcome.COMPLETED, 0, np.inf, 0.0
         self.finest: Shape = (1, 1)
         self._first_means = self._greatest = start[:, 0, 0]
         #: The relative error that a step may make in a spatial mean.
-        self.mean_tolerance = control.tolerance
+        self.mean_tolerance = settings.tolerance
         #: Which species have reached 0 in a finite time, as a constant harvest makes them.
-        self.exhausted = np.zeros(system.species, bool)
+        self.exhausted = np.zeros(pde.species, bool)
         self._quiet_steps, self._patience, self._has_coarsened = 0, _FIRST_PATIENCE, False
-        state = np.zeros((system.fields, 1, *start.shape[1:]))
-        state[: system.species, 0] = start
-        self._rebuild(state, {"time": 0.0, "step": 1e-5 * control.horizon, "transverse": 0})
+        state = np.zeros((pde.fields, 1, *start.shape[1:]))
+        state[: pde.species, 0] = start
+        self._rebuild(state, {"time": 0.0, "step": 1e-5 * settings.horizon, "transverse": 0})
 
     @property
     def time(self) -> float:
@@ -84,12 +84,12 @@ class Run:
     def densities(self) -> Floats:
         """The present state as [species, y, x]."""
         basis = self._space.basis
-        return to_densities(basis.unpack(self._space.state[: self.system.species, 0]), basis.shape)
+        return to_densities(basis.unpack(self._space.state[: self.pde.species, 0]), basis.shape)
 
     def pattern_speeds(self) -> Floats:
         """For each species, the largest rate of change of any mode but its mean."""
         space = self._space
-        return np.abs(space.forcing[:, 0] - space.decay * space.state[:, 0])[: self.system.species, 1:].max(
+        return np.abs(space.forcing[:, 0] - space.decay * space.state[:, 0])[: self.pde.species, 1:].max(
             axis=1
         )
 
@@ -103,7 +103,7 @@ class Run:
         draws = np.random.default_rng(0).standard_normal((len(state), count, *along.shape))
         vectors = draws / (1 + across + along)
         # The mean of a potential has no effect, and would never decay.
-        vectors[self.system.species :, :, 0, 0] = 0.0
+        vectors[self.pde.species :, :, 0, 0] = 0.0
         vectors[np.flatnonzero(self.exhausted)] = 0.0
         self._rebuild(np.concatenate([state, vectors], axis=1), self._clock() | {"transverse": transverse})
 
@@ -117,7 +117,7 @@ class Run:
             work = 2 * space.state.size * sum(space.basis.shape)
             trace = np.zeros((int(min(max(_STRETCH_WORK / work, 8), _STRETCH_STEPS)), self.growths.stop))
             room = min(len(stops), len(trace)) if with_fields else 0
-            samples = np.empty((room, self.system.species, space.basis.plane))
+            samples = np.empty((room, self.pde.species, space.basis.plane))
             status = space.advance(stops, trace, samples)
             self.steps += int(space.plan["trials"])
             trace, reached = trace[: space.plan["logged"]], int(space.plan["sampled"])
@@ -128,7 +128,7 @@ class Run:
             self._keep_account(trace)
             yield trace, space.basis.unpack(samples[:reached])
             stops = stops[reached:]
-            if status in _OUTCOMES or (self.steps > self.control.max_steps and len(stops)):
+            if status in _OUTCOMES or (self.steps > self.settings.max_steps and len(stops)):
                 self.outcome = _OUTCOMES.get(status, Outcome.TOO_MANY_STEPS)
                 raise RunEnded
             self._coarsen(len(trace))
@@ -137,15 +137,15 @@ class Run:
         return {name: self._space.plan[name] for name in ("time", "step", "transverse")}
 
     def _rebuild(self, state: Floats, clock: dict[str, float], growth: Floats | float = 0.0) -> None:
-        tolerance = self.control.tolerance
-        settings = {
+        tolerance = self.settings.tolerance
+        fixed = {
             "tolerance": tolerance,
             "mean_tolerance": self.mean_tolerance,
             "tangent_tolerance": max(tolerance, min(100 * tolerance, 1e-3)),
-            "bound": self.control.bound,
-            "longest_step": self.control.horizon / 64,
+            "bound": self.settings.bound,
+            "longest_step": self.settings.horizon / 64,
         }
-        self._space = Workspace(self.system, state.shape[-2:], state.shape[1], settings | clock)
+        self._space = Workspace(self.pde, state.shape[-2:], state.shape[1], fixed | clock)
         self._space.state[:] = self._space.basis.pack(state)
         self._space.growth[:] = growth
         self._quiet_steps = 0
@@ -155,34 +155,34 @@ class Run:
         self.finest = max(self.finest[0], rows), max(self.finest[1], columns)
         self.least_density = min(self.least_density, self._space.lowest[0])
         self._greatest = np.maximum(
-            self._greatest, [means.max(initial=0.0) for means in trace.T[1 : 1 + self.system.species]]
+            self._greatest, [means.max(initial=0.0) for means in trace.T[1 : 1 + self.pde.species]]
         )
-        for weights in self.system.conserved:
+        for weights in self.pde.conserved:
             changes = ((trace[:, 1 : 1 + len(weights)] - self._first_means) * weights).sum(axis=1)
             if mass := np.abs(weights * self._first_means).sum():
                 self.mass_drift = max(self.mass_drift, np.abs(changes).max(initial=0.0) / mass)
 
     def _exhaust(self, trace: Floats, status: int) -> bool:
         """Set to 0 each species that has run out, if its reaction stops there. Steps cannot cross that."""
-        species, densities = self.system.species, self.densities()
+        species, densities = self.pde.species, self.densities()
         state = self._space.state[:species]
         greatest = np.vstack([trace[:, 1 : 1 + species], self._greatest]).max(axis=0)
         sizes, means = np.abs(state[:, 0]).sum(axis=1), state[:, 0, 0]
-        falls = np.abs(net_rates(self.system, densities)) * _MOMENT * self.time > means
-        is_out = (sizes > 0) & (sizes < self.control.tolerance * greatest) & ~self.exhausted
+        falls = np.abs(net_rates(self.pde, densities)) * _MOMENT * self.time > means
+        is_out = (sizes > 0) & (sizes < self.settings.tolerance * greatest) & ~self.exhausted
         is_out &= falls if status == layout.STALLED else means <= 0
         densities[is_out] = 0.0
-        if not is_out.any() or net_rates(self.system, densities)[is_out].any():
+        if not is_out.any() or net_rates(self.pde, densities)[is_out].any():
             return False
         state[is_out] = 0.0
         self.exhausted |= is_out
-        self._space.plan["step"] = 1e-5 * self.control.horizon
+        self._space.plan["step"] = 1e-5 * self.settings.horizon
         return True
 
     def _refine(self, state: Floats, clock: dict[str, float], growth: Floats) -> bool:
         """Go back to a saved state on a finer basis, if there is one."""
         basis = self._space.basis
-        shape = self.control.ladder.finer(basis.shape, basis.unpack(self._space.envelope))
+        shape = self.settings.ladder.finer(basis.shape, basis.unpack(self._space.envelope))
         if shape is None:
             return False
         if self._has_coarsened:
@@ -192,10 +192,10 @@ class Run:
 
     def _coarsen(self, steps: int) -> None:
         """Drop the modes that only a transient needed."""
-        space, ladder = self._space, self.control.ladder
+        space, ladder = self._space, self.settings.ladder
         if space.basis.shape == ladder.coarsest:
             return
-        limit = _COARSENING_MARGIN * self.control.tolerance
+        limit = _COARSENING_MARGIN * self.settings.tolerance
         shape = ladder.coarsest_for(space.basis.shape, space.basis.unpack(space.envelope), limit)
         self._quiet_steps = 0 if shape == space.basis.shape else self._quiet_steps + steps
         if self._quiet_steps >= self._patience:
