@@ -31,13 +31,20 @@ def cache_root() -> Path:
 
 
 @cache
-def processor() -> str:
-    """The kind of CPU that numba compiles for. Bits are reproducible within one kind."""
+def target() -> tuple[str, str]:
+    """The name and the features of the CPU that numba compiles for."""
     import llvmlite.binding as llvm
     from numba import config
+    from numba.core.codegen import get_host_cpu_features
 
-    features = config.CPU_FEATURES or llvm.get_host_cpu_features().flatten()
-    return f"{config.CPU_NAME or llvm.get_host_cpu_name()}-{checksum(features.encode())[:8]}"
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return config.CPU_NAME or llvm.get_host_cpu_name(), features
+
+
+def processor() -> str:
+    """A short name for the `target`. Bits are reproducible within one such kind of CPU."""
+    name, features = target()
+    return f"{name}-{checksum(features.encode())[:8]}"
 
 
 def checksum(content: bytes) -> str:

@@ -22,7 +22,7 @@ from popflow.equations import sources
 
 __all__ = ["generated_sources", "load", "processor"]
 
-_PRELUDE = ("popflow.compiler.linking", "popflow.compiler.compiling", "popflow.compiler.vector_math")
+_PRELUDE = ("popflow.compiler.linking", "popflow.compiler.compiling")
 _FUTURE_IMPORT = "from __future__ import annotations\n"
 GENERATED_MARK = "# ---- generated from the model's equations ----\n"
 
@@ -65,9 +65,14 @@ def _join(loops: Sequence[str], generated: str) -> str:
     def pasted(module: str) -> str:
         return sources.IMPORT.sub("", sources.source(module)).replace(_FUTURE_IMPORT, "")
 
-    apart = {*_PRELUDE, *sources.closure(["popflow.compiler.loop_cache"])}
+    apart = {*_PRELUDE, *sources.closure(["popflow.compiler.loop_cache", "popflow.compiler.vector_math"])}
     written = [m for m in sources.closure(loops) if m not in apart and not m.endswith(".generated")]
-    parts = [_FUTURE_IMPORT, "import numpy as np\n", *map(pasted, _PRELUDE)]
+    parts = [
+        _FUTURE_IMPORT,
+        "import math, numba, numpy as np\nfrom llvmlite import ir\nfrom numba import extending\n",
+        "from popflow.compiler.vector_math import *\n",
+        *map(pasted, _PRELUDE),
+    ]
     if generated:
         parts += [GENERATED_MARK, generated, GENERATED_MARK]
     text = "\n\n".join([*parts, *map(pasted, written)])

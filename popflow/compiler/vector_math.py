@@ -1,4 +1,4 @@
-"""Elementary functions of float64 without branches or calls, so that LLVM vectorises loops.
+"""Elementary functions of float64 without branches or calls, for generated code and for loops in numba.
 
 One call to the C library makes a whole loop scalar. These functions are inlined instead, and
 are right to a few ulp, subnormals, infinities and NaN included. Two cases give NaN instead of
@@ -7,18 +7,17 @@ are a quarter of a radian apart, and `mod` with a quotient above 2^100.
 """
 
 import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
-import numba
-from llvmlite import ir
-from numba import extending
+from numba import extending, types
 
-from popflow.compiler.compiling import CALLED
+from popflow.compiler.instructions import Register, intrinsic, select
 
-# fastmath is stated because a callee inherits its caller's, and fusing would spoil exact sums.
-_inlined = numba.njit(forceinline=True, error_model="numpy", fastmath=False, **CALLED)
-
-_FLOAT = numba.float64
-_DOUBLE = ir.DoubleType()
+#: By name. Each takes and gives registers, or floats where numba compiles the call.
+FUNCTIONS: dict[str, Callable[..., Register]] = {}
+_fma, _floor, _copysign = (partial(intrinsic, name) for name in ("fma", "floor", "copysign"))
 
 # Adding this rounds to a whole number and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2.0**52
@@ -61,120 +60,82 @@ _COS_SERIES = (  # (cos(r) - 1) / r^2 in r^2
 # fmt: on
 
 
-def _call_llvm(builder, name, *values):  # type: ignore[no-untyped-def]
-    kind = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(values))
-    return builder.call(builder.module.declare_intrinsic(name, [_DOUBLE], kind), values)
+def _elementary(function: Callable[..., Register]) -> Callable[..., Any]:
+    """List a function, and teach numba to emit it in place, so that the calling loop can vectorise."""
+    FUNCTIONS[function.__name__] = function
+    signature = types.float64(*[types.float64] * function.__code__.co_argcount)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return function(*(Register(builder, argument) for argument in arguments)).value
+
+    extending.type_callable(function)(lambda _: lambda x, y=None: signature)
+    extending.lower_builtin(function, *signature.args)(emit)
+    return function
 
 
-@extending.intrinsic
-def _bits(_, x):  # type: ignore[no-untyped-def]
-    return numba.int64(_FLOAT), lambda _, builder, __, xs: builder.bitcast(xs[0], ir.IntType(64))
-
-
-@extending.intrinsic
-def _from_bits(_, bits):  # type: ignore[no-untyped-def]
-    return _FLOAT(numba.int64), lambda _, builder, __, xs: builder.bitcast(xs[0], _DOUBLE)
-
-
-@extending.intrinsic
-def _shift_right(_, bits, places):  # type: ignore[no-untyped-def]
-    """Shift in zeros: AVX2 has no 64-bit shift that keeps the sign."""
-    return numba.int64(numba.int64, numba.int64), lambda _, builder, __, xs: builder.lshr(*xs)
-
-
-@extending.intrinsic
-def _select(_, condition, if_true, if_false):  # type: ignore[no-untyped-def]
-    return _FLOAT(numba.boolean, _FLOAT, _FLOAT), lambda _, builder, __, xs: builder.select(*xs)
-
-
-@extending.intrinsic
-def _floor(_, x):  # type: ignore[no-untyped-def]
-    return _FLOAT(_FLOAT), lambda _, builder, __, xs: _call_llvm(builder, "llvm.floor", *xs)
-
-
-@extending.intrinsic
-def _fma(_, a, b, c):  # type: ignore[no-untyped-def]
-    """a b + c, rounded once."""
-    signature = _FLOAT(_FLOAT, _FLOAT, _FLOAT)
-    return signature, lambda _, builder, __, xs: _call_llvm(builder, "llvm.fma", *xs)
-
-
-@extending.intrinsic
-def _polynomial(_, x, coefficients):  # type: ignore[no-untyped-def]
+def _polynomial(x: Register, coefficients: Sequence[float]) -> Register:
     """Horner's rule in x^2 on pairs of terms, which halves the chain of dependent steps."""
-
-    def build(_, builder, __, arguments):  # type: ignore[no-untyped-def]
-        x, packed = arguments
-        terms = [builder.extract_value(packed, i) for i in range(len(coefficients))]
-        square = builder.fmul(x, x)
-        total = terms.pop() if len(terms) % 2 else None
-        while terms:
-            pair = _call_llvm(builder, "llvm.fmuladd", terms.pop(), x, terms.pop())
-            if total is not None:
-                pair = _call_llvm(builder, "llvm.fmuladd", total, square, pair)
-            total = pair
-        return total
-
-    return _FLOAT(_FLOAT, coefficients), build
+    terms, square = list(coefficients), x * x
+    total: Any = terms.pop() if len(terms) % 2 else None
+    while terms:
+        pair = intrinsic("fmuladd", terms.pop(), x, terms.pop())
+        total = pair if total is None else intrinsic("fmuladd", total, square, pair)
+    return total
 
 
-@_inlined
-def _reduce_by_ln2(x: float) -> tuple[float, float, float, float]:
+def _reduce_by_ln2(x: Register) -> tuple[Register, Register, Register, Register]:
     """k, x - k ln 2 without ln 2's tail, and two factors of 2^k that stay normal floats."""
-    x = _select(x > 710.0, 710.0, x)
-    x = _select(x < -746.0, -746.0, x)
+    x = select(x > 710.0, 710.0, x)
+    x = select(x < -746.0, -746.0, x)
     shifted = _fma(x, 1.0 / _LN2, _EXPONENT_ROUNDER)
     k = shifted - _EXPONENT_ROUNDER
-    half = _shift_right(_bits(shifted), 1)
-    return k, _fma(k, -_LN2, x), _from_bits(half << 52), _from_bits((_bits(shifted) - half) << 52)
+    half = shifted.bits() >> 1
+    return k, _fma(k, -_LN2, x), (half << 52).from_bits(), ((shifted.bits() - half) << 52).from_bits()
 
 
-@_inlined
-def _exp_parts(x: float) -> tuple[float, float, float]:
+def _exp_parts(x: Register) -> tuple[Register, Register, Register]:
     """p, a and b such that exp(x) = (1 + p) a b."""
     k, r, first, second = _reduce_by_ln2(x)
     r = _fma(k, -_LN2_TAIL, r)
     return _fma(r * r, _polynomial(r, _EXP_SERIES), r), first, second
 
 
-@_inlined
-def exp(x: float) -> float:
+@_elementary
+def exp(x: Register) -> Register:
     p, first, second = _exp_parts(x)
     return _fma(p, first, first) * second
 
 
-@_inlined
-def expm1(x: float) -> float:
+@_elementary
+def expm1(x: Register) -> Register:
     p, first, second = _exp_parts(x)
     scale = first * second
-    return _select(x > 700.0, _fma(p, first, first) * second, _fma(p, scale, scale - 1.0))
+    return select(x > 700.0, _fma(p, first, first) * second, _fma(p, scale, scale - 1.0))
 
 
-@_inlined
-def tanh(x: float) -> float:
+@_elementary
+def tanh(x: Register) -> Register:
     decay = expm1(-2.0 * abs(x))
-    return math.copysign(decay / (decay + 2.0), x)
+    return _copysign(decay / (decay + 2.0), x)
 
 
-@_inlined
-def _split_exponent(x: float) -> tuple[float, float]:
+def _split_exponent(x: Register) -> tuple[Register, Register]:
     """k and f such that a positive x = 2^k (1 + f), with 1 + f within a factor sqrt(2) of 1."""
     subnormal = x < _SMALLEST_NORMAL
-    bits = _bits(x * _select(subnormal, 2.0**54, 1.0)) + (_ONE_BITS - _SQRT_HALF_BITS)
-    biased = _from_bits(_shift_right(bits, 52) | _TWO_TO_52_BITS)
-    k = biased - _select(subnormal, 2.0**52 + 1077.0, 2.0**52 + 1023.0)
-    return k, _from_bits((bits & 0xFFFFFFFFFFFFF) + _SQRT_HALF_BITS) - 1.0
+    bits = (x * select(subnormal, 2.0**54, 1.0)).bits() + (_ONE_BITS - _SQRT_HALF_BITS)
+    biased = ((bits >> 52) | _TWO_TO_52_BITS).from_bits()
+    k = biased - select(subnormal, 2.0**52 + 1077.0, 2.0**52 + 1023.0)
+    return k, ((bits & 0xFFFFFFFFFFFFF) + _SQRT_HALF_BITS).from_bits() - 1.0
 
 
-@_inlined
-def _mend_log(x: float, usual: float) -> float:
+def _mend_log(x: Register, usual: Register) -> Register:
     """The logarithm of zero, infinity, NaN or a negative number, or else the usual result."""
-    special = _select(x == 0.0, -math.inf, _select(x < 0.0, math.nan, x))
-    return _select((x > 0.0) & (x < math.inf), usual, special)
+    special = select(x.equals(0.0), -math.inf, select(x < 0.0, math.nan, x))
+    return select((x > 0.0) & (x < math.inf), usual, special)
 
 
-@_inlined
-def log(x: float) -> float:
+@_elementary
+def log(x: Register) -> Register:
     k, f = _split_exponent(x)
     s = f / (2.0 + f)
     # ln(1 + f) = 2 atanh(s), and 2 s = f - s f keeps the leading term exact.
@@ -182,15 +143,14 @@ def log(x: float) -> float:
     return _mend_log(x, _fma(k, _LN2, f + rest))
 
 
-@_inlined
-def log1p(x: float) -> float:
+@_elementary
+def log1p(x: Register) -> Register:
     rounded = 1.0 + x
     lost = (x - (rounded - 1.0)) / rounded
-    return log(rounded) + _select(abs(lost) < 1.0, lost, 0.0)
+    return log(rounded) + select(abs(lost) < 1.0, lost, 0.0)
 
 
-@_inlined
-def _fine_log(x: float) -> tuple[float, float]:
+def _fine_log(x: Register) -> tuple[Register, Register]:
     """ln x as a sum of two floats, good to about 64 bits."""
     k, f = _split_exponent(x)
     inverse = 1.0 / (2.0 + f)
@@ -212,19 +172,19 @@ def _fine_log(x: float) -> tuple[float, float]:
     return head, tail + ((whole - linear) + 2.0 * s) + ((linear - head) + curve)
 
 
-@_inlined
-def log10(x: float) -> float:
+@_elementary
+def log10(x: Register) -> Register:
     head, tail = _fine_log(x)
     return _mend_log(x, _fma(head, _LOG10_E, _fma(head, _LOG10_E_TAIL, tail * _LOG10_E)))
 
 
-@_inlined
-def power(x: float, y: float) -> float:
+@_elementary
+def power(x: Register, y: Register) -> Register:
     """x^y with the special cases of C's pow."""
     head, tail = _fine_log(abs(x))
     head = _mend_log(abs(x), head)
     product = y * head
-    product_tail = _select(abs(product) < 800.0, _fma(y, tail, _fma(y, head, -product)), 0.0)
+    product_tail = select(abs(product) < 800.0, _fma(y, tail, _fma(y, head, -product)), 0.0)
     k, r_head, first, second = _reduce_by_ln2(product)
     r_tail = _fma(k, -_LN2_TAIL, product_tail)
     r = r_head + r_tail
@@ -232,57 +192,55 @@ def power(x: float, y: float) -> float:
     linear = 1.0 + r_head
     rest = _fma(r * r, _polynomial(r, _EXP_SERIES), ((1.0 - linear) + r_head) + r_tail)
     size = (linear + rest) * first * second
-    size = _select((y == 0.0) | (x == 1.0) | ((x == -1.0) & (y == y)), 1.0, size)
-    whole = _floor(y) == y
-    odd = whole & (_floor(0.5 * y) != 0.5 * y)
-    signed = math.copysign(size, _select(odd, x, 1.0))
-    return _select(whole, signed, _select((x < 0.0) & (x > -math.inf), math.nan, size))
+    size = select(y.equals(0.0) | x.equals(1.0) | (x.equals(-1.0) & y.equals(y)), 1.0, size)
+    whole = _floor(y).equals(y)
+    odd = whole & _floor(0.5 * y).differs(0.5 * y)
+    signed = _copysign(size, select(odd, x, 1.0))
+    return select(whole, signed, select((x < 0.0) & (x > -math.inf), math.nan, size))
 
 
-@_inlined
-def _quarter_turns(x: float) -> tuple[int, float, float]:
+def _quarter_turns(x: Register) -> tuple[Register, Register, Register]:
     """k in the low bits of an integer, and the sine and cosine of x - k pi / 2."""
     shifted = _fma(x, 2.0 / math.pi, _ROUNDER)
     k = shifted - _ROUNDER
     r = _fma(k, -_HALF_PI[2], _fma(k, -_HALF_PI[1], _fma(k, -_HALF_PI[0], x)))
-    r = _select(abs(x) <= _LARGEST_ANGLE, r, math.nan)
+    r = select(abs(x) <= _LARGEST_ANGLE, r, math.nan)
     square = r * r
     sine = _fma(r * square, _polynomial(square, _SIN_SERIES), r)
-    return _bits(shifted), sine, _fma(square, _polynomial(square, _COS_SERIES), 1.0)
+    return shifted.bits(), sine, _fma(square, _polynomial(square, _COS_SERIES), 1.0)
 
 
-@_inlined
-def _turn(quarters: int, sine: float, cosine: float) -> float:
-    return _from_bits(_bits(_select(quarters & 1 == 0, sine, cosine)) ^ ((quarters & 2) << 62))
+def _turn(quarters: Register, sine: Register, cosine: Register) -> Register:
+    return (select((quarters & 1).equals(0), sine, cosine).bits() ^ ((quarters & 2) << 62)).from_bits()
 
 
-@_inlined
-def sin(x: float) -> float:
+@_elementary
+def sin(x: Register) -> Register:
     quarters, sine, cosine = _quarter_turns(x)
     return _turn(quarters, sine, cosine)
 
 
-@_inlined
-def cos(x: float) -> float:
+@_elementary
+def cos(x: Register) -> Register:
     quarters, sine, cosine = _quarter_turns(x)
     return _turn(quarters + 1, sine, cosine)
 
 
-@_inlined
-def tan(x: float) -> float:
+@_elementary
+def tan(x: Register) -> Register:
     quarters, sine, cosine = _quarter_turns(x)
-    even = quarters & 1 == 0
-    return _select(even, sine, -cosine) / _select(even, cosine, sine)
+    even = (quarters & 1).equals(0)
+    return select(even, sine, -cosine) / select(even, cosine, sine)
 
 
-@_inlined
-def cbrt(x: float) -> float:
+@_elementary
+def cbrt(x: Register) -> Register:
     """The real cube root, by Newton's method on its inverse, which needs no division."""
     small = abs(x) < 1.0
-    a = abs(x) * _select(small, 2.0**300, 2.0**-300)
+    a = abs(x) * select(small, 2.0**300, 2.0**-300)
     # Dividing the bits by three divides the exponent by three: a first guess within 4%.
-    third = _shift_right(_shift_right(_bits(a), 32) * 0x55555556, 32)
-    inverse = _from_bits((0x553EF0FF - third) << 32)
+    third = ((a.bits() >> 32) * 0x55555556) >> 32
+    inverse = ((0x553EF0FF - third) << 32).from_bits()
     for _ in range(3):
         inverse = _fma(inverse * (1.0 / 3.0), _fma(-a * inverse, inverse * inverse, 1.0), inverse)
     root = a * inverse * inverse
@@ -290,22 +248,21 @@ def cbrt(x: float) -> float:
     root = _fma(_fma(-root * root, root, a), slope, root)
     square = root * root
     root = _fma(_fma(-_fma(root, root, -square), root, _fma(-square, root, a)), slope, root)
-    root *= _select(small, 2.0**-100, 2.0**100)
-    return _select((a > 0.0) & (a < math.inf), math.copysign(root, x), x)
+    root *= select(small, 2.0**-100, 2.0**100)
+    return select((a > 0.0) & (a < math.inf), _copysign(root, x), x)
 
 
-@_inlined
-def _remainder(a: float, b: float) -> float:
+def _remainder(a: Register, b: Register) -> Register:
     """a modulo b for positive numbers, exact while the quotient is below 2^52."""
     quotient = _floor(a / b)
     rest = _fma(-quotient, b, a)
-    return _select(a < b, a, _select(rest < 0.0, rest + b, rest))
+    return select(a < b, a, select(rest < 0.0, rest + b, rest))
 
 
-@_inlined
-def mod(x: float, y: float) -> float:
+@_elementary
+def mod(x: Register, y: Register) -> Register:
     """The remainder with the sign of y, as in Python."""
     coarse = abs(y) * 2.0**50
     rest = _remainder(_remainder(abs(x), coarse), abs(y))
-    rest = _select((rest != 0.0) & ((x < 0.0) != (y < 0.0)), abs(y) - rest, rest)
-    return _select(abs(x) / coarse <= 2.0**50, math.copysign(rest, y), math.nan)
+    rest = select(rest.differs(0.0) & ((x < 0.0) ^ (y < 0.0)), abs(y) - rest, rest)
+    return select(abs(x) / coarse <= 2.0**50, _copysign(rest, y), math.nan)

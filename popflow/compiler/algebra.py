@@ -1,0 +1,246 @@
+"""An expression's tree -> a value of the graph, in a form that is quick and safe in floating point.
+
+Like terms and like factors cancel, as in `x y / x`. The fixed factors of a product and the fixed terms of a
+sum are gathered, so that they can leave the loop. All else keeps the order in which it was written, so
+equations that mirror each other round alike, whatever their names.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+from operator import add, mul
+from typing import NamedTuple
+
+import numpy as np
+
+from popflow.compiler import graph
+from popflow.compiler.graph import ONE, ZERO, Value, as_value, call, equal, where
+from popflow.equations.expression import Call, Expression, Name, Number
+
+# A larger whole power is left to `power`, which rounds once.
+_MAX_DEGREE = 64
+
+
+def to_value(
+    tree: Expression, leaves: Mapping[Expression, Value], function: Callable[..., Value] = call
+) -> Value:
+    """`tree` in the graph. `leaves` gives the value of each name, delayed term and `neighbours` term.
+
+    It may also give that of any larger part. `function` stands in for `graph.call` in making functions.
+    """
+    with np.errstate(all="ignore"):
+        return _contracted(_Converter(leaves, function).value(tree))
+
+
+def symbols(names: Iterable[str], fixed: bool = False) -> dict[Expression, Value]:
+    """A symbol for each name, as `leaves`."""
+    return {Name(name): graph.symbol(name, fixed) for name in names}
+
+
+class Product(NamedTuple):
+    """A number times whole powers of values."""
+
+    coefficient: float
+    powers: dict[Value, int]
+
+    @classmethod
+    def of(cls, value: Value) -> Product:
+        if value.number is not None:
+            return cls(value.number, {})
+        if value.operation not in ("multiply", "divide", "negate"):
+            return cls(1.0, {value: 1})
+        first, *others = map(cls.of, value.arguments)
+        return first.times(others[0], 1 if value.operation == "multiply" else -1) if others else first.negated
+
+    @property
+    def negated(self) -> Product:
+        return Product(-self.coefficient, self.powers)
+
+    @property
+    def key(self) -> frozenset[tuple[Value, int]]:
+        """The same for like terms."""
+        return frozenset(self.powers.items())
+
+    def times(self, other: Product, power: int = 1) -> Product:
+        powers = self.powers | {f: self.powers.get(f, 0) + power * k for f, k in other.powers.items()}
+        scale = np.float64(other.coefficient) ** abs(power)
+        coefficient = self.coefficient / scale if power < 0 else self.coefficient * scale
+        return Product(float(coefficient), {factor: k for factor, k in powers.items() if k and coefficient})
+
+    def split_exponential(self) -> tuple[Value, Product]:
+        """u and c such that the product is c exp(u)."""
+        exponents = (k * f.arguments[0] for f, k in self.powers.items() if f.operation == "exp")
+        rest = {factor: k for factor, k in self.powers.items() if factor.operation != "exp"}
+        return reduce(add, exponents, ZERO), Product(self.coefficient, rest)
+
+    def value(self) -> Value:
+        powers = self.powers
+        if self._may_offset_overflow():
+            exponent, rest = self.split_exponential()
+            powers = rest.powers | {call("exp", exponent): 1}
+        fixed = _quotient(as_value(abs(self.coefficient)), {f: k for f, k in powers.items() if f.is_fixed})
+        size = fixed * _quotient(ONE, {f: k for f, k in powers.items() if not f.is_fixed})
+        return -size if self.coefficient < 0 else size
+
+    def _may_offset_overflow(self) -> bool:
+        """Whether one exponential may overflow while another underflows, so they must join in the exponent.
+
+        Those of bare symbols are densities on a log scale, whose products need no exponential of their own.
+        """
+        exponentials = {factor: k for factor, k in self.powers.items() if factor.operation == "exp"}
+        compound = [f for f in exponentials if f.arguments[0].operation != "symbol"]
+        all_fixed = all(factor.is_fixed for factor in exponentials)
+        is_mixed = len(exponentials) > 1 and (all_fixed or not all(f.is_fixed for f in compound))
+        return is_mixed or any(k < 0 for k in exponentials.values())
+
+
+_UNITY = Product(1.0, {})
+
+
+def _quotient(start: Value, powers: Mapping[Value, int]) -> Value:
+    above = reduce(mul, (_whole_power(factor, k) for factor, k in powers.items() if k > 0), start)
+    # One division each: the product of two tiny denominators could underflow.
+    return reduce(Value.__truediv__, (_whole_power(f, -k) for f, k in powers.items() if k < 0), above)
+
+
+def _whole_power(base: Value, power: int) -> Value:
+    if power == 1:
+        return base
+    root = _whole_power(base, power // 2)
+    return root * root * base if power % 2 else root * root
+
+
+def _collected(terms: Iterable[Product]) -> list[Product]:
+    """Like terms as one, and `c exp(u) - c` as `c expm1(u)`, which does not round to 0 for small u."""
+    like: dict[object, Product] = {}
+    for term in terms:
+        first = like.get(term.key, Product(0.0, term.powers))
+        like[term.key] = Product(first.coefficient + term.coefficient, first.powers)
+    for key, term in list(like.items()):
+        for factor, k in term.powers.items():
+            if factor.operation == "exp" and key in like:
+                rest = term.times(Product(1.0, {factor: k}), -1)
+                if rest.key in like and like[rest.key].coefficient == -rest.coefficient:
+                    del like[rest.key], like[key]
+                    joined = rest.times(Product.of(call("expm1", k * factor.arguments[0])))
+                    like[key, "expm1"] = joined
+    return [term for term in like.values() if term.coefficient]
+
+
+class _Converter:
+    def __init__(self, leaves: Mapping[Expression, Value], function: Callable[..., Value]) -> None:
+        self.leaves, self.function = leaves, function
+        self._products: dict[Expression, Product] = {}
+        self._sums: dict[object, Value] = {}
+
+    def value(self, tree: Expression) -> Value:
+        return self.product(tree).value()
+
+    def product(self, tree: Expression) -> Product:
+        if tree not in self._products:
+            self._products[tree] = self._convert(tree)
+        return self._products[tree]
+
+    def terms(self, tree: Expression) -> list[Product]:
+        terms, pending = [], [(tree, False)]
+        while pending:
+            node, is_negative = pending.pop()
+            if isinstance(node, Call) and node.function in ("+", "-", "negate") and node not in self.leaves:
+                pending.append((node.arguments[-1], is_negative != (node.function != "+")))
+                pending += [(first, is_negative) for first in node.arguments[:-1]]
+            else:
+                terms.append(self.product(node).negated if is_negative else self.product(node))
+        return _collected(terms)
+
+    def sum(self, terms: list[Product]) -> Product:
+        if len(terms) == 1:
+            return terms[0]
+        values = sorted((term.value() for term in terms), key=lambda value: not value.is_fixed)
+        return Product.of(self._sums.setdefault(frozenset(values), reduce(add, values, ZERO)))
+
+    def _convert(self, tree: Expression) -> Product:
+        if tree in self.leaves:
+            return Product.of(self.leaves[tree])
+        if tree.is_constant:
+            return Product(float(tree.evaluate({})), {})
+        if not isinstance(tree, Call):
+            raise KeyError(f"no value was given for {tree}")
+        first, last = tree.arguments[0], tree.arguments[-1]
+        match tree.function:
+            case "+" | "-" | "negate":
+                return self.sum(self.terms(tree))
+            case "*" | "/":
+                return self.product(first).times(self.product(last), 1 if tree.function == "*" else -1)
+            case "^":
+                return self._exponential(last) if first == Number(math.e) else self._power(first, last)
+            case "exp":
+                return self._exponential(first)
+            case "log":
+                return Product.of(self._logarithm(first))
+        arguments = [self.value(argument) for argument in tree.arguments]
+        return Product.of(_LOGIC.get(tree.function, lambda *a: self.function(tree.function, *a))(*arguments))
+
+    def _power(self, base: Expression, exponent: Expression) -> Product:
+        product, power = self.product(base), self.value(exponent)
+        degree = max(map(abs, product.powers.values()), default=1)
+        if (
+            power.number is not None
+            and power.number.is_integer()
+            and abs(power.number) * degree <= _MAX_DEGREE
+        ):
+            return _UNITY.times(product, int(power.number))
+        if product == _UNITY.negated:
+            # (-1)^n as a test of parity, which costs far less than a power.
+            is_whole, is_even = (equal(call("floor", part), part) for part in (power, power * 0.5))
+            return Product.of(where(is_even, 1, where(is_whole, -1, math.nan)))
+        if power.number == 0.5:
+            return Product.of(self.function("sqrt", product.value()))
+        return Product.of(self.function("power", product.value(), power))
+
+    def _exponential(self, exponent: Expression) -> Product:
+        """exp(log(x) + u) is x exp(u), which has a slope at 0."""
+        outside, inside = _UNITY, []
+        for term in self.terms(exponent):
+            size = term.negated.value() if term.coefficient < 0 else term.value()
+            if size.operation == "log":
+                outside = outside.times(Product.of(size.arguments[0]), int(term.coefficient))
+            else:
+                inside.append(term)
+        return outside.times(Product.of(call("exp", self.sum(inside).value()))) if inside else outside
+
+    def _logarithm(self, argument: Expression) -> Value:
+        terms = self.terms(argument)
+        if _UNITY in terms:
+            return call("log1p", self.sum([term for term in terms if term != _UNITY]).value())
+        value = self.sum(terms).value()
+        return value.arguments[0] if value.operation == "exp" else self.function("log", value)
+
+
+_LOGIC: dict[str, Callable[..., Value]] = {
+    ">": lambda left, right: left > right,
+    ">=": lambda left, right: left >= right,
+    "where": where,
+}
+
+
+def _contracted(value: Value) -> Value:
+    """With products fused into their sums here, a formula has the same bits in every function and lane.
+
+    A product that is used twice stays rounded, so that `x y - min(x y, c)` can be exactly 0.
+    """
+    uses = Counter(argument for node in graph.ordered([value]) for argument in node.arguments)
+
+    def fused(node: Value, arguments: list[Value]) -> Value | None:
+        for place in (1, 0) if node.operation == "add" else ():
+            term, sign = node.arguments[place], ONE
+            if term.operation == "negate" and uses[term] == 1:
+                term, sign = term.arguments[0], -ONE
+            if term.operation == "multiply" and uses[term] == 1 and not term.is_fixed:
+                first, second = (sign * arguments[place]).arguments
+                return graph.multiply_add(first, sign * second, arguments[1 - place])
+        return None
+
+    return graph.rebuilt([value], fused)[0]

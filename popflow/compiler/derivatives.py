@@ -1,0 +1,120 @@
+"""Exact derivatives of the graph, by the chain rule from the inputs forwards."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from popflow.compiler.graph import (
+    ONE,
+    ZERO,
+    Operand,
+    Value,
+    as_value,
+    call,
+    equal,
+    multiply_add,
+    ordered,
+    where,
+)
+
+_STEEPEST = 1e150
+_FLAT = ("<", "<=", "==", "!=", "and", "or", "floor")
+
+
+def along(values: Sequence[Value], direction: Mapping[Value, Value], finite: bool = False) -> list[Value]:
+    """The change of each value when each symbol changes as `direction` says, at about the values' own cost.
+
+    With `finite`, the infinite slope of a root or a power at 0 is 1e150 instead. The slope of `x x^b` is then
+    0 for an absent population, and not 0 times infinity.
+    """
+    changes = _forward(values, {symbol: {0: change} for symbol, change in direction.items()}, finite)
+    return [change.get(0, ZERO) for change in changes]
+
+
+def jacobian(
+    values: Sequence[Value], symbols: Sequence[Value], finite: bool = False
+) -> dict[tuple[int, int], Value]:
+    """The derivatives that are not always 0, sorted by (value, symbol). `finite` is as in `along`."""
+    rows = _forward(values, {symbol: {column: ONE} for column, symbol in enumerate(symbols)}, finite)
+    return {(i, j): row[j] for i, row in enumerate(rows) for j in sorted(row) if row[j] is not ZERO}
+
+
+def _forward(
+    values: Sequence[Value], seeds: Mapping[Value, dict[int, Value]], finite: bool
+) -> list[dict[int, Value]]:
+    """The changes of each value, by the number of the direction."""
+    changes = dict(seeds)
+    for node in ordered(values, set(seeds)):
+        inner, total = [changes[argument] for argument in node.arguments], dict[int, Value]()
+        if node.operation in ("where", "min", "max"):
+            # Not a weighted sum: 0 times the NaN of the branch not taken would be NaN.
+            first, second = inner[-2:]
+            for key in first | second:
+                total[key] = _chosen(node, first.get(key, ZERO), second.get(key, ZERO))
+        elif any(inner) and node.operation not in _FLAT:
+            slopes = map(as_value, _slopes(node, finite))
+            for slope, change in reversed(list(zip(slopes, inner, strict=True))):
+                if slope is ONE and total.keys().isdisjoint(change):
+                    total |= change
+                else:
+                    total |= {key: multiply_add(slope, d, total.get(key, ZERO)) for key, d in change.items()}
+        changes[node] = total
+    return [changes[value] for value in values]
+
+
+def _chosen(node: Value, first: Value, second: Value) -> Value:
+    if node.operation == "where":
+        return where(node.arguments[0], first, second)
+    x, y = node.arguments
+    return where(y < x if node.operation == "min" else x < y, second, first)
+
+
+def _slopes(node: Value, finite: bool) -> Sequence[Operand]:
+    """The derivative of a node by each of its arguments."""
+    x, y = node.arguments[0], node.arguments[:2][-1]
+
+    def capped(slope: Value) -> Value:
+        return where(equal(slope, math.inf), _STEEPEST, slope) if finite else slope
+
+    match node.operation:
+        case "add":
+            return 1, 1
+        case "negate":
+            return (-1,)
+        case "multiply":
+            return y, x
+        case "multiply_add":
+            return y, x, 1
+        case "divide":
+            return 1 / y, -node * (1 / y)
+        case "abs":
+            # One-sided at the kink: a slope of 0 would make an orbit through it look superstable.
+            return (where(x < 0, -1, 1),)
+        case "mod":
+            return 1, -call("floor", x / y)
+        case "sqrt":
+            return (capped(0.5 / node),)
+        case "cbrt":
+            return (capped(1 / (3 * node * node)),)
+        case "power":
+            return where(y, y * capped(call("power", x, y - 1)), 0), where(x, node * call("log", x), 0)
+        case "exp":
+            return (node,)
+        case "expm1":
+            return (call("exp", x),)
+        case "log":
+            return (1 / x,)
+        case "log1p":
+            return (1 / (1 + x),)
+        case "log10":
+            return (math.log10(math.e) / x,)
+        case "sin":
+            return (call("cos", x),)
+        case "cos":
+            return (-call("sin", x),)
+        case "tan":
+            return (1 + node * node,)
+        case "tanh":
+            return (1 - node * node,)
+    raise NotImplementedError(f"the slope of {node.operation}")

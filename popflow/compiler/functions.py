@@ -1,0 +1,151 @@
+"""What a generated function does, as plain data. `machine_code.compiled` turns it into an address.
+
+    work, sites, n = Pointer("work"), integer("sites"), symbol("n", fixed=True)
+    x, r = symbol("x"), symbol("r", fixed=True)
+    loads = {r: work.at(0), x: work.row(8 + sites)}
+    step = Function("step", [work, sites, n], [Lanes(sites, loads, {loads[x]: r * x * (1 - x) + n})])
+
+That is the C function `double step(double *work, int64_t sites, double n)`.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from popflow.compiler.graph import ZERO, Operand, Value, as_value, ordered
+
+#: The most lanes that one instruction takes.
+PACK = 8
+
+
+class Pointer(NamedTuple):
+    """An argument that points to float64s. Offsets count those, and are made of numbers and `integer`s."""
+
+    name: str
+
+    def row(self, offset: Operand) -> Place:
+        """`pointer[offset + lane]`."""
+        return Place(self, as_value(offset), True)
+
+    def at(self, offset: Operand) -> Place:
+        """`pointer[offset]`, the same for all lanes. It can only be loaded."""
+        return Place(self, as_value(offset), False)
+
+
+class Place(NamedTuple):
+    pointer: Pointer
+    offset: Value
+    is_row: bool
+
+
+class Lanes(NamedTuple):
+    """For each of `length` lanes: read the `loads` that are needed, compute, and write the `stores`.
+
+    A store may overwrite a load of the very same `Place`, and all values still see the old number. Rows must
+    not overlap in any other way. What is the same for all lanes is computed once. A lane's bits depend
+    neither on its position nor on the length, so a length of 1 serves for plain scalar code.
+    """
+
+    length: Operand
+    #: Where each symbol is. A larger part listed here, as `fixed_parts` are, is loaded and not computed.
+    loads: Mapping[Value, Place]
+    stores: Mapping[Place, Value]
+    #: Its sum over the lanes is added to what the function returns. It is meant for counting.
+    total: Value = ZERO
+    #: A promise that the length is a multiple of `PACK`. It saves compiling a second loop for the rest.
+    in_whole_packs: bool = False
+
+    def nodes(self) -> list[Value]:
+        """All that must be loaded or computed, each after its arguments."""
+        results = [*self.stores.values(), self.total]
+        computed = ordered(results, set(self.loads))
+        used = dict.fromkeys([*(argument for node in computed for argument in node.arguments), *results])
+        return [node for node in used if node in self.loads] + computed
+
+
+class Repeat(NamedTuple):
+    """`for counter in range(times)`, where `counter` is an `integer`."""
+
+    counter: Value
+    times: Operand
+    body: Sequence[Statement]
+
+
+class When(NamedTuple):
+    """`if selector == case`, where `selector` is an `integer`."""
+
+    selector: Value
+    case: int
+    body: Sequence[Statement]
+
+
+Statement = Lanes | Repeat | When
+
+
+class Function(NamedTuple):
+    """It returns a float64, the sum of its `total`s. A caller may as well take it to return nothing."""
+
+    name: str
+    #: A `Pointer`, an `integer` for an int64 or a `symbol` for a float64. Values may use the last two freely.
+    arguments: Sequence[Pointer | Value]
+    body: Sequence[Statement]
+
+    def __str__(self) -> str:
+        """For people to read. Nothing is compiled from it."""
+        names = (each.name if isinstance(each, Pointer) else each.label for each in self.arguments)
+        return "\n".join([f"def {self.name}({', '.join(names)}):", *_listing(self.body)])
+
+
+_FORMS = {"add": "({} + {})", "multiply": "({} * {})", "divide": "({} / {})", "negate": "-{}"}
+_FORMS |= {sign: f"({{}} {sign} {{}})" for sign in ("<", "<=", "==", "!=", "and", "or")}
+_FORMS |= {"multiply_add": "({2} + {0} * {1})"}
+
+
+def _listing(body: Sequence[Statement]) -> Iterator[str]:
+    for statement in body:
+        if isinstance(statement, Lanes):
+            header, lines = f"for lane in range({_index_text(statement.length)})", _assignments(statement)
+        elif isinstance(statement, Repeat):
+            header = f"for {statement.counter.label} in range({_index_text(statement.times)})"
+        else:
+            header = f"if {statement.selector.label} == {statement.case}"
+        yield f"    {header}:"
+        yield from (
+            f"    {line}" for line in (lines if isinstance(statement, Lanes) else _listing(statement.body))
+        )
+
+
+def _assignments(lanes: Lanes) -> Iterator[str]:
+    nodes, texts = lanes.nodes(), dict[Value, str]()
+    uses = Counter(argument for node in nodes if node not in lanes.loads for argument in node.arguments)
+    uses.update(lanes.stores.values())
+    for number, node in enumerate(nodes):
+        is_loaded = node in lanes.loads
+        text = (
+            _place_text(lanes.loads[node]) if is_loaded else _text(node, [texts[a] for a in node.arguments])
+        )
+        if is_loaded or (node.arguments and uses[node] > 1):
+            texts[node] = node.label or f"{'fixed' if node.is_fixed else 'part'} {number}"
+            yield f"    {texts[node]} = {text}"
+        else:
+            texts[node] = text
+    yield from (f"    {_place_text(place)} = {texts[value]}" for place, value in lanes.stores.items())
+    if lanes.total is not ZERO:
+        yield f"    result += {texts[lanes.total]}"
+
+
+def _text(node: Value, arguments: Sequence[str]) -> str:
+    if node.operation in _FORMS:
+        return _FORMS[node.operation].format(*arguments)
+    return f"{node.operation}({', '.join(arguments)})" if arguments else node.label.removesuffix(".0")
+
+
+def _index_text(index: Operand) -> str:
+    index = as_value(index)
+    return _text(index, [_index_text(argument) for argument in index.arguments])
+
+
+def _place_text(place: Place) -> str:
+    return f"{place.pointer.name}[{_index_text(place.offset)}{' + lane' * place.is_row}]"
