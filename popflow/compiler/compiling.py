@@ -1,8 +1,10 @@
 """The decorators of every kernel, and the branch-free choices that generated code calls."""
 
-from typing import Any
+import inspect
+from typing import Annotated, Any, get_args, get_origin
 
-from numba import njit
+import numpy as np
+from numba import njit, typeof, types
 
 from popflow.compiler.linking import LINK_ONLY
 from popflow.compiler.loop_cache import cached
@@ -17,15 +19,46 @@ CALLED: dict[str, Any] = {"no_cpython_wrapper": True, **LINK_ONLY}
 
 
 def kernel(function: Any) -> Any:
-    """An entry point, called from Python and cached on disk."""
-    compiled = njit(cache=_JOINED, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """An entry point, called from Python and cached on disk.
+
+    It is compiled ahead of a first run if it is annotated with numbers, arrays of `arrays.py` and named
+    tuples of these. `declared` is that signature, or None.
+    """
+    compiled = _compiled(function, cache=_JOINED)
+    kinds = inspect.get_annotations(function, eval_str=True)
+    try:
+        compiled.declared = tuple(typeof(_example(kinds[name])) for name in kinds if name != "return")
+    except LookupError:
+        compiled.declared = None
     return compiled if _JOINED else cached(compiled)
 
 
-#: Called from other compiled functions only; without Python wrappers it compiles faster.
-internal = njit(no_cfunc_wrapper=True, **CALLED, **_OPTIONS)
-#: As `internal`, and always inlined, so that the calling loop can vectorise.
-inlined = njit(forceinline=True, no_cfunc_wrapper=True, **CALLED, **_OPTIONS)
+def internal(function: Any) -> Any:
+    """Called from other compiled functions only; without Python wrappers it compiles faster."""
+    return _compiled(function, **CALLED)
+
+
+def inlined(function: Any) -> Any:
+    """As `internal`, and always inlined, so that the calling loop can vectorise."""
+    return _compiled(function, forceinline=True, **CALLED)
+
+
+def _compiled(function: Any, **options: Any) -> Any:
+    compiled: Any = njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
+    template = compiled.get_call_template
+    # numba would compile the function anew for each constant that it is given.
+    compiled.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
+    return compiled
+
+
+def _example(kind: Any) -> Any:
+    """A value of the annotated kind."""
+    if get_origin(kind) is Annotated:
+        _, dtype, axes = get_args(kind)
+        return np.empty((0,) * axes, dtype)
+    if hasattr(kind, "_fields"):
+        return kind(*map(_example, inspect.get_annotations(kind, eval_str=True).values()))
+    return {int: 0, float: 0.0, bool: False}[kind]
 
 
 @inlined

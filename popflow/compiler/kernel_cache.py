@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from popflow.locks import locked
 _ADVICE = "set POPFLOW_CACHE to another folder"
 #: The kernels whose lock is held by the thread that has numba's compiler.
 _compiling: set[Path] = set()
+_version = cache(version)
 
 
 def cache_root() -> Path:
@@ -34,11 +36,12 @@ def cache_root() -> Path:
 def target() -> tuple[str, str]:
     """The name and the features of the CPU that numba compiles for."""
     import llvmlite.binding as llvm
-    from numba import config
-    from numba.core.codegen import get_host_cpu_features
 
-    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    return config.CPU_NAME or llvm.get_host_cpu_name(), features
+    # numba's variables, read as numba does but without loading it.
+    name, features = (os.environ.get(f"NUMBA_CPU_{part}") for part in ("NAME", "FEATURES"))
+    if features is None:
+        features = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+    return name or llvm.get_host_cpu_name(), features
 
 
 def processor() -> str:
@@ -108,10 +111,13 @@ def guard(function: Any, source: Path) -> None:
     function.compile = compile_checked
 
 
-def _folder() -> Path:
-    import numba
+def is_writable() -> bool:
+    """Whether other processes will find what this one writes."""
+    return _folder().parent == cache_root()
 
-    folder = cache_root() / f"{processor()}-numba{numba.__version__}-{sys.implementation.cache_tag}"
+
+def _folder() -> Path:
+    folder = cache_root() / f"{processor()}-numba{_version('numba')}-{sys.implementation.cache_tag}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:

@@ -24,6 +24,7 @@ __all__ = ["generated_sources", "load", "processor"]
 
 _PRELUDE = ("popflow.compiler.linking", "popflow.compiler.compiling")
 _FUTURE_IMPORT = "from __future__ import annotations\n"
+_SHARED = "from popflow.compiler.arrays import *\nfrom popflow.compiler.packs import *\n"
 GENERATED_MARK = "# ---- generated from the model's equations ----\n"
 
 _loaded: dict[str, ModuleType] = {}
@@ -65,12 +66,18 @@ def _join(loops: Sequence[str], generated: str) -> str:
     def pasted(module: str) -> str:
         return sources.IMPORT.sub("", sources.source(module)).replace(_FUTURE_IMPORT, "")
 
-    apart = {*_PRELUDE, *sources.closure(["popflow.compiler.loop_cache", "popflow.compiler.vector_math"])}
+    apart = {
+        *_PRELUDE,
+        *sources.closure(
+            ["popflow.compiler.loop_cache", "popflow.compiler.vector_math", "popflow.compiler.packs"]
+        ),
+    }
     written = [m for m in sources.closure(loops) if m not in apart and not m.endswith(".generated")]
     parts = [
         _FUTURE_IMPORT,
         "import math, numba, numpy as np\nfrom llvmlite import ir\nfrom numba import extending\n",
         "from popflow.compiler.vector_math import *\n",
+        _SHARED,
         *map(pasted, _PRELUDE),
     ]
     if generated:

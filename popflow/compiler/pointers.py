@@ -1,7 +1,7 @@
-"""What the solver needs of LLVM and numba does not offer: raw pointers, and loops that stay as written.
+"""What the shared loops need of LLVM and numba does not offer: raw pointers, and loops that stay as written.
 
-A pointer to the model's function lets the solver be compiled once for all models. Pointers to numbers spare
-its scalar loops the reference counts and the negative indices of numba's arrays.
+A pointer to the model's function lets a loop be compiled once for all models. Pointers to numbers spare
+scalar loops the reference counts and the negative indices of numba's arrays.
 """
 
 import operator
@@ -45,17 +45,17 @@ def by_reference(_: Any, members: Any) -> Any:
     numba would copy every member at every call and at every use of one, which is slow to compile.
     """
 
-    def pointer_to(kind: Any) -> Any:
+    def flat(kind: Any) -> Any:
         return _Records(kind) if isinstance(kind, types.Record) else types.CPointer(kind)
 
-    kinds = [pointer_to(kind.dtype) if isinstance(kind, types.Array) else kind for kind in members]
+    kinds = [flat(kind.dtype) if isinstance(kind, types.Array) else kind for kind in members]
     target = types.NamedTuple(kinds, members.instance_class)
 
     def build(context: Any, builder: Any, _: Any, given: Any) -> Any:
         values = cgutils.unpack_tuple(builder, given[0])
         for position, kind in enumerate(members):
             if isinstance(kind, types.Array):
-                data = context.make_array(kind)(context, builder, values[position]).data
+                data = address_of(context, builder, kind, values[position])
                 values[position] = builder.bitcast(data, context.get_value_type(kinds[position]))
         place = cgutils.alloca_once_value(builder, context.make_tuple(builder, target, values))
         # Empty assembly keeps the reads, which are declared invariant, after this write.
@@ -97,51 +97,61 @@ def shifted(_: Any, pointer: Any, offset: Any) -> Any:
     return pointer(pointer, types.intp), lambda _, builder, __, given: builder.gep(given[0], [given[1]])
 
 
+def address_of(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """For other intrinsics: the pointer to an array's numbers. Any other value stays as it is."""
+    return context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+
+
 @extending.intrinsic
-def call_rates(
-    _: Any, address: Any, arguments: Any, delayed: Any, constants: Any, out: Any, lanes: Any
-) -> Any:
-    """Call the C function at `address` with the other arguments."""
-
-    def build(context: Any, builder: Any, _: Any, given: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in given[1:]])
-        builder.call(builder.inttoptr(given[0], kind.as_pointer()), given[1:])
-        return context.get_dummy_value()
-
-    return types.void(types.intp, arguments, delayed, constants, out, types.intp), build
+def pointer_to(_: Any, array: Any) -> Any:
+    """The address of a contiguous array, which its owner must keep alive."""
+    signature = types.CPointer(array.dtype)(array)
+    return signature, lambda context, builder, _, given: address_of(context, builder, array, given[0])
 
 
-def few(*ends: int) -> range:
+@extending.intrinsic
+def call(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at `address`, which returns nothing, with a tuple of numbers and pointers."""
+
+    def build(context: Any, builder: Any, _: Any, given: Any) -> None:
+        values = cgutils.unpack_tuple(builder, given[1])
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
+
+    return types.void(types.intp, arguments), build
+
+
+def short_range(*ends: int) -> range:
     """`range` for a loop that mostly runs once or twice, which unrolling or vectorising would only slow."""
     return range(*ends)
 
 
-class _Few(types.SimpleIteratorType):
+class _ShortRange(types.SimpleIteratorType):
     def __init__(self) -> None:
-        super().__init__("few", types.intp)
+        super().__init__("short_range", types.intp)
 
 
-@extending.register_model(_Few)
-class _FewModel(extending.models.StructModel):
+@extending.register_model(_ShortRange)
+class _ShortRangeModel(extending.models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, [("next", types.EphemeralPointer(types.intp)), ("stop", types.intp)])
 
 
-extending.type_callable(few)(lambda _: lambda first, stop=None: _Few())
+extending.type_callable(short_range)(lambda _: lambda first, stop=None: _ShortRange())
 
 
-@extending.lower_builtin(few, types.VarArg(types.Integer))
-def _start_few(context: Any, builder: Any, signature: Any, ends: Any) -> Any:
+@extending.lower_builtin(short_range, types.VarArg(types.Integer))
+def _start_range(context: Any, builder: Any, signature: Any, ends: Any) -> Any:
     first = ends[0] if len(ends) == 2 else ends[0].type(0)
-    counter = context.make_helper(builder, _Few())
+    counter = context.make_helper(builder, _ShortRange())
     counter.next, counter.stop = cgutils.alloca_once_value(builder, first), ends[-1]
     return counter._getvalue()
 
 
-@extending.lower_builtin("iternext", _Few)
+@extending.lower_builtin("iternext", _ShortRange)
 @imputils.iternext_impl(imputils.RefType.UNTRACKED)
-def _step_few(context: Any, builder: Any, signature: Any, given: Any, result: Any) -> None:
-    counter = context.make_helper(builder, _Few(), given[0])
+def _step_range(context: Any, builder: Any, signature: Any, given: Any, result: Any) -> None:
+    counter = context.make_helper(builder, _ShortRange(), given[0])
     index = builder.load(counter.next)
     result.set_valid(builder.icmp_signed("<", index, counter.stop))
     result.yield_(index)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from popflow.compiler.arrays import aligned_zeros
 from popflow.engines.flows import layout
 from popflow.engines.flows.history import Floats
 from popflow.engines.flows.layout import COEFFICIENTS, LANES, Memory, Sizes
@@ -34,19 +35,13 @@ def allocate(sizes: Sizes, system: Structure, delays: Floats, kinks: Floats, sam
         term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
         kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
         occupant=np.full(LANES, -1),
-        blocks=_aligned(sizes.rows * layout.BLOCK),
-        shared=_aligned(layout.SHARED),
-        arguments=_aligned((1 + sizes.moving + sizes.switches) * LANES),
-        constants=_aligned(sizes.constants * LANES),
-        delayed=_aligned(5 * sizes.terms * LANES),
-        reaches=_aligned(sizes.delays * layout.REACH).view(np.int64),
+        blocks=aligned_zeros(sizes.rows * layout.BLOCK),
+        shared=aligned_zeros(layout.SHARED),
+        arguments=aligned_zeros((1 + sizes.moving + sizes.switches) * LANES),
+        constants=aligned_zeros(sizes.constants * LANES),
+        delayed=aligned_zeros(5 * sizes.terms * LANES),
+        reaches=aligned_zeros(sizes.delays * layout.REACH).view(np.int64),
         sliding=np.zeros(sizes.switches, np.intp),
         jumps=np.zeros((sizes.switches, sizes.rows)),
         shares=np.zeros((sizes.switches + 1, sizes.switches)),
     )
-
-
-def _aligned(size: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    spare = np.zeros(size + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][:size]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from popflow.compiler.compiling import inlined, internal
-from popflow.compiler.pointers import few, shifted
+from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.curves import curve_at, height_of
 from popflow.engines.flows.layout import (
     BLOCK,
@@ -61,7 +61,7 @@ def _watched(block: Any, sizes: Sizes) -> Any:
 @internal
 def set_ranges(memory: Memory, sizes: Sizes, lane: int) -> None:
     """The range in which each mode fits. `FLOOR` widens it by what rounding left over when it was set."""
-    for switch in few(sizes.switches):
+    for switch in short_range(sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
         mode, slack = block[VALUE], block[FLOOR]
         if memory.is_mod[switch] or mode == SLIDING:
@@ -94,7 +94,7 @@ def _first_crossing(memory: Memory, sizes: Sizes, lane: int, block: Any, stop: f
     start, step = memory.shared[START + lane], memory.shared[STEP + lane]
     resolution, gap = 2.0**-52 * (2.0 * start / step + 4.0), stop / _PROBES
     before, last = np.nan, _margin_at(memory, sizes, lane, block, 0.0)
-    for probe in few(1, _PROBES + 1):
+    for probe in short_range(1, _PROBES + 1):
         share = probe * gap
         margin = _margin_at(memory, sizes, lane, block, share)
         if margin < 0.0:
@@ -157,7 +157,7 @@ def _narrow_down(
 def end_on_switch(memory: Memory, sizes: Sizes, lane: int) -> int:
     """Cut an accepted step short just past the first switch that it crosses. Gives that, or `NO_SWITCH`."""
     crossed, share, shared = NO_SWITCH, 1.0, shifted(memory.shared, lane)
-    for switch in few(sizes.switches):
+    for switch in short_range(sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
         if _is_near(block, sizes):
             found = _first_crossing(memory, sizes, lane, block, share)
@@ -167,7 +167,7 @@ def end_on_switch(memory: Memory, sizes: Sizes, lane: int) -> int:
         return crossed
     put_within_step(memory, sizes, lane, share)
     probe_rates(memory, sizes, lane)
-    for row in few(sizes.integrated):
+    for row in short_range(sizes.integrated):
         block, power = shifted(memory.blocks, row * BLOCK + lane), 1.0
         block[VALUE], block[SLOPE] = height_of(curve_at(shifted(block, CURVE), LANES), share), block[SPARE]
         if row < sizes.moving:
@@ -222,10 +222,10 @@ def settle_modes(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
     """Give a mode to the switch just crossed and to those that it moves; with `NO_SWITCH`, to all."""
     put_present(memory, sizes, lane)
     probe_rates(memory, sizes, lane)
-    for switch in few(sizes.switches):
+    for switch in short_range(sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
         block[NEXT] = block[SPARE]
-    for switch in few(max(crossed, 0), sizes.switches):
+    for switch in short_range(max(crossed, 0), sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
         # A switch that is only crossed at the same time is left to the next step, for the tangents' sake.
         has_jumped = block[SPARE] != block[NEXT] and block[SPARE] == block[SPARE]
@@ -240,7 +240,7 @@ def settle_modes(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
                 _choose_side(memory, sizes, lane, block, mode)
             else:
                 _set_mode(memory, sizes, lane, block, mode)
-    for switch in few(sizes.switches):
+    for switch in short_range(sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
         if block[VALUE] in (SLIDING, 0.0) and memory.can_slide[switch] and switch != crossed:
             _choose_side(memory, sizes, lane, block, SLIDING)
@@ -256,9 +256,9 @@ def cross_switch(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
     put_present(memory, sizes, lane)
     probe_rates(memory, sizes, lane)
     speed, position = block[rate_offset(sizes) + SPARE], block[SPARE]
-    for copy in few(1, sizes.tangents + 1):
+    for copy in short_range(1, sizes.tangents + 1):
         block[copy * BLOCK + NEXT] = block[copy * BLOCK + SPARE]
-    for variable in few(sizes.variables):
+    for variable in short_range(sizes.variables):
         memory.blocks[variable * BLOCK + NEXT + lane] = memory.blocks[variable * BLOCK + SPARE + lane]
     if sizes.delays > 0:
         earlier = time - max(1e-6 * memory.shared[STEP + lane], 1e-11 * time)
@@ -267,11 +267,11 @@ def cross_switch(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
         speed += (position - block[SPARE]) / (time - earlier)
 
     settle_modes(memory, sizes, lane, crossed)
-    for copy in few(1, sizes.tangents + 1):
+    for copy in short_range(1, sizes.tangents + 1):
         lead = block[copy * BLOCK + NEXT] / speed
         # Sliding is left smoothly, and entered by the projection below.
         if abs(lead) < np.inf and not was_sliding and block[VALUE] != SLIDING:
-            for variable in few(sizes.variables):
+            for variable in short_range(sizes.variables):
                 rates = shifted(memory.blocks, variable * BLOCK + lane)
                 rates[copy * sizes.variables * BLOCK + VALUE] += lead * (rates[SPARE] - rates[NEXT])
     if memory.shared[SLIDES + lane] > 0.0:

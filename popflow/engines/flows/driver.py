@@ -1,4 +1,4 @@
-"""The loop that feeds points to lanes, and sees to the few steps after which a lane needs care.
+"""The loop that feeds points to lanes, and handles the few steps that end with an event.
 
 Nothing here depends on the model, which is called through a pointer, so it is compiled once for all models.
 A point leaves its lane only after an accepted step, with all that its next step depends on. So its bits do
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from popflow.compiler.compiling import inlined, internal, kernel
-from popflow.compiler.pointers import by_reference, few, shifted
+from popflow.compiler.pointers import by_reference, shifted, short_range
 from popflow.engines.flows.crossings import NO_SWITCH, cross_switch, end_on_switch, set_ranges, settle_modes
 from popflow.engines.flows.events import (
     follow_observables,
@@ -27,9 +27,9 @@ from popflow.engines.flows.layout import (
     EVENT,
     FIRST,
     FLOOR,
+    HAS_EVENTS,
     LANES,
     LAST_ERROR,
-    NEEDS_CARE,
     PASSES,
     REACH,
     SHORTEST_DELAY,
@@ -45,9 +45,9 @@ from popflow.engines.flows.layout import (
     Sizes,
 )
 from popflow.engines.flows.outcome import Outcome
-from popflow.engines.flows.pacing import SHORTEST_STEP, plan_steps, review_steps, shortest_step
 from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
+from popflow.engines.flows.step_size import SHORTEST_STEP, plan_steps, review_steps, shortest_step
 from popflow.engines.flows.stepping import attempt_steps
 from popflow.engines.flows.tangents import normalise_tangents
 
@@ -60,7 +60,7 @@ _NOTICEABLE = 1e-4
 def advance_points(arrays: Memory, counts: Sizes, most_rounds: int) -> None:
     """Take each point towards its `until`. It pauses when its ring is full, or after `most_rounds`."""
     memory, sizes = by_reference(arrays), by_reference(counts)
-    waiting = busy = rounds = np.intp(0)
+    waiting = busy = rounds = 0
     while True:
         if busy < LANES and waiting < sizes.points and rounds < most_rounds:
             waiting, busy = _fill_lanes(memory, sizes, waiting)
@@ -100,17 +100,17 @@ def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     memory.occupant[lane] = index
     shared[TIME], shared[WANTED_STEP], shared[LAST_ERROR] = point.time, point.wanted_step, point.last_error
     shared[SHORTEST_DELAY], shared[STARTED], shared[PASSES] = point.shortest_delay, point.started, 0.0
-    for position in few(sizes.rows):
+    for position in short_range(sizes.rows):
         row, block = (
             memory.rows[index * sizes.rows + position],
             shifted(memory.blocks, position * BLOCK + lane),
         )
         block[VALUE], block[SLOPE], block[FLOOR] = row.value, row.slope, row.floor
-    for variable in few(sizes.variables):
+    for variable in short_range(sizes.variables):
         set_levels(memory, sizes, index, lane, variable)
-    for constant in few(sizes.constants):
+    for constant in short_range(sizes.constants):
         memory.constants[constant * LANES + lane] = memory.point_constants[index * sizes.constants + constant]
-    for delay in few(sizes.delays):
+    for delay in short_range(sizes.delays):
         memory.reaches[delay * REACH + FIRST + lane] = memory.point_reaches[index * sizes.delays + delay]
     set_ranges(memory, sizes, lane)
     _set_stops(memory, sizes, index, lane)
@@ -120,10 +120,10 @@ def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 def _unload(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     point, shared = memory.points[index], shifted(memory.shared, lane)
     memory.occupant[lane], shared[STARTED], shared[SLIDES] = -1, 0.0, 0.0
-    for delay in few(sizes.delays):
+    for delay in short_range(sizes.delays):
         memory.point_reaches[index * sizes.delays + delay] = memory.reaches[delay * REACH + FIRST + lane]
     point.wanted_step, point.last_error = shared[WANTED_STEP], shared[LAST_ERROR]
-    for position in few(sizes.rows):
+    for position in short_range(sizes.rows):
         row, block = (
             memory.rows[index * sizes.rows + position],
             shifted(memory.blocks, position * BLOCK + lane),
@@ -155,7 +155,7 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
         point, crossed = memory.points[index], NO_SWITCH
         if sizes.switches > 0 and point.has_modes == 0:
             # The first step, of no length, was taken without them.
-            settle_modes(memory, sizes, lane, np.intp(NO_SWITCH))
+            settle_modes(memory, sizes, lane, NO_SWITCH)
             point.has_modes, busy = 1, busy + 1
             continue
         if sizes.switches > 0 and shared[ACCEPTED] > 0.0 and shared[STEP] > 0.0:
@@ -168,8 +168,8 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
         is_due = (point.steps_to_normalise < 0) | (point.attempts % _PACE_CHECK == 0)
         is_spent = (point.head - point.oldest > point.mask) | (point.attempts > sizes.max_steps)
         is_due |= (point.attempts >= point.pause_after) | (crossed != NO_SWITCH)
-        if always | is_due | is_spent | (shared[NEEDS_CARE] + shared[SLIDES] + point.has_totals > 0.0):
-            _care_for(memory, sizes, index, lane, crossed)
+        if always | is_due | is_spent | (shared[HAS_EVENTS] + shared[SLIDES] + point.has_totals > 0.0):
+            _handle_events(memory, sizes, index, lane, crossed)
             is_between_steps = shared[ACCEPTED] > 0.0 or point.outcome != Outcome.COMPLETED.value
             if is_between_steps and (is_late or not _can_go_on(point)):
                 _unload(memory, sizes, index, lane)
@@ -179,7 +179,7 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
 
 
 @inlined
-def _care_for(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
+def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
     point, shared = memory.points[index], shifted(memory.shared, lane)
     point.time = shared[TIME]
     is_accepted, meets_root = shared[ACCEPTED] > 0.0, _meets_root(memory, sizes, lane)
@@ -229,7 +229,7 @@ def _restart_after_switch(memory: Memory, sizes: Sizes, point: Any, lane: int, c
 @inlined
 def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
     """Whether the base of a singular root is 0, or has left the side that it started on, at any stage."""
-    for row in few(sizes.integrated, sizes.first_guard):
+    for row in short_range(sizes.integrated, sizes.first_guard):
         bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
         if memory.shared[STEP + lane] == 0.0:
             bases[0] = bases[LANES]
@@ -242,11 +242,11 @@ def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
 @inlined
 def _why_stuck(memory: Memory, sizes: Sizes, lane: int) -> int:
     """What changes noticeably within the shortest step gets to 0, or to infinity, in finite time."""
-    for row in few(sizes.integrated, sizes.first_guard):
+    for row in short_range(sizes.integrated, sizes.first_guard):
         bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
         if bases[LANES] / bases[0] < 1.0 - _NOTICEABLE:
             return Outcome.REACHED_SINGULARITY.value
-    for variable in few(sizes.variables):
+    for variable in short_range(sizes.variables):
         block = shifted(memory.blocks, variable * BLOCK + lane)
         growth = block[SLOPE] if memory.traits[variable].logged else block[SLOPE] / block[VALUE]
         if _NOTICEABLE < growth * shortest_step(memory.shared[TIME + lane]) < np.inf:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popflow.compiler.compiling import inlined, internal
-from popflow.compiler.pointers import few, shifted
+from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.curves import (
     Curve,
     crossing_of,
@@ -58,7 +58,7 @@ def take_samples(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     point, step = memory.points[index], memory.shared[STEP + lane]
     while point.next_sample <= point.time:
         share = (point.next_sample - memory.shared[START + lane]) / step if step > 0.0 else 0.0
-        for variable in few(sizes.variables):
+        for variable in short_range(sizes.variables):
             place = (index * sizes.variables + variable) * sizes.samples + point.sample
             memory.samples[place] = height_of(_curve_of(memory, variable, lane), share)
         point.sample += 1
@@ -74,7 +74,7 @@ def take_seasons(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
         out = shifted(
             memory.seasons, (index * sizes.seasons + point.seasons % sizes.seasons) * sizes.variables
         )
-        for variable in few(sizes.variables):
+        for variable in short_range(sizes.variables):
             out[variable] = height_of(_curve_of(memory, variable, lane), share)
         # Of a step over very many periods, only those that the ring holds are taken.
         point.seasons = max(point.seasons + 1, int(point.time / point.forcing_period) - sizes.seasons)
@@ -84,7 +84,7 @@ def take_seasons(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 @internal
 def follow_variables(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """Walk each variable through the step, from one turning point to the next."""
-    for variable in few(sizes.variables):
+    for variable in short_range(sizes.variables):
         curve = _curve_of(memory, variable, lane)
         slope = derivative_of(curve)
         first, second = inflections_of(curve)
@@ -92,15 +92,15 @@ def follow_variables(memory: Memory, sizes: Sizes, index: int, lane: int) -> Non
         for stop in (first, second, 1.0):
             if (height_of(slope, start) > 0.0) != (height_of(slope, stop) > 0.0):
                 turn = crossing_of(slope, 0.0, start, stop)
-                _follow_stretch(memory, sizes, index, lane, variable, reached, turn)
+                _follow_monotonic(memory, sizes, index, lane, variable, reached, turn)
                 reached = turn
             start = stop
-        _follow_stretch(memory, sizes, index, lane, variable, reached, 1.0)
+        _follow_monotonic(memory, sizes, index, lane, variable, reached, 1.0)
         set_levels(memory, sizes, index, lane, variable)
 
 
 @internal
-def _follow_stretch(
+def _follow_monotonic(
     memory: Memory, sizes: Sizes, index: int, lane: int, variable: int, start: float, stop: float
 ) -> None:
     point, row = memory.points[index], memory.rows[index * sizes.rows + variable]
@@ -126,7 +126,7 @@ def _follow_stretch(
             mark = shifted(
                 memory.marks, (index * sizes.marks + row.peaks % sizes.marks) * (1 + sizes.variables)
             )
-            for other in few(sizes.variables):
+            for other in short_range(sizes.variables):
                 mark[1 + other] = height_of(_curve_of(memory, other, lane), share)
             mark[0], mark[1 + variable] = peak[0], row.top
         row.peaks += 1
@@ -144,7 +144,7 @@ def _follow_stretch(
 @internal
 def follow_observables(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """An observable turns where its integral inflects. It is evaluated there, so it never overshoots."""
-    for position in few(sizes.moving + sizes.variables, sizes.integrated):
+    for position in short_range(sizes.moving + sizes.variables, sizes.integrated):
         row, block = (
             memory.rows[index * sizes.rows + position],
             shifted(memory.blocks, position * BLOCK + lane),

@@ -5,9 +5,11 @@ of singular roots, the guards and the switches. `LANES` points take a step toget
 and step size.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
+
+from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Floats4D, Integers1D, Integers2D
 
 LANES = 16
 #: The shares of a step at which its stages take the rates.
@@ -42,7 +44,7 @@ CHANGE = 12 * LANES  # since the last pass
 ALLOWED_CHANGE = 13 * LANES
 ACCEPTED = 14 * LANES
 EVENT = 15 * LANES
-NEEDS_CARE = 16 * LANES
+HAS_EVENTS = 16 * LANES  # those, or an alarm or a failure
 LARGEST = 17 * LANES  # component of a tangent
 INVERSE_STEP = 18 * LANES
 DELAY = 19 * LANES  # that is being read
@@ -127,34 +129,34 @@ class Sizes(NamedTuple):
 class Memory(NamedTuple):
     """Every array of a batch. Kernels index them through flat pointers."""
 
-    points: Any  # POINT (points)
-    rows: Any  # ROW (points, rows)
-    traits: Any  # TRAIT (integrated)
-    point_constants: Any  # (points, constants)
-    point_delays: Any  # (points, delays)
-    point_reaches: Any  # (points, delays): the piece that each delay has got to
-    kinks: Any  # (points, kinks), ascending and ending in infinity
-    past: Any  # each point's ring of pieces
-    growth: Any  # (points, tangents, GROWTH_FIELDS)
-    sample_times: Any  # (samples + 1), ending in infinity
-    samples: Any  # (points, variables, samples)
-    peaks: Any  # (points, variables, PEAK_FIELDS, peaks), a ring
-    marks: Any  # (points, marks, 1 + variables): time and state at the marker's peaks, a ring
-    seasons: Any  # (points, seasons, variables): the state at whole periods of the forcing, a ring
-    is_mod: Any  # (switches)
-    can_slide: Any  # (switches)
-    first_term: Any  # (delays + 1)
-    term_offset: Any  # (terms): where in a piece its coefficients are
-    kept_row: Any  # (kept)
+    points: Annotated[Any, POINT, 1]  # (points)
+    rows: Annotated[Any, ROW, 2]  # (points, rows)
+    traits: Annotated[Any, TRAIT, 1]  # (integrated)
+    point_constants: Floats2D  # (points, constants)
+    point_delays: Floats2D  # (points, delays)
+    point_reaches: Integers2D  # (points, delays): the piece that each delay has got to
+    kinks: Floats2D  # (points, kinks), ascending and ending in infinity
+    past: Floats2D  # each point's ring of pieces
+    growth: Floats3D  # (points, tangents, GROWTH_FIELDS)
+    sample_times: Floats1D  # (samples + 1), ending in infinity
+    samples: Floats3D  # (points, variables, samples)
+    peaks: Floats4D  # (points, variables, PEAK_FIELDS, peaks), a ring
+    marks: Floats3D  # (points, marks, 1 + variables): time and state at the marker's peaks, a ring
+    seasons: Floats3D  # (points, seasons, variables): the state at whole periods of the forcing, a ring
+    is_mod: Integers1D  # (switches)
+    can_slide: Integers1D  # (switches)
+    first_term: Integers1D  # (delays + 1)
+    term_offset: Integers1D  # (terms): where in a piece its coefficients are
+    kept_row: Integers1D  # (kept)
     # The lanes.
-    occupant: Any  # (LANES): the index of a point, or -1
-    blocks: Any  # (rows, BLOCK)
-    shared: Any  # (SHARED)
-    arguments: Any  # (1 + moving + switches, LANES): time, state and modes at a stage
-    constants: Any  # (constants, LANES)
-    delayed: Any  # (5 stage times, terms, LANES)
-    reaches: Any  # (delays, REACH)
+    occupant: Integers1D  # (LANES): the index of a point, or -1
+    blocks: Floats1D  # (rows, BLOCK)
+    shared: Floats1D  # (SHARED)
+    arguments: Floats1D  # (1 + moving + switches, LANES): time, state and modes at a stage
+    constants: Floats1D  # (constants, LANES)
+    delayed: Floats1D  # (5 stage times, terms, LANES)
+    reaches: Integers1D  # (delays, REACH)
     # Of the lane whose sliding is being worked out.
-    sliding: Any  # (switches): the row of the rate of each switch that it slides along
-    jumps: Any  # (switches, rows): how each of these changes the rates
-    shares: Any  # (switches + 1, switches): of these jumps, and the matrix that gives them
+    sliding: Integers1D  # (switches): the row of the rate of each switch that it slides along
+    jumps: Floats2D  # (switches, rows): how each of these changes the rates
+    shares: Floats2D  # (switches + 1, switches): of these jumps, and the matrix that gives them

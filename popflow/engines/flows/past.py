@@ -3,7 +3,7 @@
 from typing import Any
 
 from popflow.compiler.compiling import inlined, internal
-from popflow.compiler.pointers import few, shifted
+from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.curves import curve_at, height_of
 from popflow.engines.flows.layout import (
     AHEAD,
@@ -55,12 +55,12 @@ def write_piece(memory: Memory, sizes: Sizes, point: Any, lane: int, is_kept: in
     """Put the step just tried at the head of the ring. If it is kept, forget what no delay now reaches."""
     head, piece = point.head, piece_at(memory, sizes, point, point.head)
     piece[END], piece[INVERSE] = memory.shared[FINISH + lane], memory.shared[INVERSE_STEP + lane]
-    for column in few(sizes.kept):
+    for column in short_range(sizes.kept):
         place = shifted(piece, COEFFICIENTS + 5 * column)
         curve = curve_at(shifted(memory.blocks, memory.kept_row[column] * BLOCK + CURVE + lane), LANES)
         place[0], place[1], place[2], place[3], place[4] = curve
     oldest = head
-    for delay in few(sizes.delays):
+    for delay in short_range(sizes.delays):
         reach = shifted(memory.reaches, delay * REACH + lane)
         reach[FIRST] = reach[FIRST + is_kept * (LAST - FIRST)]
         oldest = min(oldest, reach[FIRST])
@@ -76,7 +76,7 @@ def read_past(memory: Memory, sizes: Sizes) -> None:
     stride = sizes.terms * LANES
     for lane in range(LANES):
         memory.shared[OVERREACHES + lane] = 0.0
-    for delay in few(sizes.delays):
+    for delay in short_range(sizes.delays):
         reaches = shifted(memory.reaches, delay * REACH)
         _look_ahead(memory, sizes, delay, reaches)
         _choose_pieces(memory.shared, reaches, _width(sizes), sizes.lanes)
@@ -87,7 +87,7 @@ def read_past(memory: Memory, sizes: Sizes) -> None:
             shared, reach = shifted(memory.shared, lane), shifted(reaches, lane)
             if reach[LAST] == reach[FIRST] + AHEAD:
                 _search_pieces(memory, sizes, lane, reach)
-            for term in few(first_term, last_term):
+            for term in short_range(first_term, last_term):
                 offset, out = memory.term_offset[term], shifted(memory.delayed, term * LANES + lane)
                 for stage in range(5):
                     piece = shifted(memory.past, reach[PLACES + stage * LANES])
@@ -115,7 +115,7 @@ def _look_ahead(memory: Memory, sizes: Sizes, delay: int, reaches: Any) -> None:
 @inlined
 def _choose_pieces(shared: Any, reaches: Any, width: int, lanes: int) -> None:
     """The time that each stage reads, and its piece if that is among the first few."""
-    for stage in few(5):
+    for stage in short_range(5):
         node, times = NODES[stage + 1], shifted(shared, LAGGED + stage * LANES)
         places = shifted(reaches, PLACES + stage * LANES)
         for lane in range(lanes):
@@ -132,7 +132,7 @@ def _choose_pieces(shared: Any, reaches: Any, width: int, lanes: int) -> None:
 def _search_pieces(memory: Memory, sizes: Sizes, lane: int, reach: Any) -> None:
     """The pieces of a step that spans more than a few."""
     point, position = memory.points[memory.occupant[lane]], reach[FIRST]
-    for stage in few(5):
+    for stage in short_range(5):
         time = memory.shared[LAGGED + stage * LANES + lane]
         while position < reach[NEWEST] and time > piece_at(memory, sizes, point, position)[END]:
             position += 1
@@ -155,11 +155,11 @@ def _position_at(memory: Memory, sizes: Sizes, lane: int, delay: int, time: floa
 @internal
 def read_past_at(memory: Memory, sizes: Sizes, lane: int, time: float) -> None:
     """One lane's delayed values at a time within its step, in the place of its first stage's."""
-    for delay in few(sizes.delays):
+    for delay in short_range(sizes.delays):
         position, lagged = _position_at(memory, sizes, lane, delay, time)
         piece = piece_at(memory, sizes, memory.points[memory.occupant[lane]], position)
         share = min(1.0 + (lagged - piece[END]) * piece[INVERSE], _FURTHEST_SHARE)
-        for term in few(memory.first_term[delay], memory.first_term[delay + 1]):
+        for term in short_range(memory.first_term[delay], memory.first_term[delay + 1]):
             curve = curve_at(shifted(piece, memory.term_offset[term]), 1)
             memory.delayed[term * LANES + lane] = height_of(curve, share)
 
@@ -167,5 +167,5 @@ def read_past_at(memory: Memory, sizes: Sizes, lane: int, time: float) -> None:
 @internal
 def keep_past_from(memory: Memory, sizes: Sizes, lane: int, time: float) -> None:
     """For a step that is cut short at `time`, and so has not left as much of the past behind."""
-    for delay in few(sizes.delays):
+    for delay in short_range(sizes.delays):
         memory.reaches[delay * REACH + LAST + lane] = _position_at(memory, sizes, lane, delay, time)[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from popflow.compiler.compiling import inlined, internal, maximum, select
-from popflow.compiler.pointers import call_rates, few, shifted
+from popflow.compiler.pointers import call, shifted, short_range
 from popflow.engines.flows.layout import (
     ACCEPTED,
     ALLOWED_CHANGE,
@@ -66,34 +66,34 @@ _UNGUARDED = 2.0**-44
 def attempt_steps(memory: Memory, sizes: Sizes) -> None:
     """Try each lane's step, and move the lanes whose error allows it."""
     shared = memory.shared
-    for stage in few(1, 7):
+    for stage in short_range(1, 7):
         _enter_stage(memory.blocks, shared, memory.arguments, sizes.moving, sizes.lanes, stage)
         delayed = shifted(memory.delayed, min(stage - 1, 4) * sizes.terms * LANES)
         slopes = shifted(memory.blocks, SLOPE + stage * LANES)
-        call_rates(sizes.rates, memory.arguments, delayed, memory.constants, slopes, LANES)
-        for lane in few(LANES if sizes.switches > 0 else 0):
+        call(sizes.rates, (memory.arguments, delayed, memory.constants, slopes, LANES))
+        for lane in short_range(LANES if sizes.switches > 0 else 0):
             if shared[SLIDES + lane] > 0.0:
                 mix_sides(memory, sizes, lane, delayed, SLOPE + stage * LANES)
     for lane in range(sizes.lanes):
         shared[ERROR + lane] = 100.0 * shared[OVERREACHES + lane]
         shared[CHANGE + lane] = shared[EVENT + lane] = 0.0
-    for row in few(sizes.first_guard, sizes.first_switch):
+    for row in short_range(sizes.first_guard, sizes.first_switch):
         _heed_guard(shifted(memory.blocks, row * BLOCK), shared)
     for lane in range(sizes.lanes):
         is_guarded = shared[STEP + lane] > _UNGUARDED * shared[TIME + lane]
         shared[ERROR + lane] = select(is_guarded, shared[ERROR + lane], 0.0)
-    for row in few(sizes.integrated):
+    for row in short_range(sizes.integrated):
         _estimate_error(shifted(memory.blocks, row * BLOCK), shared, memory.traits[row])
     for lane in range(sizes.lanes):
         is_accepted = (shared[ERROR + lane] <= 1.0) & (shared[CHANGE + lane] <= shared[ALLOWED_CHANGE + lane])
         shared[ACCEPTED + lane] = select(is_accepted, 1.0, 0.0)
-    for row in few(sizes.variables):
+    for row in short_range(sizes.variables):
         _flag_events(shifted(memory.blocks, row * BLOCK), shared, sizes.watches_turns)
-    for row in few(sizes.integrated):
+    for row in short_range(sizes.integrated):
         _move(shifted(memory.blocks, row * BLOCK), shared, memory.traits[row].memory, sizes.lanes)
-    for row in few(sizes.first_guard, sizes.rows):
+    for row in short_range(sizes.first_guard, sizes.rows):
         _carry_over(shifted(memory.blocks, row * BLOCK), shared)
-    for tangent in few(1, sizes.tangents + 1):
+    for tangent in short_range(1, sizes.tangents + 1):
         _set_tangent_floor(shifted(memory.blocks, tangent * sizes.variables * BLOCK), shared, sizes)
 
 
@@ -113,7 +113,7 @@ def _enter_stage(blocks: Any, shared: Any, arguments: Any, rows: int, lanes: int
     node, (a, b, c, d, e, f, _) = NODES[stage], _WEIGHTS[stage]
     for lane in range(lanes):
         arguments[lane] = shared[TIME + lane] + node * shared[STEP + lane]
-    for row in few(rows):
+    for row in short_range(rows):
         block, argument = shifted(blocks, row * BLOCK), shifted(arguments, (row + 1) * LANES)
         for lane in range(lanes):
             # The later slopes are left over from the last attempt, and may be NaN.
@@ -204,11 +204,11 @@ def _carry_over(block: Any, shared: Any) -> None:
 def _set_tangent_floor(blocks: Any, shared: Any, sizes: Sizes) -> None:
     for lane in range(sizes.lanes):
         shared[LARGEST + lane] = 1e-150
-    for row in few(sizes.variables):
+    for row in short_range(sizes.variables):
         block = shifted(blocks, row * BLOCK)
         for lane in range(sizes.lanes):
             shared[LARGEST + lane] = max(shared[LARGEST + lane], abs(block[VALUE + lane]))
-    for row in few(sizes.variables):
+    for row in short_range(sizes.variables):
         block = shifted(blocks, row * BLOCK)
         for lane in range(sizes.lanes):
             block[FLOOR + lane] = _TANGENT_FLOOR * shared[LARGEST + lane]

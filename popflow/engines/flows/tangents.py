@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from popflow.compiler.compiling import internal
-from popflow.compiler.pointers import few, shifted
+from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.curves import curve_at, height_of
 from popflow.engines.flows.layout import (
     BLOCK,
@@ -64,18 +64,18 @@ def normalise_tangents(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
 @internal
 def _inner_product(memory: Memory, sizes: Sizes, point: Any, lane: int, first: int, second: int) -> float:
     total = 0.0
-    for variable in few(sizes.variables):
+    for variable in short_range(sizes.variables):
         values = shifted(memory.blocks, variable * BLOCK + VALUE + lane)
         total += values[first * sizes.variables * BLOCK] * values[second * sizes.variables * BLOCK]
     if point.longest_delay == 0.0:
         return total
     columns = sizes.kept // (sizes.tangents + 1)
     horizon, integral = point.time - point.longest_delay, 0.0
-    for position in few(point.oldest, point.head):
+    for position in short_range(point.oldest, point.head):
         piece = piece_at(memory, sizes, point, position)
         part = min(1.0, max(0.0, (piece[END] - horizon) * piece[INVERSE]))
         mean = 0.0
-        for column in few(columns):
+        for column in short_range(columns):
             one = curve_at(shifted(piece, COEFFICIENTS + 5 * (first * columns + column)), 1)
             other = curve_at(shifted(piece, COEFFICIENTS + 5 * (second * columns + column)), 1)
             for node in range(3):
@@ -90,14 +90,14 @@ def _mix(
     memory: Memory, sizes: Sizes, point: Any, lane: int, target: int, scale: float, source: int, weight: float
 ) -> None:
     """Make one tangent `scale` times itself plus `weight` times another."""
-    for variable in few(sizes.variables):
+    for variable in short_range(sizes.variables):
         one = shifted(memory.blocks, (target * sizes.variables + variable) * BLOCK + lane)
         other = shifted(memory.blocks, (source * sizes.variables + variable) * BLOCK + lane)
         one[VALUE] = scale * one[VALUE] + weight * other[VALUE]
         one[SLOPE] = scale * one[SLOPE] + weight * other[SLOPE]
         one[FLOOR] = max(scale * one[FLOOR], 1e-150)
     width = 5 * (sizes.kept // (sizes.tangents + 1))
-    for position in few(point.oldest, point.head):
+    for position in short_range(point.oldest, point.head):
         piece = shifted(piece_at(memory, sizes, point, position), COEFFICIENTS)
         for start in range(0, width, 5):
             one, other = shifted(piece, target * width + start), shifted(piece, source * width + start)

@@ -4,29 +4,48 @@ A window grows along a row, a pair of sites at a time, and is added to the rows 
 it has the kernel's width there. That costs O(radius) per site for a kernel that is a product of a row
 and a column, cut to shape. Nothing is subtracted, so zeros stay exactly zero and no mean is negative.
 
-A `plan` comes from `neighbourhood.py`, which also sizes the arrays: loads and stores run past the last site.
+A `Plan` comes from `neighbourhood.py`, which also sizes the arrays: loads and stores run past the last site.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from popflow.compiler.arrays import Floats1D, Integers1D
 from popflow.compiler.compiling import inlined, internal
-from popflow.engines.lattice.packs import (
-    PACK_ROWS,
-    PACK_WIDTH,
-    add_packs,
-    add_weighted,
-    load_pack,
-    shed_first_row,
-    shed_last_row,
-    store_pack,
-    zero_pack,
+from popflow.compiler.packs import (
+    REGISTER,
+    load_rows,
+    multiply_add,
+    spill_first_row,
+    spill_last_row,
+    store,
+    zero_rows,
 )
+
+#: The rows of sites in a pack. Four packs must fit into the registers.
+PACK_ROWS = 5 if REGISTER == 8 else 3
+
+
+class Plan(NamedTuple):
+    """How to sum one kernel over one lattice."""
+
+    rows: int
+    columns: int
+    row_reach: int  # of the kernel, up and down
+    reach: int  # and along a row
+    stride: int  # between the rows of `padded`
+    periodic: bool
+    moves: Integers1D  # of the window, as `_sum_strip` says
+    weights: Floats1D  # of each move
+    scale: float  # of the whole sum
+    staying: Floats1D  # for each site, the share of migrants that a closed edge keeps at home
+    padded: Floats1D  # scratch: the field, with a margin at both ends of each row
+    strip: Floats1D  # scratch: the sums of a strip of columns
 
 
 @internal
-def mean_over_neighbours(field: np.ndarray, mean: np.ndarray, plan: Any) -> None:
+def mean_over_neighbours(field: np.ndarray, mean: np.ndarray, plan: Plan) -> None:
     rows, columns, row_reach, reach, stride, periodic, moves, weights, scale, staying, padded, strip = plan
     sites = rows * columns
     if _is_uniform(field, sites):
@@ -40,7 +59,7 @@ def mean_over_neighbours(field: np.ndarray, mean: np.ndarray, plan: Any) -> None
         _sum_along_ring(padded, mean, columns, reach, moves, weights, scale)
     else:
         # Right to left: the last strip runs over into the first columns of the next row.
-        for column in range((columns - 1) // PACK_WIDTH * PACK_WIDTH, -1, -PACK_WIDTH):
+        for column in range((columns - 1) // REGISTER * REGISTER, -1, -REGISTER):
             _sum_strip(padded, reach + column, stride, rows, strip, row_reach, moves, weights)
             _empty_strip(strip, mean, column, rows, columns, row_reach, periodic, scale)
     for site in range(staying.size):
@@ -63,19 +82,19 @@ def _pad_rows(
     for row in range(rows):
         source, target = row * columns, row * stride + reach
         wrapped = reach if periodic else 0
-        for at in range(0, wrapped, PACK_WIDTH):
-            store_pack(padded, target - reach + at, load_pack(field, source + columns - reach + at, 0, 1))
-        for at in range(0, columns, PACK_WIDTH):
-            store_pack(padded, target + at, load_pack(field, source + at, 0, 1))
-        store_pack(padded, target + columns, zero_pack(1))
-        for at in range(0, wrapped, PACK_WIDTH):
-            store_pack(padded, target + columns + at, load_pack(field, source + at, 0, 1))
+        for at in range(0, wrapped, REGISTER):
+            store(padded, target - reach + at, load_rows(field, source + columns - reach + at, 0, 1))
+        for at in range(0, columns, REGISTER):
+            store(padded, target + at, load_rows(field, source + at, 0, 1))
+        store(padded, target + columns, zero_rows(1))
+        for at in range(0, wrapped, REGISTER):
+            store(padded, target + columns + at, load_rows(field, source + at, 0, 1))
 
 
 @inlined
 def _pairs(padded: np.ndarray, centre: int, offset: int, stride: int) -> Any:
-    left = load_pack(padded, centre - offset, stride, PACK_ROWS)
-    return add_packs(left, load_pack(padded, centre + offset, stride, PACK_ROWS))
+    left = load_rows(padded, centre - offset, stride, PACK_ROWS)
+    return left + load_rows(padded, centre + offset, stride, PACK_ROWS)
 
 
 @inlined
@@ -88,13 +107,11 @@ def _sum_along_ring(
     weights: np.ndarray,
     scale: float,
 ) -> None:
-    for column in range(0, columns, PACK_ROWS * PACK_WIDTH):
-        total = zero_pack(PACK_ROWS)
+    for column in range(0, columns, PACK_ROWS * REGISTER):
+        total = zero_rows(PACK_ROWS)
         for move in range(moves.size):
-            total = add_weighted(
-                total, weights[move], _pairs(padded, reach + column, moves[move], PACK_WIDTH)
-            )
-        store_pack(mean, column, add_weighted(zero_pack(PACK_ROWS), scale, total))
+            total = multiply_add(weights[move], _pairs(padded, reach + column, moves[move], REGISTER), total)
+        store(mean, column, scale * total)
 
 
 @internal
@@ -113,24 +130,23 @@ def _sum_strip(
     A move of -k widens the window to k sites on each side, one of +k adds it to the rows k away, and 0
     starts a new window. The rows that receive it stay in registers, and slide as k falls.
     """
-    nothing = zero_pack(PACK_ROWS)
+    nothing = zero_rows(PACK_ROWS)
     for row in range(0, rows, PACK_ROWS):
-        centre, home = row * stride + column, (row + row_reach) * PACK_WIDTH
-        own = load_pack(padded, centre, stride, PACK_ROWS)
+        centre, home = row * stride + column, (row + row_reach) * REGISTER
+        own = load_rows(padded, centre, stride, PACK_ROWS)
         beside = above = below = nothing
         for index in range(moves.size):
             move, weight = moves[index], weights[index]
             if move < 0:
-                beside = add_weighted(beside, weight, _pairs(padded, centre, move, stride))
+                beside = multiply_add(weight, _pairs(padded, centre, move, stride), beside)
             elif move > 0:
-                window = add_packs(own, beside)
-                highest, lowest = home - move * PACK_WIDTH, home + (move + PACK_ROWS - 1) * PACK_WIDTH
-                above = shed_first_row(strip, highest, add_weighted(above, weight, window))
-                below = shed_last_row(strip, lowest, add_weighted(below, weight, window))
+                window = own + beside
+                highest, lowest = home - move * REGISTER, home + (move + PACK_ROWS - 1) * REGISTER
+                above = spill_first_row(strip, highest, multiply_add(weight, window, above))
+                below = spill_last_row(strip, lowest, multiply_add(weight, window, below))
             else:
                 beside = nothing
-        total = add_packs(beside, add_packs(above, below))
-        store_pack(strip, home, add_packs(load_pack(strip, home, PACK_WIDTH, PACK_ROWS), total))
+        store(strip, home, load_rows(strip, home, REGISTER, PACK_ROWS) + (beside + (above + below)))
 
 
 @inlined
@@ -145,13 +161,13 @@ def _empty_strip(
     scale: float,
 ) -> None:
     """Move a strip's sums to `mean`. What went past an edge comes in at the other one, or is dropped."""
-    height = rows * PACK_WIDTH
+    height = rows * REGISTER
     for row in range(row_reach if periodic else 0):
-        top, bottom = row * PACK_WIDTH, (row_reach + rows + row) * PACK_WIDTH
-        shed_first_row(strip, top + height, load_pack(strip, top, 0, 1))
-        shed_first_row(strip, bottom - height, load_pack(strip, bottom, 0, 1))
+        top, bottom = row * REGISTER, (row_reach + rows + row) * REGISTER
+        spill_first_row(strip, top + height, load_rows(strip, top, 0, 1))
+        spill_first_row(strip, bottom - height, load_rows(strip, bottom, 0, 1))
     for row in range(rows):
-        total = load_pack(strip, (row_reach + row) * PACK_WIDTH, 0, 1)
-        store_pack(mean, row * columns + column, add_weighted(zero_pack(1), scale, total))
+        total = load_rows(strip, (row_reach + row) * REGISTER, 0, 1)
+        store(mean, row * columns + column, scale * total)
     for at in range(strip.size):
         strip[at] = 0.0

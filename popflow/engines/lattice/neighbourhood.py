@@ -9,19 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from popflow.compiler.arrays import aligned_zeros
+from popflow.compiler.packs import REGISTER
 from popflow.engines.lattice.kernel_shapes import Table, kernel_weights
-from popflow.engines.lattice.packs import PACK_ROWS, PACK_WIDTH
+from popflow.engines.lattice.migration import PACK_ROWS, Plan
 
 #: Fields hold whole blocks of sites, and one to spare: no loop has a remainder that rounds differently.
 BLOCK = 64
-
-
-def aligned_zeros(*shape: int) -> Table:
-    """An array that starts on a cache line."""
-    size = math.prod(shape)
-    memory = np.zeros(size + 8)
-    first = -memory.ctypes.data % 64 // 8
-    return memory[first : first + size].reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -48,14 +42,14 @@ class Neighbourhood:
     def field_size(self) -> int:
         return (math.ceil(self.sites / BLOCK) + 1) * BLOCK
 
-    def plan(self) -> tuple[Any, ...]:
+    def plan(self) -> Plan:
         """The argument of `mean_over_neighbours`. It holds scratch arrays, so threads may not share it."""
         row_reach, reach, moves, weights, scale, staying = _tables(self)
         stride = (math.ceil((self.columns + 2 * reach) / 8) + 1) * 8
         padded = aligned_zeros(stride * (1 if self.rows == 1 else self.rows + PACK_ROWS) + BLOCK)
-        strip = aligned_zeros((self.rows + 2 * row_reach + PACK_ROWS) * PACK_WIDTH)
+        strip = aligned_zeros((self.rows + 2 * row_reach + PACK_ROWS) * REGISTER)
         geometry = (self.rows, self.columns, row_reach, reach, stride, self.periodic)
-        return (*geometry, moves, weights, scale, staying, padded, strip)
+        return Plan(*geometry, moves, weights, scale, staying, padded, strip)
 
 
 @lru_cache(maxsize=4)

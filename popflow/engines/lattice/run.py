@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from popflow.algorithms.regime import Regime
+from popflow.compiler.arrays import aligned_zeros
 from popflow.engines.lattice.compiled import compile_lattice
 from popflow.engines.lattice.kernel_shapes import Table
-from popflow.engines.lattice.neighbourhood import Neighbourhood, aligned_zeros
+from popflow.engines.lattice.neighbourhood import Neighbourhood
 from popflow.engines.maps.angles import Angles
 from popflow.engines.maps.forcing import Forcing
 from popflow.engines.maps.system import has_kinks

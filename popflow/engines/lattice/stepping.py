@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from popflow.compiler.compiling import inlined, internal, kernel
+from popflow.compiler.packs import REGISTER, load_rows, multiply_add, total, zero_rows
 from popflow.engines.lattice.generated import (
     TERMS,
     VARIABLES,
@@ -15,14 +16,6 @@ from popflow.engines.lattice.generated import (
     update_tangent,
 )
 from popflow.engines.lattice.migration import mean_over_neighbours
-from popflow.engines.lattice.packs import (
-    PACK_WIDTH,
-    add_packs,
-    load_pack,
-    multiply_packs,
-    sum_pack,
-    zero_pack,
-)
 
 
 @kernel
@@ -89,8 +82,8 @@ def _orthonormalise(tangents: np.ndarray, vector: int, sites: int) -> float:
 @inlined
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     """In packs: without fastmath LLVM may not reorder a sum, so it would not vectorise one."""
-    totals = zero_pack(4)
-    for at in range(0, VARIABLES * first.shape[1], 4 * PACK_WIDTH):
-        left, right = load_pack(first, at, PACK_WIDTH, 4), load_pack(second, at, PACK_WIDTH, 4)
-        totals = add_packs(totals, multiply_packs(left, right))
-    return sum_pack(totals)
+    totals = zero_rows(4)
+    for at in range(0, VARIABLES * first.shape[1], 4 * REGISTER):
+        left, right = load_rows(first, at, REGISTER, 4), load_rows(second, at, REGISTER, 4)
+        totals = multiply_add(left, right, totals)
+    return total(totals)

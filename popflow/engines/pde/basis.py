@@ -12,19 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.engines.pde.layout import FROM_FLUXES, FROM_VALUES, PACK, TO_SLOPES, TO_VALUES
+from popflow.compiler.arrays import PACK, aligned_zeros
+from popflow.engines.pde.layout import FROM_FLUXES, FROM_VALUES, TO_SLOPES, TO_VALUES
 
 Floats = NDArray[np.float64]
 #: The numbers of modes, or of cells, along y and x.
 Shape = tuple[int, int]
 
 _MISJUDGED = 0.01
-
-
-def aligned_zeros(size: int) -> Floats:
-    """Zeros that start on a cache line, so that no pack straddles two."""
-    block = np.zeros(size + PACK)
-    return block[-block.ctypes.data // 8 % PACK :][:size]
 
 
 def centres(cells: int) -> Floats:

@@ -7,9 +7,10 @@ difference from the third-order step that uses the forcing at the new state in p
 import math
 from typing import Any
 
+from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
-from popflow.engines.pde.layout import PACK, WEIGHTS
-from popflow.engines.pde.packs import Memory, load, multiply_add, splat, store, total
+from popflow.compiler.packs import load, multiply_add, splat, store, total
+from popflow.engines.pde.layout import WEIGHTS
 
 # Below this share of a field's size, an error is rounding.
 _ROUNDING = 1e-13
@@ -36,7 +37,7 @@ def _phi_functions(z: float) -> tuple[float, float, float, float]:
 
 
 @internal
-def weights_for(work: Memory, plan: Any, slot: int, step: float) -> int:
+def weights_for(work: Pointer, plan: Any, slot: int, step: float) -> int:
     """Where the weights of this step size start. They are computed unless the slot has them."""
     modes = plan.fields * plan.plane
     start = plan.weights + slot * modes * WEIGHTS
@@ -54,7 +55,7 @@ def weights_for(work: Memory, plan: Any, slot: int, step: float) -> int:
 
 
 @internal
-def form_stage(work: Memory, plan: Any, weights: int, number: int) -> None:
+def form_stage(work: Pointer, plan: Any, weights: int, number: int) -> None:
     """Put in `stage` the state at which the next forcing is needed; the fourth is the new state."""
     plane, copies = plan.plane, plan.copies
     state, stage, k1, k2, k3, k4 = plan.state, plan.stage, plan.k1, plan.k2, plan.k3, plan.k4
@@ -78,7 +79,7 @@ def form_stage(work: Memory, plan: Any, weights: int, number: int) -> None:
 
 
 @inlined
-def _error_sums(work: Memory, plan: Any, weights: int, field: int, copy: int) -> tuple[float, ...]:
+def _error_sums(work: Pointer, plan: Any, weights: int, field: int, copy: int) -> tuple[float, ...]:
     """The sizes of a plane's mean and of its pattern, of the error of each, and of the whole step."""
     plane, state, stage, k4, k5, varying = plan.plane, plan.state, plan.stage, plan.k4, plan.k5, plan.varying
     top, start = (field * plan.copies + copy) * plane, weights + field * plane * WEIGHTS + 6 * PACK
@@ -93,7 +94,7 @@ def _error_sums(work: Memory, plan: Any, weights: int, field: int, copy: int) ->
 
 
 @internal
-def relative_error(work: Memory, plan: Any, weights: int) -> float:
+def relative_error(work: Pointer, plan: Any, weights: int) -> float:
     """The error as a multiple of what is allowed; NaN where the step broke down.
 
     The pattern is held to the tolerance of its own amplitude, so that a faint one grows at the right rate.
@@ -123,7 +124,7 @@ def relative_error(work: Memory, plan: Any, weights: int) -> float:
 
 
 @internal
-def crossing_error(work: Memory, plan: Any, step: float) -> float:
+def crossing_error(work: Pointer, plan: Any, step: float) -> float:
     """The error of the means in a step across a switch or a kink, as a multiple of what is allowed.
 
     The usual estimate compares two rates at the step's end, so it sees nothing of a jump before them.

@@ -7,35 +7,23 @@ more cosine field, and meets the walls' conditions exactly.
 
 from typing import Any
 
-import numba
-from llvmlite import ir
-from numba import extending
-
+from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
-from popflow.engines.pde.layout import PACK, REACTIONS, TANGENT_REACTIONS
-from popflow.engines.pde.packs import Memory, load, multiply_add, splat, store
+from popflow.compiler.packs import load, multiply_add, splat, store
+from popflow.compiler.pointers import call
+from popflow.engines.pde.layout import REACTIONS, TANGENT_REACTIONS
 from popflow.engines.pde.transforms import NO_EDGE, analyse, synthesise
 
 
-@extending.intrinsic
-def _call_address(_: Any, address: Any, work: Any, integers: Any) -> Any:
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> None:
-        arguments = [values[1], *(builder.extract_value(values[2], i) for i in range(len(integers)))]
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), arguments)
-
-    return numba.void(numba.int64, work, numba.types.UniTuple(numba.int64, len(integers))), emit
-
-
 @inlined
-def evaluate_pointwise(work: Memory, plan: Any, job: int, target: int, shift: int) -> None:
+def evaluate_pointwise(work: Pointer, plan: Any, job: int, target: int, shift: int) -> None:
     """Call the model's generated function. It comes by its address, so these loops compile only once."""
     tables = (plan.parameters, plan.noise, plan.profiles)
-    _call_address(plan.reaction, work, (job, plan.values, target, shift, *tables, plan.plane, plan.copies))
+    call(plan.reaction, (work, job, plan.values, target, shift, *tables, plan.plane, plan.copies))
 
 
 @internal
-def force(work: Memory, bases: Memory, plan: Any, links: Memory, target: int, source: int) -> None:
+def force(work: Pointer, bases: Pointer, plan: Any, links: Pointer, target: int, source: int) -> None:
     """The forcing of the stack `source`, linearised for its tangent vectors. Leaves its values in place.
 
     `links` has a row (species, -1, -1) for each species that reacts, and (species, stimulus, potential)
@@ -69,7 +57,7 @@ def force(work: Memory, bases: Memory, plan: Any, links: Memory, target: int, so
 
 
 @inlined
-def _accelerate(work: Memory, plan: Any, target: int, stimulus: int, strength: float) -> None:
+def _accelerate(work: Pointer, plan: Any, target: int, stimulus: int, strength: float) -> None:
     plane, varying, factor = plan.plane, plan.varying, splat(strength)
     for at in range(0, plan.copies * plane, plane):
         for i in range(0, plane, PACK):
@@ -77,7 +65,7 @@ def _accelerate(work: Memory, plan: Any, target: int, stimulus: int, strength: f
 
 
 @inlined
-def _carry(work: Memory, plan: Any, density: int, scale: float) -> None:
+def _carry(work: Pointer, plan: Any, density: int, scale: float) -> None:
     """Turn slopes into fluxes."""
     plane, slopes, field, factor = plan.plane, plan.slopes, plan.plane * plan.copies, splat(scale)
     for i in range(0, plane, PACK):

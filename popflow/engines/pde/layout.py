@@ -4,13 +4,10 @@ One flat array holds all that a run works on, and a record, the plan, says where
 *plane* is one field: `rows` rows (modes or cells along y), each of two halves of `half` numbers. In
 coefficients the halves are the even and the odd modes along x; in values they are the cells counted from
 the left wall and from the right one. A *stack* is fields x copies planes: the species and then the
-potentials of inertial velocities, each followed by its tangent vectors.
+potentials of inertial velocities, each followed by its tangent vectors. Rows are padded to whole packs.
 """
 
 import numpy as np
-
-#: The numbers that the loops take at a time. Every row is padded to whole packs.
-PACK = 8
 
 # Why `advance` returned.
 ARRIVED, TRACE_FULL, TOO_COARSE, WENT_NEGATIVE, STALLED, ESCAPED = range(6)

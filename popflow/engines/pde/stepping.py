@@ -1,11 +1,21 @@
 """The loop over time steps: it chooses their size, watches the resolution and keeps a trace."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
-from numpy.typing import NDArray
-
+from popflow.compiler.arrays import PACK, Floats1D, Floats2D, Floats3D, Integers2D, Pointer
 from popflow.compiler.compiling import inlined, internal, kernel
+from popflow.compiler.packs import (
+    flushed,
+    larger,
+    largest,
+    load,
+    multiply_add,
+    splat,
+    store,
+    total,
+)
+from popflow.compiler.pointers import pointer_to
 from popflow.engines.pde.exponential import crossing_error, form_stage, relative_error, weights_for
 from popflow.engines.pde.forcing import evaluate_pointwise, force
 from popflow.engines.pde.layout import (
@@ -14,28 +24,14 @@ from popflow.engines.pde.layout import (
     FADED,
     FLUSH_BELOW,
     OBSERVABLES,
-    PACK,
+    PLAN,
     STALLED,
     STEPS_PER_OCTAVE,
     TOO_COARSE,
     TRACE_FULL,
     WENT_NEGATIVE,
 )
-from popflow.engines.pde.packs import (
-    Memory,
-    flushed,
-    larger,
-    largest,
-    load,
-    memory_of,
-    multiply_add,
-    splat,
-    store,
-    total,
-)
 from popflow.engines.pde.tangents import orthonormalise
-
-Array = NDArray[Any]
 
 _STEPS_BETWEEN_RESCALINGS = 8
 # A field's noise is this share of its size, plus this multiple of its deepest dip below zero.
@@ -44,14 +40,20 @@ _ROUNDING_NOISE, _NOISE_PER_DIP = 1e-14, 4.0
 
 @kernel
 def advance(
-    numbers: Array, matrices: Array, plans: Array, table: Array, stops: Array, trace: Array, samples: Array
+    numbers: Floats1D,
+    matrices: Floats1D,
+    plans: Annotated[Any, PLAN, 1],
+    table: Integers2D,
+    stops: Floats1D,
+    trace: Floats2D,
+    samples: Floats3D,
 ) -> int:
     """Step on through the times `stops`, until `trace` is full or something goes wrong; say which.
 
     `trace` gets a row for the present state and for each step, and `samples` the species' coefficients at
     each stop that it has room for. The plan's `logged` and `sampled` count the rows and the stops.
     """
-    work, bases, plan, links = memory_of(numbers), memory_of(matrices), plans[0], memory_of(table)
+    work, bases, plan, links = pointer_to(numbers), pointer_to(matrices), plans[0], pointer_to(table)
     plan.logged = plan.sampled = plan.trials = 0
     force(work, bases, plan, links, plan.k1, plan.state)
     while True:
@@ -61,7 +63,7 @@ def advance(
         if plan.copies > 1 and _is_time_to_rescale(work, plan, stops[plan.sampled]):
             orthonormalise(work, plan)
             force(work, bases, plan, links, plan.k1, plan.state)
-        _log(work, plan, memory_of(trace[plan.logged]))
+        _log(work, plan, pointer_to(trace[plan.logged]))
         if plan.time == stops[plan.sampled]:
             _sample(work, plan, samples)
             if plan.sampled == len(stops):
@@ -73,7 +75,7 @@ def advance(
 
 
 @inlined
-def _is_time_to_rescale(work: Memory, plan: Any, stop: float) -> bool:
+def _is_time_to_rescale(work: Pointer, plan: Any, stop: float) -> bool:
     return (
         plan.logged % _STEPS_BETWEEN_RESCALINGS == 0
         or plan.time == stop
@@ -82,7 +84,7 @@ def _is_time_to_rescale(work: Memory, plan: Any, stop: float) -> bool:
 
 
 @internal
-def _take_step(work: Memory, bases: Memory, plan: Any, links: Memory, stop: float) -> bool:
+def _take_step(work: Pointer, bases: Pointer, plan: Any, links: Pointer, stop: float) -> bool:
     """One accepted step. `plan.step` is the size to try, before it is rounded down to one with weights."""
     sides = _sides(work, plan) if plan.switches else 0.0
     while plan.time + plan.step > plan.time and plan.step > FLUSH_BELOW:
@@ -115,7 +117,7 @@ def _take_step(work: Memory, bases: Memory, plan: Any, links: Memory, stop: floa
 
 
 @internal
-def _sides(work: Memory, plan: Any) -> float:
+def _sides(work: Pointer, plan: Any) -> float:
     """A sum that changes when any cell of the latest values has crossed a switch or a kink."""
     evaluate_pointwise(work, plan, OBSERVABLES, plan.observed, 0)
     first, weighted = plan.observed + (plan.observables - plan.switches) * plan.plane, 0.0
@@ -125,7 +127,7 @@ def _sides(work: Memory, plan: Any) -> float:
 
 
 @inlined
-def _accept(work: Memory, plan: Any) -> None:
+def _accept(work: Pointer, plan: Any) -> None:
     state, stage, k1, k5, floor = plan.state, plan.stage, plan.k1, plan.k5, splat(FLUSH_BELOW)
     for i in range(0, plan.fields * plan.copies * plan.plane, PACK):
         store(work, state + i, flushed(load(work, stage + i), floor))
@@ -133,7 +135,7 @@ def _accept(work: Memory, plan: Any) -> None:
 
 
 @internal
-def _inspect(work: Memory, plan: Any) -> int:
+def _inspect(work: Pointer, plan: Any) -> int:
     """ARRIVED if the present state is bounded, positive and resolved."""
     plane, envelope, finest, status = plan.plane, plan.envelope, plan.finest, ARRIVED
     for species in range(plan.species):
@@ -168,7 +170,7 @@ def _inspect(work: Memory, plan: Any) -> int:
 
 
 @internal
-def _log(work: Memory, plan: Any, row: Memory) -> None:
+def _log(work: Pointer, plan: Any, row: Pointer) -> None:
     """A row: the time, each mean, each species' standard deviation in space, and each copy's growth."""
     plane, area, energy = plan.plane, plan.area, plan.energy
     reported = plan.species + plan.observables
@@ -193,7 +195,7 @@ def _log(work: Memory, plan: Any, row: Memory) -> None:
 
 
 @inlined
-def _sample(work: Memory, plan: Any, samples: Array) -> None:
+def _sample(work: Pointer, plan: Any, samples: Floats3D) -> None:
     if plan.sampled < len(samples):
         for species in range(plan.species):
             for i in range(plan.plane):

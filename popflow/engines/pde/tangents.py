@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
+from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
-from popflow.engines.pde.layout import PACK
-from popflow.engines.pde.packs import Memory, load, multiply_add, splat, store, total
+from popflow.compiler.packs import load, multiply_add, splat, store, total
 
 
 @internal
-def _inner_product(work: Memory, plan: Any, first: int, second: int) -> float:
+def _inner_product(work: Pointer, plan: Any, first: int, second: int) -> float:
     sums = splat(0.0)
     field = plan.copies * plan.plane
     for top in range(0, plan.fields * field, field):
@@ -19,7 +19,7 @@ def _inner_product(work: Memory, plan: Any, first: int, second: int) -> float:
 
 
 @internal
-def _add_multiple(work: Memory, plan: Any, target: int, keep: float, source: int, factor: float) -> None:
+def _add_multiple(work: Pointer, plan: Any, target: int, keep: float, source: int, factor: float) -> None:
     field = plan.copies * plan.plane
     for top in range(0, plan.fields * field, field):
         for i in range(top, top + plan.plane, PACK):
@@ -28,7 +28,7 @@ def _add_multiple(work: Memory, plan: Any, target: int, keep: float, source: int
 
 
 @inlined
-def _drop_conserved_totals(work: Memory, plan: Any, vector: int) -> None:
+def _drop_conserved_totals(work: Pointer, plan: Any, vector: int) -> None:
     """A change of a conserved total never decays, and would add a zero exponent."""
     species, field = plan.species, plan.copies * plan.plane
     for i in range(species):
@@ -41,7 +41,7 @@ def _drop_conserved_totals(work: Memory, plan: Any, vector: int) -> None:
 
 
 @inlined
-def _flow_direction(work: Memory, plan: Any, target: int) -> None:
+def _flow_direction(work: Pointer, plan: Any, target: int) -> None:
     """The rate of change of the state, as a unit vector. It is a tangent vector that costs no steps."""
     for field in range(plan.fields):
         top = field * plan.copies * plan.plane
@@ -54,7 +54,7 @@ def _flow_direction(work: Memory, plan: Any, target: int) -> None:
 
 
 @internal
-def orthonormalise(work: Memory, plan: Any) -> None:
+def orthonormalise(work: Pointer, plan: Any) -> None:
     """Gram-Schmidt, which starts from the flow's direction where the vectors are to be transverse."""
     if plan.transverse:
         _flow_direction(work, plan, plan.stage)

@@ -6,21 +6,18 @@ are multiplied separately, which halves the work.
 
 from typing import Any
 
-import numpy as np
-
+from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
-from popflow.engines.pde.layout import FROM_FLUXES, FROM_VALUES, PACK, TO_SLOPES, TO_VALUES
-from popflow.engines.pde.packs import Memory, load, multiply_add, splat, store
+from popflow.compiler.packs import load, multiply_add, splat, store
+from popflow.engines.pde.layout import FROM_FLUXES, FROM_VALUES, TO_SLOPES, TO_VALUES
 
-# These are NumPy's numbers because numba compiles a function anew for each Python constant that it is given.
-NO_EDGE, X_EDGE, Y_EDGE = np.arange(-1, 2)
+NO_EDGE, X_EDGE, Y_EDGE = range(-1, 2)
 # What a product does with its result.
-_STORE, _ADD, _UNFOLD = np.arange(3)
-_YES, _NO = np.True_, np.False_
+_STORE, _ADD, _UNFOLD = range(3)
 
 
 @inlined
-def _put(work: Memory, at: int, half: int, even: Any, odd: Any, ending: int) -> None:
+def _put(work: Pointer, at: int, half: int, even: Any, odd: Any, ending: int) -> None:
     if ending == _UNFOLD:
         even, odd = even + odd, even - odd
     elif ending == _ADD:
@@ -31,7 +28,15 @@ def _put(work: Memory, at: int, half: int, even: Any, odd: Any, ending: int) -> 
 
 @inlined
 def _multiply_tile(
-    work: Memory, target: int, left: Memory, at: int, right: Memory, to: int, shape: Any, tall: Any, wide: Any
+    work: Pointer,
+    target: int,
+    left: Pointer,
+    at: int,
+    right: Pointer,
+    to: int,
+    shape: Any,
+    tall: Any,
+    wide: Any,
 ) -> None:
     """One or two rows by one or two packs of both halves of a product, summed in registers."""
     half, depth, stride, gap, ending = shape
@@ -61,7 +66,7 @@ def _multiply_tile(
 
 @internal
 def _multiply(
-    work: Memory, target: int, left: Memory, at: int, right: Memory, to: int, rows: int, shape: Any
+    work: Pointer, target: int, left: Pointer, at: int, right: Pointer, to: int, rows: int, shape: Any
 ) -> None:
     """`rows` rows of `left` times `right`. The odd half reads its row of `left` further on by `gap`."""
     half, stride = shape[0], shape[2]
@@ -72,18 +77,18 @@ def _multiply(
             place, start = target + 2 * half * row + column, at + stride * row
             # With constant flags, each inlined copy loses the sums that it does not need.
             if tall and wide:
-                _multiply_tile(work, place, left, start, right, to + column, shape, _YES, _YES)
+                _multiply_tile(work, place, left, start, right, to + column, shape, True, True)
             elif tall:
-                _multiply_tile(work, place, left, start, right, to + column, shape, _YES, _NO)
+                _multiply_tile(work, place, left, start, right, to + column, shape, True, False)
             elif wide:
-                _multiply_tile(work, place, left, start, right, to + column, shape, _NO, _YES)
+                _multiply_tile(work, place, left, start, right, to + column, shape, False, True)
             else:
-                _multiply_tile(work, place, left, start, right, to + column, shape, _NO, _NO)
+                _multiply_tile(work, place, left, start, right, to + column, shape, False, False)
 
 
 @inlined
 def _along_x(
-    work: Memory, bases: Memory, plan: Any, target: int, source: int, planes: int, matrix: int, ending: int
+    work: Pointer, bases: Pointer, plan: Any, target: int, source: int, planes: int, matrix: int, ending: int
 ) -> None:
     half = plan.half
     shape = (half, half, 2 * half, half, ending)
@@ -92,17 +97,17 @@ def _along_x(
 
 @inlined
 def _along_y(
-    work: Memory, bases: Memory, plan: Any, target: int, source: int, planes: int, matrix: int, ending: int
+    work: Pointer, bases: Pointer, plan: Any, target: int, source: int, planes: int, matrix: int, ending: int
 ) -> None:
     half, rows = plan.half, plan.rows
-    start, shape = 8 * half * half + matrix * rows * rows, (half, rows, rows, np.int64(0), ending)
+    start, shape = 8 * half * half + matrix * rows * rows, (half, rows, rows, 0, ending)
     for at in range(0, planes * plan.plane, plan.plane):
         _multiply(work, target + at, bases, start, work, source + at, rows, shape)
 
 
 @internal
 def synthesise(
-    work: Memory, bases: Memory, plan: Any, target: int, source: int, planes: int, edge: int
+    work: Pointer, bases: Pointer, plan: Any, target: int, source: int, planes: int, edge: int
 ) -> None:
     """The values of `planes` planes of coefficients, or their slopes along an edge of length pi."""
     if plan.rows > 1:
@@ -113,7 +118,9 @@ def synthesise(
 
 
 @internal
-def analyse(work: Memory, bases: Memory, plan: Any, target: int, source: int, planes: int, edge: int) -> None:
+def analyse(
+    work: Pointer, bases: Pointer, plan: Any, target: int, source: int, planes: int, edge: int
+) -> None:
     """Add the coefficients of values, or of minus the divergence of fluxes along an edge. Spoils `source`.
 
     Values are taken relative to the first cell. A field that is uniform along an edge then has exactly no

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from popflow.compiler.arrays import PACK, aligned_zeros
 from popflow.engines.pde import stepping
-from popflow.engines.pde.basis import Floats, Shape, aligned_zeros, basis_of
-from popflow.engines.pde.layout import PACK, PARTS, PLAN, STACKS, WEIGHTS
+from popflow.engines.pde.basis import Floats, Shape, basis_of
+from popflow.engines.pde.layout import PARTS, PLAN, STACKS, WEIGHTS
 from popflow.engines.pde.model import Pde
 
 # Numbers kept as the weights of recent step sizes.

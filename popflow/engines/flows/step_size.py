@@ -14,10 +14,10 @@ from popflow.engines.flows.layout import (
     ERROR,
     EVENT,
     FINISH,
+    HAS_EVENTS,
     INVERSE_STEP,
     LANES,
     LAST_ERROR,
-    NEEDS_CARE,
     PASSES,
     SHORTEST_DELAY,
     START,
@@ -85,6 +85,6 @@ def review_steps(shared: Any) -> None:
         shared[PASSES + lane] = select(repeats, passes + 1.0, 0.0)
         shared[LAST_ERROR + lane] = select(repeats, last_error, select(remembered < 1.0, remembered, 1.0))
         has_event = is_accepted & ((time >= shared[ALARM + lane]) | (shared[EVENT + lane] != 0.0))
-        shared[NEEDS_CARE + lane] = select(
+        shared[HAS_EVENTS + lane] = select(
             has_event | (step == 0.0) | (wanted < shortest_step(time)), 1.0, 0.0
         )
