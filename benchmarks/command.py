@@ -17,7 +17,7 @@ import psutil
 
 from popflow.scan.journal import Journal
 
-_ROLES = {"popflow.scan.cluster.worker": "worker", "popflow.scan.cluster.host": "scheduler"}
+_ROLES = {"popflow-worker": "worker", "popflow-host": "scheduler"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def run(study: dict[str, Any], folder: Path, cores: int, cache: Path | None = No
         while not _ends_within(top, 0.2):
             for process in (top, *top.children(recursive=True)):
                 with suppress(psutil.Error):
-                    role = next((_ROLES[word] for word in process.cmdline() if word in _ROLES), "driver")
+                    role = _ROLES.get(process.name(), "driver")
                     peaks[role] = max(peaks[role], _peak_bytes(process))
                     spent[role][process.pid] = sum(process.cpu_times()[:2])
         seconds = time.perf_counter() - start

@@ -105,12 +105,12 @@ def wait_for(condition, what, seconds=300):
     return result
 
 
-def descendants(process, module=""):
-    """The processes below one that a test started, or those of them that run a module."""
+def descendants(process, role=""):
+    """The processes below one that a test started, or those of them that have a role, such as `worker`."""
     found = []
     for child in psutil.Process(process.pid).children(recursive=True):
         try:
-            if not module or module in child.cmdline():
+            if not role or child.name() == f"popflow-{role}"[:15]:
                 found.append(child)
         except psutil.Error:
             pass

@@ -33,6 +33,9 @@ def run(
     refresh: Refresh = False,
 ) -> None:
     """Compute what has changed in a study, draw its figures and write its report."""
+    from popflow.scan.cluster.processes import allow_forks
+
+    allow_forks()
     from popflow.scan.cores import usable_cores
     from popflow.workflow import launcher
 

@@ -107,7 +107,7 @@ def compose(figure: Figure, shown: Sequence[View]) -> tuple[matplotlib.figure.Fi
     _add_legend(canvas, handles, below=len(shown) > 1, may_grow=figure.size is None)
     # Lay out once: each save would do it again, and resample every map for it.
     canvas.get_layout_engine().execute(canvas)  # type: ignore[union-attr]
-    canvas.set_layout_engine("none")
+    canvas.set_layout_engine(None)
     return canvas, panels
 
 

@@ -12,7 +12,6 @@ import select
 import shutil
 import signal
 import socket
-import subprocess
 import sys
 import tempfile
 import threading
@@ -21,7 +20,7 @@ from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
-from popflow.scan.cluster.owner import OWNER_VARIABLE
+from popflow.scan.cluster import processes
 from popflow.workflow.job_client import FORK_SERVER_VARIABLE
 from popflow.workflow.jobs import run_job
 
@@ -40,44 +39,48 @@ def started(stages: Collection[str]) -> Iterator[None]:
             return
         # Listening already, so that the first jobs wait for the imports and do not repeat them.
         with socket.create_server(str(address), family=socket.AF_UNIX, backlog=1024) as listener:
-            command = [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *stages]
-            process = subprocess.Popen(command, pass_fds=[listener.fileno()], stdin=subprocess.DEVNULL)
+            listener.set_inheritable(True)
+            process = processes.start(__name__, str(listener.fileno()), *stages)
         os.environ[FORK_SERVER_VARIABLE] = str(address)
         try:
             yield
         finally:
-            process.kill()
-            process.wait()
+            processes.stop(process)
     finally:
         shutil.rmtree(address.parent, ignore_errors=True)
 
 
 def _preparations(stages: Collection[str]) -> Iterator[Callable[[], object]]:
     """In the order in which jobs come to need them. None may start a thread, which a fork would lose."""
-    if "scan" in stages:
-        yield lambda: [import_module(name) for name in ("popflow.study.loading", "popflow.scan.driver")]
     yield lambda: import_module("popflow.report.page")
     # xarray imports this to see whether an array is one of its own.
     yield lambda: import_module("dask.array")
     if "figure" in stages:
+        yield lambda: import_module("popflow.figures.rendering")
         yield lambda: import_module("popflow.figures.rendering").warm_up()
 
 
-def _serve(listener: socket.socket, stages: Collection[str]) -> None:
-    owner = int(os.environ[OWNER_VARIABLE])
-    preparations = list(_preparations(stages))
-    if "scan" in stages:
+def main(descriptor: str, *stages: str) -> None:
+    """Serve jobs on a listening socket for as long as the owner lives."""
+    # Ctrl-C ends the callers, and so their jobs.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.disable()
+    listener, owner = socket.socket(fileno=int(descriptor)), int(os.environ[processes.OWNER_VARIABLE])
+    preparations, has_forked = list(_preparations(stages)), False
+    for name in ("popflow.study.loading", "popflow.scan.driver") if "scan" in stages else ():
+        import_module(name)
+    # Scans come first. Until they are under way, the cluster and Snakemake have better use for the cores.
+    while preparations and "scan" not in stages:
         preparations.pop(0)()
     while os.getppid() == owner:
-        is_called = select.select([listener], [], [], 0 if preparations else _SECONDS_BETWEEN_POLLS)[0]
-        if is_called and ("scan" in stages or not preparations):
+        if select.select([listener], [], [], _SECONDS_BETWEEN_POLLS)[0]:
             with listener.accept()[0] as connection:
-                # The collector would otherwise go through all that is imported, and so copy it.
                 gc.freeze()
                 if os.fork() == 0:
                     listener.close()
                     _do_job(connection)
-        elif preparations:
+            has_forked = True
+        elif preparations and has_forked:
             preparations.pop(0)()
         with suppress(ChildProcessError):
             os.waitpid(-1, os.WNOHANG)
@@ -98,11 +101,3 @@ def _do_job(connection: socket.socket) -> None:
         connection.sendall(bytes([run_job(*arguments)]))
     finally:
         os._exit(0)
-
-
-if __name__ == "__main__":
-    # Ctrl-C ends the callers, and so their jobs.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.disable()
-    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])
-    os._exit(0)

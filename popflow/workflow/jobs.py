@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 from popflow.errors import PopflowError
 from popflow.locks import locked
-from popflow.scan.cluster.owner import end_with_owner
+from popflow.scan.cluster.processes import end_with_owner
 from popflow.scan.files import receipts_for
 from popflow.scan.progress import duration
 from popflow.workflow.folder import StudyFolder, name_of, read_note, write_note

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
 from contextlib import nullcontext
+from importlib import import_module
 from pathlib import Path
 
-from popflow.scan.cluster.owner import owned_environment
-from popflow.study import bundled
-from popflow.study.document import from_file
+from popflow.scan.cluster import processes
 from popflow.workflow import services
-from popflow.workflow.request import REQUEST_VARIABLE, Request
+from popflow.workflow.request import Request
 from popflow.workflow.run import CARRY_ON, tally, tell
+
+#: What several processes of a scan need. xarray imports dask.array to see whether an array is one of its own.
+_SHARED_IMPORTS = ("popflow.scan.driver", "popflow.scan.store", "xarray", "dask.array")
 
 
 def run(request: Request, cores: int) -> int:
@@ -27,7 +27,6 @@ def run(request: Request, cores: int) -> int:
     for plan in plans:
         plan.check_disk()
 
-    # Snakemake works inside the results folder, so it never reads that path as a pattern.
     results = Path(request.results).absolute()
     results.mkdir(parents=True, exist_ok=True)
     inside = {
@@ -35,27 +34,15 @@ def run(request: Request, cores: int) -> int:
         "results": ".",
         "cluster": cluster if isinstance(cluster, str) else cluster.model_dump(),
     }
-    command = [sys.executable, "-P", "-m", "snakemake", "--snakefile", str(bundled.WORKFLOW / "Snakefile")]
-    command += ["--cores", str(cores), "--quiet", "all"]
-    # The default profile as flags: Snakemake announces a profile even when told to be quiet.
-    command += ["--workflow-profile", "none"]
-    for flag, value in from_file(bundled.WORKFLOW / "profiles" / "default" / "config.yaml").data.items():
-        command += [f"--{flag}"] if value is True else [f"--{flag}", value]
+    if processes.can_fork() and any(step.reason for plan in plans for step in plan.scans.values()):
+        for name in _SHARED_IMPORTS:
+            import_module(name)
     # Started here, they load while Snakemake does. Batch jobs are queued only once the run has its lock.
-    early = services.started(plans, cluster, cores, results) if cluster == "local" else nullcontext()
-    with early:
-        return _snakemake(command, request.model_copy(update=inside), results)
-
-
-def _snakemake(command: list[str], request: Request, folder: Path) -> int:
-    environment = owned_environment() | {REQUEST_VARIABLE: request.model_dump_json()}
-    environment.pop("SNAKEMAKE_PROFILE", None)
-    if "POPFLOW_CACHE" in environment:
-        environment["POPFLOW_CACHE"] = str(Path(environment["POPFLOW_CACHE"]).absolute())
-    # As a subprocess: its Python interface changes the working directory.
-    with subprocess.Popen(command, cwd=folder, env=environment) as snakemake:
+    with services.started(plans, cluster, cores, results) if cluster == "local" else nullcontext():
+        text = request.model_copy(update=inside).model_dump_json()
+        snakemake = processes.start("popflow.workflow.snakemake_process", text, str(results), str(cores))
         try:
-            status = snakemake.wait()
+            status = int(snakemake.wait())
         except KeyboardInterrupt:
             snakemake.kill()
             tell(f"popflow: stopped; {CARRY_ON}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import atexit
-import gc
 import json
 import os
 import signal
@@ -17,7 +16,7 @@ from typing import Any
 
 from popflow.errors import PopflowError
 from popflow.locks import locked
-from popflow.scan.cluster.owner import end_with_owner
+from popflow.scan.cluster.processes import end_with_owner
 from popflow.scan.files import write_atomically
 from popflow.workflow import services
 from popflow.workflow.folder import read_note, write_note
@@ -103,12 +102,6 @@ class WorkflowRun:
 
     def finish(self) -> None:
         self.resources.close()
-        # Snakemake would wait up to a second for its scheduler's next look at jobs that are all done.
-        for thread in threading.enumerate():
-            if isinstance(thread, threading.Timer):
-                thread.cancel()
-        # Nor need its exit search all that it has imported for garbage.
-        gc.freeze()
         if all(step.stamp.exists() for plan in self.plans for step in plan.scans.values()):
             tell(tally(self.plans))
         else:

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from popflow.scan.cluster import launch
-from popflow.scan.cluster.owner import OWNER_VARIABLE
+from popflow.scan.cluster.processes import ONE_THREAD, OWNER_VARIABLE
 from popflow.scan.cluster.settings import Cluster
 from popflow.workflow import fork_server
 from popflow.workflow.job_client import FORK_SERVER_VARIABLE
@@ -25,7 +25,7 @@ def started(plans: Iterable[Plan], cluster: Cluster, cores: int, results: Path) 
     pending = [(plan, step) for plan in plans for step in plan.steps if step.reason]
     stages = {step.stage for _, step in pending}
     scans = [plan.study.scans[step.name] for plan, step in pending if step.stage == "scan"]
-    os.environ.update({OWNER_VARIABLE: str(os.getpid()), **launch.ONE_THREAD})
+    os.environ.update({OWNER_VARIABLE: str(os.getpid()), **ONE_THREAD})
     with ExitStack() as stack:
         if scans and CLUSTER_VARIABLE not in os.environ:
             seconds = sum(_SECONDS_TO_COMPILE + scan.total_cost for scan in scans)

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 import popflow as library
-from popflow.scan.cluster.owner import is_alive
+from popflow.scan.cluster.processes import is_alive
 from tests.support import (
     POPFLOW,
     assert_same_bits,
@@ -88,10 +88,10 @@ def test_nothing_outlives_a_run_that_is_stopped(expected, running, tmp_path, how
         assert_carries_on(tmp_path, expected, kept=3)
 
 
-@pytest.mark.parametrize("module", ["snakemake", "popflow.scan.cluster.host"])
-def test_killing_snakemake_or_the_scheduler_ends_the_run_in_a_few_lines(running, tmp_path, module):
+@pytest.mark.parametrize("role", ["snakemake", "host"])
+def test_killing_snakemake_or_the_scheduler_ends_the_run_in_a_few_lines(running, tmp_path, role):
     after_tiles(1, tmp_path)
-    descendants(running, module)[0].kill()
+    descendants(running, role)[0].kill()
     said = [line for line in running.communicate()[0].splitlines() if "% of" not in line]
     assert running.returncode == 1 and len(said) <= 3, said
     assert any("the same command carries on" in line for line in said)
@@ -115,9 +115,9 @@ def test_a_local_run_listens_on_loopback_survives_a_worker_and_makes_a_second_ru
                 c.laddr.ip for c in process.net_connections("inet") if c.status == psutil.CONN_LISTEN
             ]
     assert len(listening) >= 2 and set(listening) == {"127.0.0.1"}
-    assert len(descendants(running, "popflow.scan.cluster.host")) == 1
+    assert len(descendants(running, "host")) == 1
 
-    descendants(running, "popflow.scan.cluster.worker")[0].kill()
+    descendants(running, "worker")[0].kill()
     # Held still, so that the second run is sure to find it at work.
     (snakemake,) = descendants(running, "snakemake")
     snakemake.suspend()

@@ -14,7 +14,7 @@ from typing import Any
 import dask.config
 
 from popflow.scan.cluster import batch_systems
-from popflow.scan.cluster.launch import ONE_THREAD
+from popflow.scan.cluster.processes import ONE_THREAD
 from popflow.scan.cluster.settings import Batch
 
 _SECONDS_TO_SUBMIT = 120

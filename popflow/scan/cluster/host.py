@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import asyncio
 import json
-import logging
 import os
 import shutil
 import signal
-import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
+
+from distributed import Scheduler, Security
 
 from popflow.errors import PopflowError
+from popflow.scan.cluster import servers
+from popflow.scan.cluster.batch import BatchWorkers
 from popflow.scan.cluster.launch import publish, tell
-from popflow.scan.cluster.owner import end_with_owner
+from popflow.scan.cluster.processes import end_with_owner
 from popflow.scan.cluster.settings import Batch
 from popflow.scan.cluster.worker import LocalWorkers, configure_dask
-
-if TYPE_CHECKING:
-    from distributed import Scheduler
 
 
 class Workers(Protocol):
@@ -38,23 +37,27 @@ class Workers(Protocol):
     async def close(self) -> None: ...
 
 
-async def serve(control: Path) -> None:
+async def _serve(control: Path, workers: Workers | Batch) -> None:
+    """Run a scheduler for local workers, or for those that the settings of a batch system describe."""
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         loop.add_signal_handler(number, stop.set)
     end_with_owner(lambda: loop.call_soon_threadsafe(stop.set))
 
-    request = json.loads((control / "request.json").read_bytes())
-    workers: Workers | None = None
     scheduler = None
     try:
-        configure_dask(control)
-        if request["batch"]:
-            workers, security = _batch_workers(request["batch"], control)
-        else:
-            workers = LocalWorkers(request["cores"], request["seconds"], control)
-            security = _write_keys(control)
-        scheduler = await _scheduler(workers, security)
+        has_tls = not isinstance(workers, Batch) or workers.tls
+        if not has_tls:
+            tell(
+                "warning: with `tls: false`, whoever can reach the scheduler or a worker can run code as you"
+            )
+        security = servers.write_keys(control) if has_tls else {}
+        if isinstance(workers, Batch):
+            workers = BatchWorkers(workers, control, security)
+        options = {"protocol": "tls://", "security": Security(**security)} if security else {}
+        scheduler = await servers.Scheduler(**(options | workers.scheduler_options()))
+        if scheduler.dashboard_link:
+            tell(f"the dashboard is at {scheduler.dashboard_link}")
         await workers.replenish(scheduler)
         publish(control, address=scheduler.address, security=security, advice=workers.advice_on_crashes())
         while not await _is_set_within(stop, 0.25):
@@ -64,38 +67,9 @@ async def serve(control: Path) -> None:
         if scheduler is not None:
             await scheduler.close()
     finally:
-        if workers is not None:
+        if not isinstance(workers, Batch):
             await workers.close()
     await stop.wait()
-
-
-# These three import distributed late: it takes a while, and has to be configured first.
-def _write_keys(control: Path) -> dict[str, Any]:
-    from popflow.scan.cluster.servers import write_keys
-
-    return write_keys(control)
-
-
-def _batch_workers(given: dict[str, Any], control: Path) -> tuple[Workers, dict[str, Any]]:
-    from popflow.scan.cluster.batch import BatchWorkers
-
-    settings = Batch.model_validate(given)
-    if not settings.tls:
-        tell("warning: with `tls: false`, whoever can reach the scheduler or a worker can run code as you")
-    security = _write_keys(control) if settings.tls else {}
-    return BatchWorkers(settings, control, security), security
-
-
-async def _scheduler(workers: Workers, security: dict[str, Any]) -> Scheduler:
-    from distributed import Security
-
-    from popflow.scan.cluster import servers
-
-    options = {"protocol": "tls://", "security": Security(**security)} if security else {}
-    scheduler = await servers.Scheduler(**(options | workers.scheduler_options()))
-    if scheduler.dashboard_link:
-        tell(f"the dashboard is at {scheduler.dashboard_link}")
-    return scheduler
 
 
 async def _is_set_within(event: asyncio.Event, seconds: float) -> bool:
@@ -104,16 +78,17 @@ async def _is_set_within(event: asyncio.Event, seconds: float) -> bool:
     return event.is_set()
 
 
-def main() -> None:
-    control = Path(sys.argv[1])
+def main(folder: str) -> None:
+    """Serve what a control folder requests. The scheduler holds nothing worth its slow, orderly shutdown."""
+    # In a session of its own, it outlives a signal to the run just long enough to cancel its workers.
+    os.setsid()
+    control = Path(folder)
     try:
-        asyncio.new_event_loop().run_until_complete(serve(control))
-    except Exception:
-        logging.exception("the cluster has failed")
-    shutil.rmtree(control, ignore_errors=True)
-    # The scheduler holds nothing worth its slow, orderly shutdown.
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    main()
+        request = json.loads((control / "request.json").read_bytes())
+        configure_dask(control)
+        # Local workers start first, while this process has no threads and can fork.
+        batch = request.pop("batch")
+        workers = Batch.model_validate(batch) if batch else LocalWorkers(**request, control=control)
+        asyncio.new_event_loop().run_until_complete(_serve(control, workers))
+    finally:
+        shutil.rmtree(control, ignore_errors=True)

@@ -9,7 +9,6 @@ from __future__ import annotations
 import json
 import logging
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -21,15 +20,13 @@ from typing import TYPE_CHECKING, Any
 import psutil
 
 from popflow.errors import PopflowError
-from popflow.scan.cluster.owner import is_alive, owned_environment
+from popflow.scan.cluster import processes
 from popflow.scan.cluster.settings import Batch, Cluster
 from popflow.scan.files import write_atomically
 
 if TYPE_CHECKING:
     from distributed import Client
 
-# Kernels take their cores as tasks; a pool of threads inside each would take more than --cores.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 LOOPBACK = "127.0.0.1"
 _SECONDS_TO_STOP = 60
 _GONE = "the cluster has gone"
@@ -54,22 +51,12 @@ def started(cluster: Cluster, cores: int, shared: Path, seconds: float) -> Itera
             batch = cluster.model_dump() if isinstance(cluster, Batch) else None
             request = {"cores": cores, "seconds": seconds, "batch": batch}
             write_atomically(control / "request.json", json.dumps(request))
-            # In a session of its own: it outlives a signal to the run just long enough to cancel its workers.
-            host = subprocess.Popen(
-                [sys.executable, "-P", "-m", "popflow.scan.cluster.host", str(control)],
-                env=owned_environment() | ONE_THREAD,
-                stdin=subprocess.DEVNULL,
-                start_new_session=True,
-            )
+            host = processes.start("popflow.scan.cluster.host", str(control))
             write_atomically(control / "host", str(host.pid))
         yield control
     finally:
         if host is not None:
-            host.terminate()
-            try:
-                host.wait(_SECONDS_TO_STOP)
-            except subprocess.TimeoutExpired:
-                host.kill()
+            processes.stop(host, _SECONDS_TO_STOP)
         shutil.rmtree(control, ignore_errors=True)
 
 
@@ -98,7 +85,7 @@ def contact_in(control: Path) -> dict[str, Any]:
 
 def _host_lives(control: Path) -> bool:
     try:
-        return is_alive(psutil.Process(int((control / "host").read_text())))
+        return processes.is_alive(psutil.Process(int((control / "host").read_text())))
     except (OSError, psutil.NoSuchProcess):
         return control.exists() and not (control / "host").exists()
 

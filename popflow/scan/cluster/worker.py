@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import asyncio
-import gc
+import logging
 import math
-import subprocess
-import sys
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import dask.config
 import psutil
+from distributed import Scheduler, Security
 
 from popflow.errors import PopflowError
+from popflow.scan.cluster import processes
 from popflow.scan.cluster.launch import LOOPBACK, contact_in
-from popflow.scan.cluster.owner import end_with_owner, owned_environment
-
-if TYPE_CHECKING:
-    from distributed import Scheduler
+from popflow.scan.cluster.servers import Worker
 
 # Threads take turns at the compiler and at the Python around kernels. A process does not, but takes memory
 # and some seconds to start, so it needs this much work.
@@ -29,13 +27,10 @@ _MAX_RESTARTS = 20
 
 
 def configure_dask(scratch: Path) -> None:
-    """Call before importing distributed, which sets up its logging on import."""
-    import dask.config
-
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     dask.config.set(
         {
             "temporary-directory": str(scratch),
-            "logging.distributed": "critical",
             "distributed.worker.profile.enabled": False,
             "distributed.scheduler.http.routes": [],
             "distributed.worker.http.routes": [],
@@ -52,12 +47,10 @@ class LocalWorkers:
         count = min(cores, math.ceil(max(cores / _THREADS_PER_PROCESS, worthwhile)))
         self.threads = [(cores + position) // count for position in range(count)]
         self.restarts = 0
-        # Before the scheduler is up, so that both import their libraries at once.
         self.processes = [self._start(threads) for threads in self.threads]
 
-    def _start(self, threads: int) -> subprocess.Popen[bytes]:
-        command = [sys.executable, "-P", "-m", __name__, str(self.control), str(threads)]
-        return subprocess.Popen(command, env=owned_environment())
+    def _start(self, threads: int) -> psutil.Process:
+        return processes.start(__name__, str(self.control), str(threads))
 
     def scheduler_options(self) -> dict[str, Any]:
         return {"host": LOOPBACK}
@@ -67,32 +60,19 @@ class LocalWorkers:
 
     async def replenish(self, scheduler: Scheduler) -> None:
         for position, process in enumerate(self.processes):
-            if process.poll() is not None:
-                self.restarts += 1
+            if not processes.is_alive(process):
+                self.restarts, status = self.restarts + 1, int(process.wait())
                 if self.restarts > _MAX_RESTARTS * len(self.processes):
-                    raise PopflowError(f"its workers keep ending, the last with status {process.returncode}")
+                    raise PopflowError(f"its workers keep ending, the last with status {status}")
                 self.processes[position] = self._start(self.threads[position])
 
     async def close(self) -> None:
         # A kernel cannot be interrupted, and a tile counts only once its receipt is in the journal.
         for process in self.processes:
-            process.kill()
-            process.wait()
+            processes.stop(process)
 
 
 async def _work(control: Path, threads: int) -> None:
-    # Importing makes many objects that last, and no garbage.
-    gc.disable()
-    configure_dask(control)
-    from distributed import Security
-
-    from popflow.scan.cluster.servers import Worker
-
-    # Every task needs these, and the first is still some way off.
-    for name in ("numba", "popflow.scan.store"):
-        import_module(name)
-    gc.freeze()
-    gc.enable()
     contact = contact_in(control)
     worker = await Worker(
         contact["address"],
@@ -106,6 +86,11 @@ async def _work(control: Path, threads: int) -> None:
     await worker.finished()
 
 
-if __name__ == "__main__":
-    end_with_owner()
-    asyncio.run(_work(Path(sys.argv[1]), int(sys.argv[2])))
+def main(control: str, threads: str) -> None:
+    """Work for the cluster of a control folder."""
+    processes.end_with_owner()
+    configure_dask(Path(control))
+    # Every task needs these, and the first is still some way off.
+    for name in ("numba", "popflow.scan.store"):
+        import_module(name)
+    asyncio.run(_work(Path(control), int(threads)))
