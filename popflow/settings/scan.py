@@ -113,6 +113,14 @@ class Scan(Spec):
             axes.append(Axis("member", "random start", members, ("members",)))
         return axes
 
+    @property
+    def intervals(self) -> dict[str, Interval]:
+        """The continued parameters, in the order in which they were given."""
+        return {name: setting for name, setting in self.parameters.items() if isinstance(setting, Interval)}
+
+    def interval_ends(self) -> list[Axis]:
+        return [Axis(name, name, (span.start, span.stop), ()) for name, span in self.intervals.items()]
+
     def grid(self) -> list[Axis]:
         """The axes that are cut into tiles, and that every output has."""
         return self.axes()

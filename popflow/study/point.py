@@ -9,7 +9,7 @@ from typing import Any
 
 from popflow.settings.base import KeyPath, SpecError, unknown
 from popflow.settings.scan import Scan
-from popflow.settings.values import Interval, to_integer, to_number
+from popflow.settings.values import to_integer, to_number
 from popflow.study import registry
 from popflow.study.loading import build_scan
 from popflow.study.scope import Scope
@@ -43,7 +43,7 @@ class Point:
     def varying(self) -> list[str]:
         """The axes and the continued settings that have no value yet."""
         names = [name for axis in self.origin.axes() for name in axis.columns or [axis.name]]
-        return [name for name in (*names, *self._continued()) if name not in self.fixed]
+        return [name for name in (*names, *self.origin.intervals) if name not in self.fixed]
 
     def scan(self, analysis: str, **changes: Any) -> Scan:
         """An analysis with those of the settings that it knows. A change to None restores the default."""
@@ -52,20 +52,12 @@ class Point:
         settings = {k: v for k, v in (self.settings | changes).items() if k in known and v is not None}
         return build_scan(model, settings | {"analysis": analysis})
 
-    def _continued(self) -> dict[str, KeyPath]:
-        sections = {"parameters": self.origin.parameters, "space": dict(getattr(self.origin, "space", {}))}
-        return {
-            name: (key, name)
-            for key, section in sections.items()
-            for name, setting in section.items()
-            if isinstance(setting, Interval)
-        }
-
     def _paths(self) -> dict[str, KeyPath]:
         model = self.origin.model
         paths: dict[str, KeyPath] = {name: ("parameters", name) for name in model.parameters}
+        paths |= {name: ("space", name) for name in self.origin.intervals if name not in paths}
         paths |= {f"{name}_initial": ("initial", name) for name in model.variables}
-        return paths | {axis.name: axis.path for axis in self.origin.axes()} | self._continued()
+        return paths | {axis.name: axis.path for axis in self.origin.axes()}
 
 
 def _to_value(name: str, given: Any) -> float | str:

@@ -24,14 +24,14 @@ _FLOW_ANALYSES = {
     "orbit": "popflow.analysis.flows.orbit:FlowOrbit",
     "regimes": "popflow.analysis.flows.regimes:FlowRegimes",
     "attractors": "popflow.analysis.flows.attractors:FlowAttractors",
-    "bifurcations": "popflow.analysis.flows.bifurcations:FlowBifurcations",
+    "bifurcations": "popflow.analysis.bifurcations.flows:FlowBifurcations",
 }
 ANALYSES = {
     "map": {
         "orbit": "popflow.analysis.maps.orbit:MapOrbit",
         "regimes": "popflow.analysis.maps.regimes:MapRegimes",
         "attractors": "popflow.analysis.maps.attractors:MapAttractors",
-        "bifurcations": "popflow.analysis.maps.bifurcations:MapBifurcations",
+        "bifurcations": "popflow.analysis.bifurcations.maps:MapBifurcations",
     },
     "ode": _FLOW_ANALYSES,
     "delay": _FLOW_ANALYSES,
@@ -43,7 +43,7 @@ ANALYSES = {
     "taxis": {
         "orbit": "popflow.analysis.taxis.orbit:TaxisOrbit",
         "regimes": "popflow.analysis.taxis.regimes:TaxisRegimes",
-        "bifurcations": "popflow.analysis.taxis.bifurcations:TaxisBifurcations",
+        "bifurcations": "popflow.analysis.bifurcations.taxis:TaxisBifurcations",
     },
 }
 

@@ -1,1 +1,1 @@
-"""What the `bifurcations` analysis of every kind of model shares."""
+"""The analysis `bifurcations`. A kind of model adds its keys, its problems to continue and their outputs."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,33 +16,38 @@ from popflow.algorithms.continuation.formulas import Array, Formulas
 from popflow.algorithms.continuation.problem import Conservation, Problem
 from popflow.algorithms.continuation.search import Diagram, explore, searched_shares
 from popflow.algorithms.continuation.seeds import typical_sizes
-from popflow.analysis.bifurcations.scan import Bifurcations
 from popflow.equations.expression import Delayed, Expression
 from popflow.settings.grid import Points
+from popflow.settings.scan import Arrays, Scan
+
+StartStates = Callable[[Points, Sequence[str]], Array]
 
 _MAX_STARTS = 256
 
 
 class Case:
-    def __init__(self, scan: Bifurcations, point: Points) -> None:
-        self.scan, self._point = scan, point
-        self.fixed = {name: float(values[0]) for name, values in scan.fixed_values(point).items()}
+    """`fixed` has the values at `point`, and `start_states` gives the starts of variables at any points.
+
+    `limits` are the further fields of the `Region` to explore.
+    """
+
+    def __init__(
+        self, scan: Scan, point: Points, fixed: Arrays, start_states: StartStates, **limits: Any
+    ) -> None:
+        self.scan, self._point, self._start_states = scan, point, start_states
+        self.fixed = {name: float(values[0]) for name, values in fixed.items()}
         # Sorted, so that the order of keys changes no result.
         self.continued = sorted(scan.intervals)
         intervals = [scan.intervals[name] for name in self.continued]
         self._guards = switches.guards_of(list(scan.model.equations.values()))
-        self._delays: dict[Delayed, Expression] = getattr(scan.model, "delays", {})
+        self._delays = scan.model.system.delays
         self.region = Region(
             low=np.array([min(interval.start, interval.stop) for interval in intervals]),
             high=np.array([max(interval.start, interval.stop) for interval in intervals]),
             logarithmic=np.array([interval.scale == "log" for interval in intervals]),
             allows=self._allows,
             guards=self._guard_values,
-            nonnegative=scan.nonnegative,
-            stable_only=scan.follow == "stable",
-            step=scan.step,
-            searches=scan.searches or (25 if len(intervals) == 1 else 7),
-            max_branches=scan.max_branches,
+            **limits,
         )
         axes = sorted(scan.start_axes(), key=lambda axis: axis.name)
         total = math.prod(map(len, axes))
@@ -93,7 +98,7 @@ class Case:
         """By row of continued parameters, start and variable."""
         count = len(self._starts)
         points = self._points(np.tile(np.arange(count), len(free)), np.repeat(free, count, axis=0))
-        return self.scan.start_states(points, self.scan.model.variables).reshape(len(free), count, -1)
+        return self._start_states(points, self.scan.model.variables).reshape(len(free), count, -1)
 
     def samples(self) -> tuple[Array, Array]:
         """States and continued parameters in general position, at which to learn the model's structure."""
@@ -116,7 +121,7 @@ class Case:
 
         def totals_of(start: int, free: Array) -> Array:
             points = self._points(np.full(len(free), start), free)
-            return self.scan.start_states(points, names) @ laws[counted]
+            return self._start_states(points, names) @ laws[counted]
 
         return [Conservation(laws, others, partial(totals_of, start)) for start in distinct]
 

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray
-from threadpoolctl import threadpool_limits
 
 from popflow.algorithms.continuation.arclength import Node, Path
+from popflow.algorithms.continuation.formulas import Array
 from popflow.algorithms.continuation.search import Diagram
 from popflow.analysis.bifurcations.case import Case
-from popflow.analysis.bifurcations.scan import Bifurcations
-from popflow.settings.grid import Points
+from popflow.settings.grid import Axis
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
+
+#: A kind's own outputs at some nodes of a path, given their states and continued parameters.
+Describe = Callable[[Path, Sequence[Node], Array, Array], Arrays]
 
 _DIMENSIONS = {
     "branch": "branch",
@@ -31,19 +34,8 @@ _DIMENSIONS = {
 }
 
 
-def diagrams_dataset(scan: Bifurcations) -> xarray.Dataset:
-    grid, outputs = scan.grid(), scan.diagram_outputs()
-    points = Points.on(grid)
-    records = []
-    gaps: list[str] = []
-    # On matrices this small, BLAS threads cost up to 100 times the arithmetic, and would change its bits.
-    with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
-        for index in range(len(points)):
-            case = Case(scan, points.take(np.array([index])))
-            diagram = scan.diagram(case)
-            records.append(_record(diagram, case, outputs))
-            gaps += filter(None, [_gap(diagram, case)])
-
+def as_dataset(records: Sequence[Arrays], outputs: dict[str, Output], grid: Sequence[Axis]) -> xarray.Dataset:
+    """The record of each point of a grid, as one dataset."""
     sizes: dict[str, int] = {}
     for name, output in outputs.items():
         for position, dim in enumerate(output.dims):
@@ -57,13 +49,11 @@ def diagrams_dataset(scan: Bifurcations) -> xarray.Dataset:
     coordinates = {
         dim: (dim, np.arange(size), {"long_name": _DIMENSIONS[dim]}) for dim, size in sizes.items()
     }
-    attributes = {"continued": " ".join(scan.intervals)}
-    if gaps:
-        attributes["warning"] = gaps[0] + f"; {len(gaps) - 1} more diagrams have gaps" * (len(gaps) > 1)
-    return xarray.Dataset(variables, coordinates, attributes)
+    return xarray.Dataset(variables, coordinates)
 
 
-def _gap(diagram: Diagram, case: Case) -> str | None:
+def gap(diagram: Diagram, case: Case) -> str | None:
+    """A sentence on what a diagram lacks, if it lacks anything."""
     fixed = [name for axis in case.scan.grid() for name in (axis.name, *axis.columns) if name in case.fixed]
     place = " at " * bool(fixed) + ", ".join(f"{name} = {case.fixed[name]:g}" for name in fixed)
     if diagram.has_sliding_state:
@@ -79,16 +69,17 @@ def _gap(diagram: Diagram, case: Case) -> str | None:
     return None
 
 
-def _record(diagram: Diagram, case: Case, outputs: dict[str, Output]) -> Arrays:
+def record_of(diagram: Diagram, case: Case, outputs: dict[str, Output], describe: Describe) -> Arrays:
     """Every output of one diagram."""
-    branches = [_at_nodes(branch, branch.nodes, case) for branch in diagram.branches]
+    at_nodes = partial(_at_nodes, case, describe)
+    branches = [at_nodes(branch, branch.nodes) for branch in diagram.branches]
     events = [
-        _at_nodes(curve, curve.nodes, case, of_events=True) | {"curve": np.full(len(curve.nodes), index)}
+        at_nodes(curve, curve.nodes, of_events=True) | {"curve": np.full(len(curve.nodes), index)}
         for index, curve in enumerate(diagram.curves)
     ]
     for index, node in diagram.events:
         events.append(
-            _at_nodes(diagram.branches[index], [node], case, of_events=True) | {"branch": np.array([index])}
+            at_nodes(diagram.branches[index], [node], of_events=True) | {"branch": np.array([index])}
         )
 
     record = {
@@ -109,12 +100,14 @@ def _record(diagram: Diagram, case: Case, outputs: dict[str, Output]) -> Arrays:
     return record
 
 
-def _at_nodes(path: Path, nodes: Sequence[Node], case: Case, of_events: bool = False) -> Arrays:
+def _at_nodes(
+    case: Case, describe: Describe, path: Path, nodes: Sequence[Node], of_events: bool = False
+) -> Arrays:
     """By node, every output without its prefix."""
     scan = case.scan
     states, free = path.chart.values(np.array([node.position for node in nodes]))
     columns = dict(zip(scan.model.variables, states.T, strict=True))
-    columns |= scan.describe(path, nodes)
+    columns |= describe(path, nodes, states, free)
     shape = columns[scan.model.variables[0]].shape
     # A map's variables have a further axis, along which the step advances and the parameters do not.
     known = {name: np.reshape(value, (-1, 1)[: len(shape)]) for name, value in case.values(free).items()}

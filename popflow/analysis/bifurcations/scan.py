@@ -15,7 +15,7 @@ from popflow.settings.base import SpecError
 from popflow.settings.grid import Axis, Points
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays, Scan
-from popflow.settings.values import Count, Interval, Number
+from popflow.settings.values import Count, Number
 
 if TYPE_CHECKING:
     import xarray
@@ -31,6 +31,7 @@ ALONG_BRANCHES = ("branch", "point")
 class Bifurcations(Scan):
     """Branches of steady states in one parameter, or curves of their bifurcations in two."""
 
+    method_version = 2
     takes_intervals: ClassVar[bool] = True
     #: The further dimensions of a variable on a branch or at an event.
     state_dims: ClassVar[tuple[str, ...]] = ()
@@ -49,13 +50,14 @@ class Bifurcations(Scan):
     # What each kind of model provides.
 
     def diagram(self, case: Case) -> Diagram:
+        """Pose the kind's problems, and let `case` explore them."""
         raise NotImplementedError
 
     def own_outputs(self) -> dict[str, Output]:
         """The kind's further outputs, with the dimensions that they have in one diagram."""
         raise NotImplementedError
 
-    def describe(self, path: Path, nodes: Sequence[Node]) -> Arrays:
+    def describe(self, path: Path, nodes: Sequence[Node], states: np.ndarray, free: np.ndarray) -> Arrays:
         """The kind's own outputs at some nodes of a path, by node and without their prefix."""
         raise NotImplementedError
 
@@ -69,11 +71,6 @@ class Bifurcations(Scan):
     def fixed_values(self, points: Points) -> Arrays:
         """Whatever formulas may name besides the variables and the clock."""
         return self.parameter_values(points)
-
-    @property
-    def intervals(self) -> dict[str, Interval]:
-        """The continued parameters, in the order in which they were given."""
-        return {name: setting for name, setting in self.parameters.items() if isinstance(setting, Interval)}
 
     # What the scan layer asks.
 
@@ -125,9 +122,27 @@ class Bifurcations(Scan):
         return {name: Output(o.long_name, o.dtype, grid + o.dims, o.flags) for name, o in outputs}
 
     def summarise(self, dataset: xarray.Dataset) -> xarray.Dataset:
-        from popflow.analysis.bifurcations.dataset import diagrams_dataset
+        from threadpoolctl import threadpool_limits
 
-        return diagrams_dataset(self)
+        from popflow.analysis.bifurcations.case import Case
+        from popflow.analysis.bifurcations.dataset import as_dataset, gap, record_of
+
+        limits = self.model_dump(include={"nonnegative", "step", "max_branches"})
+        limits["searches"] = self.searches or (25 if len(self.intervals) == 1 else 7)
+        limits["stable_only"] = self.follow == "stable"
+        points, outputs = Points.on(self.grid()), self.diagram_outputs()
+        records, gaps = [], list[str]()
+        # On matrices this small, BLAS threads cost up to 100 times the arithmetic, and would change its bits.
+        with threadpool_limits(1, "blas"), np.errstate(all="ignore"):
+            for point in map(points.take, np.arange(len(points))[:, None]):
+                case = Case(self, point, self.fixed_values(point), self.start_states, **limits)
+                diagram = self.diagram(case)
+                records.append(record_of(diagram, case, outputs, self.describe))
+                gaps += filter(None, [gap(diagram, case)])
+        attributes = {"continued": " ".join(self.intervals)}
+        if gaps:
+            attributes["warning"] = gaps[0] + f"; {len(gaps) - 1} more diagrams have gaps" * (len(gaps) > 1)
+        return as_dataset(records, outputs, self.grid()).assign_attrs(attributes)
 
     @model_validator(mode="after")
     def _can_be_continued(self) -> Self:
@@ -145,11 +160,9 @@ class Bifurcations(Scan):
             )
         if len(self.intervals) == 2 and (self.searches or 0) > 100:
             raise SpecError("in two parameters `searches` is at most 100", "searches")
-        outputs = self.diagram_outputs()
-        dimensions = {dim for output in outputs.values() for dim in output.dims}
+        dimensions = {dim for output in self.diagram_outputs().values() for dim in output.dims}
         for axis in self.grid():
             for name in dimensions & {axis.name, *axis.columns}:
-                raise SpecError(
-                    f"the name '{name}' is taken by a dimension of the results; rename it", *axis.path
-                )
+                message = f"the name '{name}' is taken by a dimension of the results; rename it"
+                raise SpecError(message, *axis.path)
         return self

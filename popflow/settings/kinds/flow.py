@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -16,10 +16,8 @@ from popflow.equations.system import System
 from popflow.settings.base import KeyPath, SpecError
 from popflow.settings.grid import Axis, Points
 from popflow.settings.model import Model, check_formula
-from popflow.settings.values import Formula, Interval
-
-if TYPE_CHECKING:
-    from popflow.settings.scan import Scan
+from popflow.settings.scan import Scan
+from popflow.settings.values import Formula
 
 _MAX_CHECKED_POINTS = 1_000_000
 
@@ -102,15 +100,9 @@ def check_delays(scan: Scan) -> None:
 def valid_points(scan: Scan, names: frozenset[str], most: int) -> tuple[dict[str, Any], int]:
     """Each parameter at about `most` of the valid points at which `names` differ, and how many these are."""
     condition = scan.model.valid_where
-    ends = [
-        Axis(name, name, (setting.start, setting.stop), ())
-        for name, setting in scan.parameters.items()
-        if isinstance(setting, Interval)
-    ]
     names |= condition.names if condition else set()
-    points = _spread_over(
-        [axis for axis in [*scan.axes(), *ends] if names & {axis.name, *axis.columns}], most
-    )
+    axes = [*scan.axes(), *scan.interval_ends()]
+    points = _spread_over([axis for axis in axes if names & {axis.name, *axis.columns}], most)
     fixed = {name: value for name, value in scan.parameters.items() if isinstance(value, float)}
     values: dict[str, Any] = {**scan.model.parameters, **fixed, **points.values}
     valid = np.broadcast_to(condition.evaluate(values) != 0 if condition else True, len(points))

@@ -34,8 +34,6 @@ def root_outputs(dimension: str) -> dict[str, Output]:
 class FlowBifurcations(Bifurcations):
     """Equilibria with their rightmost characteristic roots, and their folds, crossings and Hopf points."""
 
-    method_version = 2
-
     model: SerializeAsAny[FlowModel]
     roots: Annotated[Count, Field(le=100)] = 6
     """How many of the rightmost characteristic roots to report."""
@@ -52,14 +50,12 @@ class FlowBifurcations(Bifurcations):
         formulas = case.formulas(list(self.model.delays.values()), list(self.model.delays))
         states, free = case.samples()
         changes = formulas.tables(states, free, past=states[::-1])[:, : formulas.size, -1]
+        conservations = case.conservations(changes)
         return case.explore(
-            [
-                Equilibria(formulas, kept, self.roots, self.follow == "all")
-                for kept in case.conservations(changes)
-            ]
+            [Equilibria(formulas, c, self.roots, self.follow == "all") for c in conservations]
         )
 
-    def describe(self, path: Path, nodes: Sequence[Node]) -> Arrays:
+    def describe(self, path: Path, nodes: Sequence[Node], states: np.ndarray, free: np.ndarray) -> Arrays:
         count = self.roots if self.model.delays else min(self.roots, len(self.model.variables))
         roots = np.full((len(nodes), count), complex(np.nan, np.nan))
         for row, node in zip(roots, nodes, strict=True):

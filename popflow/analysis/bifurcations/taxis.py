@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from popflow.analysis.bifurcations.flows import root_outputs
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
-from popflow.analysis.flows.bifurcations import root_outputs
 from popflow.analysis.taxis.starts import start_formulas
 from popflow.engines.pde.profiles import Profile
 from popflow.equations.expression import Expression, Name
@@ -39,8 +39,6 @@ def _quadrature(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
 
 class TaxisBifurcations(Bifurcations):
     """Where a uniform state gives way to waves (Hopf) or a steady pattern (Turing), and in which mode."""
-
-    method_version = 2
 
     model: TaxisModel
     space: Space
@@ -117,8 +115,7 @@ class TaxisBifurcations(Bifurcations):
 
     def _corners(self) -> Points:
         """Each diagram at the ends of its intervals."""
-        ends = [Axis(name, name, (span.start, span.stop), ()) for name, span in self.intervals.items()]
-        return Points.on([*self.grid(), *ends])
+        return Points.on([*self.grid(), *self.interval_ends()])
 
     def own_outputs(self) -> dict[str, Output]:
         return root_outputs("mode") | {
@@ -134,13 +131,15 @@ class TaxisBifurcations(Bifurcations):
     def diagram(self, case: Case) -> Diagram:
         from popflow.algorithms.continuation.taxis import Modes, Movement, TooFewModesError, UniformStates
 
-        index = self.model.variables.index
-        coefficients = [self.model.diffusion_of(name) for name in self.model.variables]
-        movements = []
-        for name, taxis in self.model.movements():
-            coefficients += [taxis.strength, taxis.viscosity, taxis.friction]
-            movements.append(Movement(index(name), index(taxis.towards), taxis.inertia))
-        formulas = case.formulas([*coefficients, Name("length")])
+        system = self.model.system
+        index = system.variables.index
+        movements = [
+            Movement(index(taxis.variable), index(taxis.towards), taxis.inertia) for taxis in system.taxis
+        ]
+        of_taxis = [
+            term for taxis in system.taxis for term in (taxis.strength, taxis.viscosity, taxis.friction)
+        ]
+        formulas = case.formulas([*system.diffusion, *of_taxis, Name("length")])
         conservations = case.conservations(formulas.tables(*case.samples())[:, : formulas.size, -1])
 
         count = max(self.modes, _FIRST_MODES)
@@ -154,7 +153,7 @@ class TaxisBifurcations(Bifurcations):
             except TooFewModesError:
                 count = min(4 * count, _MAX_MODES)
 
-    def describe(self, path: Path, nodes: Sequence[Node]) -> Arrays:
+    def describe(self, path: Path, nodes: Sequence[Node], states: np.ndarray, free: np.ndarray) -> Arrays:
         from popflow.algorithms.continuation.taxis import UniformStates
 
         assert isinstance(path.problem, UniformStates)
@@ -164,7 +163,7 @@ class TaxisBifurcations(Bifurcations):
             present, rightmost = np.unique(node.spectrum.modes, return_index=True)
             row[present] = node.spectrum.roots[rightmost]
         critical = np.array([node.event.mode if node.event else node.spectrum.modes[0] for node in nodes])
-        lengths = path.problem.lengths(*path.chart.values(np.array([node.position for node in nodes])))
+        lengths = path.problem.lengths(states, free)
         return {
             "growth": np.array([node.spectrum.excess[0] for node in nodes]),
             "root_real": roots[:, : self.modes].real,

@@ -27,8 +27,6 @@ MAX_PERIOD = 1024
 class MapBifurcations(Bifurcations):
     """Cycles of a map with their multipliers, and their folds, crossings, flips and Neimark-Sacker points."""
 
-    method_version = 2
-
     state_dims: ClassVar[tuple[str, ...]] = ("phase",)
 
     model: MapModel
@@ -57,11 +55,11 @@ class MapBifurcations(Bifurcations):
         periods = [forcing * turns for turns in divisors(math.lcm(self.period, forcing) // forcing)]
         return case.explore([Cycles(formulas, k, forcing, kept) for k in periods for kept in conservations])
 
-    def describe(self, path: Path, nodes: Sequence[Node]) -> Arrays:
+    def describe(self, path: Path, nodes: Sequence[Node], states: np.ndarray, free: np.ndarray) -> Arrays:
         from popflow.algorithms.continuation.maps import Cycles, divisors
 
         assert isinstance(path.problem, Cycles)
-        orbits = path.problem.orbits(*path.chart.values(np.array([node.position for node in nodes])))
+        orbits = path.problem.orbits(states, free)
         # Shorter than the problem's period where the forcing leaves a cycle alone, as it does extinction.
         period = next(
             steps
