@@ -86,15 +86,24 @@ class Product(NamedTuple):
         return -size if self.coefficient < 0 else size
 
     def _may_offset_overflow(self) -> bool:
-        """Whether one exponential may overflow while another underflows, so they must join in the exponent.
-
-        Those of bare symbols are densities on a log scale, whose products need no exponential of their own.
-        """
+        """Whether one exponential may overflow as another underflows, so that they must be made one."""
         exponentials = {factor: k for factor, k in self.powers.items() if factor.operation == "exp"}
-        compound = [f for f in exponentials if f.arguments[0].operation != "symbol"]
-        all_fixed = all(factor.is_fixed for factor in exponentials)
-        is_mixed = len(exponentials) > 1 and (all_fixed or not all(f.is_fixed for f in compound))
+        exponents = [factor.arguments[0] for factor in exponentials]
+        # A density on a log scale times a fixed survival is common and safe, and needs no new exponential.
+        varying = [exponent.operation for exponent in exponents if not exponent.is_fixed]
+        is_mixed = len(exponents) > 1 and set(varying) != {"symbol"} and len(_signs(exponents)) > 1
         return is_mixed or any(k < 0 for k in exponentials.values())
+
+
+def _signs(values: Iterable[Value]) -> set[bool]:
+    """Whether each term of these sums is written with a minus."""
+    signs, pending = set(), list(values)
+    while pending:
+        if (term := pending.pop()).operation == "add":
+            pending += term.arguments
+        else:
+            signs.add(Product.of(term).coefficient < 0)
+    return signs
 
 
 _UNITY = Product(1.0, {})

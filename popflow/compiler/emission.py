@@ -8,7 +8,8 @@ from typing import Any
 
 from llvmlite import ir
 
-from popflow.compiler.functions import PACK, Function, Lanes, Place, Pointer, Repeat, Statement
+from popflow.compiler.arrays import PACK
+from popflow.compiler.functions import Function, Lanes, Place, Pointer, Repeat, Statement
 from popflow.compiler.graph import LANE, ZERO, Operand, Value, as_value, call, ordered
 from popflow.compiler.instructions import CONDITIONS, FLOAT, INTEGER, OPERATIONS, Register, packed
 from popflow.compiler.vector_math import FUNCTIONS

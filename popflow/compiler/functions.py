@@ -16,9 +16,6 @@ from typing import NamedTuple
 
 from popflow.compiler.graph import ZERO, Operand, Value, as_value, ordered
 
-#: The most lanes that one instruction takes.
-PACK = 8
-
 
 class Pointer(NamedTuple):
     """An argument that points to float64s. Offsets count those, and are made of numbers and `integer`s."""
@@ -54,7 +51,7 @@ class Lanes(NamedTuple):
     stores: Mapping[Place, Value]
     #: Its sum over the lanes is added to what the function returns. It is meant for counting.
     total: Value = ZERO
-    #: A promise that the length is a multiple of `PACK`. It saves compiling a second loop for the rest.
+    #: A promise that the length is a multiple of `arrays.PACK`. It saves a second loop for the rest.
     in_whole_packs: bool = False
 
     def nodes(self) -> list[Value]:

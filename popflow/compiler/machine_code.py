@@ -20,7 +20,8 @@ from popflow.equations import sources
 #: It returns the functions, and any facts about them that JSON can hold, such as how many rows they use.
 Generator = Callable[..., tuple[Sequence[Function], Any]]
 
-_C_TYPES = {"pointer": ctypes.c_void_p, "integer": ctypes.c_int64, "symbol": ctypes.c_double}
+_ARRAY = np.ctypeslib.ndpointer(np.float64, flags="C")
+_C_TYPES: dict[str, Any] = {"pointer": _ARRAY, "integer": ctypes.c_int64, "symbol": ctypes.c_double}
 _loaded: dict[str, MachineCode] = {}
 
 
@@ -44,10 +45,7 @@ class MachineCode:
 
     def call(self, name: str, *arguments: Any) -> float:
         """Call a function from Python, with a contiguous array of float64 for each pointer."""
-        arrays = [each for each in arguments if isinstance(each, np.ndarray)]
-        if not all(array.flags.c_contiguous and array.dtype == np.float64 for array in arrays):
-            raise TypeError(f"{name} takes contiguous arrays of float64")
-        return self._callables[name](*(a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments))
+        return self._callables[name](*arguments)
 
 
 def compiled(generate: Generator, *arguments: Any) -> MachineCode:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.compiler import kernels
 from popflow.equations.expression import Delayed, Expression, Name
 
 Array = NDArray[np.float64]
@@ -29,13 +29,12 @@ class Formulas:
         clock: str,
         delayed: Sequence[Delayed] = (),
     ) -> None:
+        # Late, since validating a study loads no numba.
+        from popflow.algorithms.continuation.compiled import compile_tables, iterate
+
         arguments = (*map(Name, variables), *delayed, *map(Name, parameters), Name(clock))
-        self._kernel = kernels.load(
-            ["popflow.algorithms.continuation.loops"],
-            "popflow.algorithms.continuation.generator",
-            tuple(formulas),
-            arguments,
-        )
+        self._code = compile_tables(tuple(formulas), arguments)
+        self._advance = partial(iterate, self._code.addresses["write_tables"])
         self.size = len(variables)
         self._table_shape = (len(formulas), len(arguments) + 1)
         self._fixed = np.array([0.0] * (self.size + len(delayed)) + [*parameters.values(), 0.0])
@@ -55,7 +54,7 @@ class Formulas:
             earlier = states if past is None else past
             arguments[:, self.size : self.size + self.lagged.size] = earlier[:, self.lagged]
         tables = np.zeros((len(states), *self._table_shape))
-        self._kernel.write_tables(arguments, tables)
+        self._code.call("write_tables", arguments, tables, len(states))
         return tables
 
     def images(self, states: Array, free: Array, steps: int, forcing: int, phase: int = 0) -> Array:
@@ -76,7 +75,7 @@ class Formulas:
     def _iterate(self, arguments: Array, steps: int, forcing: int, tangents: Array) -> None:
         columns = self.columns[: tangents.shape[2]]
         table, work = np.zeros(self._table_shape), np.empty(self.size)
-        self._kernel.iterate(arguments, steps, forcing, tangents, columns, table, work)
+        self._advance(arguments, steps, forcing, tangents, columns, table, work)
 
     def _arguments(self, states: Array, free: Array) -> Array:
         arguments = np.empty((len(states), self._fixed.size))

@@ -49,14 +49,7 @@ class FlowScan(Scan):
 
     @cached_property
     def system(self) -> Structure:
-        model = self.model
-        return Structure(
-            model.variables,
-            tuple(model.equations.values()),
-            tuple(model.parameters),
-            tuple(model.observables.values()),
-            tuple(model.delays.items()),
-        )
+        return Structure(self.model.system)
 
     @property
     def thresholds(self) -> dict[str, float]:

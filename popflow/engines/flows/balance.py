@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from popflow.engines.flows.window import SHRINKING, Mask, Window
@@ -43,7 +41,7 @@ def would_return(window: Window, chosen: Mask, dies: Mask) -> Mask:
         logs = (logs - np.nanmax(logs, axis=1, keepdims=True, initial=-np.inf) + _RARE).clip(_RAREST)
         state = np.where(dies, np.nan_to_num(10**logs), ensemble.natural(last))[some]
         time = ensemble.points["time"][some]
-        pairs = zip(batch.system.per_capita, batch.system.rates, strict=True)
-        per_capita = replace(batch.system, rates=tuple(divided or rate for divided, rate in pairs))
-        returns[some] &= per_capita.rates_at(batch.parameters[some], state, state, time) > 0
+        returns[some] &= (
+            batch.system.rates_at(batch.parameters[some], state, state, time, per_capita=True) > 0
+        )
     return returns

@@ -22,7 +22,7 @@ from popflow.engines.flows.history import (
 )
 from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Sizes
 from popflow.engines.flows.outcome import Outcome
-from popflow.engines.flows.rates import compile_rates
+from popflow.engines.flows.rates import Rates
 from popflow.engines.flows.structure import Structure
 from popflow.engines.flows.totals import repelling_totals
 
@@ -108,7 +108,7 @@ class FlowEnsemble:
         self.batch, self.settings = batch, settings
         system, count = batch.system, len(batch.parameters)
         logged = tuple(batch.logged.tolist())
-        self._model = compile_rates(system, logged, tangents)
+        self._model = Rates(system, logged, tangents)
         sample_times = np.empty(0) if sample_times is None else sample_times
         kinks = kink_times(batch.delays)
         variables = len(system.variables)

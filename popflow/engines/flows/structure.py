@@ -11,6 +11,7 @@ import numpy as np
 from popflow.engines.flows.history import Floats
 from popflow.engines.flows.switches import Switch, Switches, guards_of
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number
+from popflow.equations.system import System
 
 _ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3}
 _ZERO, _ONE = Number(0.0), Number(1.0)
@@ -18,37 +19,54 @@ _ZERO, _ONE = Number(0.0), Number(1.0)
 
 @dataclass(frozen=True)
 class Structure:
-    """A model's equations, in the order of its variables."""
+    """A flow's `System`, and what follows from its form. Lists are in the order of the variables."""
 
-    variables: tuple[str, ...]
-    rates: tuple[Expression, ...]
-    parameters: tuple[str, ...]
-    observables: tuple[Expression, ...]
-    #: Each delayed term with its delay.
-    terms: tuple[tuple[Delayed, Expression], ...]
+    system: System
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.system.variables
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.system.parameters
+
+    @property
+    def rates(self) -> tuple[Expression, ...]:
+        return tuple(self.system.equations.values())
+
+    @property
+    def observables(self) -> tuple[Expression, ...]:
+        return tuple(self.system.observables.values())
 
     @cached_property
     def delays(self) -> list[Expression]:
-        return list(dict.fromkeys(delay for _, delay in self.terms))
+        """The distinct delays."""
+        return list(dict.fromkeys(self.system.delays.values()))
 
     @cached_property
     def remembered(self) -> list[int]:
         """The variables whose past is read."""
-        return sorted({self.variables.index(term.name) for term, _ in self.terms})
+        return sorted({self.variables.index(term.name) for term in self.system.delays})
 
     def reads(self, tangents: int) -> list[tuple[int, int, int]]:
         """Each delayed value of the state (copy 0) and of its tangents, as (delay, copy, variable)."""
-        pairs = {(self.delays.index(delay), self.variables.index(term.name)) for term, delay in self.terms}
+        terms = self.system.delays.items()
+        pairs = {(self.delays.index(delay), self.variables.index(term.name)) for term, delay in terms}
         return sorted((delay, copy, variable) for delay, variable in pairs for copy in range(tangents + 1))
 
-    def rates_at(self, parameters: Floats, present: Floats, past: Floats, time: Any) -> Floats:
-        """The rates by NumPy. States end in the axes (points, variables), and `parameters` likewise."""
+    def rates_at(
+        self, parameters: Floats, present: Floats, past: Floats, time: Any, per_capita: bool = False
+    ) -> Floats:
+        """The rates by NumPy, or where asked and known the `per_capita` ones.
+
+        States end in the axes (points, variables), and `parameters` likewise.
+        """
+        trees = [(per_capita and self.per_capita[i]) or rate for i, rate in enumerate(self.rates)]
         values: dict[Any, Any] = {name: present[..., column] for column, name in enumerate(self.variables)}
-        values |= {term: past[..., self.variables.index(term.name)] for term, _ in self.terms}
+        values |= {term: past[..., self.variables.index(term.name)] for term in self.system.delays}
         values |= dict(zip(self.parameters, parameters.T, strict=True)) | {"t": time}
-        return np.stack(
-            [rate.evaluate(values) + np.zeros(present.shape[:-1]) for rate in self.rates], axis=-1
-        )
+        return np.stack([rate.evaluate(values) + np.zeros(present.shape[:-1]) for rate in trees], axis=-1)
 
     def repeats(self, parameters: Floats, periods: Floats) -> Any:
         """Whether each point's rates are the same after its period, in trials at random states and times."""
@@ -96,7 +114,7 @@ class Structure:
     @cached_property
     def _switches(self) -> Switches:
         switches = Switches(self.parameters, self.clocks)
-        for tree in (*self.rates, *self.observables):
+        for tree in self.system.formulas:
             switches.lock(tree)
         return switches
 
@@ -119,7 +137,7 @@ class Structure:
 
     @cached_property
     def guards(self) -> list[Expression]:
-        locked = map(self._switches.lock, (*self.rates, *self.observables))
+        locked = map(self._switches.lock, self.system.formulas)
         return guards_of(
             [*locked, *(switch.position for switch in self.switches)], self.clocks, self.parameters
         )
@@ -151,7 +169,7 @@ class Structure:
 
         Such a variable is a sum of positive terms, so it has relative accuracy however small it gets.
         """
-        keys = [*self.variables, *self.parameters, "t", *(term for term, _ in self.terms)]
+        keys = [*self.variables, *self.parameters, "t", *self.system.delays]
         trials = dict(
             zip(keys, np.exp(np.random.default_rng(0).uniform(-3, 3, (len(keys), 64))), strict=True)
         )

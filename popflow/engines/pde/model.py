@@ -13,6 +13,7 @@ import numpy as np
 from popflow.engines.pde.basis import Floats, Shape
 from popflow.engines.pde.profiles import Habitat, Profile, on_cells
 from popflow.equations.expression import COMPARISONS, Call, Expression, Number
+from popflow.equations.system import System
 
 # A combination of reactions that is this small beside its terms is zero but for rounding.
 _CANCELLED = 1e-12
@@ -71,9 +72,9 @@ class Kinetics:
         """Of the compiled function."""
         from popflow.engines.pde.compiled import compile_reactions
 
-        names = tuple(self.reactions), self.parameters, tuple(self.profiles.values())
-        formulas = tuple(self.reactions.values()), self.observables + self.switches + self.kinks
-        return compile_reactions(*names, *formulas)
+        logged = {str(i): formula for i, formula in enumerate(self.observables + self.switches + self.kinks)}
+        system = System("t", self.reactions, self.parameters, logged)
+        return compile_reactions(system, tuple(self.profiles.values()))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
-from popflow.compiler import kernels
+from popflow.compiler import machine_code
 from popflow.engines.flows import rings
 from popflow.engines.flows.ensemble import FlowEnsemble
 from popflow.settings.grid import Points
@@ -76,9 +76,9 @@ def test_a_short_delay_does_not_bound_the_step():
 
 def test_new_delays_histories_and_tolerances_compile_nothing():
     orbit(FEEDBACK, initial={"x": 1}, record=1)
-    before = kernels.generated_sources()
+    before = machine_code.listings()
     orbit(FEEDBACK, parameters={"tau": [0, 7]}, initial={"x": "cos(t)"}, record=2, tolerance=1e-5)
-    assert kernels.generated_sources() == before
+    assert machine_code.listings() == before
 
 
 def test_the_order_is_five_across_the_kinks():
