@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -14,13 +14,11 @@ from popflow.analysis.attractors.outputs import AttractorRegime, Fate
 from popflow.figures import style
 from popflow.figures.lines import cycle_measure, is_discrete
 from popflow.figures.panel import Panel
+from popflow.figures.plane import swatch
+from popflow.figures.types import Artist, DataArray, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Count
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
 
 #: The first family has the colours of a regime map. Each of the next has a hue, and darkens as it doubles.
 _FAMILY_RAMPS = ("YlGn", "RdPu", "YlOrBr", "Purples", "GnBu", "Reds", "Greys")
@@ -39,12 +37,7 @@ class Category:
     symbol: str = ""
 
     def handle(self) -> Artist:
-        from matplotlib.patches import Patch
-
-        order = 1 + self.rank / (_LAST_FAMILY + 2)
-        return Patch(
-            facecolor=self.colour, edgecolor="#555555", linewidth=0.3, label=self.label, zorder=order
-        )
+        return swatch(self.label, self.colour, 1 + self.rank / (_LAST_FAMILY + 2))
 
 
 def of_fate(fate: Fate) -> Category:
@@ -68,7 +61,7 @@ class AttractorPlot(Panel):
         if "attractor" not in layout.variables["attractor_family"]:
             raise SpecError("this plot shows all attractors; do not fix `attractor`")
 
-    def categories(self, dataset: xarray.Dataset) -> tuple[xarray.DataArray, list[Category]]:
+    def categories(self, dataset: Dataset) -> tuple[DataArray, list[Category]]:
         """The kinds of attractor that occur, in the legend's order, and which is in each slot, or -1."""
         discrete = is_discrete(dataset)
         regime = dataset["attractor_regime"].load()

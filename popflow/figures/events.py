@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from popflow.algorithms.continuation.codes import EventType
 from popflow.figures import style
-from popflow.settings.attributes import settings_of
+from popflow.figures.plane import axis_setting
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 
 class Look(NamedTuple):
@@ -50,10 +47,9 @@ def continued(layout: Layout) -> list[str]:
     return [name for name in quantities(layout) if name in (*layout.parameters, "length")]
 
 
-def span_axis(axes: Axes, axis: str, dataset: xarray.Dataset, name: str) -> np.ndarray:
+def span_axis(axes: Axes, axis: str, dataset: Dataset, name: str) -> np.ndarray:
     """Give the axis "x" or "y" to a continued parameter. Returns values that fill its interval finely."""
-    settings = settings_of(dataset)
-    interval = {**(settings.get("space") or {}), **settings["parameters"]}[name]
+    interval = axis_setting(dataset, name)
     scale, (low, high) = interval["scale"], sorted((interval["from"], interval["to"]))
     axes.set(**{f"{axis}scale": scale})
     axes.set(**{f"{axis}label": style.symbol(name), f"{axis}lim": (low, high)})

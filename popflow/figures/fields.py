@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from popflow.engines.lattice.pattern import Pattern
 from popflow.figures import style
 from popflow.figures.plane import MAX_CELLS
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 #: The dimensions of a plane in space, vertical first.
 PLANES = (("row", "column"), ("y", "x"), ("row_offset", "column_offset"))
@@ -36,7 +33,7 @@ def check_sites(layout: Layout, name: str, *besides: str) -> None:
         raise SpecError(f"this plot shows one lattice; fix {', '.join(others)} with `select` or `each`")
 
 
-def picture(dataset: xarray.Dataset, *names: str) -> xarray.Dataset:
+def picture(dataset: Dataset, *names: str) -> Dataset:
     """`names` in memory with the vertical dimension first: rows, y, or else time. A ring is one row."""
     part = dataset[list(names)]
     if part[names[0]].ndim < 2:
@@ -48,7 +45,7 @@ def picture(dataset: xarray.Dataset, *names: str) -> xarray.Dataset:
     return part.isel(strides).load().transpose(*order).sortby(order)
 
 
-def shape_as_space(axes: Axes, shown: xarray.Dataset) -> None:
+def shape_as_space(axes: Axes, shown: Dataset) -> None:
     """Give a painted plane square cells, with the first row of a lattice at the top."""
     vertical, horizontal = next(iter(shown.data_vars.values())).dims
     if shown.sizes[vertical] == 1:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from popflow.figures import style
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 
-if TYPE_CHECKING:
-    import xarray
-
-MAX_LEGEND_ENTRIES = 10
+#: The look of points that no line joins.
+DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markeredgewidth": 0}
+_MAX_LEGEND_ENTRIES = 10
 
 
 def check_series(layout: Layout, name: str, *path: str | int) -> None:
@@ -26,24 +26,20 @@ def check_series(layout: Layout, name: str, *path: str | int) -> None:
         layout.expect(name, 2, *path)
 
 
-def series_names(layout: Layout) -> list[str]:
-    return [name for name, dims in layout.variables.items() if "time" in dims and name not in layout.labels]
-
-
 def default_names(layout: Layout) -> list[str]:
     """The model's variables; of a field, its spatial mean where the orbit has that."""
     return [f"{name}_mean" if f"{name}_mean" in layout.variables else name for name in layout.state]
 
 
-def default_variables(dataset: xarray.Dataset) -> list[str]:
+def default_variables(dataset: Dataset) -> list[str]:
     return [name for name in default_names(Layout.of_dataset(dataset)) if name in dataset]
 
 
-def is_discrete(dataset: xarray.Dataset) -> bool:
+def is_discrete(dataset: Dataset) -> bool:
     return dataset.attrs.get("kind") in ("map", "lattice")
 
 
-def cycle_measure(dataset: xarray.Dataset, prefix: str = "") -> str:
+def cycle_measure(dataset: Dataset, prefix: str = "") -> str:
     """The output by which cycles are named: the period in steps, in forcing periods, or in peaks."""
     if is_discrete(dataset):
         return "period"
@@ -51,7 +47,7 @@ def cycle_measure(dataset: xarray.Dataset, prefix: str = "") -> str:
     return "forcing_cycles" if is_seasonal else "peaks_per_period"
 
 
-def fixed_values(dataset: xarray.Dataset, among: set[str] | None = None) -> str:
+def fixed_values(dataset: Dataset, among: set[str] | None = None) -> str:
     """The coordinates that have one value, as `alpha = 9.5, rho = 1`."""
     fixed = {
         str(name): c for name, c in dataset.coords.items() if c.ndim == 0 and (among is None or name in among)
@@ -66,16 +62,24 @@ def fixed_values(dataset: xarray.Dataset, among: set[str] | None = None) -> str:
     )  # fmt: skip
 
 
-def curves(dataset: xarray.Dataset, name: str, along: str = "time") -> Iterator[tuple[str, xarray.Dataset]]:
-    """The label and the data of each curve that `name` has along a dimension."""
-    others = [dim for dim in dataset[name].dims if dim != along]
-    if not others:
-        yield "", dataset
-        return
-    varying = {str(label) for label, values in dataset.coords.items() if values.dims == (others[0],)}
-    for position in range(dataset.sizes[others[0]]):
-        part = dataset.isel({others[0]: position})
-        yield fixed_values(part, varying), part
+def curves(
+    axes: Axes, dataset: Dataset, names: Sequence[str], label: str | None = None, along: str = "time"
+) -> Iterator[tuple[str, Dataset, dict[str, Any]]]:
+    """Each curve that `names` have along a dimension: its name, its data, and its colour and label."""
+    found = []
+    for name in names:
+        other = next((dim for dim in dataset[name].dims if dim != along), None)
+        varying = {str(key) for key, values in dataset.coords.items() if values.dims == (other,)}
+        parts = [dataset.isel({other: k}) for k in range(dataset.sizes[other])] if other else [dataset]
+        found += [(name, part, fixed_values(part, varying)) for part in parts]
+    for name, part, values in found:
+        words = [style.text(label or ""), style.symbol(name) if len(names) > 1 else "", values]
+        entry = ", ".join(filter(None, words)) if len(found) <= _MAX_LEGEND_ENTRIES else None
+        yield name, part, {"color": colour(len(axes.lines)), "label": entry}
+
+
+def axis_label(names: Sequence[str]) -> str:
+    return ", ".join(map(style.symbol, names)) if len(names) <= 4 else "value"
 
 
 def colour(position: int) -> str:

@@ -3,29 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, SerializeAsAny
 
+from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.base import Spec, SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.selection import Selection
-from popflow.settings.values import Number
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
+from popflow.settings.values import Number, as_list
 
 MAX_PANELS = 100
 
 
-def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
-
-
 #: One name or a list of names.
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])]
 
 
 class Panel(Spec):
@@ -59,7 +51,7 @@ class Panel(Spec):
         """Raise a SpecError if the dataset that `draw` will be given cannot be drawn."""
         raise NotImplementedError
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> Sequence[Artist] | None:
+    def draw(self, axes: Axes, dataset: Dataset) -> Sequence[Artist] | None:
         """Draw the selected part of a scan, which may be lazy and larger than memory.
 
         Artists with a label go into the panel's own legend. Return the handles of categories that mean the
@@ -67,7 +59,7 @@ class Panel(Spec):
         """
         raise NotImplementedError
 
-    def readable(self, dataset: xarray.Dataset) -> xarray.Dataset | None:
+    def readable(self, dataset: Dataset) -> Dataset | None:
         """What the report shows at the pointer, as variables on (y, x)."""
         return None
 

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popflow.figures import style
 from popflow.figures.panel import Panel
+from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.attributes import settings_of
 from popflow.settings.base import SpecError, unknown
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 #: More cells along an edge than a printed page can show.
 MAX_CELLS = 2048
@@ -34,14 +30,16 @@ class Plane(Panel):
     """The vertical axis."""
 
     def check_plane(self, layout: Layout, variable: str, *path: str) -> None:
-        dims = layout.expect(variable, 2, *path)
+        self.check_axes("axis", layout.expect(variable, 2, *path))
+
+    def check_axes(self, what: str, known: Sequence[str]) -> None:
         for key, name in (("x", self.x), ("y", self.y)):
-            if name is not None and name not in dims:
-                raise unknown("axis", name, dims, key)
+            if name is not None and name not in known:
+                raise unknown(what, name, known, key)
         if self.x is not None and self.x == self.y:
             raise SpecError("x and y are the same axis", "y")
 
-    def plane(self, dataset: xarray.Dataset, *variables: str, cells: int = MAX_CELLS) -> xarray.Dataset:
+    def plane(self, dataset: Dataset, *variables: str, cells: int = MAX_CELLS) -> Dataset:
         """`variables` in memory, as (y, x) with both ascending, from every k-th point of a large store."""
         dims = [str(dim) for dim in dataset[variables[0]].dims]
         x = self.x or next(dim for dim in dims if dim != self.y)
@@ -52,17 +50,20 @@ class Plane(Panel):
         return part.sortby([dim for dim in dims if part[dim].dtype.kind in "fi"])
 
 
-def centres(labels: xarray.DataArray) -> NDArray[Any]:
+def centres(labels: DataArray) -> NDArray[Any]:
     return labels.values if labels.dtype.kind in "fi" else np.arange(labels.size)
 
 
-def is_logarithmic(dataset: xarray.Dataset, dimension: object) -> bool:
-    """Whether the scan gave this axis `scale: log`."""
+def axis_setting(dataset: Dataset, name: object) -> dict[str, Any]:
+    """`from`, `to` and `scale` of an axis or a continued parameter; nothing if it was given otherwise."""
     settings = settings_of(dataset) if "scan" in dataset.attrs else {}
     given = {**(settings.get("space") or {}), **settings.get("parameters", {})}
-    given |= {f"{name}_initial": start for name, start in settings.get("initial", {}).items()}
-    axis = given.get(str(dimension))
-    return isinstance(axis, dict) and axis.get("scale") == "log"
+    given |= {f"{variable}_initial": start for variable, start in settings.get("initial", {}).items()}
+    return axis if isinstance(axis := given.get(str(name)), dict) else {}
+
+
+def is_logarithmic(dataset: Dataset, dimension: object) -> bool:
+    return axis_setting(dataset, dimension).get("scale") == "log"
 
 
 def _edges(values: NDArray[Any], logarithmic: bool) -> NDArray[np.float64]:
@@ -74,7 +75,7 @@ def _edges(values: NDArray[Any], logarithmic: bool) -> NDArray[np.float64]:
     return np.concatenate([[2 * values[0] - middles[0]], middles, [2 * values[-1] - middles[-1]]])
 
 
-def paint(axes: Axes, plane: xarray.Dataset, cells: NDArray[Any], **colouring: Any) -> Any:
+def paint(axes: Axes, plane: Dataset, cells: NDArray[Any], **colouring: Any) -> Any:
     """Draw `cells` (numbers, or RGBA) over the axes of `plane`, as a raster, and label the axes."""
     y, x = next(iter(plane.data_vars.values())).dims[:2]
     edges = [_edges(centres(plane[dim]), is_logarithmic(plane, dim)) for dim in (x, y)]
@@ -94,12 +95,18 @@ def paint(axes: Axes, plane: xarray.Dataset, cells: NDArray[Any], **colouring: A
     return picture
 
 
+def swatch(label: str, colour: str, order: float) -> Artist:
+    """A category's entry in the figure's legend, which merges those of its panels by `order`."""
+    from matplotlib.patches import Patch
+
+    return Patch(facecolor=colour, edgecolor="#555555", linewidth=0.3, label=label, zorder=order)
+
+
 def paint_categories(
-    axes: Axes, plane: xarray.Dataset, codes: NDArray[np.integer], categories: Mapping[int, tuple[str, str]]
+    axes: Axes, plane: Dataset, codes: NDArray[np.integer], categories: Mapping[int, tuple[str, str]]
 ) -> list[Artist]:
     """Paint codes by their (label, colour). Returns the legend's handles for those that are present."""
     from matplotlib.colors import to_rgba_array
-    from matplotlib.patches import Patch
 
     lowest = min(categories)
     palette = np.zeros((max(categories) - lowest + 1, 4), np.uint8)
@@ -107,10 +114,7 @@ def paint_categories(
     offsets = codes.astype(np.int32) - lowest
     paint(axes, plane, palette[offsets])
     present = np.bincount(offsets.ravel(), minlength=len(palette)) > 0
-    handles: list[Artist] = []
-    for rank, (code, (label, colour)) in enumerate(categories.items()):
-        if present[code - lowest]:
-            handles.append(Patch(facecolor=colour, edgecolor="#555555", linewidth=0.3, label=label))
-            # The figure's legend merges those of its panels in this order.
-            handles[-1].set_zorder(1 + rank / len(categories))
-    return handles
+    ranked = enumerate(categories.items())
+    return [
+        swatch(*look, 1 + rank / len(categories)) for rank, (code, look) in ranked if present[code - lowest]
+    ]

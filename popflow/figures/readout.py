@@ -11,6 +11,7 @@ import xarray
 from matplotlib.axes import Axes
 
 from popflow.figures.plane import centres
+from popflow.settings.output import flags_of
 
 
 def readout(axes: Axes, plane: xarray.Dataset) -> dict[str, Any]:
@@ -37,11 +38,8 @@ def _labels(coordinate: xarray.DataArray) -> list[str]:
 def _packed(variable: xarray.DataArray) -> dict[str, Any]:
     with np.errstate(over="ignore"):
         content = zlib.compress(np.ascontiguousarray(variable.values, "<f4").tobytes(), 1)
-    flags = zip(
-        variable.attrs.get("flag_values", []), variable.attrs.get("flag_meanings", "").split(), strict=True
-    )
     return {
         "name": "exponent" if variable.name == "lyapunov" else variable.name,
-        "flags": {int(code): flag for code, flag in flags},
+        "flags": {code: flag for flag, code in flags_of(variable).items()},
         "packed": base64.b64encode(content).decode(),
     }

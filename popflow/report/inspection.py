@@ -15,6 +15,7 @@ from popflow.errors import StudyError
 from popflow.figures.rendering import render
 from popflow.scan.memory import compute_in_memory
 from popflow.settings.base import SpecError
+from popflow.settings.output import flags_of
 from popflow.settings.scan import Scan
 from popflow.settings.values import plain
 from popflow.study.document import Document, from_text
@@ -102,8 +103,7 @@ def _described(found: xarray.Dataset) -> Iterator[str]:
         found = found.isel(attractor=slice(max(0, int(found["n_attractors"]))))
     for name, variable in found.data_vars.items():
         if variable.ndim <= 1 and 0 < variable.size <= _MAX_LISTED and not str(name).startswith("start_"):
-            meanings = variable.attrs.get("flag_meanings", "").split()
-            flags = dict(zip(variable.attrs.get("flag_values", []), meanings, strict=True))
+            flags = {code: flag for flag, code in flags_of(variable).items()}
             values = np.atleast_1d(variable.values).tolist()
             shown = (flags.get(v) or (str(v).lower() if isinstance(v, bool) else f"{v:.7g}") for v in values)
             yield f"{name}: {', '.join(shown)}"

@@ -12,15 +12,13 @@ from numpy.typing import NDArray
 from popflow.equations.expression import COMPARISONS, FUNCTIONS, OPERATORS, Expression
 from popflow.scan.blocks import blocks
 from popflow.settings.attributes import settings_of
+from popflow.settings.output import flags_of
 
 
 def categories_of(names: Collection[str], dataset: xarray.Dataset) -> dict[str, int]:
     """The code of each category of those variables among `names` that have categories."""
-    found: dict[str, int] = {}
-    for attributes in (dataset[name].attrs for name in sorted(names) if name in dataset):
-        if "flag_meanings" in attributes:
-            found |= zip(attributes["flag_meanings"].split(), attributes["flag_values"], strict=True)
-    return found
+    variables = (dataset[name] for name in sorted(names) if name in dataset)
+    return {flag: code for variable in variables for flag, code in flags_of(variable).items()}
 
 
 def values_of(formulas: Sequence[Expression], dataset: xarray.Dataset) -> Iterator[list[NDArray[Any]]]:

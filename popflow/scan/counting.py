@@ -13,6 +13,7 @@ from popflow.scan.blocks import blocks
 from popflow.scan.journal import Journal
 from popflow.scan.tiling import Tiling
 from popflow.settings.grid import Points
+from popflow.settings.output import flags_of
 from popflow.settings.scan import Scan
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def of_store(scan: Scan, journal: Journal) -> PointCounts:
 def count(scan: Scan, dataset: xarray.Dataset) -> PointCounts:
     """The counts of a scan's dataset, which may be lazy and larger than memory."""
     # A model's own variable may be named `regime` or `outcome`, but it has no categories.
-    verdicts = {name for name, variable in dataset.data_vars.items() if "flag_meanings" in variable.attrs}
+    verdicts = {name for name, variable in dataset.data_vars.items() if flags_of(variable)}
     counts: Counter[str] = Counter()
     causes: dict[str, Counter[str]] = {}
     if "regime" in verdicts:
@@ -95,22 +96,18 @@ def count(scan: Scan, dataset: xarray.Dataset) -> PointCounts:
     return PointCounts(dict(+counts), {verdict: dict(+found) for verdict, found in causes.items() if +found})
 
 
-def _codes(variable: xarray.DataArray) -> dict[str, int]:
-    return dict(zip(variable.attrs["flag_meanings"].split(), variable.attrs["flag_values"], strict=True))
-
-
 def _categories(dataset: xarray.Dataset, name: str, among: str | None = None) -> Counter[str]:
     """The number of points in each category of a variable: of all points, or of those of one regime."""
     found: Counter[str] = Counter()
     for block in blocks(dataset, {name, "regime"} if among else [name]):
-        values = block[name][block["regime"] == _codes(dataset["regime"])[among]] if among else block[name]
-        found.update({flag: int((values == code).sum()) for flag, code in _codes(dataset[name]).items()})
+        values = block[name][block["regime"] == flags_of(dataset["regime"])[among]] if among else block[name]
+        found.update({flag: int((values == code).sum()) for flag, code in flags_of(dataset[name]).items()})
     return found
 
 
 def _starts(scan: Scan, dataset: xarray.Dataset) -> Counter[str]:
     """The regimes of the starts, from the shares that are all a store keeps of them."""
-    starts, codes = math.prod(map(len, scan.start_axes())), _codes(dataset["attractor_regime"])
+    starts, codes = math.prod(map(len, scan.start_axes())), flags_of(dataset["attractor_regime"])
     shares = dict.fromkeys(codes, 0.0)
     for block in blocks(dataset, ["attractor_regime", "basin_fraction"]):
         for name, code in codes.items():

@@ -10,6 +10,7 @@ import numpy as np
 
 from popflow.settings.attributes import settings_of, variables_of
 from popflow.settings.base import SpecError, unknown
+from popflow.settings.output import flags_of
 from popflow.settings.scan import Scan
 from popflow.settings.selection import Choice, positions
 from popflow.settings.values import Interval
@@ -52,7 +53,7 @@ class Layout:
         return Layout(
             {name: tuple(map(str, variable.dims)) for name, variable in found.items()},
             {name: found[name] for name in map(str, dataset.coords) if found[name].ndim == 1},
-            {n: v.attrs["flag_meanings"].split() for n, v in found.items() if "flag_meanings" in v.attrs},
+            {name: list(flags) for name, variable in found.items() if (flags := flags_of(variable))},
             variables_of(dataset),
             tuple(settings_of(dataset)["parameters"]),
         )

@@ -19,6 +19,12 @@ def flag_attributes(flags: type[IntEnum]) -> dict[str, Any]:
     }
 
 
+def flags_of(variable: Any) -> dict[str, int]:
+    """The code of each category of an xarray variable; none if it is not categorical."""
+    names, codes = variable.attrs.get("flag_meanings", "").split(), variable.attrs.get("flag_values", [])
+    return dict(zip(names, map(int, codes), strict=True))
+
+
 @dataclass(frozen=True)
 class Output:
     """A variable with one value, or one array along `dims`, at each point. Integers are signed."""

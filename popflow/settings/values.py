@@ -219,6 +219,11 @@ class Uniform(Spec):
     """The low and the high end, which may be expressions in the parameters."""
 
 
+def as_list(given: Any) -> Any:
+    """A list as it is, and anything else as a list of one."""
+    return given if isinstance(given, list | tuple) else [given]
+
+
 def to_list(given: Any, convert: Callable[[Any], Any] = to_number) -> tuple[Any, ...]:
     """The values of an axis that is given as a list."""
     if len(given) == 0:

@@ -9,7 +9,7 @@ from typing import Any, get_args
 from popflow.errors import StudyError
 from popflow.scan.cluster.settings import Batch, BatchSystem, Cluster
 from popflow.settings.base import Spec, unknown
-from popflow.settings.values import Count
+from popflow.settings.values import Count, as_list
 from popflow.study.document import Document, from_file
 from popflow.study.loading import load
 from popflow.study.validation import located
@@ -39,7 +39,7 @@ class Request(Spec):
             return Request.model_validate(config)
 
     def plans(self) -> list[Plan]:
-        studies = [load(s, draft=self.draft, overrides=_listed(self.set)) for s in _listed(self.studies)]
+        studies = [load(s, draft=self.draft, overrides=as_list(self.set)) for s in as_list(self.studies)]
         names = [study.name for study in studies]
         if twice := [name for name in names if names.count(name) > 1]:
             raise StudyError(f"two studies are named {twice[0]}, and would share a folder of results")
@@ -60,7 +60,3 @@ class Request(Spec):
             raise StudyError(f"{cause}; or give a scheduler's address, or a YAML file of batch settings")
         with located(document):
             return Batch.model_validate(document.data)
-
-
-def _listed(given: list[str] | str) -> list[str]:
-    return [given] if isinstance(given, str) else given

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,12 +10,8 @@ from popflow.analysis.attractors.outputs import FATE_FRACTIONS
 from popflow.figures import style
 from popflow.figures.attractors import AttractorPlot, of_fate
 from popflow.figures.plane import is_logarithmic
+from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 
 class BasinFractions(AttractorPlot):
@@ -27,7 +23,7 @@ class BasinFractions(AttractorPlot):
         self.check_attractors(layout)
         layout.expect("n_attractors", 1)
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         (x,) = dataset["n_attractors"].dims
         dataset = dataset.isel({x: np.argsort(dataset[x].values)})
         slots, kinds = self.categories(dataset)

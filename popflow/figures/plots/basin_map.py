@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from popflow.analysis.attractors.outputs import Fate
 from popflow.figures import lines
 from popflow.figures.attractors import AttractorPlot, Category, ink_on, of_fate
 from popflow.figures.plane import Plane, paint_categories
+from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 _FEW_POINTS = 100
 
@@ -33,7 +27,7 @@ class BasinMap(AttractorPlot, Plane):
             raise SpecError("this plot needs the basin of each start, so `keep_basins` must be true", "scan")
         self.check_plane(layout, "basin")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         slots, kinds = self.categories(dataset)
         plane = self.plane(dataset.assign(attractor_regime=slots), "basin", "attractor_regime")
         basin = plane["basin"]
@@ -49,9 +43,9 @@ class BasinMap(AttractorPlot, Plane):
     def _draw_attractors(
         self,
         axes: Axes,
-        dataset: xarray.Dataset,
+        dataset: Dataset,
         dims: list[str],
-        slots: xarray.DataArray,
+        slots: DataArray,
         kinds: list[Category],
     ) -> None:
         import xarray

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from popflow.figures import events, lines, style
 from popflow.figures.panel import Panel
+from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.attributes import variables_of
 from popflow.settings.base import unknown
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 _STABLE: dict[str, Any] = {"linewidth": 1.3}
 _UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5)}
@@ -34,7 +30,7 @@ class BranchDiagram(Panel):
         if self.variable is not None and self.variable not in known:
             raise unknown("variable", self.variable, known, "variable")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         from matplotlib.lines import Line2D
 
         parameter, name = dataset.attrs["continued"], self.variable or variables_of(dataset)[0]
@@ -69,7 +65,7 @@ class BranchDiagram(Panel):
         return handles
 
 
-def _mark_events(axes: Axes, dataset: xarray.Dataset, parameter: str, name: str) -> list[Artist]:
+def _mark_events(axes: Axes, dataset: Dataset, parameter: str, name: str) -> list[Artist]:
     from matplotlib.lines import Line2D
 
     x, y = (array.values for array in (dataset[f"event_{parameter}"], dataset[f"event_{name}"]))

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from popflow.figures import fields
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint_categories
+from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 # Apart from the blues and oranges of the periods, with which they may share a legend.
 _LARGEST = ("#DDE3DD", "#1B7837", "#762A83", "#A6DBA0", "#C2A5CF", "#F0E442")
@@ -34,7 +30,7 @@ class ClusterMap(Panel):
     def check(self, layout: Layout) -> None:
         fields.check_sites(layout, "cluster")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         shown = fields.picture(dataset, "cluster", "solitary")
         cluster = shown.cluster.values
         codes = np.select(

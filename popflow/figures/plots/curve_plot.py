@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
 from popflow.figures.plane import is_logarithmic
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.attributes import settings_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.model import check_formula
 from popflow.settings.values import Formula
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 _MAX_MARKED_POINTS, _REFERENCE_POINTS = 60, 512
 _REFERENCE_DASHES = ((0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
@@ -59,33 +56,23 @@ class CurvePlot(Panel):
                         f"{name} has several values here; fix it with `select`", "reference", label
                     )
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         x, dimension = self._along(Layout.of_dataset(dataset))
         data = dataset[list(self.y)].load()
         if data[x].dtype.kind in "fi":
             data = data.sortby(x)
-        curves = [(name, *curve) for name in self.y for curve in lines.curves(data, name, dimension)]
-        for name, values, part in curves:
+        for name, part, look in lines.curves(axes, data, self.y, self.label, dimension):
             heights = part[name].values.astype(float)
             if name.endswith("period"):
                 heights[heights <= 0] = np.nan
-            words = [style.text(self.label or ""), style.symbol(name) if len(self.y) > 1 else "", values]
-            axes.plot(
-                part[x].values,
-                heights,
-                color=lines.colour(len(axes.lines)),
-                linewidth=1.0,
-                marker="o" if len(heights) <= _MAX_MARKED_POINTS else None,
-                markersize=2.4,
-                label=", ".join(filter(None, words)) if len(curves) <= lines.MAX_LEGEND_ENTRIES else None,
-            )
+            marker = "o" if len(heights) <= _MAX_MARKED_POINTS else None
+            axes.plot(part[x].values, heights, linewidth=1.0, marker=marker, markersize=2.4, **look)
         if is_logarithmic(data, x):
             axes.set_xscale("log")
         self._draw_references(axes, data, x)
-        axes.set_xlabel(style.symbol(x))
-        axes.set_ylabel(", ".join(map(style.symbol, self.y)) if len(self.y) <= 4 else "value")
+        axes.set(xlabel=style.symbol(x), ylabel=lines.axis_label(self.y))
 
-    def _draw_references(self, axes: Axes, data: xarray.Dataset, x: str) -> None:
+    def _draw_references(self, axes: Axes, data: Dataset, x: str) -> None:
         for position, (label, formula) in enumerate(self.reference.items()):
             values: dict[str, Any] = settings_of(data)["parameters"]
             values |= {str(name): coordinate.values for name, coordinate in data.coords.items()}

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from popflow.algorithms.continuation.codes import EventType
 from popflow.equations.parser import parse
 from popflow.figures import events, style
-from popflow.figures.panel import Names, Panel
+from popflow.figures.panel import Names
+from popflow.figures.plane import Plane
+from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.attributes import settings_of
-from popflow.settings.base import Spec, SpecError, unknown
+from popflow.settings.base import Spec, unknown
 from popflow.settings.layout import Layout
 from popflow.settings.values import Number
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 _FAINT: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.45}
 
@@ -33,13 +30,11 @@ class Label(Spec):
     text: str
 
 
-class Curves(Panel):
+class Curves(Plane):
     """The curves of a `bifurcations` scan in two parameters."""
 
     x: str | None = None
     """The horizontal axis; by default that of the map beneath, or else the scan's first."""
-    y: str | None = None
-    """The vertical axis."""
     show: Literal["stable", "all"] = "stable"
     """With `all`, stretches along which an unstable state bifurcates are drawn too, faintly."""
     types: Names | None = None
@@ -49,17 +44,13 @@ class Curves(Panel):
 
     def check(self, layout: Layout) -> None:
         events.check_diagram(layout, 2)
-        for key, name in (("x", self.x), ("y", self.y)):
-            if name is not None and name not in events.continued(layout):
-                raise unknown("continued parameter", name, events.continued(layout), key)
-        if self.x is not None and self.x == self.y:
-            raise SpecError("x and y are the same axis", "y")
+        self.check_axes("continued parameter", events.continued(layout))
         known = [kind.name.lower() for kind in events.LOOKS]
         for name in self.types or ():
             if name not in known:
                 raise unknown("type of event", name, known, "types")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         from matplotlib.lines import Line2D
         from matplotlib.patheffects import withStroke
 
@@ -88,7 +79,7 @@ class Curves(Panel):
             )
         return entries + (_draw_plane(axes, dataset, x, y) if is_alone else [])
 
-    def _plane(self, dataset: xarray.Dataset, axes: Axes) -> tuple[str, str]:
+    def _plane(self, dataset: Dataset, axes: Axes) -> tuple[str, str]:
         first, second = dataset.attrs["continued"].split()
         if self.x or self.y:
             swaps = self.x == second or self.y == first
@@ -97,7 +88,7 @@ class Curves(Panel):
         return (second, first) if swaps else (first, second)
 
 
-def _draw_plane(axes: Axes, dataset: xarray.Dataset, x: str, y: str) -> list[Artist]:
+def _draw_plane(axes: Axes, dataset: Dataset, x: str, y: str) -> list[Artist]:
     """Set the axes to the two intervals, and shade what lies outside `valid_where`."""
     from matplotlib.patches import Patch
 
@@ -114,9 +105,7 @@ def _draw_plane(axes: Axes, dataset: xarray.Dataset, x: str, y: str) -> list[Art
     return [Patch(facecolor=style.NO_VALUE, label="excluded", zorder=4)]
 
 
-def _segments(
-    dataset: xarray.Dataset, x: str, y: str
-) -> Iterator[tuple[EventType, bool, np.ndarray, np.ndarray]]:
+def _segments(dataset: Dataset, x: str, y: str) -> Iterator[tuple[EventType, bool, np.ndarray, np.ndarray]]:
     """Each part of a curve along which the state that bifurcates is stable throughout, or unstable."""
     curves, kinds, stable, xs, ys = (
         dataset[f"event_{name}"].values for name in ("curve", "type", "stable", x, y)

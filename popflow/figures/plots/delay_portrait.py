@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.attributes import settings_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.model import check_formula
 from popflow.settings.values import Formula, to_expression
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 _DENSE = 3000
 
@@ -41,27 +38,17 @@ class DelayPortrait(Panel):
         if self.delay.is_constant and not 0 < self.delay.evaluate({}) < np.ptp(layout.values("time")):
             raise SpecError("the delay must be positive and shorter than the record", "delay")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         name = self.variable or lines.default_variables(dataset)[0]
         parameters = settings_of(dataset)["parameters"]
-        curves = list(lines.curves(dataset, name))
-        for values, part in curves:
+        for _, part, look in lines.curves(axes, dataset, [name], self.label):
             fixed = {key: part[key].values for key in self.delay.names if key in part.coords}
             times, series = part["time"].values, part[name].values
             delay = float(self.delay.evaluate(parameters | fixed))
             past = np.interp(times - delay, times, series, left=np.nan, right=np.nan)
-            label = ", ".join(filter(None, [style.text(self.label or ""), values]))
             count = lines.distinct_points(past, series)
-            axes.plot(
-                past,
-                series,
-                color=lines.colour(len(axes.lines)),
-                linewidth=0.8 if count < _DENSE else 0.3,
-                marker="o" if count <= 2 else None,
-                markersize=3.5,
-                rasterized=count > _DENSE,
-                label=label if len(curves) <= lines.MAX_LEGEND_ENTRIES else None,
-            )
+            look |= {"linewidth": 0.8 if count < _DENSE else 0.3, "rasterized": count > _DENSE}
+            axes.plot(past, series, marker="o" if count <= 2 else None, markersize=3.5, **look)
         symbol, lag = style.math(name) or rf"\mathrm{{{name}}}", style.math(str(self.delay)) or self.delay
         lag = f"({lag})" if self.delay.children else lag
         axes.set(xlabel=style.text(f"${symbol}(t - {lag})$"), ylabel=style.text(f"${symbol}(t)$"))

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from popflow.engines.lattice.pattern import Pattern
 from popflow.figures import fields
 from popflow.figures.plots.snapshots import Snapshots
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Count
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 MAX_MEMBERS = 64
 
@@ -36,7 +33,7 @@ class Gallery(Snapshots):
             raise SpecError(f"a gallery holds {MAX_MEMBERS} members; choose some with `select`", "select")
         super().check(layout.without("member"))
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         name = self.name(Layout.of_dataset(dataset))
         if dataset[name].ndim > 3:
             dataset = dataset.isel(time=-1)
@@ -58,10 +55,10 @@ class Gallery(Snapshots):
                 small.plot(across, down, "o", color="#E8202A", markersize=9 / columns, markeredgewidth=0)
             small.set_title(_description(member), fontsize=min(8, 44 / columns), pad=2)
         axes.set_axis_off()
-        fields.add_colour_bar(axes, painted, self.bar_label(name), extend, width=0.015)
+        self.add_bar(axes, painted, name, extend, width=0.015)
 
 
-def _description(member: xarray.Dataset) -> str:
+def _description(member: Dataset) -> str:
     if "n_solitary" not in member or member["pattern"] < 0:
         return f"member {int(member['member'])}"
     solitary = f" + {int(member['n_solitary'])}" if member["n_solitary"] else ""

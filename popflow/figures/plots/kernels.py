@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from popflow.figures import fields, lines, style
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Positive
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 _WEIGHT = "kernel_weight"
 _MAX_GRID_LINES = 41
@@ -35,7 +32,7 @@ class Kernels(Panel):
         if len(layout.dims(_WEIGHT)) > 2:
             layout.expect(_WEIGHT, 2, "scan")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         weights = dataset[[_WEIGHT]].load() * (self.migration or 1)
         weights = weights.where(weights > 0)
         label = "share that arrives" if self.migration else "weight"
@@ -54,7 +51,7 @@ class Kernels(Panel):
                 loc="upper right", handlelength=0.8, handletextpad=0.4, borderaxespad=0, frameon=False
             )
 
-    def _draw_picture(self, axes: Axes, shown: xarray.Dataset, label: str) -> None:
+    def _draw_picture(self, axes: Axes, shown: Dataset, label: str) -> None:
         weights = shown[_WEIGHT].values
         is_flat = np.nanmin(weights) == np.nanmax(weights)
         painted = paint(

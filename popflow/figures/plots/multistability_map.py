@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -11,13 +11,9 @@ from popflow.analysis.attractors.outputs import FATE_FRACTIONS, Fate
 from popflow.figures.attractors import AttractorPlot, of_fate
 from popflow.figures.plane import Plane, centres, paint_categories
 from popflow.figures.regions import name_regions
+from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
 from popflow.settings.values import NonNegative
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 #: For the second, third and fourth attractor at a point.
 _HATCHES = ("////", "\\\\\\\\", "||||")
@@ -36,7 +32,7 @@ class MultistabilityMap(AttractorPlot, Plane):
         self.check_attractors(layout)
         self.check_plane(layout, "n_attractors")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         slots, kinds = self.categories(dataset)
         shares = [name for name, _ in FATE_FRACTIONS.values()]
         plane = self.plane(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -12,12 +12,9 @@ from popflow.algorithms.regime import Regime
 from popflow.figures import lines, style
 from popflow.figures.attractors import AttractorPlot
 from popflow.figures.plane import is_logarithmic
+from popflow.figures.types import Axes, DataArray, Dataset
 from popflow.settings.base import SpecError, unknown
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 _SAMPLE_DIMS = ("time", "peak", "attractor", "sample")
 _MAX_MARKS = 2_000_000
@@ -57,7 +54,7 @@ class OrbitDiagram(AttractorPlot):
             if other != (self.x or axes[0]) and other != "member" and not other.endswith("_initial"):
                 raise SpecError(f"the scan also varies {other}; fix it with `select` or `each`")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         layout = Layout.of_dataset(dataset)
         name, source = self.variable or layout.state[0], self._source(layout)
         label = style.symbol(name)
@@ -70,7 +67,7 @@ class OrbitDiagram(AttractorPlot):
         shown = dataset.isel({x: slice(None, None, -(-dataset[source].size // _MAX_MARKS))})
         data = shown[source].load().transpose(x, ...)
         places = data[x].broadcast_like(data).transpose(*data.dims).values
-        marks: dict[str, Any] = {"linestyle": "", "marker": "o", "markeredgewidth": 0, "rasterized": True}
+        marks: dict[str, Any] = lines.DOTS | {"rasterized": True}
         if "attractor" in data.dims:
             for number, (names, is_member) in enumerate(self._families(shown, data)):
                 points = np.unique(np.column_stack([places[is_member], data.values[is_member]]), axis=0)
@@ -84,7 +81,7 @@ class OrbitDiagram(AttractorPlot):
         axes.set_xscale("log" if is_logarithmic(dataset, x) else "linear")
         axes.margins(x=0.5 / data.sizes[x])
 
-    def _families(self, dataset: xarray.Dataset, data: xarray.DataArray) -> Iterator[tuple[str, Any]]:
+    def _families(self, dataset: Dataset, data: DataArray) -> Iterator[tuple[str, Any]]:
         """For each family, the names of its attractors and which of `data` are theirs."""
         slots, kinds = self.categories(dataset)
         codes = slots.broadcast_like(data).transpose(*data.dims).values
@@ -94,7 +91,7 @@ class OrbitDiagram(AttractorPlot):
             yield names, np.isin(codes, numbers)
 
 
-def _is_seasonal(dataset: xarray.Dataset, name: str) -> bool:
+def _is_seasonal(dataset: Dataset, name: str) -> bool:
     """Whether the oscillating orbits were sampled at whole periods of a forcing."""
     if f"{name}_samples" in dataset:
         return bool((dataset[f"{name}_samples"].notnull() & (dataset["regime"] >= Regime.PERIODIC)).any())

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Index
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 Site = tuple[Index, ...] | Index
 
@@ -43,7 +40,7 @@ class PairPortrait(Panel):
                 if not all(index in layout.values(dim) for dim, index in zip(dims, site, strict=True)):
                     raise SpecError(f"the scan does not hold the site {site.tolist()}", "pairs", position)
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         name = self.variable or lines.default_variables(dataset)[0]
         dims = [dim for dim in ("row", "column", "site") if dim in dataset[name].dims]
         axes.axline((0, 0), slope=1, color="#999999", linewidth=0.5)
@@ -62,6 +59,6 @@ class PairPortrait(Panel):
             handle.set_markersize(3.5)
 
 
-def _place(site: xarray.Dataset) -> str:
+def _place(site: Dataset) -> str:
     names = [name for name in ("row", "column", "site_row", "site_column") if name in site.variables]
     return str([int(site[name]) for name in names])

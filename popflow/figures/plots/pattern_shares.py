@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from popflow.engines.lattice.pattern import Pattern
 from popflow.figures import fields, style
-from popflow.figures.plane import Plane
+from popflow.figures.plane import Plane, swatch
+from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.base import SpecError, unknown
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 _MAX_TICKS = 13
 
@@ -32,9 +28,8 @@ class PatternShares(Plane):
         elif self.y is not None or self.x not in (None, *layout.dims("pattern")):
             raise unknown("axis", self.y or self.x, layout.dims("pattern"), "y" if self.y else "x")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         from matplotlib.collections import PolyCollection
-        from matplotlib.patches import Patch
 
         pattern = dataset["pattern"].load()
         dims = [str(dim) for dim in pattern.dims if dim != "member"]
@@ -56,8 +51,7 @@ class PatternShares(Plane):
                 axes.add_collection(
                     PolyCollection(list(bars), facecolor=colour, edgecolor=edge, linewidth=0.2)
                 )
-                name = kind.name.lower()
-                handles.append(Patch(facecolor=colour, edgecolor="#555555", lw=0.3, label=name, zorder=kind))
+                handles.append(swatch(kind.name.lower(), colour, kind))
             bottom = top
 
         _label(axes, "x", pattern[x])
@@ -68,7 +62,7 @@ class PatternShares(Plane):
         return handles
 
 
-def _label(axes: Any, name: str, labels: xarray.DataArray) -> None:
+def _label(axes: Any, name: str, labels: DataArray) -> None:
     getattr(axes, f"{name}axis").set_ticks(*_ticks(labels.values))
     axes.set(**{f"{name}label": style.symbol(labels.name), f"{name}lim": (-0.5, labels.size - 0.5)})
 

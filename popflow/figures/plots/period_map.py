@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,12 +11,8 @@ from popflow.figures import fields, style
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint_categories
 from popflow.figures.plots.regime_map import regime_codes
+from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 _FIRST_BANDS_CODE = 1000
 
@@ -29,7 +25,7 @@ class PeriodMap(Panel):
     def check(self, layout: Layout) -> None:
         fields.check_sites(layout, "site_regime")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         shown = fields.picture(dataset, "site_regime", "site_period", "site_bands")
         codes, categories = regime_codes(shown.site_regime.values, shown.site_period.values, "period")
         bands = np.where(shown.site_regime == Regime.CHAOTIC, shown.site_bands, 0).astype(int)

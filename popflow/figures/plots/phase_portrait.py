@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Number
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 _FEW_POINTS = 200
 
@@ -41,24 +38,16 @@ class PhasePortrait(Panel):
     def projection(self, layout: Layout) -> str | None:
         return "3d" if len(self._names(layout)) == 3 else None
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         names = self._names(Layout.of_dataset(dataset))
-        curves = list(lines.curves(dataset, names[0]))
-        for values, part in curves:
+        for _, part, look in lines.curves(axes, dataset, names[:1], self.label):
             columns = [part[name].values for name in names]
             count = lines.distinct_points(*columns)
-            look: dict[str, Any] = {"linewidth": 0.8 if count < 10 * _FEW_POINTS else 0.35}
             if lines.is_discrete(dataset) or count <= 2:
-                look = {"linestyle": "", "marker": "o", "markeredgewidth": 0}
-                look["markersize"] = 3.5 if count < _FEW_POINTS else 0.7
-            label = ", ".join(filter(None, [style.text(self.label or ""), values]))
-            axes.plot(
-                *columns,
-                color=lines.colour(len(axes.lines)),
-                rasterized=len(columns[0]) > 5000,
-                label=label if len(curves) <= lines.MAX_LEGEND_ENTRIES else None,
-                **look,
-            )
+                look |= lines.DOTS | {"markersize": 3.5 if count < _FEW_POINTS else 0.7}
+            else:
+                look["linewidth"] = 0.8 if count < 10 * _FEW_POINTS else 0.35
+            axes.plot(*columns, rasterized=len(columns[0]) > 5000, **look)
         axes.set(**{f"{axis}label": style.symbol(name) for axis, name in zip("xyz", names, strict=False)})
         if len(names) == 3:
             self._arrange_box(axes)

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Number
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 _FEW_POINTS = 40
 # The axes span at least this share of the orbit, so that the error of a cycle is not blown up into a shape.
@@ -45,7 +42,7 @@ class PoincareSection(Panel):
                 f"{self.section} is constant on its own section; draw another quantity", "variables"
             )
 
-    def crossings(self, orbit: xarray.Dataset) -> NDArray[np.float64]:
+    def crossings(self, orbit: Dataset) -> NDArray[np.float64]:
         """The `variables` at each crossing, in columns, from cubic splines through the samples."""
         from scipy.interpolate import CubicSpline
 
@@ -60,20 +57,12 @@ class PoincareSection(Panel):
         roots = height.roots(extrapolate=False)
         return CubicSpline(times, columns[:, 1:])(roots[height(roots, 1) > 0])
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
-        curves = list(lines.curves(dataset, self.section))
-        for label, orbit in curves:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
+        for _, orbit, look in lines.curves(axes, dataset, [self.section]):
             found = self.crossings(orbit).T
             points = found if len(found) == 2 else (found[0, :-1], found[0, 1:])
-            axes.plot(
-                *points,
-                linestyle="",
-                marker="o",
-                markeredgewidth=0,
-                markersize=3.5 if lines.distinct_points(*points) < _FEW_POINTS else 1.3,
-                color=lines.colour(len(axes.lines)),
-                label=label if len(curves) <= lines.MAX_LEGEND_ENTRIES else None,
-            )
+            size = 3.5 if lines.distinct_points(*points) < _FEW_POINTS else 1.3
+            axes.plot(*points, markersize=size, **lines.DOTS, **look)
         names = self.variables if len(self.variables) == 2 else self.variables * 2
         turns = ("", "") if len(self.variables) == 2 else (", crossing $k$", ", crossing $k + 1$")
         for axis, name, turn in zip((axes.xaxis, axes.yaxis), names, turns, strict=True):

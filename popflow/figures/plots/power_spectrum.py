@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 # The window's own leakage lies about this far below a line.
 _FLOOR = 1e-10
@@ -30,7 +27,7 @@ class PowerSpectrum(Panel):
     def check(self, layout: Layout) -> None:
         lines.check_series(layout, self.variable, "variable")
 
-    def spectrum(self, orbit: xarray.Dataset) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def spectrum(self, orbit: Dataset) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Frequencies, and a density whose integral over them is the variance. It ends where the run did."""
         values, times = orbit[self.variable].values, orbit["time"].values
         values = values[np.logical_and.accumulate(np.isfinite(values))]
@@ -40,19 +37,12 @@ class PowerSpectrum(Panel):
 
         return periodogram(values, 1 / (times[1] - times[0]), window="blackmanharris")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
-        curves, highest = list(lines.curves(dataset, self.variable)), 0.0
-        for label, orbit in curves:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
+        highest = 0.0
+        for _, orbit, look in lines.curves(axes, dataset, [self.variable]):
             frequencies, density = self.spectrum(orbit)
             highest = max(highest, density[1:].max(initial=0.0))
-            axes.plot(
-                frequencies[1:],
-                density[1:],
-                color=lines.colour(len(axes.lines)),
-                linewidth=0.5,
-                rasterized=len(density) > 20_000,
-                label=label if len(curves) <= lines.MAX_LEGEND_ENTRIES else None,
-            )
+            axes.plot(frequencies[1:], density[1:], linewidth=0.5, rasterized=len(density) > 20_000, **look)
         if highest > 0:
             axes.set(yscale="log", ylim=(_FLOOR * highest, 5 * highest))
         axes.margins(x=0)

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from popflow.figures import fields, lines, style
 from popflow.figures.panel import Panel
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.attributes import variables_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 MAX_PROFILES = 1000
 
@@ -33,7 +28,7 @@ class Profiles(Panel):
                 "variable",
             )
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         name = self.variable or variables_of(dataset)[0]
         data = dataset[name]
         if "time" not in data.dims:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,9 @@ from popflow.figures import style
 from popflow.figures.lines import cycle_measure
 from popflow.figures.panel import Names
 from popflow.figures.plane import READOUT_CELLS, Plane, centres, paint_categories
+from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.attributes import variables_of
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 _FIRST_PERIOD_CODE = 100
 _BORDER_DASHES = ("solid", (0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
@@ -42,7 +38,7 @@ class RegimeMap(Plane):
         for name in self.borders or ():
             layout.dims(f"{name}_alive", "borders")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist]:
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         measure = cycle_measure(dataset)
         counts = [measure] if measure in dataset else []
         names = variables_of(dataset) if self.borders is None else self.borders
@@ -52,11 +48,11 @@ class RegimeMap(Plane):
         codes, categories = regime_codes(plane.regime.values, periods, measure)
         return paint_categories(axes, plane, codes, categories) + self._draw_borders(axes, plane, alive)
 
-    def readable(self, dataset: xarray.Dataset) -> xarray.Dataset:
+    def readable(self, dataset: Dataset) -> Dataset:
         names = [name for name in ("regime", "period", "lyapunov") if name in dataset]
         return self.plane(dataset, *names, cells=READOUT_CELLS)
 
-    def _draw_borders(self, axes: Axes, plane: xarray.Dataset, alive: list[str]) -> list[Artist]:
+    def _draw_borders(self, axes: Axes, plane: Dataset, alive: list[str]) -> list[Artist]:
         from matplotlib.lines import Line2D
         from matplotlib.patheffects import withStroke
 

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from popflow.figures import style
 from popflow.figures.lines import colour
 from popflow.figures.plane import READOUT_CELLS, Plane, paint, paint_categories
+from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.base import SpecError, unknown
 from popflow.settings.layout import Layout
+from popflow.settings.output import flags_of
 from popflow.settings.values import Number
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
 
 _SIGNED = ("lyapunov", "spectrum")
 
@@ -45,37 +42,48 @@ class ScalarMap(Plane):
             if self.colours not in colormaps:
                 raise unknown("colour map", self.colours, colormaps, "colours")
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> list[Artist] | None:
-        from matplotlib import colormaps
+    def draw(self, axes: Axes, dataset: Dataset) -> list[Artist] | None:
         from matplotlib.ticker import MaxNLocator
 
         plane = self.plane(dataset, self.variable)
         data = plane[self.variable]
-        if "flag_meanings" in data.attrs or data.dtype == bool:
+        if flags_of(data) or data.dtype == bool:
             return paint_categories(axes, plane, data.values.astype(int), _categories(data))
 
         values = data.values.astype(float)
-        if self.variable.endswith("period") or self.scale == "log":
+        if self.variable.endswith("period"):
             values[values <= 0] = np.nan
-        norm = self._norm(values[np.isfinite(values)])
-        below, above = bool((values < norm.vmin).any()), bool((values > norm.vmax).any())
-        is_diverging = self.variable in _SIGNED and norm.vmin < 0
-        default = ("RdBu_r" if norm.vmax > 0 else "Blues_r") if is_diverging else "viridis"
-        colours = colormaps[self.colours or default].with_extremes(bad=style.NO_VALUE)
-        # Clipped, as matplotlib would paint a superstable point's -inf as missing.
-        picture = paint(axes, plane, np.clip(values, norm.vmin, norm.vmax), cmap=colours, norm=norm)
-        bar = axes.figure.colorbar(
-            picture, ax=axes, extend=("neither", "min", "max", "both")[below + 2 * above], pad=0.02
-        )
+        cells, colouring, extend = self.colouring(values, may_diverge=True)
+        bar = axes.figure.colorbar(paint(axes, plane, cells, **colouring), ax=axes, extend=extend, pad=0.02)
+        norm = colouring["norm"]
         if hasattr(norm, "vcenter"):
             # The two halves of the bar have different scales, so each needs its own ticks.
             halves = (MaxNLocator(3).tick_values(0, end) for end in (norm.vmin, norm.vmax))
             bar.set_ticks(sorted({t for half in halves for t in half if norm.vmin <= t <= norm.vmax}))
-        bar.set_label(style.symbol(self.variable) if self.label is None else style.text(self.label))
+        bar.set_label(self.bar_label(self.variable))
         return None
 
-    def readable(self, dataset: xarray.Dataset) -> xarray.Dataset:
+    def readable(self, dataset: Dataset) -> Dataset:
         return self.plane(dataset, self.variable, cells=READOUT_CELLS)
+
+    def bar_label(self, name: str) -> str:
+        return style.symbol(name) if self.label is None else style.text(self.label)
+
+    def colouring(
+        self, values: np.ndarray, may_diverge: bool = False
+    ) -> tuple[np.ndarray, dict[str, Any], str]:
+        """The values within the limits, their colours, and the ends of the scale that some pass."""
+        from matplotlib import colormaps
+
+        values = np.where(values > 0, values, np.nan) if self.scale == "log" else values.astype(float)
+        norm = self._norm(values[np.isfinite(values)])
+        is_diverging = may_diverge and self.variable in _SIGNED and norm.vmin < 0
+        default = ("RdBu_r" if norm.vmax > 0 else "Blues_r") if is_diverging else "viridis"
+        colours = colormaps[self.colours or default].with_extremes(bad=style.NO_VALUE)
+        passed = (values < norm.vmin).any() + 2 * (values > norm.vmax).any()
+        # Clipped, as matplotlib would paint a superstable point's -inf as missing.
+        cells = np.clip(values, norm.vmin, norm.vmax)
+        return cells, {"cmap": colours, "norm": norm}, ("neither", "min", "max", "both")[passed]
 
     def _norm(self, finite: np.ndarray) -> Any:
         from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
@@ -95,12 +103,14 @@ class ScalarMap(Plane):
         return LogNorm(low, high) if self.scale == "log" else Normalize(low, high)
 
 
-def _categories(data: xarray.DataArray) -> dict[int, tuple[str, str]]:
+def _categories(data: DataArray) -> dict[int, tuple[str, str]]:
     if data.dtype == bool:
         name = style.symbol(str(data.name).removesuffix("_alive"))
         return {0: (f"{name} does not survive", style.NO_VALUE), 1: (f"{name} survives", colour(0))}
     regimes = {regime.name.lower(): shade for regime, shade in style.REGIME_COLOURS.items()}
-    flags = dict(zip(data.attrs["flag_values"], data.attrs["flag_meanings"].split(), strict=True))
-    named = {code: (flag.replace("_", " "), regimes.get(flag, colour(code))) for code, flag in flags.items()}
+    named = {
+        code: (flag.replace("_", " "), regimes.get(flag, colour(code)))
+        for flag, code in flags_of(data).items()
+    }
     others = {int(code): (str(code), colour(int(code))) for code in np.unique(data.values) if code >= 0}
     return {-1: ("not computed", style.NOT_COMPUTED)} | others | named

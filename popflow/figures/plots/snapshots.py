@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
-import numpy as np
-
-from popflow.figures import fields, lines, style
+from popflow.figures import fields, lines
 from popflow.figures.plane import paint
 from popflow.figures.plots.scalar_map import ScalarMap
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 
 class Snapshots(ScalarMap):
@@ -40,7 +35,7 @@ class Snapshots(ScalarMap):
             layout = layout.without("time")
         ScalarMap.check(self.model_copy(update={"variable": name}), layout)
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         name = self.name(Layout.of_dataset(dataset))
         if dataset[name].ndim > 2:
             dataset = dataset.isel(time=-1)
@@ -51,22 +46,13 @@ class Snapshots(ScalarMap):
         fields.shape_as_space(axes, shown)
         place = axes.get_subplotspec()
         if not self.shared_bar or place is None or place.is_last_col():
-            fields.add_colour_bar(axes, painted, self.bar_label(name), extend)
+            self.add_bar(axes, painted, name, extend)
 
-    def readable(self, dataset: xarray.Dataset) -> None:  # type: ignore[override]
+    def readable(self, dataset: Dataset) -> None:  # type: ignore[override]
         """A study has many snapshots, whose values would swell the report."""
 
-    def bar_label(self, name: str) -> str:
-        return style.symbol(name) if self.label is None else style.text(self.label)
-
-    def colouring(self, values: np.ndarray) -> tuple[np.ndarray, dict[str, Any], str]:
-        """The values within the limits, their colours, and the ends of the scale that some pass."""
-        from matplotlib import colormaps
-
-        values = np.where(values > 0, values, np.nan) if self.scale == "log" else values.astype(float)
-        norm = self._norm(values[np.isfinite(values)])
-        colours = colormaps[self.colours or "viridis"].with_extremes(bad=style.NO_VALUE)
+    def add_bar(self, axes: Axes, painted: Any, name: str, extend: str, width: float = 0.05) -> None:
         # A bar that stands for other panels or frames must not change with this one.
-        passed = 0 if self.shared_bar else (values < norm.vmin).any() + 2 * (values > norm.vmax).any()
-        cells = np.clip(values, norm.vmin, norm.vmax)
-        return cells, {"cmap": colours, "norm": norm}, ("neither", "min", "max", "both")[passed]
+        fields.add_colour_bar(
+            axes, painted, self.bar_label(name), "neither" if self.shared_bar else extend, width
+        )

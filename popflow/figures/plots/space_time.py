@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 from popflow.figures.plots.snapshots import Snapshots
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.attributes import settings_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 
 class SpaceTime(Snapshots):
@@ -31,7 +28,7 @@ class SpaceTime(Snapshots):
             raise SpecError(f"{name} needs the dimension time", "variable")
         super().check(layout)
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         super().draw(axes, dataset)
         is_share = isinstance((settings_of(dataset).get("space") or {}).get("length"), dict | list)
         for axis in (axes.xaxis, axes.yaxis):

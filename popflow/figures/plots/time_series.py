@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
-from popflow.figures import lines, style
+from popflow.figures import lines
 from popflow.figures.panel import Names, Panel
+from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
-
-if TYPE_CHECKING:
-    import xarray
-    from matplotlib.axes import Axes
 
 _MAX_MARKED_STEPS = 150
 
@@ -27,30 +24,22 @@ class TimeSeries(Panel):
     """The name of these curves in the legend."""
 
     def check(self, layout: Layout) -> None:
-        if not lines.series_names(layout):
+        if not any("time" in dims and name not in layout.labels for name, dims in layout.variables.items()):
             raise SpecError("this plot needs a scan with `analysis: orbit`, and its dimension time", "scan")
         for name in self.variables or lines.default_names(layout):
             lines.check_series(layout, name, *(["variables"] if self.variables else []))
 
-    def draw(self, axes: Axes, dataset: xarray.Dataset) -> None:
+    def draw(self, axes: Axes, dataset: Dataset) -> None:
         from matplotlib.ticker import MaxNLocator
 
         names = self.variables or lines.default_variables(dataset)
         is_marked = lines.is_discrete(dataset) and dataset.sizes["time"] <= _MAX_MARKED_STEPS
-        curves = [(name, *curve) for name in names for curve in lines.curves(dataset, name)]
-        for name, values, part in curves:
-            words = [style.text(self.label or ""), style.symbol(name) if len(names) > 1 else "", values]
-            axes.plot(
-                part["time"].values,
-                part[name].values,
-                color=lines.colour(len(axes.lines)),
-                linewidth=0.6 if lines.is_discrete(dataset) else 1.0,
-                marker="o" if is_marked else None,
-                markersize=2.2,
-                label=", ".join(filter(None, words)) if len(curves) <= lines.MAX_LEGEND_ENTRIES else None,
-            )
+        width, marker = 0.6 if lines.is_discrete(dataset) else 1.0, "o" if is_marked else None
+        for name, part, look in lines.curves(axes, dataset, names, self.label):
+            times, values = part["time"].values, part[name].values
+            axes.plot(times, values, linewidth=width, marker=marker, markersize=2.2, **look)
         axes.set_xlabel("$n$" if lines.is_discrete(dataset) else "$t$")
-        axes.set_ylabel(", ".join(map(style.symbol, names)) if len(names) <= 4 else "value")
+        axes.set_ylabel(lines.axis_label(names))
         axes.margins(x=0.02 if is_marked else 0)
         if lines.is_discrete(dataset):
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

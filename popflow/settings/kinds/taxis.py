@@ -15,7 +15,7 @@ from popflow.equations.expression import Expression
 from popflow.settings.base import KeyPath, Spec, SpecError, unknown
 from popflow.settings.grid import Axis, axis_of
 from popflow.settings.model import Model, check_formula
-from popflow.settings.values import Count, Formula, Interval, Positive, Range, Setting
+from popflow.settings.values import Count, Formula, Interval, Positive, Range, Setting, as_list
 
 #: The names of the position along each edge.
 POSITIONS = ("x", "y")
@@ -49,13 +49,7 @@ class Taxis(Spec):
         return self
 
 
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-Movements = Annotated[
-    tuple[Taxis, ...], BeforeValidator(_as_list, json_schema_input_type=Taxis | list[Taxis])
-]
+Movements = Annotated[tuple[Taxis, ...], BeforeValidator(as_list, json_schema_input_type=Taxis | list[Taxis])]
 
 
 class TaxisModel(Model):
@@ -133,7 +127,7 @@ class TaxisModel(Model):
         check_formula(formula, self.parameters, *path)
 
 
-Cells = Annotated[tuple[Count, ...], BeforeValidator(_as_list, json_schema_input_type=int | list[int])]
+Cells = Annotated[tuple[Count, ...], BeforeValidator(as_list, json_schema_input_type=int | list[int])]
 
 
 class Space(Spec):
