@@ -17,11 +17,17 @@ from numba.core import cgutils
 from numba.core.typing import templates
 
 from popflow.compiler.arrays import PACK
+from popflow.compiler.instructions import Register
 from popflow.compiler.kernel_cache import target
 from popflow.compiler.pointers import address_of
+from popflow.compiler.vector_math import FUNCTIONS
 
 #: The numbers in a register. Narrower processors split these further.
 REGISTER = 8 if "+avx512f" in target()[1] else 4
+#: Smaller floats are slow.
+SMALLEST_NORMAL = 2.0**-1022
+#: For annotations.
+Pack = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), REGISTER)
 _INDICES = ir.VectorType(cgutils.int32_t, REGISTER)
@@ -188,6 +194,7 @@ flushed = _elementwise(_flushed)
 #: (mask, if_true, if_false).
 where = _elementwise(ir.IRBuilder.select)
 square_root = _elementwise(partial(_call, "sqrt"))
+logarithm = _elementwise(lambda builder, vector: FUNCTIONS["log"](Register(builder, vector)).value)
 
 _elementwise(ir.IRBuilder.fadd, operator.add)
 _elementwise(ir.IRBuilder.fsub, operator.sub)

@@ -111,14 +111,14 @@ def pointer_to(_: Any, array: Any) -> Any:
 
 @extending.intrinsic
 def call(_: Any, address: Any, arguments: Any) -> Any:
-    """Call the C function at `address`, which returns nothing, with a tuple of numbers and pointers."""
+    """Call the C function at `address` with a tuple of numbers and pointers, and give its float64 result."""
 
-    def build(context: Any, builder: Any, _: Any, given: Any) -> None:
+    def build(context: Any, builder: Any, _: Any, given: Any) -> Any:
         values = cgutils.unpack_tuple(builder, given[1])
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
+        kind = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), values)
 
-    return types.void(types.intp, arguments), build
+    return types.float64(types.intp, arguments), build
 
 
 def short_range(*ends: int) -> range:

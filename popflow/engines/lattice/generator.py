@@ -1,4 +1,4 @@
-"""A lattice model's equations -> the loops over sites that `generated.py` declares.
+"""A lattice model's equations -> the loops over sites that `stepping.py` calls.
 
 The rows of `fields` and of a `tangent` are the variables, then the mean of each `neighbours` term,
 then the argument of each.
@@ -6,98 +6,74 @@ then the argument of each.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
-import sympy
-
-from popflow.compiler.codegen import hoist, identifier, statements
-from popflow.compiler.symbolic import RealFunction, symbol, to_sympy
+from popflow.compiler.algebra import symbols, to_value
+from popflow.compiler.derivatives import along
+from popflow.compiler.functions import Function, Lanes, Place, Pointer, When
+from popflow.compiler.graph import LANE, ZERO, Value, flushed, integer, ordered, symbol, where
+from popflow.compiler.vector_math import FUNCTIONS
 from popflow.equations.expression import Expression
+from popflow.equations.system import System
+
+_FIELDS, _TANGENT, _KEPT, _PARAMETERS, _FRAME = map(
+    Pointer, ("fields", "tangent", "kept", "parameters", "frame")
+)
+_SIZE, _SITES, _TERM = map(integer, ("size of a row", "number of sites", "number of the term"))
+_STEP, _BOUND = symbol("n", fixed=True), symbol("the bound", fixed=True)
 
 
-class _Flushed(RealFunction):
-    template = "flushed({})"
+def generate(system: System) -> tuple[list[Function], Any]:
+    """The functions, with the row that holds each term's argument and the number of rows of `kept`.
 
-
-# A dying population would stick at subnormal numbers, which are slow and look alive.
-_FLUSHED = """@inlined
-def flushed(value):
-    return 0.0 if abs(value) < 2.2250738585072014e-308 else value
-"""
-
-
-def generate(
-    equations: Mapping[str, Expression],
-    observables: Sequence[Expression],
-    terms: Sequence[Expression],
-    parameters: Sequence[str],
-) -> str:
-    """`terms` are the `neighbours` nodes, each after those inside it."""
+    `argument` evaluates what one `neighbours` term averages, and `tangent_argument` its change. `update`
+    takes the step and counts the values that are NaN or past the bound, and `update_tangent` multiplies a
+    vector by its Jacobian. `report` writes the variables, then the observables, into the rows of a frame.
+    """
+    variables, parameters = symbols(system.variables), symbols(system.parameters, fixed=True)
     # The spaces keep these names apart from any that a user can give.
-    means: dict[Expression, sympy.Expr] = {term: symbol(f"mean {k}") for k, term in enumerate(terms)}
-    kept = [symbol(f"argument {k}") for k in range(len(terms))]
-    values = [*map(symbol, equations), *means.values(), *kept]
-    changes = [symbol(f"change {value.name}") for value in values]
-    per_site = {value: f"fields[{row}, site]" for row, value in enumerate(values)}
-    per_site |= {change: f"tangent[{row}, site]" for row, change in enumerate(changes)}
-    fixed = {symbol(name): f"parameters[{k}]" for k, name in enumerate(parameters)} | {symbol("n"): "step"}
+    means: dict[Expression, Value] = {term: symbol(f"mean {k}") for k, term in enumerate(system.neighbours)}
+    leaves = {**variables, **parameters, **symbols(["n"], fixed=True), **means}
+    values = [*variables.values(), *means.values()]
+    direction = {value: symbol(f"change of {value.label}") for value in values}
+    loads = {value: _PARAMETERS.at(k) for k, value in enumerate(parameters.values())}
+    for row, (value, change) in enumerate(direction.items()):
+        loads |= {value: _FIELDS.row(row * _SIZE), change: _TANGENT.row(row * _SIZE)}
 
-    def linearised(expression: sympy.Expr) -> sympy.Expr:
-        return sympy.Add(
-            *(expression.diff(value) * change for value, change in zip(values, changes, strict=True))
-        )
+    def loop(stores: dict[Place, Value], total: Value = ZERO) -> list[Lanes]:
+        return [Lanes(_SIZE, dict(loads), stores, total, in_whole_packs=True)]
 
-    def loop(array: str, results: Mapping[int, sympy.Expr], indent: int = 4) -> list[str]:
-        constants, hoisted = hoist(results.values(), fixed)
-        stores = {f"{array}[{row}, site]": result for row, result in zip(results, hoisted, strict=True)}
-        return [
-            *statements(fixed, {identifier(constant): part for constant, part in constants.items()}, indent),
-            f"{' ' * indent}for site in range({array}.shape[1]):",
-            *statements(per_site, stores, indent + 4),
-        ]
+    def rows(pointer: Pointer, results: Sequence[Value]) -> dict[Place, Value]:
+        return {pointer.row(row * _SIZE): flushed(result) for row, result in enumerate(results)}
 
-    def choose_term(array: str, rows: Sequence[sympy.Symbol], arguments: Sequence[sympy.Expr]) -> list[str]:
-        lines = []
-        for k, argument in enumerate(arguments):
-            row = rows.index(argument) if argument in rows else len(rows) - len(terms) + k
-            evaluation = [] if argument in rows else loop(array, {row: argument}, indent=8)
-            lines += [f"    if term == {k}:", *evaluation, f"        return {row}"]
-        return [*lines, "    return 0"]
+    reported = [*variables.values(), *(to_value(formula, leaves) for formula in system.observables.values())]
+    report = Lanes(_SITES, dict(loads), {_FRAME.row(k * _SITES): value for k, value in enumerate(reported)})
+    sources, cases, tangent_cases, kept = [], [], [], list[Value]()
+    for k, term in enumerate(system.neighbours):
+        argument = to_value(term.children[0], leaves)
+        sources.append(values.index(argument) if argument in values else len(values) + k)
+        if argument in values:
+            continue
+        # In `(1 - m) f(x) + m neighbours(f(x))`, the costly parts of f are evaluated once.
+        costly = [n for n in ordered([argument], set(loads)) if n.operation in FUNCTIONS and not n.is_fixed]
+        places = {node: _KEPT.row(row * _SIZE) for row, node in enumerate(costly, len(kept))}
+        stores = {place: node for node, place in places.items()}
+        cases.append(When(_TERM, k, loop({**stores, _FIELDS.row(sources[k] * _SIZE): argument})))
+        loads |= places
+        kept += costly
+        (change,) = along([argument], direction)
+        tangent_cases.append(When(_TERM, k, loop({_TANGENT.row(sources[k] * _SIZE): change})))
 
-    arguments = [to_sympy(term.children[0], means) for term in terms]
-    next_values = [to_sympy(equation, means) for equation in equations.values()]
-    for argument, value in zip(arguments, kept, strict=True):
-        next_values = [_reusing(argument, value, next_value) for next_value in next_values]
-    reported = [*values[: len(equations)], *map(to_sympy, observables)]
-    escapes = [
-        f"        escaped += (site < sites) & (not abs(fields[{row}, site]) <= bound)"
-        for row in range(len(equations))
+    following = [to_value(formula, leaves) for formula in system.equations.values()]
+    escaped = sum((where(abs(value) <= _BOUND, 0, 1) for value in following), ZERO)
+    update = loop(rows(_FIELDS, following), where(LANE < _SITES, escaped, 0))
+    shared: list[Pointer | Value] = [_FIELDS, _KEPT, _PARAMETERS, _SIZE, _STEP]
+    functions = [
+        Function("argument", [*shared, _TERM], cases),
+        Function("tangent_argument", [*shared, _TANGENT, _TERM], tangent_cases),
+        Function("update", [*shared, _SITES, _BOUND], update),
+        Function("update_tangent", [*shared, _TANGENT], loop(rows(_TANGENT, along(following, direction)))),
+        Function("report", [*shared, _FRAME, _SITES], [report]),
     ]
-    bodies = {
-        "evaluate_term(term, fields, parameters, step)": choose_term("fields", values, arguments),
-        "evaluate_tangent_term(term, fields, tangent, parameters, step)": choose_term(
-            "tangent", changes, [linearised(argument) for argument in arguments]
-        ),
-        "update_state(fields, parameters, step, sites, bound)": [
-            "    escaped = 0",
-            *loop("fields", dict(enumerate(map(_Flushed, next_values)))),
-            *escapes,
-            "    return escaped",
-        ],
-        "update_tangent(fields, tangent, parameters, step)": loop(
-            "tangent", {row: _Flushed(linearised(value)) for row, value in enumerate(next_values)}
-        ),
-        "report(fields, parameters, step, frame)": loop("frame", dict(enumerate(reported))),
-    }
-    functions = ["\n".join(["@internal", f"def {header}:", *body, ""]) for header, body in bodies.items()]
-    return "\n\n".join([f"VARIABLES, TERMS = {len(equations)}, {len(terms)}\n", _FLUSHED, *functions])
-
-
-def _reusing(argument: sympy.Expr, value: sympy.Symbol, expression: sympy.Expr) -> sympy.Expr:
-    """In `(1 - eps) f(x) + eps neighbours(f(x))`, a costly f is evaluated once."""
-    if argument.is_Add or not argument.has(sympy.Function):
-        return expression
-    shorter = expression.subs(argument, value)
-    # sympy also finds exp(x) in exp(-x), and their reciprocals overflow in other places.
-    is_plain = not any(power.has(value) for power in shorter.atoms(sympy.Pow))
-    return shorter if is_plain else expression
+    return functions, [sources, len(kept)]

@@ -9,8 +9,6 @@ A `Plan` comes from `neighbourhood.py`, which also sizes the arrays: loads and s
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from popflow.compiler.arrays import Floats1D, Integers1D
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.packs import (
@@ -45,7 +43,7 @@ class Plan(NamedTuple):
 
 
 @internal
-def mean_over_neighbours(field: np.ndarray, mean: np.ndarray, plan: Plan) -> None:
+def mean_over_neighbours(field: Floats1D, mean: Floats1D, plan: Plan) -> None:
     rows, columns, row_reach, reach, stride, periodic, moves, weights, scale, staying, padded, strip = plan
     sites = rows * columns
     if _is_uniform(field, sites):
@@ -67,7 +65,7 @@ def mean_over_neighbours(field: np.ndarray, mean: np.ndarray, plan: Plan) -> Non
 
 
 @inlined
-def _is_uniform(field: np.ndarray, sites: int) -> bool:
+def _is_uniform(field: Floats1D, sites: int) -> bool:
     site = 1
     while site < sites and field[site] == field[0]:
         site += 1
@@ -76,7 +74,7 @@ def _is_uniform(field: np.ndarray, sites: int) -> bool:
 
 @inlined
 def _pad_rows(
-    field: np.ndarray, padded: np.ndarray, rows: int, columns: int, reach: int, stride: int, periodic: bool
+    field: Floats1D, padded: Floats1D, rows: int, columns: int, reach: int, stride: int, periodic: bool
 ) -> None:
     """Copy each row between its own far ends, or between zeros."""
     for row in range(rows):
@@ -92,19 +90,19 @@ def _pad_rows(
 
 
 @inlined
-def _pairs(padded: np.ndarray, centre: int, offset: int, stride: int) -> Any:
+def _pairs(padded: Floats1D, centre: int, offset: int, stride: int) -> Any:
     left = load_rows(padded, centre - offset, stride, PACK_ROWS)
     return left + load_rows(padded, centre + offset, stride, PACK_ROWS)
 
 
 @inlined
 def _sum_along_ring(
-    padded: np.ndarray,
-    mean: np.ndarray,
+    padded: Floats1D,
+    mean: Floats1D,
     columns: int,
     reach: int,
-    moves: np.ndarray,
-    weights: np.ndarray,
+    moves: Integers1D,
+    weights: Floats1D,
     scale: float,
 ) -> None:
     for column in range(0, columns, PACK_ROWS * REGISTER):
@@ -116,14 +114,14 @@ def _sum_along_ring(
 
 @internal
 def _sum_strip(
-    padded: np.ndarray,
+    padded: Floats1D,
     column: int,
     stride: int,
     rows: int,
-    strip: np.ndarray,
+    strip: Floats1D,
     row_reach: int,
-    moves: np.ndarray,
-    weights: np.ndarray,
+    moves: Integers1D,
+    weights: Floats1D,
 ) -> None:
     """Add what a strip of columns sends up and down to `strip`, which has `row_reach` more rows at each end.
 
@@ -151,8 +149,8 @@ def _sum_strip(
 
 @inlined
 def _empty_strip(
-    strip: np.ndarray,
-    mean: np.ndarray,
+    strip: Floats1D,
+    mean: Floats1D,
     column: int,
     rows: int,
     columns: int,

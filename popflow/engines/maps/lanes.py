@@ -1,259 +1,279 @@
-"""The loops that step a map at many points at once. They are joined to each model's generated code.
+"""The loops that step a map at many points at once. They call the model by address, so all models share them.
 
-Points go through the same instructions whichever lane they take: spare lanes repeat the last point.
+Points go through the same instructions whichever lane they take.
 `period` is that of the forcing: 1 without any, and 0 where it never repeats.
 """
 
 import numpy as np
 
-from popflow.compiler.compiling import internal, kernel, select
-from popflow.engines.maps.generated import (
-    CONSTANT,
-    ENTRIES,
-    FREE,
-    JACOBIAN,
-    LANES,
-    LARGEST,
-    REPORTED,
-    STATE,
-    TANGENT,
-    VARIABLES,
-    VECTORS,
-    observe,
-    prepare,
-    push_tangents,
-    step,
-    step_with_jacobian,
-)
-from popflow.engines.maps.tangents import end_block, renormalise
-from popflow.engines.maps.workspace import (
-    ALLOWED,
-    EMPTY,
-    HIGH,
-    LENGTH,
-    LOW,
-    REFERENCE,
-    RETURNED,
-    SCRATCH,
-    TOTAL,
-    larger,
-    plainly,
-)
+from popflow.compiler.arrays import PACK, Floats1D, Floats2D, Floats3D, Floats4D, Integers1D, Pointer
+from popflow.compiler.compiling import inlined, internal, kernel
+from popflow.compiler.packs import SMALLEST_NORMAL, flushed, larger, load, splat, store, where
+from popflow.compiler.pointers import by_reference, call, pointer_to, shifted, short_range
+from popflow.engines.maps.tangents import renormalise
+from popflow.engines.maps.workspace import BROKE_DOWN, ESCAPED, LANES, Tables, Workspace
 
 #: An orbit has returned when each variable is back to within this share of its value.
 RETURN_TOLERANCE = 1e-10
 #: A variable is empty at a step if it is below this share of its own peak.
 EMPTY_SHARE = 1e-12
-#: What `run_leg` gives in place of the time of a return.
-ESCAPED, BROKE_DOWN = -1, -2
 
 _FLUSH_EVERY = 64
 
 
-@internal
-def _load(work: np.ndarray, offset: int, table: np.ndarray, points: np.ndarray) -> None:
-    for lane in range(LANES):
-        point = points[lane if lane < points.size else points.size - 1]
-        for row in range(table.shape[1]):
-            work[offset + row * LANES + lane] = table[point, row]
-
-
-@internal
-def _store(work: np.ndarray, offset: int, table: np.ndarray, points: np.ndarray) -> None:
-    for lane in range(points.size):
-        for row in range(table.shape[1]):
-            table[points[lane], row] = work[offset + row * LANES + lane]
-
-
-@internal
-def _flush_subnormals(work: np.ndarray) -> None:
-    """A dying variable would stick at the smallest float, which is slow and looks alive."""
-    for cell in range(STATE, STATE + VARIABLES * LANES):
-        work[cell] = plainly(select(abs(work[cell]) < 2.0**-1022, 0.0, work[cell]))
-    for cell in range(TANGENT, TANGENT + VECTORS * VARIABLES * LANES):
-        work[cell] = plainly(select(abs(work[cell]) < 2.0**-1022, 0.0, work[cell]))
-
-
 @kernel
-def prepare_constants(work: np.ndarray, parameters: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+def prepare_constants(workspace: Workspace, parameters: Floats2D, points: Integers1D, out: Floats2D) -> None:
     """Evaluate the parts of the equations that depend on the parameters alone."""
+    work = by_reference(workspace)
     for first in range(0, points.size, LANES):
-        _load(work, np.int64(FREE), parameters, points[first : first + LANES])
-        prepare(work)
-        _store(work, np.int64(CONSTANT), out, points[first : first + LANES])
+        count = _fill_lanes(work, points, first)
+        _gather(work, work.parameters, parameters)
+        call(work.prepare, (work.constants, work.parameters))
+        _scatter(work, work.constants, out, count)
 
 
 @kernel
 def trace(
-    work: np.ndarray,
-    constants: np.ndarray,
-    states: np.ndarray,
-    points: np.ndarray,
+    workspace: Workspace,
+    constants: Floats2D,
+    states: Floats2D,
+    points: Integers1D,
     start: int,
     period: int,
-    at: np.ndarray,
-    orbit: np.ndarray,
-    jacobians: np.ndarray,
+    at: Integers1D,
+    orbit: Floats3D,
+    jacobians: Floats4D,
 ) -> None:
-    """Fill orbit[sample, reported, point] after `at` steps, and any jacobians[step, entry, point]."""
+    """Fill orbit[sample, reported, point] after `at` steps, and any jacobians[step, row, column, point]."""
+    work, stride = by_reference(workspace), points.size
     for first in range(0, points.size, LANES):
-        batch = points[first : first + LANES]
-        _load(work, np.int64(CONSTANT), constants, batch)
-        _load(work, np.int64(STATE), states, batch)
+        count = _fill_lanes(work, points, first)
+        _gather(work, work.constants, constants)
+        _gather(work, work.state, states)
         n, taken = start, 0
         for sample in range(at.size):
             while taken < at[sample]:
-                if taken < jacobians.shape[0]:
-                    step_with_jacobian(work, float(n))
-                    for entry in range(ENTRIES.size):
-                        slopes = JACOBIAN + entry * LANES
-                        for lane in range(batch.size):
-                            jacobians[taken, ENTRIES[entry], first + lane] = work[slopes + lane]
-                else:
-                    step(work, float(n))
+                _step(work, n, taken < len(jacobians))
+                for column in short_range(work.variables if taken < len(jacobians) else 0):
+                    _fill(work.tangents, work.variables, 0.0)
+                    _fill(shifted(work.tangents, column * LANES), 1, 1.0)
+                    call(work.push, (work.constants, work.slopes, work.tangents))
+                    out = shifted(
+                        pointer_to(jacobians), (taken * work.variables**2 + column) * stride + first
+                    )
+                    _copy_rows(work.tangents, work.variables, out, work.variables * stride, count)
                 n = 0 if n + 1 == period else n + 1
                 taken += 1
                 if taken % _FLUSH_EVERY == 0:
-                    _flush_subnormals(work)
-            observe(work, float(n))
-            for row in range(REPORTED):
-                for lane in range(batch.size):
-                    orbit[sample, row, first + lane] = work[STATE + row * LANES + lane]
-
-
-@internal
-def _start_survey(work: np.ndarray) -> None:
-    """Set how near a return must come, from the floors in ALLOWED and the last survey's range."""
-    for cell in range(VARIABLES * LANES):
-        low, high, floor = work[LOW + cell], work[HIGH + cell], work[ALLOWED + cell]
-        peak = larger(-low, high)
-        # Relative nearness suits neither a dying variable nor one that passes through zero.
-        slack = select((low < 0.0) & (high > 0.0), RETURN_TOLERANCE * peak, 0.0)
-        work[ALLOWED + cell] = select(peak <= floor, 2.0 * floor, slack)
-        work[EMPTY + cell] = select(peak < np.inf, EMPTY_SHARE * peak, 0.0)
-    for cell in range(REPORTED * LANES):
-        work[LOW + cell] = np.inf
-        work[HIGH + cell] = -np.inf
-        work[TOTAL + cell] = 0.0
-
-
-@internal
-def _tally(work: np.ndarray) -> None:
-    for cell in range(REPORTED * LANES):
-        value = work[STATE + cell]
-        work[LOW + cell] = plainly(select(value < work[LOW + cell], value, work[LOW + cell]))
-        work[HIGH + cell] = plainly(larger(work[HIGH + cell], value))
-        work[TOTAL + cell] += value
-
-
-@internal
-def _start_watch(work: np.ndarray) -> None:
-    """A dying cohort passes through all age classes, and need only stay empty while another one is full."""
-    for lane in range(LANES):
-        work[SCRATCH + lane] = 0.0
-    for variable in range(VARIABLES):
-        for lane in range(LANES):
-            cell = variable * LANES + lane
-            is_full = abs(work[STATE + cell]) > larger(work[EMPTY + cell], work[ALLOWED + cell])
-            work[SCRATCH + lane] += select(is_full, 1.0, 0.0)
-    for variable in range(VARIABLES):
-        for lane in range(LANES):
-            cell = variable * LANES + lane
-            slack = larger(work[ALLOWED + cell], select(work[SCRATCH + lane] > 0.0, work[EMPTY + cell], 0.0))
-            work[ALLOWED + cell] = plainly(larger(slack, RETURN_TOLERANCE * abs(work[STATE + cell])))
-            work[REFERENCE + cell] = work[STATE + cell]
-
-
-@internal
-def _note_returns(work: np.ndarray, steps: float) -> None:
-    for lane in range(LANES):
-        work[SCRATCH + lane] = steps
-    for variable in range(VARIABLES):
-        for lane in range(LANES):
-            cell = variable * LANES + lane
-            is_near = abs(work[STATE + cell] - work[REFERENCE + cell]) <= work[ALLOWED + cell]
-            work[SCRATCH + lane] = plainly(select(is_near, work[SCRATCH + lane], 0.0))
-    for lane in range(LANES):
-        known = work[RETURNED + lane]
-        work[RETURNED + lane] = known + select(known == 0.0, work[SCRATCH + lane], 0.0)
+                    _flush(work.state, work.variables)
+            _observe(work, n)
+            out = shifted(pointer_to(orbit), sample * work.reported * stride + first)
+            _copy_rows(work.state, work.reported, out, stride, count)
 
 
 @kernel
-def run_leg(
-    work: np.ndarray,
-    tables: tuple[np.ndarray, ...],
-    points: np.ndarray,
+def advance(
+    workspace: Workspace,
+    tables: Tables,
+    points: Integers1D,
     start: int,
     period: int,
     steps: int,
-    surveyed: int,
+    measured: int,
     watched: int,
     stride: int,
     block_steps: int,
-    seeds: np.ndarray,
+    seeds: Floats1D,
     bound: float,
-    returns: np.ndarray,
-    levels: np.ndarray,
+    returns: Integers1D,
+    levels: Floats3D,
 ) -> None:
     """Take `steps` steps at each of `points`, which index the rows of `tables`.
 
-    The last `surveyed` steps give each variable's range and total. The last `watched` of those give
+    The last `measured` steps give each variable's range and total. The last `watched` of those give
     `returns`: the first whole number of forcing periods after which the state is back, in steps, or 0.
     With a `stride`, tangent vectors go along and are measured that often, and levels[point, vector, block]
-    is the mean of their log growth so far over each of the blocks of `block_steps` that end the leg.
+    is the mean of their log growth so far over each of the last blocks of `block_steps`.
     """
-    constants, states, floors, tangents, lows, highs, totals = tables
+    work, look_every = by_reference(workspace), period or 1
+    vectors = work.vectors if stride else 0
     for first in range(0, points.size, LANES):
-        batch = points[first : first + LANES]
-        _load(work, np.int64(CONSTANT), constants, batch)
-        _load(work, np.int64(STATE), states, batch)
-        _load(work, np.int64(ALLOWED), floors, batch)
-        _load(work, np.int64(LOW), lows, batch)
-        _load(work, np.int64(HIGH), highs, batch)
-        if stride:
-            _load(work, np.int64(TANGENT), tangents, batch)
-        for cell in range(RETURNED, LENGTH):
-            work[cell] = 0.0
-        for lane in range(LANES):
-            work[LARGEST + lane] = 0.0
-        _start_survey(work)
-
-        n, next_look = start, 0
+        count = _fill_lanes(work, points, first)
+        _start(work, tables, vectors)
+        n, next_look = start, watched - look_every
         next_measure = (steps - 1) // stride * stride if stride else -1
         for left in range(steps - 1, -1, -1):
             if left + 1 == watched:
-                _start_watch(work)
-                next_look = watched - max(period, 1)
-            if stride:
-                step_with_jacobian(work, float(n))
-                push_tangents(work)
-            else:
-                step(work, float(n))
+                _set_reference(work)
+            _step(work, n, vectors > 0)
+            for vector in short_range(vectors):
+                tangent = shifted(work.tangents, vector * work.variables * LANES)
+                call(work.push, (work.constants, work.slopes, tangent))
             n = 0 if n + 1 == period else n + 1
             if left % _FLUSH_EVERY == 0:
-                _flush_subnormals(work)
-            if left < surveyed:
-                observe(work, float(n))
-                _tally(work)
-            if left < watched and left == next_look:
+                _flush(work.state, work.variables)
+                _flush(work.tangents, vectors * work.variables)
+            if left < measured:
+                _observe(work, n)
+                _extend_ranges(work)
+            if left == next_look:
                 _note_returns(work, float(watched - left))
-                next_look -= max(period, 1)
+                next_look -= look_every
             if left == next_measure:
-                renormalise(work, seeds)
+                renormalise(work, pointer_to(seeds))
                 next_measure -= stride
                 if left % block_steps == 0:
                     block = levels.shape[2] - 1 - left // block_steps
-                    end_block(work, levels[first : first + LANES], block, block_steps // stride)
+                    _end_block(work, levels[first : first + count], block, block_steps // stride)
+        _finish(work, tables, vectors, count, bound, shifted(pointer_to(returns), first))
 
-        _store(work, np.int64(STATE), states, batch)
-        _store(work, np.int64(LOW), lows, batch)
-        _store(work, np.int64(HIGH), highs, batch)
-        _store(work, np.int64(TOTAL), totals, batch)
-        if stride:
-            _store(work, np.int64(TANGENT), tangents, batch)
-        for lane in range(batch.size):
-            outcome = int(work[RETURNED + lane])
-            for variable in range(VARIABLES):
-                if np.isnan(work[STATE + variable * LANES + lane]):
-                    outcome = BROKE_DOWN
-            returns[first + lane] = ESCAPED if work[LARGEST + lane] > bound else outcome
+
+@inlined
+def _step(work: Workspace, n: int, keeps_slopes: bool) -> None:
+    if keeps_slopes:
+        call(work.linearise, (work.constants, work.state, work.largest, work.slopes, float(n)))
+    else:
+        call(work.step, (work.constants, work.state, work.largest, float(n)))
+
+
+@inlined
+def _observe(work: Workspace, n: int) -> None:
+    if work.reported > work.variables:
+        call(work.observe, (work.constants, work.state, float(n)))
+
+
+@internal
+def _start(work: Workspace, tables: Tables, vectors: int) -> None:
+    """Load the lanes, and set how near a return must come, from the floors and the last call's range."""
+    _gather(work, work.constants, tables.constants)
+    _gather(work, work.state, tables.states)
+    _gather(work, work.allowed, tables.floors)
+    _gather(work, work.low, tables.lows)
+    _gather(work, work.high, tables.highs)
+    if vectors:
+        _gather(work, work.tangents, tables.tangents)
+    for cell in range(0, work.variables * LANES, PACK):
+        low, high, floor = load(work.low, cell), load(work.high, cell), load(work.allowed, cell)
+        peak = larger(high, 0.0 - low)
+        # Relative nearness suits neither a dying variable nor one that passes through zero.
+        slack = where((low < 0.0) & (high > 0.0), RETURN_TOLERANCE * peak, 0.0)
+        store(work.allowed, cell, where(peak <= floor, 2.0 * floor, slack))
+        store(work.empty, cell, where(peak < np.inf, EMPTY_SHARE * peak, 0.0))
+    _fill(work.low, work.reported, np.inf)
+    _fill(work.high, work.reported, -np.inf)
+    _fill(work.total, work.reported, 0.0)
+    _fill(work.growth, vectors, 0.0)
+    _fill(work.level, vectors, 0.0)
+    _fill(work.returned, 1, 0.0)
+    _fill(work.largest, 1, 0.0)
+
+
+@internal
+def _finish(
+    work: Workspace, tables: Tables, vectors: int, count: int, bound: float, returns: Pointer
+) -> None:
+    _scatter(work, work.state, tables.states, count)
+    _scatter(work, work.low, tables.lows, count)
+    _scatter(work, work.high, tables.highs, count)
+    _scatter(work, work.total, tables.totals, count)
+    _scatter(work, work.tangents, tables.tangents, count if vectors else 0)
+    for lane in range(0, LANES, PACK):
+        outcome = load(work.returned, lane)
+        for row in short_range(work.variables):
+            value = load(work.state, row * LANES + lane)
+            outcome = where(value == value, outcome, float(BROKE_DOWN))
+        store(work.returned, lane, where(load(work.largest, lane) > bound, float(ESCAPED), outcome))
+    for lane in range(count):
+        returns[lane] = np.int64(work.returned[lane])
+
+
+@inlined
+def _extend_ranges(work: Workspace) -> None:
+    for row in short_range(work.reported):
+        for cell in range(row * LANES, row * LANES + LANES, PACK):
+            value, low = load(work.state, cell), load(work.low, cell)
+            store(work.low, cell, where(value < low, value, low))
+            store(work.high, cell, larger(value, load(work.high, cell)))
+            store(work.total, cell, load(work.total, cell) + value)
+
+
+@internal
+def _set_reference(work: Workspace) -> None:
+    """A dying cohort passes through all age classes, and need only stay empty while another one is full."""
+    for lane in range(0, LANES, PACK):
+        full, cells = splat(0.0), range(lane, work.variables * LANES, LANES)
+        for cell in cells:
+            least = larger(load(work.allowed, cell), load(work.empty, cell))
+            full = where(abs(load(work.state, cell)) > least, 1.0, full)
+        for cell in cells:
+            value = load(work.state, cell)
+            slack = larger(full * load(work.empty, cell), load(work.allowed, cell))
+            store(work.allowed, cell, larger(RETURN_TOLERANCE * abs(value), slack))
+            store(work.reference, cell, value)
+
+
+@inlined
+def _note_returns(work: Workspace, steps: float) -> None:
+    for lane in range(0, LANES, PACK):
+        found, known = splat(steps), load(work.returned, lane)
+        for row in short_range(work.variables):
+            cell = row * LANES + lane
+            gap = abs(load(work.state, cell) - load(work.reference, cell))
+            found = where(gap <= load(work.allowed, cell), found, 0.0)
+        store(work.returned, lane, known + where(known == 0.0, found, 0.0))
+
+
+@inlined
+def _end_block(work: Workspace, levels: Floats3D, block: int, samples: int) -> None:
+    """Keep the mean of `level`, unless the block is one of the odd steps before the first."""
+    for vector in short_range(work.vectors if block >= 0 else 0):
+        for lane in range(len(levels)):
+            levels[lane, vector, block] = work.level[vector * LANES + lane] / samples
+    _fill(work.level, work.vectors, 0.0)
+
+
+@inlined
+def _flush(rows: Pointer, count: int) -> None:
+    """A dying variable would stick at the smallest float, which is slow and looks alive."""
+    for cell in range(0, count * LANES, PACK):
+        store(rows, cell, flushed(load(rows, cell), SMALLEST_NORMAL))
+
+
+@inlined
+def _fill(rows: Pointer, count: int, value: float) -> None:
+    for index in short_range(count * LANES // PACK):
+        store(rows, index * PACK, splat(value))
+
+
+@internal
+def _fill_lanes(work: Workspace, points: Integers1D, first: int) -> int:
+    """Give the lanes the points from `first` on, and return how many there are."""
+    count = LANES if first + LANES < points.size else points.size - first
+    for lane in range(LANES):
+        work.points[lane] = pointer_to(points)[first + (lane if lane < count else count - 1)]
+    return count
+
+
+@inlined
+def _gather(work: Workspace, rows: Pointer, table: Floats2D) -> None:
+    width = table.shape[1]
+    for row in short_range(width):
+        column = shifted(pointer_to(table), row)
+        for lane in short_range(LANES):
+            rows[row * LANES + lane] = column[work.points[lane] * width]
+
+
+@inlined
+def _scatter(work: Workspace, rows: Pointer, table: Floats2D, count: int) -> None:
+    width = table.shape[1]
+    for row in short_range(width):
+        column = shifted(pointer_to(table), row)
+        for lane in short_range(count):
+            column[work.points[lane] * width] = rows[row * LANES + lane]
+
+
+@inlined
+def _copy_rows(rows: Pointer, count: int, out: Pointer, stride: int, lanes: int) -> None:
+    for row in short_range(count):
+        for lane in range(lanes):
+            out[row * stride + lane] = rows[row * LANES + lane]

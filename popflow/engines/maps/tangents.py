@@ -2,78 +2,75 @@
 
 import numpy as np
 
-from popflow.compiler.compiling import inlined, internal, select
-from popflow.compiler.vector_math import log
-from popflow.engines.maps.generated import LANES, TANGENT, VARIABLES, VECTORS
-from popflow.engines.maps.workspace import GROWTH, LENGTH, LEVEL, SCRATCH, larger, plainly
+from popflow.compiler.arrays import PACK, Pointer
+from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.packs import (
+    SMALLEST_NORMAL,
+    Pack,
+    larger,
+    load,
+    logarithm,
+    multiply_add,
+    splat,
+    square_root,
+    store,
+    total,
+    where,
+)
+from popflow.compiler.pointers import shifted, short_range
+from popflow.engines.maps.workspace import LANES, Workspace
+
+
+@internal
+def renormalise(work: Workspace, seeds: Pointer) -> None:
+    """Make the vectors orthonormal. Add the logarithms of their lengths to `growth`, and that to `level`."""
+    for vector in short_range(work.vectors):
+        for lane in range(0, LANES, PACK):
+            tangent, length = shifted(work.tangents, vector * work.variables * LANES + lane), splat(0.0)
+            # By the largest component first: after a deep trough its square would underflow.
+            for row in short_range(work.variables):
+                length = larger(abs(load(tangent, row * LANES)), length)
+            _divide(work, tangent, length)
+            if work.vectors > 1:
+                length = length * _orthonormalise(work, tangent, vector)
+            store(work.length, vector * LANES + lane, length)
+    lost = splat(0.0)
+    for cell in range(0, work.vectors * LANES, PACK):
+        length = load(work.length, cell)
+        lost = where((length > SMALLEST_NORMAL) & (length < np.inf), lost, 1.0)
+        growth = load(work.growth, cell) + logarithm(length)
+        store(work.growth, cell, growth)
+        store(work.level, cell, load(work.level, cell) + growth)
+    # A critical point maps a vector to zero. That call's growth is -inf; the next starts afresh.
+    for cell in short_range(work.vectors * LANES if total(lost) else 0):
+        if not (SMALLEST_NORMAL < work.length[cell] < np.inf):
+            for row in short_range(cell // LANES * work.variables, (cell // LANES + 1) * work.variables):
+                work.tangents[row * LANES + cell % LANES] = seeds[row]
 
 
 @inlined
-def _shrink(work: np.ndarray, vector: int, variables: int) -> None:
-    """Divide a tangent vector by SCRATCH, and multiply its LENGTH by as much."""
-    for lane in range(LANES):
-        size = work[SCRATCH + lane]
-        work[LENGTH + vector * LANES + lane] *= size
-        work[SCRATCH + lane] = select(size > 2.0**-1022, 1.0 / size, 0.0)
-    for variable in range(variables):
-        for lane in range(LANES):
-            work[TANGENT + (vector * VARIABLES + variable) * LANES + lane] *= work[SCRATCH + lane]
+def _orthonormalise(work: Workspace, tangent: Pointer, vector: int) -> Pack:
+    """One round of the modified Gram-Schmidt process. Returns the length that the vector had left."""
+    for earlier in short_range(vector):
+        other = shifted(tangent, (earlier - vector) * work.variables * LANES)
+        overlap = _inner_product(work, tangent, other)
+        for row in short_range(work.variables):
+            store(tangent, row * LANES, load(tangent, row * LANES) - overlap * load(other, row * LANES))
+    length = square_root(_inner_product(work, tangent, tangent))
+    _divide(work, tangent, length)
+    return length
 
 
-@internal
-def _orthonormalise(work: np.ndarray, vector: int, variables: int) -> None:
-    """One round of the modified Gram-Schmidt process."""
-    tangent = work[TANGENT + vector * VARIABLES * LANES :]
-    for earlier in range(vector + 1):
-        other = work[TANGENT + earlier * VARIABLES * LANES :]
-        for lane in range(LANES):
-            work[SCRATCH + lane] = 0.0
-        for variable in range(variables):
-            for lane in range(LANES):
-                work[SCRATCH + lane] += tangent[variable * LANES + lane] * other[variable * LANES + lane]
-        for variable in range(variables if earlier < vector else 0):
-            for lane in range(LANES):
-                tangent[variable * LANES + lane] -= work[SCRATCH + lane] * other[variable * LANES + lane]
-    for lane in range(LANES):
-        work[SCRATCH + lane] = np.sqrt(work[SCRATCH + lane])
-    _shrink(work, vector, variables)
+@inlined
+def _inner_product(work: Workspace, first: Pointer, second: Pointer) -> Pack:
+    sums = splat(0.0)
+    for row in short_range(work.variables):
+        sums = multiply_add(load(first, row * LANES), load(second, row * LANES), sums)
+    return sums
 
 
-@internal
-def renormalise(work: np.ndarray, seeds: np.ndarray) -> None:
-    """Add the logarithm of each tangent vector's length to GROWTH, and GROWTH to LEVEL."""
-    # LLVM takes many seconds to unroll long loops whose length it knows.
-    variables = VARIABLES if VARIABLES <= 4 else seeds.size // VECTORS
-    for vector in range(VECTORS):
-        for lane in range(LANES):
-            work[LENGTH + vector * LANES + lane] = 1.0
-            work[SCRATCH + lane] = 0.0
-        # By the largest component first: after a deep trough its square would underflow.
-        for variable in range(variables):
-            for lane in range(LANES):
-                size = abs(work[TANGENT + (vector * VARIABLES + variable) * LANES + lane])
-                work[SCRATCH + lane] = plainly(larger(work[SCRATCH + lane], size))
-        _shrink(work, vector, variables)
-        if VECTORS > 1:
-            _orthonormalise(work, vector, variables)
-    lost = False
-    for cell in range(VECTORS * LANES):
-        length = work[LENGTH + cell]
-        lost |= not (2.0**-1022 < length < np.inf)
-        work[GROWTH + cell] += log(length)
-        work[LEVEL + cell] += work[GROWTH + cell]
-    # A critical point maps a vector to zero. That leg's growth is -inf; the next starts afresh.
-    for cell in range(VECTORS * LANES if lost else 0):
-        if not (2.0**-1022 < work[LENGTH + cell] < np.inf):
-            for row in range(cell // LANES * VARIABLES, (cell // LANES + 1) * VARIABLES):
-                work[TANGENT + row * LANES + cell % LANES] = seeds[row]
-
-
-@internal
-def end_block(work: np.ndarray, levels: np.ndarray, block: int, samples: int) -> None:
-    """Keep the mean of LEVEL, unless the block is one of the odd steps before the first."""
-    for lane in range(levels.shape[0] if block >= 0 else 0):
-        for vector in range(VECTORS):
-            levels[lane, vector, block] = work[LEVEL + vector * LANES + lane] / samples
-    for cell in range(LEVEL, LEVEL + VECTORS * LANES):
-        work[cell] = 0.0
+@inlined
+def _divide(work: Workspace, tangent: Pointer, size: Pack) -> None:
+    factor = where(size > SMALLEST_NORMAL, 1.0 / size, 0.0)
+    for row in short_range(work.variables):
+        store(tangent, row * LANES, factor * load(tangent, row * LANES))

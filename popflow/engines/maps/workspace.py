@@ -1,33 +1,54 @@
-"""The rows of the workspace that follow the generated ones, and the two helpers that update rows quickly."""
+"""What the loops of a map work on. A row holds one number for each lane."""
 
-from popflow.compiler.compiling import inlined
-from popflow.engines.maps.generated import FREE, LANES, REPORTED, VARIABLES, VECTORS
+from typing import NamedTuple
 
-#: The least, the greatest and the sum of each reported value in a survey.
-LOW = FREE
-HIGH = LOW + REPORTED * LANES
-TOTAL = HIGH + REPORTED * LANES
-#: The state to return to, how near counts as a return, and the steps that the first one took.
-REFERENCE = TOTAL + REPORTED * LANES
-ALLOWED = REFERENCE + VARIABLES * LANES
-#: The size below which a variable is nothing beside its own peak.
-EMPTY = ALLOWED + VARIABLES * LANES
-RETURNED = EMPTY + VARIABLES * LANES
-#: Each tangent vector's log growth, the sum of that over a block, and its latest length.
-GROWTH = RETURNED + LANES
-LEVEL = GROWTH + VECTORS * LANES
-LENGTH = LEVEL + VECTORS * LANES
-SCRATCH = LENGTH + VECTORS * LANES
-WORK_SIZE = SCRATCH + LANES
+from popflow.compiler.arrays import Floats2D, Integers1D
+
+#: Points that advance together. Fewer leave the processor waiting on each step's chain of operations.
+LANES = 64
+#: What `lanes.advance` gives in place of the time of a return.
+ESCAPED, BROKE_DOWN = -1, -2
 
 
-@inlined
-def larger(first: float, second: float) -> float:
-    """One instruction, which ignores a NaN in `second`."""
-    return second if second > first else first
+class Workspace(NamedTuple):
+    """One model's functions and sizes, and the rows of the points that are in the lanes."""
+
+    # The addresses of the functions of `generator.py`.
+    prepare: int
+    step: int
+    linearise: int
+    push: int
+    observe: int
+
+    variables: int
+    reported: int  # the variables, then the observables
+    vectors: int
+    points: Integers1D  # in each lane; spare lanes repeat the last point
+    parameters: Floats2D
+    constants: Floats2D
+    state: Floats2D  # (reported)
+    largest: Floats2D  # (1): the largest size that any variable has had
+    slopes: Floats2D  # of the last step, as `push` needs them
+    tangents: Floats2D  # (vectors x variables)
+    growth: Floats2D  # (vectors): the logarithm of each tangent vector's growth so far
+    level: Floats2D  # (vectors): the sum of that over a block
+    length: Floats2D  # (vectors): the latest factor of growth
+    low: Floats2D  # (reported)
+    high: Floats2D  # (reported)
+    total: Floats2D  # (reported)
+    reference: Floats2D  # (variables): the state to return to
+    allowed: Floats2D  # (variables): how near counts as a return
+    empty: Floats2D  # (variables): the size below which a variable is nothing beside its own peak
+    returned: Floats2D  # (1): the steps that the first return took, or 0
 
 
-@inlined
-def plainly(value: float) -> float:
-    """Stops LLVM from storing a choice between a new and the old value under a mask, which is slow."""
-    return value + 0.0
+class Tables(NamedTuple):
+    """What each point brings to its lane, or takes from it: arrays [point, row]."""
+
+    constants: Floats2D
+    states: Floats2D
+    floors: Floats2D  # the size below which each variable is negligible
+    tangents: Floats2D
+    lows: Floats2D
+    highs: Floats2D
+    totals: Floats2D

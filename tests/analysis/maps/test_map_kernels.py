@@ -1,17 +1,13 @@
-"""What the kernels promise whatever the model: the same bits, any dimension, vector instructions."""
-
-import os
-import pickle
-import platform
-import re
-import subprocess
-import sys
+"""What the kernels promise whatever the model: the same bits, any dimension, exact slopes."""
 
 import numpy as np
 import pytest
 
-from benchmarks.plain_maps import PREDATOR_PREY, RICKER, THETA_RICKER
-from popflow.compiler import kernels
+from benchmarks.plain_maps import PREDATOR_PREY, RICKER
+from popflow.compiler import machine_code
+from popflow.engines.maps.compiled import CompiledMap
+from popflow.equations.parser import parse
+from popflow.equations.system import System
 from popflow.settings.grid import Points
 from tests.analysis.maps.scans import names, regimes, scan
 
@@ -32,12 +28,13 @@ def test_bits_depend_on_no_lane_or_batch(plain, settings):
 
 def test_other_parameters_and_settings_compile_nothing():
     regimes("logistic", initial={"x": 0.3})
-    loaded = len(kernels.generated_sources())
+    loaded = len(machine_code.listings())
     model = {"kind": "map", "equations": {"x": "r * x * (1 - x)"}, "parameters": {"r": 3.2}}
-    assert regimes(model, parameters={"r": [3.3]}, initial={"x": 0.1}, record=33, bound=10).period == 2
-    assert len(kernels.generated_sources()) == loaded
-    loops = scan(model, initial={"x": 0.1}).system().loops
-    assert len(loops.run_leg.signatures) == len(loops.trace.signatures) == 1
+    assert (
+        regimes(model, parameters={"r": [3.3]}, initial={"x": 0.1}, record=33, bound=10, exponents=1).period
+        == 2
+    )
+    assert len(machine_code.listings()) == loaded
 
 
 def test_a_ring_of_20_populations():
@@ -56,28 +53,36 @@ def test_a_ring_of_20_populations():
     np.testing.assert_allclose(cycle.spectrum, float(np.log(abs(multiplier))) / 2 + modes, atol=1e-7)
 
 
-PRINT_KERNEL = """
-import pickle, sys
-from popflow.engines.maps.system import MapSystem
-
-equations, parameters, signature = pickle.load(sys.stdin.buffer)
-kernel = MapSystem(equations, {}, parameters)._loops.run_leg
-kernel.compile(signature)
-print(kernel.inspect_asm(signature))
-"""
+def compiled_map(equations, parameters=(), vectors=1):
+    return CompiledMap(
+        System("n", {name: parse(text) for name, text in equations.items()}, parameters), 0, vectors
+    )
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="AVX2 is an x86 instruction set")
-def test_a_model_with_exp_log_power_and_sin_vectorises_for_avx2(tmp_path):
-    regimes(RICKER.model, initial=RICKER.start)
-    (signature,) = scan(RICKER.model, initial=RICKER.start).system()._loops.run_leg.signatures
-    model = scan(THETA_RICKER.model, initial=THETA_RICKER.start).model
-    target = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-    code = subprocess.check_output(
-        [sys.executable, "-c", PRINT_KERNEL],
-        input=pickle.dumps((model.equations, list(model.parameters), signature)),
-        env=os.environ | target | {"POPFLOW_CACHE": str(tmp_path)},
-    ).decode()
-    assert len(re.findall(r"vfn?m(add|sub)\d+pd.*ymm", code)) > 100
-    assert not re.findall(r"vfn?m(add|sub)\d+sd|vmulsd|vm(in|ax)sd", code)
-    assert not re.search(r"\b_?(exp|log|pow|sin|cos)\b", code)
+def test_jacobians_are_those_worked_out_by_hand():
+    """With rows that are fixed, empty, forced or a bare variable, over more points than there are lanes."""
+    model = compiled_map({"x": "a * y * exp(-x) + n * z", "y": "-x / a", "z": "a", "w": "y - w^2"}, ("a",))
+    rng = np.random.default_rng(0)
+    a, states = rng.uniform(1, 2, 70), rng.uniform(0, 1, (70, 4))
+    orbit, jacobians = model.trace(model.constants(a[:, None]), states, np.arange(70), 5, np.arange(3), 2)
+    for step, (x, y, _, w) in enumerate(orbit[:2]):
+        expected = np.zeros((4, 4, 70))
+        expected[0, 0], expected[0, 1], expected[0, 2] = -a * y * np.exp(-x), a * np.exp(-x), 5 + step
+        expected[1, 0], expected[3, 1], expected[3, 3] = -1 / a, 1, -2 * w
+        np.testing.assert_allclose(jacobians[step], expected, rtol=1e-14)
+
+
+def test_an_absent_population_has_a_slope_under_a_root():
+    model = compiled_map({"x": "x * (2 - x^b - sqrt(x))", "y": "y / 2"}, ("b",))
+    constants, states = model.constants(np.array([[0.3]])), np.array([[0.0, 1.0]])
+    _, jacobians = model.trace(constants, states, np.arange(1), 0, np.array([1]), 1)
+    assert jacobians[0, :, :, 0].tolist() == [[2, 0], [0, 0.5]]
+
+
+def test_code_grows_with_the_equations_and_not_with_the_jacobian():
+    def lines(size):
+        everyone = " + ".join(f"x{i}" for i in range(size))
+        compiled_map({f"x{i}": f"x{i} * exp(1.25 - ({everyone}))" for i in range(size)}, vectors=size)
+        return machine_code.listings()[-1].count("\n")
+
+    assert lines(24) < 2 * lines(12)
