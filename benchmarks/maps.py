@@ -142,8 +142,8 @@ def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
         yield Row(work, ours, "µs a point", name, theirs, both, target)
 
     steps = round(found["duration"].mean())
-    some = scan.tables(points.take(np.arange(POINTS // 2)))
-    bare = microseconds(partial(scan.system().sample, *some, at=[steps]), POINTS // 2)
+    ((_, run),) = scan.ensembles(points.take(np.arange(POINTS // 2)), scan.plan())
+    bare = microseconds(partial(run.sample, np.array([steps])), POINTS // 2)
     multiple = microseconds(partial(scan.compute, points), POINTS) / bare
     note = f"{steps:,} steps a point on average, {1e3 * bare / steps:.2f} ns a bare step"
     yield Row(f"{work}, over its bare arithmetic", multiple, "times", accuracy=note)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from popflow.engines.lattice.pattern import Pattern
+from popflow.algorithms.patterns.pattern import Pattern
 from popflow.figures import style
 from popflow.figures.plane import MAX_CELLS
 from popflow.figures.types import Axes, Dataset

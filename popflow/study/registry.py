@@ -28,9 +28,9 @@ _FLOW_ANALYSES = {
 }
 ANALYSES = {
     "map": {
-        "orbit": "popflow.analysis.maps.orbit:MapOrbit",
-        "regimes": "popflow.analysis.maps.regimes:MapRegimes",
-        "attractors": "popflow.analysis.maps.attractors:MapAttractors",
+        "orbit": "popflow.analysis.maps.analyses:MapOrbit",
+        "regimes": "popflow.analysis.maps.analyses:MapRegimes",
+        "attractors": "popflow.analysis.maps.analyses:MapAttractors",
         "bifurcations": "popflow.analysis.bifurcations.maps:MapBifurcations",
     },
     "ode": _FLOW_ANALYSES,
@@ -38,6 +38,7 @@ ANALYSES = {
     "lattice": {
         "orbit": "popflow.analysis.lattice.orbit:LatticeOrbit",
         "regimes": "popflow.analysis.lattice.regimes:LatticeRegimes",
+        "attractors": "popflow.analysis.lattice.regimes:LatticeAttractors",
         "patterns": "popflow.analysis.lattice.patterns:LatticePatterns",
     },
     "taxis": {

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from popflow.algorithms.exponents import (
+from popflow.algorithms.block_exponents import (
     EXPONENT_NEGATIVE,
     EXPONENT_POSITIVE,
     EXPONENT_UNKNOWN,

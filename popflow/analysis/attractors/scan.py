@@ -18,16 +18,19 @@ from popflow.analysis.attractors.basins import Basins, SignatureReader, group_st
 from popflow.analysis.attractors.entropy import entropies
 from popflow.analysis.attractors.outputs import BASIN, ENTROPIES, FAMILY, AttractorRegime, attractor_outputs
 from popflow.analysis.attractors.tori import split_tori
+from popflow.analysis.regimes import Regimes
+from popflow.engines.ensemble import Plan
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.output import Coordinate, Output
-from popflow.settings.scan import Arrays, Scan
+from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Positive, Uniform
 
 if TYPE_CHECKING:
     import xarray
 
+_PEAKS_PER_SAMPLE = 8
 Box = tuple[slice, ...]
 #: The bytes of signatures that are in memory at a time.
 BLOCK_BYTES = 2**25
@@ -38,8 +41,8 @@ SIGNATURE = Output(
 _OF_STARTS_ONLY = "regime|lyapunov_error|outcome|.*_extinction_time"
 
 
-class Attractors(Scan):
-    """Put before a kind's `regimes` class among the bases, and provide `follow`.
+class Attractors(Regimes):
+    """`regimes` of many starts. It goes before a kind's `Regimes` among the bases.
 
     The first stage follows each start on its own. The second groups the starts of each parameter point,
     then matches the groups across points. Without `keep_basins`, grouping moves into the first stage.
@@ -64,15 +67,24 @@ class Attractors(Scan):
         of_grouping = ("max_attractors", "separation", "entropy_box") if self.keep_basins else ()
         return frozenset({"match_distance", *of_grouping})
 
-    # What a kind of model provides.
+    def plan(self) -> Plan:
+        return replace(super().plan(), peaks=_PEAKS_PER_SAMPLE * self.samples)
+
+    def signature_rows(self) -> int:
+        """Each variable; in space, then its spread; in continuous time, then the time since the last peak."""
+        return len(self.model.variables) * (1 + hasattr(self, "space")) + (self.model.clock == "t")
 
     def follow(self, points: Points) -> Arrays:
         """The outputs of `regimes` for each start, and its `signature`."""
-        raise NotImplementedError
+        from popflow.algorithms.classify import classify
+        from popflow.algorithms.returns.signatures import sign_by_steps
 
-    def signature_rows(self) -> int:
-        """The rows of a signature: the variables, then whatever else tells attractors apart."""
-        return len(self.model.variables)
+        def work(run: Any) -> Arrays:
+            found = classify(run)
+            signatures = sign_by_steps(run, found, self.samples)
+            return self.report(run, found) | {"signature": signatures.values}
+
+        return self.gather(points, self.plan(), work)
 
     # Axes and variables.
 

@@ -9,7 +9,6 @@ from pydantic import Field, model_validator
 
 from popflow.algorithms.regime import Regime
 from popflow.analysis.attractors.scan import Attractors
-from popflow.analysis.attractors.signatures import Signatures, by_value, irregular_places
 from popflow.analysis.flows.regimes import FlowRegimes
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
@@ -29,12 +28,10 @@ class FlowAttractors(Attractors, FlowRegimes):
     separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
     """Two equilibria or cycles closer than this share of their size are the same."""
 
-    def signature_rows(self) -> int:
-        """With the time since the last peak, since heights alone show little of a delay equation's state."""
-        return len(self.model.variables) + 1
-
     def follow(self, points: Points) -> Arrays:
         """An orbit is sampled at the peaks of its first oscillating variable, or at whole forcing periods."""
+        from popflow.algorithms.attractors.signatures import Signatures, by_value, irregular_places
+
         found, names = self.classify(points, _PEAKS_PER_SAMPLE * self.samples), self.model.variables
         regime, intervals = found["regime"], np.diff(found["peak_times"])
         peaks = np.dstack([found["peak_states"][:, 1:], intervals])

@@ -9,8 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from popflow.analysis.flows.scan import FlowScan
-from popflow.analysis.outputs import exponent_coordinates, regime_outputs
-from popflow.analysis.settling import Settling
+from popflow.analysis.regimes import Regimes
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
@@ -20,7 +19,7 @@ from popflow.settings.values import Count, NonNegative, Positive, to_integer
 _MAX_DELAY_EXPONENTS = 32
 
 
-class FlowRegimes(FlowScan, Settling):
+class FlowRegimes(FlowScan, Regimes):
     """The regime, period, extremes, means and Lyapunov exponents."""
 
     method_version = 2
@@ -40,11 +39,10 @@ class FlowRegimes(FlowScan, Settling):
 
     def coordinates(self) -> dict[str, Coordinate]:
         peaks = {"peak": Coordinate("number of the peak", range(self.peaks))} if self.peaks else {}
-        return exponent_coordinates(self.exponents) | peaks
+        return super().coordinates() | peaks
 
     def outputs(self) -> dict[str, Output]:
-        outputs = regime_outputs(self.model.reported, discrete=False, exponents=self.exponents)
-        outputs["peaks_per_period"] = Output("peaks per period", "int16")
+        outputs = super().outputs()
         # A parameter keeps its name, and a newer output of that name is left out.
         is_forced, taken = self.model.is_forced, self.model.parameters
         if is_forced and "forcing_cycles" not in taken:

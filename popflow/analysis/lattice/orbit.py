@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,19 +13,18 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.scan import LatticeScan
 from popflow.analysis.lattice.space import Place, extremes
+from popflow.analysis.orbit import Orbit
 from popflow.engines.lattice.kernel_shapes import kernel_weights
 from popflow.settings.base import SpecError
 from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Index
-
-if TYPE_CHECKING:
-    from popflow.engines.lattice.run import Run
 
 Indices = Annotated[tuple[Index, ...], Field(min_length=1)]
 _MAX_SAMPLES_WITH_TIMES = 10**6
 
 
-class LatticeOrbit(LatticeScan):
+class LatticeOrbit(LatticeScan, Orbit):
     method_version = 2
 
     transient: Index = 0
@@ -56,9 +55,10 @@ class LatticeOrbit(LatticeScan):
     def steps(self) -> Sequence[int]:
         return self._recorded if self.times is None else sorted({*self.times, *self._recorded})
 
-    @property
-    def _kept(self) -> dict[str, Coordinate]:
-        """The dimensions in space."""
+    def time(self) -> Coordinate:
+        return Coordinate("step", self.steps)
+
+    def places(self) -> dict[str, Coordinate]:
         if self.sites is not None:
             return {"site": Coordinate("position in the list of sites", range(len(self.sites)))}
         chosen = {"row": self.rows, "column": self.columns}
@@ -71,15 +71,10 @@ class LatticeOrbit(LatticeScan):
         return {f"{dim}_offset": Coordinate(f"{dim} offset", range(-reach, reach + 1)) for dim in dims}
 
     def coordinates(self) -> dict[str, Coordinate]:
-        return {
-            "time": Coordinate("step", self.steps),
-            **self._kept,
-            **(self._offsets if self.weights else {}),
-        }
+        return super().coordinates() | (self._offsets if self.weights else {})
 
     def outputs(self) -> dict[str, Output]:
-        fields = {name: Output(name, dims=("time", *self._kept)) for name in self.model.reported}
-        return fields | self._other_outputs()
+        return super().outputs() | self._other_outputs()
 
     def _other_outputs(self) -> dict[str, Output]:
         dims = self.space.dims if self.sites is not None else ()
@@ -91,30 +86,23 @@ class LatticeOrbit(LatticeScan):
     def cost(self) -> float:
         return 1e-3 + self.steps[-1] * self.seconds_per_step() + 1e-5 * len(self.steps)
 
-    def examine(self, run: Run) -> dict[str, Any]:
-        chosen = self._chosen_sites()
-        fields = np.full((len(self.model.reported), len(self.steps), len(chosen)), np.nan)
-        for index, step in enumerate(self.steps):
-            run.skip(step - run.step)
-            if run.escape is not None:
-                break
-            fields[:, index] = run.frame()[:, chosen]
-        results: dict[str, Any] = dict(zip(self.model.reported, fields, strict=True))
+    def report(self, run: Any) -> Arrays:
+        results = self.named(run.follow([0], run.start, 0, self.time().values, self._chosen_sites()))
         if self.sites is not None:
-            results |= {f"site_{dim}": [at[k] for at in self.sites] for k, dim in enumerate(self.space.dims)}
+            places = zip(self.space.dims, np.transpose(self.sites), strict=True)
+            results |= {f"site_{dim}": indices[None] for dim, indices in places}
         if self.weights:
-            space = run.space
+            space = run.lattice.space
             weights = kernel_weights(space.kernel, space.radius, space.decay, ring=space.rows == 1).squeeze()
-            results["kernel_weight"] = np.pad(
-                weights, (len(self._offsets["column_offset"]) - len(weights)) // 2
-            )
+            margin = (len(self._offsets["column_offset"]) - len(weights)) // 2
+            results["kernel_weight"] = np.pad(weights, margin)[None]
         return results
 
     def _chosen_sites(self) -> NDArray[np.intp]:
         every = np.arange(self.space.sites).reshape(self.space.shape)
         if self.sites is not None:
             return every[tuple(np.transpose(self.sites))]
-        return every[np.ix_(*(coordinate.values for coordinate in self._kept.values()))].ravel()
+        return every[np.ix_(*(coordinate.values for coordinate in self.places().values()))].ravel()
 
     @model_validator(mode="after")
     def _chooses_from_the_lattice(self) -> Self:

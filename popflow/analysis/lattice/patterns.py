@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from popflow.algorithms.patterns.pattern import Pattern
 from popflow.algorithms.regime import Regime
-from popflow.analysis.lattice.regimes import LatticeFates
-from popflow.analysis.outputs import stepped_outputs
-from popflow.engines.lattice.pattern import Pattern
+from popflow.analysis.lattice.regimes import ClassifiedLattice
+from popflow.engines.ensemble import Plan
 from popflow.settings.base import SpecError, unknown
+from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Positive
-
-if TYPE_CHECKING:
-    from popflow.engines.lattice.run import Run
 
 _MAX_BYTES_OF_A_RUN = 8e9
 _RUN_OUTPUTS = {
@@ -32,8 +32,9 @@ _RUN_OUTPUTS = {
 }
 
 
-class LatticePatterns(LatticeFates):
+class LatticePatterns(ClassifiedLattice):
     method_version = 2
+    exponents: ClassVar[None] = None  # type: ignore[misc]
 
     variable: str | None = None
     """The variable or observable whose pattern is judged; by default the first variable by name."""
@@ -53,9 +54,8 @@ class LatticePatterns(LatticeFates):
     keep_sites: bool = True
     """Whether to store the maps over sites. Without them a run takes some 100 bytes."""
 
-    @property
-    def last_step(self) -> int:
-        return self.max_duration or self.transient + 3 * self.record
+    def plan(self) -> Plan:
+        return replace(super().plan(), max_duration=self.max_duration or self.transient + 3 * self.record)
 
     def coordinates(self) -> dict[str, Coordinate]:
         return self.space.coordinates() if self.keep_sites else {}
@@ -76,37 +76,54 @@ class LatticePatterns(LatticeFates):
             "solitary": Output("whether the site is solitary", "bool", dims),
             "coherence": Output("local coherence", "float32", dims),
         }
-        per_run = _RUN_OUTPUTS | stepped_outputs(self.model)
+        per_run = _RUN_OUTPUTS | super().outputs()
         return per_run | (per_site if self.keep_sites else {})
 
     def cost(self) -> float:
         steps = self.transient + 4 * self.record + 200
         return 5e-3 + steps * self.seconds_per_step() + 3e-6 * self.space.sites
 
-    def examine(self, run: Run) -> dict[str, Any]:
-        from popflow.engines.lattice.sites import SiteHistory
-        from popflow.engines.lattice.structure import find_structure
+    def compute(self, points: Points) -> Arrays:
+        return self.gather(points, self.plan(), self._shaped)
+
+    def _shaped(self, run: Any) -> Arrays:
+        """The outputs of one lattice. Those that it does not have are as at an excluded point."""
+        found, results = self._examine(run), {}
+        for name, output in self.outputs().items():
+            results[name] = np.full(
+                (1, *(self.space.shape if output.dims else ())), output.when_excluded, output.dtype
+            )
+            if name in found:
+                results[name].flat[:] = np.ravel(found[name])
+        return results
+
+    def _examine(self, run: Any) -> dict[str, Any]:
+        from popflow.algorithms.classify import classify
+        from popflow.algorithms.patterns.sites import SiteHistory
+        from popflow.algorithms.patterns.structure import find_structure
 
         variable = self.model.reported.index(self.variable) if self.variable else 0
         sought = (self.max_period, self.max_bands) if self.keep_sites else (0, 0)
         history = SiteHistory(self.space.sites, variable, *sought)
         snapshot: dict[str, Any] = {}
+        lattice = run.lattice
 
         def watch(frames: NDArray[np.float64]) -> None:
             history.add(frames)
-            if run.step == self.transient + self.record:
-                snapshot.update(zip(self.model.reported, run.frame(), strict=True))
+            if lattice.step == self.transient + self.record:
+                snapshot.update(zip(self.model.reported, lattice.frame(), strict=True))
 
-        fate = self.fate(run, watcher=watch)
-        results = self.fate_results(fate)
-        window = history.window()
-        if run.escape is not None or not np.isfinite(window).all():
-            regime = Regime.FAILED if run.escape is None else run.escape
+        run.watcher = watch
+        found = classify(run)
+        results: dict[str, Any] = self.report(run, found)
+        window, is_alive = history.window(), found.alive[0, variable]
+        if not lattice.is_running or not np.isfinite(window).all():
+            regime = Regime.FAILED if lattice.is_running else found.regime[0]
             return results | ({"site_regime": np.full(self.space.sites, regime)} if self.keep_sites else {})
 
         # What is left of a dying population is no pattern.
-        fields = window.reshape(-1, *self.space.rectangle) * fate.alive[variable]
-        structure = find_structure(fields, run.space.periodic, self.synchrony)
+        fields = window.reshape(-1, *self.space.rectangle) * is_alive
+        structure = find_structure(fields, lattice.space.periodic, self.synchrony)
         is_shared = np.bincount(structure.cluster.ravel()) > 1
         results |= {
             "pattern": structure.pattern,
@@ -120,7 +137,7 @@ class LatticePatterns(LatticeFates):
         }
         if not self.keep_sites:
             return results
-        sites = history.fates(fate, self.repeat_tolerance)
+        sites = history.regimes(found.regime[0], is_alive, self.repeat_tolerance)
         return {
             **results,
             **snapshot,

@@ -1,26 +1,24 @@
-"""`regimes` of a lattice: what the whole state does, and its Lyapunov exponents."""
+"""The keys that `regimes` and `attractors` have for a lattice."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from popflow.analysis.attractors.scan import Attractors
 from popflow.analysis.lattice.scan import LatticeScan
-from popflow.analysis.outputs import exponent_coordinates, stepped_outputs
-from popflow.analysis.settling import Settling
+from popflow.analysis.lattice.starts import LatticeStart
+from popflow.analysis.regimes import Regimes
+from popflow.engines.ensemble import Plan
 from popflow.settings.base import SpecError
-from popflow.settings.output import Coordinate, Output
-from popflow.settings.values import Count, Index
-
-if TYPE_CHECKING:
-    from popflow.engines.lattice.fates import Fate, Watcher
-    from popflow.engines.lattice.run import Run
+from popflow.settings.kinds.lattice import LatticeModel
+from popflow.settings.values import Count, Index, Positive
 
 
-class LatticeFates(LatticeScan, Settling):
-    """The settings and outputs that `regimes` and `patterns` share."""
+class ClassifiedLattice(LatticeScan, Regimes):
+    """The keys that `regimes` and `patterns` share."""
 
     transient: Index = 2000
     """The steps to run before measuring."""
@@ -31,24 +29,9 @@ class LatticeFates(LatticeScan, Settling):
     max_period: Annotated[Count, Field(le=100_000)] = 128
     """The longest period to look for."""
 
-    @property
-    def last_step(self) -> int:
-        return self.max_duration or 10 * (self.transient + self.record)
-
-    def fate(self, run: Run, exponents: int = 1, watcher: Watcher | None = None) -> Fate:
-        from popflow.engines.lattice.fates import find_fate
-
-        durations = {"transient": self.transient, "record": self.record, "max_duration": self.last_step}
-        return find_fate(run, **durations, max_period=self.max_period, exponents=exponents, watcher=watcher)
-
-    def fate_results(self, fate: Fate) -> dict[str, Any]:
-        """The values of `stepped_outputs`, apart from the spectrum."""
-        results: dict[str, Any] = {"regime": fate.regime, "period": fate.period, "duration": fate.duration}
-        results |= {"lyapunov": fate.spectrum[0], "lyapunov_error": fate.uncertainty, "outcome": fate.outcome}
-        statistics = {"min": fate.low, "max": fate.high, "mean": fate.mean, "alive": fate.alive}
-        for key, values in statistics.items():
-            results |= {f"{name}_{key}": values[k] for k, name in enumerate(self.model.reported)}
-        return results
+    def plan(self) -> Plan:
+        last_step = self.max_duration or 10 * (self.transient + self.record)
+        return Plan(self.transient, self.record, last_step, self.exponents or 1, self.max_period)
 
     def warnings(self) -> Iterator[SpecError]:
         yield from super().warnings()
@@ -58,25 +41,15 @@ class LatticeFates(LatticeScan, Settling):
             )
 
 
-class LatticeRegimes(LatticeFates):
+class LatticeRegimes(ClassifiedLattice):
     method_version = 2
 
     exponents: Count | None = None
     """How many Lyapunov exponents to store in `spectrum`, from the largest."""
 
-    def outputs(self) -> dict[str, Output]:
-        return stepped_outputs(self.model, self.exponents)
-
-    def coordinates(self) -> dict[str, Coordinate]:
-        return exponent_coordinates(self.exponents)
-
     def cost(self) -> float:
         steps = self.transient + self.max_period + 2 * self.record * (1 + (self.exponents or 1))
         return 5e-3 + steps * self.seconds_per_step()
-
-    def examine(self, run: Run) -> dict[str, Any]:
-        fate = self.fate(run, self.exponents or 1)
-        return self.fate_results(fate) | ({"spectrum": fate.spectrum} if self.exponents else {})
 
     @model_validator(mode="after")
     def _has_that_many_exponents(self) -> Self:
@@ -86,3 +59,17 @@ class LatticeRegimes(LatticeFates):
         if (self.exponents or 1) * values > 2 * 10**8:
             raise SpecError("that many tangent vectors of this lattice are too large for memory", "exponents")
         return self
+
+
+class LatticeAttractors(Attractors, LatticeRegimes):
+    """The attractors that many starts reach, told apart by their means and spreads in space."""
+
+    method_version = 2
+
+    model: LatticeModel
+    """The name of one of the study's models, or of one in the catalogue."""
+    initial: dict[str, LatticeStart] = Field(default={})  # type: ignore[assignment]
+    """For each variable: a number, an axis, an expression in the parameters, `row` and `column`,
+    `{uniform: [low, high]}` drawn site by site, or `{background, sites}`."""
+    separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
+    """Two equilibria or cycles closer than this share of their size are the same."""

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Collection, Iterator
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,25 +11,18 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.space import Space, extremes
 from popflow.analysis.lattice.starts import LatticeStart, layers
-from popflow.engines.groups import Group, groups_of
-from popflow.engines.maps import totals
-from popflow.engines.maps.angles import find_angles
-from popflow.engines.maps.forcing import read_forcing
+from popflow.analysis.simulation import Simulation
+from popflow.engines.ensemble import Integers, Plan
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.draws import unit_draws
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.kinds.lattice import LatticeModel
 from popflow.settings.model import check_formula
-from popflow.settings.scan import Arrays, Scan
 from popflow.settings.values import Positive, Uniform
 
-if TYPE_CHECKING:
-    from popflow.engines.lattice.neighbourhood import Neighbourhood
-    from popflow.engines.lattice.run import Run
 
-
-class LatticeScan(Scan):
+class LatticeScan(Simulation):
     model: LatticeModel
     """The name of one of the study's models, or of one in the catalogue."""
     space: Space
@@ -41,58 +33,23 @@ class LatticeScan(Scan):
     bound: Positive = 1e100
     """A run has diverged once a variable is past this at any site."""
 
-    def examine(self, run: Run) -> dict[str, Any]:
-        """The outputs of one point."""
-        raise NotImplementedError
+    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, Any]]:
 
-    def compute(self, points: Points) -> Arrays:
-        sizes = {dim: len(coordinate) for dim, coordinate in self.coordinates().items()}
-        results = {
-            name: np.full(
-                (len(points), *(sizes[dim] for dim in output.dims)), output.when_excluded, output.dtype
-            )
-            for name, output in self.outputs().items()
-        }
-        for index, run in enumerate(self.runs(points)):
-            for name, value in self.examine(run).items():
-                results[name][index] = np.reshape(value, results[name].shape[1:])
-        return results
-
-    def runs(self, points: Points) -> Iterator[Run]:
+        from popflow.engines.lattice.ensemble import lattice_ensemble
         from popflow.engines.lattice.neighbourhood import Neighbourhood
 
-        model, space = self.model, self.space
-        parameters = self.parameter_values(points)
-        for index in range(len(points)):
+        system, space = self.model.system, self.space
+        for index, parameters in enumerate(self.parameter_table(points)):
             point = {name: column[index] for name, column in points.values.items()}
             kernel = {key: getattr(space, key) for key in ("kernel", "radius", "decay")}
             kernel |= {axis.name: point[axis.name].item() for axis in space.axes()}
             neighbourhood = Neighbourhood(*space.rectangle, space.boundary == "periodic", **kernel)
-            values = {name: column[index] for name, column in parameters.items()}
-            start = np.array([self._field(name, point, values) for name in model.variables])
-            run = self._run(model.equations, neighbourhood, values, start)
-            if groups := _fragile_groups(run):
-                values |= {totals.total_name(group): start[list(group), 0].sum() for group in groups}
-                run = self._run(totals.holding(model.equations, groups), neighbourhood, values, start)
-            yield run
-
-    def _run(
-        self,
-        equations: Mapping[str, Expression],
-        space: Neighbourhood,
-        parameters: dict[str, Any],
-        start: NDArray[np.float64],
-    ) -> Run:
-        from popflow.engines.lattice.run import LatticeSystem, Run
-
-        observables, declared = list(self.model.observables.values()), self.model.forcing_period
-        columns = {name: np.array([value]) for name, value in parameters.items()}
-        forcing = read_forcing([] if declared else [*equations.values(), *observables], columns, 1)
-        system = LatticeSystem.of(
-            equations, observables, list(parameters), declared or int(forcing.period[0])
-        )
-        angles = find_angles(equations, columns, 1)
-        return Run(system, space, np.array(list(parameters.values())), start, self.bound, angles, forcing)
+            values = dict(zip(system.parameters, parameters, strict=True))
+            start = np.array([self._field(name, point, values) for name in system.variables])
+            yield (
+                np.array([index]),
+                lattice_ensemble(system, parameters, start, plan, neighbourhood, self.bound),
+            )
 
     def _field(self, variable: str, point: dict[str, Any], parameters: dict[str, Any]) -> NDArray[np.float64]:
         """One variable's start at every site."""
@@ -168,24 +125,6 @@ class LatticeScan(Scan):
             raise SpecError(
                 f"the name '{name}' is taken by an output of `{self.analysis}`; choose another", "model"
             )
-
-
-def _fragile_groups(run: Run) -> list[Group]:
-    """The groups of variables that have one total at all sites, which rounding would lose."""
-
-    def advance(sites: NDArray[np.intp], states: NDArray[np.float64], steps: int) -> NDArray[np.float64]:
-        ahead = run.fork()
-        ahead.state[:, sites] = states.T
-        ahead.skip(steps)
-        return ahead.state[:, sites].T
-
-    starts = run.state.T.copy()
-    groups = groups_of(starts.shape[1])
-    sums = (starts[:, list(group)].sum(axis=1) for group in groups)
-    is_even = np.array([np.ptp(total) < 1e-14 * total[0] for total in sums], bool)
-    if not is_even.any():
-        return []
-    return list(itertools.compress(groups, is_even & totals.fragile_totals(starts, advance).any(axis=0)))
 
 
 def _start_name(variable: str, places: tuple[tuple[int, ...], ...]) -> str:

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import model_validator
 
-from popflow.analysis.outputs import exponent_coordinates, regime_outputs
-from popflow.analysis.settling import Settling
+from popflow.analysis.regimes import Regimes
 from popflow.analysis.taxis.scan import TaxisScan
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
-from popflow.settings.output import Coordinate, Output
+from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, NonNegative, Positive
 
@@ -25,7 +24,7 @@ _DEFAULT_PATIENCE = 4
 _MAX_EXPONENTS = 16
 
 
-class TaxisRegimes(TaxisScan, Settling):
+class TaxisRegimes(TaxisScan, Regimes):
     """The regime, period, extremes and averages of the spatial means, and the Lyapunov exponents."""
 
     method_version = 2
@@ -39,12 +38,8 @@ class TaxisRegimes(TaxisScan, Settling):
     exponents: Count | None = None
     """How many of the largest Lyapunov exponents to report as `spectrum`."""
 
-    def coordinates(self) -> dict[str, Coordinate]:
-        return exponent_coordinates(self.exponents)
-
     def outputs(self) -> dict[str, Output]:
-        outputs = regime_outputs(self.model.reported, discrete=False, exponents=self.exponents)
-        outputs["peaks_per_period"] = Output("peaks per period", "int16")
+        outputs = super().outputs()
         for name in self.model.variables:
             outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space, averaged over time")
         return outputs | self.run_outputs()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.algorithms.exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXPONENT_ZERO
+from popflow.algorithms.block_exponents import EXPONENT_NEGATIVE, EXPONENT_POSITIVE, EXPONENT_ZERO
 from popflow.algorithms.peaks import MANY_PEAKS
 from popflow.algorithms.regime import Regime
 from popflow.engines.flows.balance import is_driven, would_return

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.algorithms.exponents import judge_exponent
+from popflow.algorithms.block_exponents import judge_exponent
 from popflow.algorithms.peaks import find_repeat, find_rhythm
 from popflow.compiler.compiling import kernel
 

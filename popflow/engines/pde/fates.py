@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popflow.algorithms.exponents import EXPONENT_POSITIVE, EXPONENT_ZERO
+from popflow.algorithms.block_exponents import EXPONENT_POSITIVE, EXPONENT_ZERO
 from popflow.algorithms.peaks import MANY_PEAKS, Rhythm
 from popflow.algorithms.regime import Regime
 from popflow.engines.pde import reactions, signals

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from popflow.algorithms.exponents import EXPONENT_UNKNOWN, EXPONENT_ZERO, judge_exponent
+from popflow.algorithms.block_exponents import EXPONENT_UNKNOWN, EXPONENT_ZERO, judge_exponent
 from popflow.engines.pde.basis import Floats
 
 # A wiggle below this share of the whole swing is no peak.

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from popflow.engines.lattice.pattern import Pattern
+from popflow.algorithms.patterns.pattern import Pattern
 from popflow.figures import fields
 from popflow.figures.plots.snapshots import Snapshots
 from popflow.figures.types import Axes, Dataset

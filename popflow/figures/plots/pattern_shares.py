@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from popflow.engines.lattice.pattern import Pattern
+from popflow.algorithms.patterns.pattern import Pattern
 from popflow.figures import fields, style
 from popflow.figures.plane import Plane, swatch
 from popflow.figures.types import Artist, Axes, DataArray, Dataset

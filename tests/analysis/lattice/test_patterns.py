@@ -3,8 +3,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from popflow.algorithms.patterns.pattern import Pattern
 from popflow.algorithms.regime import Regime
-from popflow.engines.lattice.pattern import Pattern
 from tests.analysis.lattice.lattices import KANEKO, PAPER, compute, perturbed
 
 RANDOM = {"x": {"uniform": [0.1, 0.9]}}

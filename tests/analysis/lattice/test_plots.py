@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
 
 import popflow
-from popflow.engines.lattice.pattern import Pattern
+from popflow.algorithms.patterns.pattern import Pattern
 from popflow.figures import fields, style
 from tests.analysis.lattice.lattices import KANEKO, PAPER, compute, perturbed, study
 from tests.support import run_in_memory, save

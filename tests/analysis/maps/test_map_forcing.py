@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from popflow import StudyError
-from popflow.engines.maps.forcing import read_forcing
-from popflow.engines.maps.outcome import Outcome
+from popflow.engines.outcome import Outcome
+from popflow.engines.stepped.forcing import read_forcing
 from popflow.equations.parser import parse
 from tests.analysis.maps.scans import names, orbit, regimes
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import popflow
-from popflow.engines.maps.angles import find_angles
-from popflow.engines.maps.outcome import Outcome
+from popflow.engines.outcome import Outcome
+from popflow.engines.stepped.angles import find_angles
 from popflow.equations.parser import parse
 from tests.analysis.maps.scans import names
 from tests.textbook import lattices, maps

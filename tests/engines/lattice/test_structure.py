@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from popflow.engines.lattice.pattern import Pattern
-from popflow.engines.lattice.structure import find_structure
+from popflow.algorithms.patterns.pattern import Pattern
+from popflow.algorithms.patterns.structure import find_structure
 
 ROW, COLUMN = np.indices((48, 60))
 NOISE = np.random.default_rng(0).random(ROW.shape)

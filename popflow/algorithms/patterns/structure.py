@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popflow.engines.lattice.geometry import Geometry, Labels, Mask
+from popflow.algorithms.patterns.geometry import Geometry, Labels, Mask
+from popflow.algorithms.patterns.pattern import Pattern
 from popflow.engines.lattice.kernel_shapes import Table
-from popflow.engines.lattice.pattern import Pattern
 
 #: The most sites in a speck, and the width of the window of local coherence: on a rectangle, on a ring.
 _SPECK_SITES = (4, 2)

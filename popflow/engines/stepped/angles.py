@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from popflow.engines.ensemble import Floats
 from popflow.equations.expression import Call, Expression, Neighbours
-
-Floats = NDArray[np.float64]
 
 #: An angle within this share of a turn of either end of its range is at the lower end.
 _AT_THE_END = 1e-8

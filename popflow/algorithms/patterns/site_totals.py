@@ -2,17 +2,10 @@
 
 import numpy as np
 
-from popflow.algorithms.exponents import judge_exponent
 from popflow.compiler.compiling import kernel
 
 #: A site's return is tested at this many successive phases.
 PHASES_COMPARED = 4
-
-
-@kernel
-def judge_growth(growth: np.ndarray, block_duration: float, resolution: float) -> tuple[float, float, int]:
-    """`judge_exponent`, cached on disk."""
-    return judge_exponent(growth, block_duration, resolution, 0.1)
 
 
 @kernel

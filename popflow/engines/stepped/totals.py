@@ -5,16 +5,18 @@ Where the plane of such a total repels, the last bit would carry the orbit off i
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.engines.ensemble import Floats
 from popflow.engines.groups import Group, groups_of
-from popflow.equations.expression import Call, Expression, Name, Number
+from popflow.equations.expression import Call, Name, Number
+from popflow.equations.system import System
 
-Floats = NDArray[np.float64]
 #: (points, their starts [point, variable], steps) -> their states [point, variable] after those steps.
 Advance = Callable[[NDArray[np.intp], Floats, int], Floats]
 
@@ -50,18 +52,21 @@ def fragile_totals(starts: Floats, advance: Advance) -> NDArray[np.bool_]:
     return fragile
 
 
-def total_name(group: Group) -> str:
-    """The parameter that holds a group's total. No user can give a name with a space."""
-    return f"total {group}"
-
-
-def holding(equations: Mapping[str, Expression], groups: Sequence[Group]) -> dict[str, Expression]:
-    """The equations, with each group scaled back to its total after a step that only just misses it."""
-    names, held = list(equations), dict(equations)
-    for group in groups:
-        reached = reduce(lambda a, b: Call("+", (a, b)), (equations[names[row]] for row in group))
-        factor = Call("/", (Name(total_name(group)), reached))
+def holding(
+    system: System, parameters: Floats, starts: Floats, groups: Sequence[Group]
+) -> tuple[System, Floats]:
+    """The system with each group scaled back to its total after a step that only just misses it, and the
+    `parameters[point, parameter]` with those totals of `starts[point, variable]` added.
+    """
+    # No user can give a name with a space.
+    held, names = dict(system.equations), tuple(f"total {group}" for group in groups)
+    for group, total in zip(groups, names, strict=True):
+        reached = reduce(lambda a, b: Call("+", (a, b)), (system.formulas[row] for row in group))
+        factor = Call("/", (Name(total), reached))
         is_near = Call("<=", (Call("abs", (Call("-", (factor, Number(1.0))),)), Number(_CORRECTED)))
-        for name in (names[row] for row in group):
-            held[name] = Call("*", (equations[name], Call("where", (is_near, factor, Number(1.0)))))
-    return held
+        for row in group:
+            correction = Call("where", (is_near, factor, Number(1.0)))
+            held[system.variables[row]] = Call("*", (system.formulas[row], correction))
+    totals = (starts[:, group].sum(axis=1) for group in groups)
+    changed = replace(system, equations=held, parameters=system.parameters + names)
+    return changed, np.column_stack([parameters, *totals])

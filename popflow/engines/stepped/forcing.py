@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.engines.maps.angles import at_one_site
+from popflow.engines.ensemble import Floats
+from popflow.engines.stepped.angles import at_one_site
 from popflow.equations.expression import COMPARISONS, Call, Expression
-
-Floats = NDArray[np.float64]
 
 LONGEST_PERIOD = 2000
 

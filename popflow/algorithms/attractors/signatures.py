@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.algorithms.attractors.signing import sign_orbits
 from popflow.algorithms.regime import Regime
 
 
@@ -22,8 +23,6 @@ class Signatures:
 
     def write(self, starts: NDArray[np.intp], orbits: NDArray[np.float64], *, is_cycle: bool) -> None:
         """From `orbits[start, sample, row]`: one turn of a cycle, or all the samples of another attractor."""
-        from popflow.algorithms.attractors.signing import sign_orbits
-
         if not sign_orbits(np.ascontiguousarray(orbits), is_cycle, starts, self.alive, self.values):
             # Chaos that escapes this late was a transient.
             self.give_up(starts[~np.isfinite(self.values[starts, :, -1]).all(axis=1)])
@@ -31,6 +30,15 @@ class Signatures:
     def give_up(self, starts: NDArray[np.intp]) -> None:
         """Make these starts undecided: their samples do not show an attractor."""
         self.regime[starts], self.values[starts] = Regime.UNDECIDED, np.nan
+
+
+def spatial_rows(means: NDArray[np.float64], spreads: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The rows of a lattice or a PDE, from each variable's mean and standard deviation in space.
+
+    Shifted and mirrored patterns share them. A spread is added to its mean's size, so that what is left of a
+    pattern that has faded is not judged against itself.
+    """
+    return np.concatenate([means, np.abs(means) + spreads], axis=-1)
 
 
 def irregular_places(samples: int) -> NDArray[np.float64]:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.algorithms.patterns import site_totals
 from popflow.algorithms.regime import Regime
-from popflow.engines.lattice import site_totals
-from popflow.engines.lattice.fates import Fate
 from popflow.engines.lattice.kernel_shapes import Table
 
 #: How many of the last steps are kept to judge the pattern in space.
@@ -22,7 +21,7 @@ _CLEARLY = 2.0
 
 
 @dataclass(frozen=True)
-class SiteFates:
+class SiteRegimes:
     regime: NDArray[np.int8]
     period: NDArray[np.intp]
     bands: NDArray[np.intp]
@@ -53,8 +52,8 @@ class SiteHistory:
         """The last steps, oldest first."""
         return np.roll(self._latest, -self._steps, axis=0)[-min(self._steps, WINDOW) :]
 
-    def fates(self, lattice: Fate, tolerance: float) -> SiteFates:
-        """A site repeats within `tolerance` of its amplitude, or else shares the lattice's regime."""
+    def regimes(self, whole: Regime, is_alive: bool, tolerance: float) -> SiteRegimes:
+        """A site repeats within `tolerance` of its amplitude, or else shares the `whole` lattice's regime."""
         (low,), (high,) = self._ranges(1)
         amplitude, size = high - low, np.maximum(high, -low)
         # A period must be seen twice.
@@ -67,15 +66,17 @@ class SiteHistory:
         repeats[0] = amplitude <= _AT_REST * size.max()
         periods = np.where(repeats.any(axis=0), repeats.argmax(axis=0) + 1, 0)
 
-        is_irregular = lattice.regime in (Regime.CHAOTIC, Regime.QUASIPERIODIC)
-        regime = np.full(len(periods), lattice.regime if is_irregular else Regime.UNDECIDED, np.int8)
+        is_irregular = whole in (Regime.CHAOTIC, Regime.QUASIPERIODIC)
+        regime = np.full(len(periods), whole if is_irregular else Regime.UNDECIDED, np.int8)
         regime[periods > 1], regime[periods == 1] = Regime.PERIODIC, Regime.EQUILIBRIUM
-        regime[(size <= _EMPTY * size.max()) | (not lattice.alive[self._variable])] = Regime.EXTINCT
-        if lattice.regime == Regime.UNSTABLE:
+        regime[(size <= _EMPTY * size.max()) | (not is_alive)] = Regime.EXTINCT
+        if whole == Regime.UNSTABLE:
             regime[:] = Regime.UNSTABLE
         periods[regime == Regime.EXTINCT] = 1
         is_chaotic = regime == Regime.CHAOTIC
-        return SiteFates(regime, periods, is_chaotic * (self._bands() if is_chaotic.any() else 0), amplitude)
+        return SiteRegimes(
+            regime, periods, is_chaotic * (self._bands() if is_chaotic.any() else 0), amplitude
+        )
 
     def _ranges(self, phases: int) -> tuple[Table, Table]:
         """Each site's lowest and highest value at each phase."""

@@ -1,0 +1,1 @@
+"""The pattern of a lattice: what each site does, and which sites do it together."""

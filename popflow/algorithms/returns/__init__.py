@@ -1,0 +1,1 @@
+"""Finding the cycles of maps and lattices, by the return of their states."""

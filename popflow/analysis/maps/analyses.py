@@ -1,0 +1,83 @@
+"""The keys that the analyses have for a map."""
+
+from __future__ import annotations
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from popflow.analysis.attractors.scan import Attractors
+from popflow.analysis.maps.scan import MapScan
+from popflow.analysis.orbit import Orbit
+from popflow.analysis.regimes import Regimes
+from popflow.engines.ensemble import Plan
+from popflow.settings.base import SpecError
+from popflow.settings.kinds.map import MapModel
+from popflow.settings.output import Coordinate
+from popflow.settings.values import Count, Index, Positive
+
+
+class MapOrbit(MapScan, Orbit):
+    """Each variable and observable along `time`."""
+
+    method_version = 2
+
+    transient: Index = 0
+    """The steps before the first sample."""
+    record: Index = 100
+    """The steps from the first sample to the last."""
+    sample_every: Count = 1
+    """The steps between samples."""
+
+    def time(self) -> Coordinate:
+        return Coordinate("step", range(self.transient, self.transient + self.record + 1, self.sample_every))
+
+    def cost(self) -> float:
+        values = len(self.time()) * len(self.model.reported)
+        return (self.transient + self.record) * self.step_cost() + 2e-8 * values
+
+
+class MapRegimes(MapScan, Regimes):
+    """The regime, period, Lyapunov exponents and ranges of the orbit from each start."""
+
+    method_version = 2
+
+    transient: Index = 2000
+    """The steps before the record. A point that reaches a cycle stops sooner."""
+    record: Count = 1000
+    """The steps over which an orbit that is no cycle is averaged."""
+    max_duration: Count | None = None
+    """The cap on an undecided point's steps; by default 20 times `transient + record`, and 20000 or more."""
+    max_period: Count = Field(128, le=65536)
+    """The longest cycle that is looked for: in steps, or in periods of the forcing if there is one."""
+    bound: Positive = 1e100
+    """An orbit has diverged once the size of a variable is above this."""
+    exponents: Count | None = None
+    """How many Lyapunov exponents to give in `spectrum`, largest first."""
+
+    def plan(self) -> Plan:
+        return Plan(self.transient, self.record, self.max_duration, self.exponents or 1, self.max_period)
+
+    def batch(self) -> int:
+        # The few points that run to the cap still fill the lanes.
+        return 256 * super().batch()
+
+    def cost(self) -> float:
+        vectors = self.exponents or 1
+        spectrum = 1e-5 + 1e-9 * self.record * vectors**2 * len(self.model.variables) if vectors > 1 else 0
+        return 1e-6 + 0.7 * (self.transient + self.record) * self.step_cost() + spectrum
+
+    @model_validator(mode="after")
+    def _has_that_many_exponents(self) -> Self:
+        if (self.exponents or 1) > (most := len(self.model.variables)):
+            raise SpecError(f"a map has one exponent for each variable: at most {most}", "exponents")
+        return self
+
+
+class MapAttractors(Attractors, MapRegimes):
+    """The attractors that a grid or a random sample of starts reaches, and their basins."""
+
+    method_version = 2
+
+    model: MapModel
+    """The name of one of the study's models, or of one in the catalogue."""

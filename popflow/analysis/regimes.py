@@ -1,0 +1,97 @@
+"""`analysis: regimes`, for every kind of model."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import model_validator
+
+from popflow.algorithms.classification import Classification
+from popflow.algorithms.regime import Regime
+from popflow.analysis.simulation import Simulation
+from popflow.engines.ensemble import Ensemble, Plan
+from popflow.engines.outcome import Outcome
+from popflow.settings.base import SpecError
+from popflow.settings.grid import Points
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
+
+_STATISTICS = {
+    "min": ("low", "minimum of {}"),
+    "max": ("high", "maximum of {}"),
+    "mean": ("mean", "mean of {}"),
+    "alive": ("alive", "whether {} survives"),
+}
+_STEPPED_OUTCOMES: Any = IntEnum(  # type: ignore[misc]
+    "Outcome", {Outcome(code).name: code for code in (0, 1, 5, 8, 9, 10, 20)}
+)
+
+
+class Regimes(Simulation):
+    """The regime, period, Lyapunov exponents, extremes and means of the orbit from each start."""
+
+    if TYPE_CHECKING:
+        transient: Any
+        record: Any
+        max_duration: Any
+        exponents: int | None
+
+    def plan(self) -> Plan:
+        """The durations and the wishes of this scan, with the kind's defaults."""
+        raise NotImplementedError
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        return (
+            {"exponent": Coordinate("rank of the exponent", range(self.exponents))} if self.exponents else {}
+        )
+
+    def outputs(self) -> dict[str, Output]:
+        is_stepped = self.model.clock == "n"
+        unit, per_unit = ("steps", "step") if is_stepped else ("time", "unit time")
+        outputs = {
+            "regime": Output("dynamical regime", "int8", flags=Regime, excluded=Regime.EXCLUDED),
+            "period": Output(f"period ({unit})", "int32" if is_stepped else "float64", excluded=0),
+            "lyapunov": Output(f"largest Lyapunov exponent (per {per_unit})"),
+            "lyapunov_error": Output("uncertainty of the largest Lyapunov exponent"),
+            "duration": Output(f"duration used ({unit})", "int64" if is_stepped else "float64", excluded=0),
+        }
+        if self.exponents:
+            outputs["spectrum"] = Output(f"Lyapunov exponents (per {per_unit})", dims=("exponent",))
+        for name in self.model.reported:
+            for suffix, (_, meaning) in _STATISTICS.items():
+                dtype = "bool" if suffix == "alive" else "float64"
+                outputs[f"{name}_{suffix}"] = Output(meaning.format(name), dtype)
+        if not is_stepped:
+            outputs["peaks_per_period"] = Output("peaks per period", "int16")
+        elif "outcome" not in self.model.parameters:
+            # A parameter keeps its name, and a newer output of that name is left out.
+            outputs["outcome"] = Output("how the run ended", "int8", (), _STEPPED_OUTCOMES, Outcome.EXCLUDED)
+        return outputs | self.engine_outputs()
+
+    def compute(self, points: Points) -> Arrays:
+        from popflow.algorithms.classify import classify
+
+        return self.gather(points, self.plan(), lambda run: self.report(run, classify(run)))
+
+    def report(self, run: Ensemble, found: Classification) -> Arrays:
+        """The values of `outputs` for a classified ensemble."""
+        results = {name: getattr(found, name) for name in ("regime", "outcome", "period", "spectrum")}
+        results |= {
+            "lyapunov": found.spectrum[:, 0],
+            "lyapunov_error": found.uncertainty,
+            "duration": run.time,
+        }
+        for suffix, (statistic, _) in _STATISTICS.items():
+            columns = zip(self.model.reported, getattr(found, statistic).T, strict=True)
+            results |= {f"{name}_{suffix}": values for name, values in columns}
+        return results
+
+    @model_validator(mode="after")
+    def _has_time_to_measure(self) -> Self:
+        planned = self.transient + self.record
+        if self.max_duration is not None and self.max_duration < planned:
+            raise SpecError(f"max_duration must be at least transient + record, {planned:g}", "max_duration")
+        if self.transient + self.record * 1e-3 == self.transient:
+            raise SpecError("the record is too short for float64 to add it to the transient", "record")
+        return self

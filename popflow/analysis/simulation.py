@@ -1,0 +1,51 @@
+"""What a kind of model provides to the analyses that run it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from popflow.engines.ensemble import Floats, Integers, Plan
+from popflow.settings.grid import Points
+from popflow.settings.output import Output
+from popflow.settings.scan import Arrays, Scan
+
+
+class Simulation(Scan):
+    """A kind's subclass adds the keys of its engine and makes its ensembles. An analysis is written once over
+    those, and the class that joins the two declares only the keys whose units or defaults are the kind's.
+    """
+
+    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, Any]]:
+        """Each `Ensemble` at its start, with the increasing positions of its points among `points`."""
+        raise NotImplementedError
+
+    def engine_outputs(self) -> dict[str, Output]:
+        """The variables that tell how the engine fared, whatever the analysis."""
+        return {}
+
+    def engine_results(self, run: Any) -> Arrays:
+        """The values of `engine_outputs` for an ensemble that has run."""
+        return {}
+
+    def parameter_table(self, points: Points) -> Floats:
+        """The model's parameters, [point, parameter]."""
+        table = np.empty((len(points), len(self.model.parameters)))
+        for column, values in enumerate(self.parameter_values(points).values()):
+            table[:, column] = values
+        return table
+
+    def gather(self, points: Points, plan: Plan, work: Callable[[Any], Arrays]) -> Arrays:
+        """The arrays that `work` makes of each ensemble, joined in the order of `points`."""
+        joined: Arrays = {}
+        for positions, run in self.ensembles(points, plan):
+            found = work(run)
+            if len(positions) == len(points):
+                return found
+            for name, values in found.items():
+                if name not in joined:
+                    joined[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
+                joined[name][positions] = values
+        return joined

@@ -1,0 +1,1 @@
+"""What maps and lattices share: both advance in whole steps."""
