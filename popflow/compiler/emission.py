@@ -137,6 +137,7 @@ class _Pack:
         self.kind = packed(FLOAT, width)
         self.lane: Any = None
         self.registers: dict[Value, Register] = {}
+        self._at_lane: dict[Pointer, Any] = {}
 
     def compute_uniform(self, nodes: Sequence[Value]) -> None:
         """What is the same in all lanes, before the loop."""
@@ -248,6 +249,7 @@ class _Pack:
         pointer, offset = self.scope.names[place.pointer], [self.scope.index(place.offset)]
         if not place.is_row:
             return self.builder.gep(pointer, offset)
-        return self.builder.bitcast(
-            self.builder.gep(self.builder.gep(pointer, [self.lane]), offset), self.kind.as_pointer()
-        )
+        if place.pointer not in self._at_lane:
+            self._at_lane[place.pointer] = self.builder.gep(pointer, [self.lane])
+        address = self.builder.gep(self._at_lane[place.pointer], offset)
+        return address if self.width == 1 else self.builder.bitcast(address, self.kind.as_pointer())

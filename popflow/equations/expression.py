@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -63,9 +63,32 @@ PRECEDENCE |= {"negate": 6, "^": 7}
 ATOM = 8
 
 
-@dataclass(frozen=True)
 class Expression:
     """A node of an expression. Equal trees compare equal, however they were typed."""
+
+    #: Every variable and parameter mentioned, delayed ones too.
+    names: frozenset[str]
+    is_constant: bool
+    _fields: tuple[Any, ...]
+    _hash: int
+
+    def __post_init__(self) -> None:
+        """Worked out from the children's at once, so that no question walks a large tree again."""
+        fields, children = tuple(vars(self).values()), self.children
+        own = [self.name] if isinstance(self, Name | Delayed) else []
+        names = frozenset(own).union(*(child.names for child in children))
+        is_constant = not (own or isinstance(self, Neighbours)) and all(c.is_constant for c in children)
+        vars(self).update(names=names, is_constant=is_constant, _fields=fields, _hash=hash(fields))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: Any) -> bool:
+        return type(other) is type(self) and other._hash == self._hash and other._fields == self._fields
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The hash of a name differs in another process."""
+        return type(self), self._fields
 
     @property
     def children(self) -> tuple[Expression, ...]:
@@ -83,15 +106,6 @@ class Expression:
             yield node
             pending.extend(reversed(node.children))
 
-    @cached_property
-    def names(self) -> frozenset[str]:
-        """Every variable and parameter mentioned, delayed ones too."""
-        return frozenset(node.name for node in self.walk() if isinstance(node, Name | Delayed))
-
-    @cached_property
-    def is_constant(self) -> bool:
-        return not any(isinstance(node, Name | Delayed | Neighbours) for node in self.walk())
-
     def evaluate(self, values: Mapping[Any, Any]) -> Any:
         """The value for the given numbers or arrays. A comparison gives 1.0 or 0.0.
 
@@ -107,7 +121,7 @@ class Expression:
         return self
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Number(Expression):
     value: float
 
@@ -122,7 +136,7 @@ class Number(Expression):
         return "pi" if self.value == np.pi else repr(self.value).removesuffix(".0")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Name(Expression):
     name: str
 
@@ -134,7 +148,7 @@ class Name(Expression):
         return self.name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Call(Expression):
     """An operator or a function, by its key in OPERATORS or FUNCTIONS."""
 
@@ -169,7 +183,7 @@ class Call(Expression):
         return ("^" if self.function == "^" else f" {self.function} ").join(texts)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Delayed(Expression):
     """A variable at another time: in `N(t - tau)`, `time` is `t - tau`."""
 
@@ -184,7 +198,7 @@ class Delayed(Expression):
         return f"{self.name}({self.time})"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Neighbours(Expression):
     """The weighted mean of an expression over the other sites of a lattice."""
 
@@ -200,6 +214,6 @@ class Neighbours(Expression):
 
 def names_time(tree: Expression, clocks: Collection[str] = ("t",)) -> bool:
     """Whether `tree` names one of `clocks` outside its delayed terms."""
-    if isinstance(tree, Call):
+    if isinstance(tree, Call) and not tree.names.isdisjoint(clocks):
         return any(names_time(argument, clocks) for argument in tree.arguments)
     return isinstance(tree, Name) and tree.name in clocks

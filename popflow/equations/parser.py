@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from popflow.equations.expression import (
     COMPARISONS,
@@ -75,6 +76,7 @@ def is_name(text: str) -> bool:
     return re.fullmatch(NAME, text) is not None and typed_signs(text) == text
 
 
+@lru_cache(maxsize=1)  # A study's text is first tried as an axis.
 def parse(text: str) -> Expression:
     """The tree of `text`, or an ExpressionError that says what is wrong with it."""
     if len(text) > MAX_LENGTH:

@@ -36,6 +36,7 @@ class Switches:
     def __init__(self, parameters: Collection[str], clocks: Collection[str]) -> None:
         self.parameters, self.clocks = set(parameters), clocks
         self._known: dict[tuple[bool, Expression, Expression], Switch] = {}
+        self._locked: dict[tuple[Expression, bool], Expression] = {}
 
     @property
     def found(self) -> list[Switch]:
@@ -45,6 +46,11 @@ class Switches:
         """`tree` with each switch read from its mode."""
         if not isinstance(tree, Call) or tree.names <= self.parameters:
             return tree
+        if (tree, is_divisor) not in self._locked:
+            self._locked[tree, is_divisor] = self._lock(tree, is_divisor)
+        return self._locked[tree, is_divisor]
+
+    def _lock(self, tree: Call, is_divisor: bool) -> Expression:
         function = tree.function
         parts = [
             self.lock(part, is_divisor or (function == "/" and place == 1))
@@ -61,7 +67,7 @@ class Switches:
             return _call("*", sign, parts[0])
         if function == "mod":
             return _remainder(parts[0], parts[1], self._mode(True, *parts))
-        locked = Call(function, tuple(parts))
+        locked = tree if tuple(parts) == tree.arguments else Call(function, tuple(parts))
         if function == "*" and any(isinstance(n, Call) and n.function in _MAY_FAIL for n in locked.walk()):
             # What is switched off counts for nothing, even where it overflows or is not defined.
             for condition in _conditions(locked):
