@@ -89,7 +89,8 @@ def store(_: Any, memory: Any, start: Any, pack: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, given: Any) -> None:
         places = _places(context, builder, memory, given, pack.registers)
         for register, place in zip(_registers(builder, given[2]), places, strict=True):
-            builder.store(register, place, align=8)
+            # The fence stops LLVM from storing a choice between new and old under a mask, which is slow.
+            builder.store(_call("arithmetic.fence", builder, register), place, align=8)
 
     return types.void(memory, types.intp, pack), emit
 
