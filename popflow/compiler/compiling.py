@@ -12,8 +12,6 @@ from popflow.compiler.loop_cache import cached
 # Full fastmath would delete the checks for NaN and infinity. A kernel that held the GIL would starve
 # its worker's heartbeat.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-# Only a joined module may be cached: numba does not notice a change to a callee in another file.
-_JOINED = __name__.startswith("popflow_kernel_")
 #: The options of a function that only compiled code calls.
 CALLED: dict[str, Any] = {"no_cpython_wrapper": True, **LINK_ONLY}
 
@@ -24,13 +22,13 @@ def kernel(function: Any) -> Any:
     It is compiled ahead of a first run if it is annotated with numbers, arrays of `arrays.py` and named
     tuples of these. `declared` is that signature, or None.
     """
-    compiled = _compiled(function, cache=_JOINED)
+    compiled = _compiled(function)
     kinds = inspect.get_annotations(function, eval_str=True)
     try:
         compiled.declared = tuple(typeof(_example(kinds[name])) for name in kinds if name != "return")
     except LookupError:
         compiled.declared = None
-    return compiled if _JOINED else cached(compiled)
+    return cached(compiled)
 
 
 def internal(function: Any) -> Any:
