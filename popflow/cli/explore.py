@@ -26,7 +26,6 @@ def inspect(
     ] = False,
 ) -> None:
     """Run one point of a scan again, print what it is, and plot its orbit."""
-    from popflow.compiler.kernels import generated_sources
     from popflow.compiler.machine_code import listings
     from popflow.report.inspection import inspect_point
     from popflow.study.loading import load
@@ -34,7 +33,7 @@ def inspect(
     loaded = load(study, overrides=overrides or ())
     inspect_point(loaded, scan, point or [], out / loaded.name / "inspect", print)
     if code:
-        print("", *generated_sources(), *listings(), sep="\n\n")
+        print("", *listings(), sep="\n\n")
 
 
 def new(

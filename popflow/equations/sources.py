@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parents[2]
-IMPORT = re.compile(r"^[ \t]*from (popflow[\w.]*) import (\([^)]*\)|.*)\n", re.MULTILINE)
+_IMPORT = re.compile(r"^[ \t]*from (popflow[\w.]*) import (\([^)]*\)|.*)\n", re.MULTILINE)
 # A docstring starts its line and is no argument or item. Python's parser would slow every start.
 _LONG_STRING = re.compile(
     r'(?P<docstring>(?<![(\[,]\n)^ *r?"{3}.*?"{3})|"{3}.*?"{3}|\x27{3}.*?\x27{3}', re.MULTILINE | re.DOTALL
@@ -31,29 +31,22 @@ def source(module: str) -> str:
 
 @cache
 def _imports(module: str) -> tuple[str, ...]:
-    """Modules named in an import, late ones too, or in a string as a kernel's loops are."""
+    """Modules named in an import, late ones too, or in a string as the registry's are."""
     text = source(module)
     named = re.findall(r'"(popflow(?:\.\w+)+)"', text)
-    for package, names in IMPORT.findall(text):
+    for package, names in _IMPORT.findall(text):
         named += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
     return tuple(name for name in named if name != "popflow" and _path(name))
 
 
 def closure(modules: Iterable[str]) -> list[str]:
-    """`modules` and all of popflow that they reach, each after those that it imports."""
-    seen: set[str] = set()
-    ordered: list[str] = []
-
-    def visit(module: str) -> None:
-        if module not in seen:
-            seen.add(module)
-            for imported in _imports(module):
-                visit(imported)
-            ordered.append(module)
-
-    for module in modules:
-        visit(module)
-    return ordered
+    """`modules` and all of popflow that they reach."""
+    reached, pending = set(), list(modules)
+    while pending:
+        if (module := pending.pop()) not in reached:
+            reached.add(module)
+            pending += _imports(module)
+    return sorted(reached)
 
 
 @cache

@@ -1,69 +1,97 @@
+import os
 import struct
+import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
-from popflow.compiler import kernel_cache, kernels
+from popflow.compiler import machine_code
+from popflow.compiler.functions import Function, Lanes, Pointer
+from popflow.compiler.graph import symbol
 from popflow.errors import PopflowError
 
 RATE = 0.1234567
-SOURCE = f"""
-from numba import njit
-@njit(cache=True)
-def scaled(x):
-    return {RATE} * x
-@njit(cache=True)
-def twice(x):
-    return scaled(scaled(x))
-"""
 DAMAGE = {
     "emptied": lambda content: b"",
     "cut": lambda content: content[: len(content) // 2],
     "zeroed": lambda content: bytes(len(content)),
-    # Still a valid file: only the constant differs, in the source and in the machine code.
-    "altered": lambda content: content.replace(b"0.1234567", b"0.7654321").replace(
-        struct.pack("d", RATE), struct.pack("d", 0.7654321)
-    ),
+    # Still valid machine code: only the constant differs.
+    "altered": lambda content: content.replace(struct.pack("d", RATE), struct.pack("d", 0.7654321)),
 }
+PROGRAM = """
+from popflow.compiler import machine_code
+from popflow.engines.flows import rates
+from popflow.equations.parser import parse
+from popflow.equations.system import System
+translate = machine_code.translate
+machine_code.translate = lambda *given: print("compiled") or translate(*given)
+rates.Rates(rates.Structure(System("t", {"x": parse("r * x - x^2")}, ("r",))), (True,), 1)
+"""
+generated = []
 
 
-@pytest.fixture
+def generate(rate):
+    generated.append(rate)
+    work, x = Pointer("work"), symbol("x")
+    return [Function("scale", [work], [Lanes(1, {x: work.row(0)}, {work.row(0): rate * x})])], None
+
+
+@pytest.fixture(autouse=True)
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("POPFLOW_CACHE", str(tmp_path))
-    yield tmp_path
-    sys.modules.pop("popflow_kernel_small", None)
+    monkeypatch.setattr(machine_code, "_loaded", {})
+    # Only popflow's own modules have a digest.
+    monkeypatch.setattr(generate, "__module__", "popflow.compiler.graph")
+    generated.clear()
+    return tmp_path
 
 
-def load_and_call():
-    """The result of the kernel, loaded anew, and whether it had to be compiled."""
-    module = kernels._import(*kernel_cache.source_file("small", lambda: SOURCE))
-    return module.twice(1.0), bool(module.twice.stats.cache_misses)
+def scaled(rate=RATE):
+    work = np.ones(1)
+    machine_code.compiled(generate, rate).call("scale", work)
+    return work[0]
 
 
-@pytest.mark.parametrize(
-    ("ending", "damage"),
-    [
-        (e, d)
-        for e in ("py", "nbi", "nbc", "checksum")
-        for d in DAMAGE
-        if d != "altered" or e in ("py", "nbc")
-    ],
-)
-def test_a_damaged_file_is_made_again(cache, ending, damage):
-    assert load_and_call() == (RATE * RATE, True)
-    files = {path: path.read_bytes() for path in cache.rglob(f"*.{ending}")}
-    for path, content in files.items():
-        path.write_bytes(DAMAGE[damage](content))
-    assert any(path.read_bytes() != content for path, content in files.items())
-
-    assert load_and_call()[0] == RATE * RATE
-    assert load_and_call() == (RATE * RATE, False)
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_file_is_made_again(cache, damage):
+    scaled()
+    (path,) = cache.rglob("code")
+    content = path.read_bytes()
+    assert DAMAGE[damage](content) != content
+    path.write_bytes(DAMAGE[damage](content))
+    for _ in range(2):
+        machine_code._loaded.clear()
+        assert (scaled(), len(generated)) == (RATE, 2)
 
 
 def test_a_cache_that_cannot_be_mended_is_named(cache):
-    load_and_call()
-    for path in list(cache.rglob("*.nbi")):
-        path.unlink()
-        path.mkdir()
+    scaled()
+    (path,) = cache.rglob("code")
+    path.unlink()
+    path.mkdir()
+    machine_code._loaded.clear()
     with pytest.raises(PopflowError, match=f"cache of compiled models in {cache}.*POPFLOW_CACHE"):
-        load_and_call()
+        scaled()
+
+
+def test_threads_compile_each_model_once():
+    rates = [2.0, 3.0] * 4
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(scaled, rates)) == rates
+    assert sorted(generated) == [2.0, 3.0]
+
+
+def test_of_two_processes_that_race_one_compiles():
+    command = [sys.executable, "-c", PROGRAM]
+    racing = [
+        subprocess.Popen(
+            command, env=os.environ | {"PYTHONHASHSEED": seed}, stdout=subprocess.PIPE, text=True
+        )
+        for seed in "12"
+    ]
+    assert sorted((process.communicate()[0], process.returncode) for process in racing) == [
+        ("", 0),
+        ("compiled\n", 0),
+    ]
