@@ -33,10 +33,9 @@ def run(
     refresh: Refresh = False,
 ) -> None:
     """Compute what has changed in a study, draw its figures and write its report."""
-    from popflow.scan.cluster.processes import allow_forks
+    from popflow.scan.cluster.processes import allow_forks, usable_cores
 
     allow_forks()
-    from popflow.scan.cores import usable_cores
     from popflow.workflow import launcher
 
     request = _request(study, out, draft, overrides, cluster=cluster, refresh=refresh)
@@ -55,9 +54,9 @@ def check(
     from rich.console import Console
     from rich.table import Column, Table
 
-    from popflow.scan.cores import usable_cores
+    from popflow.scan.cluster.processes import usable_cores
+    from popflow.scan.compiling import seconds_to_compile
     from popflow.scan.progress import duration, size
-    from popflow.workflow.compile_time import seconds_to_compile
 
     (plan,) = _request(study, out, draft, overrides, refresh=refresh).plans()
     plan.check_disk()

@@ -9,7 +9,8 @@ import psutil
 import xarray
 
 from popflow.errors import StudyError
-from popflow.scan.cores import usable_cores
+from popflow.scan.cluster.processes import usable_cores
+from popflow.scan.compiling import compile_shared_loops
 from popflow.scan.evaluation import coordinates, evaluate, summary
 from popflow.scan.tiling import Tiling, bytes_per_point, inner_shape
 from popflow.settings.attributes import describing
@@ -24,6 +25,8 @@ def compute_in_memory(scan: Scan, cores: int | None = None) -> xarray.Dataset:
             f"the output is too large for memory: {needed / 1e9:.3g} GB, with {available / 1e9:.3g} GB free; "
             "`popflow run` writes it to disk tile by tile"
         )
+    cores = cores or usable_cores()
+    compile_shared_loops([scan], cores)
     grid, tiling, outputs = scan.grid(), Tiling.of(scan), scan.outputs()
     arrays = {name: np.empty(tiling.grid + inner_shape(scan, o), o.dtype) for name, o in outputs.items()}
 
@@ -33,7 +36,7 @@ def compute_in_memory(scan: Scan, cores: int | None = None) -> xarray.Dataset:
             arrays[name][box] = values.reshape(tiling.shape(number) + values.shape[1:])
 
     if outputs:
-        pool = ThreadPoolExecutor(cores or usable_cores())
+        pool = ThreadPoolExecutor(cores)
         try:
             list(pool.map(fill, range(len(tiling))))
         finally:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable
 
@@ -9,6 +10,10 @@ Say = Callable[[str], None]
 
 _FIRST_PAUSE = 2.0
 _LONGEST_PAUSE = 60.0
+
+
+def tell(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 def duration(seconds: float) -> str:

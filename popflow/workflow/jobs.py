@@ -8,11 +8,10 @@ from __future__ import annotations
 import errno
 import json
 import os
-import sys
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -21,7 +20,7 @@ from popflow.errors import PopflowError
 from popflow.locks import locked
 from popflow.scan.cluster.processes import end_with_owner
 from popflow.scan.files import receipts_for
-from popflow.scan.progress import duration
+from popflow.scan.progress import duration, tell
 from popflow.workflow.folder import StudyFolder, name_of, read_note, write_note
 
 if TYPE_CHECKING:
@@ -44,7 +43,7 @@ class RuleJob:
 
     def say(self, text: str) -> None:
         line = f"{self.folder.path.name}: {self.stage} {self.name}: {text}".replace("report report", "report")
-        print(line, file=sys.stderr, flush=True)
+        tell(line)
         self.note(line)
 
     def note(self, text: str) -> None:
@@ -96,15 +95,11 @@ class RuleJob:
     def _client(self, scan: Scan) -> Iterator[Client]:
         from popflow.scan.cluster import launch
 
-        if CLUSTER_VARIABLE in os.environ:
-            with launch.connect(Path(os.environ[CLUSTER_VARIABLE])) as client:
-                yield client
-        else:
-            with (
-                launch.started("local", self.threads, self.folder.notes, scan.total_cost) as control,
-                launch.connect(control) as client,
-            ):
-                yield client
+        with ExitStack() as stack:
+            control = os.environ.get(CLUSTER_VARIABLE) or stack.enter_context(
+                launch.started("local", self.threads, self.folder.notes, [scan])
+            )
+            yield stack.enter_context(launch.connect(Path(control)))
 
     def figure(self) -> dict[str, Any]:
         from popflow.figures.rendering import render

@@ -7,9 +7,10 @@ from importlib import import_module
 from pathlib import Path
 
 from popflow.scan.cluster import processes
+from popflow.scan.progress import tell
 from popflow.workflow import services
 from popflow.workflow.request import Request
-from popflow.workflow.run import CARRY_ON, tally, tell
+from popflow.workflow.run import CARRY_ON, tally
 
 #: What several processes of a scan need. xarray imports dask.array to see whether an array is one of its own.
 _SHARED_IMPORTS = ("popflow.scan.driver", "popflow.scan.store", "xarray", "dask.array")

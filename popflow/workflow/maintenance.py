@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
@@ -11,13 +11,11 @@ from popflow.locks import locked
 from popflow.scan import journal
 from popflow.scan.files import faults
 from popflow.scan.journal import Journal
-from popflow.scan.progress import size
+from popflow.scan.progress import Say, size
 from popflow.scan.state import ScanState
 from popflow.scan.store_set import SIDE_STORE, remove
 from popflow.workflow.folder import StudyFolder, name_of, read_note
 from popflow.workflow.plan import Plan
-
-Say = Callable[[str], None]
 
 
 def stores_in(path: Path) -> list[Path]:

@@ -6,7 +6,6 @@ import atexit
 import json
 import os
 import signal
-import sys
 import threading
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -18,16 +17,13 @@ from popflow.errors import PopflowError
 from popflow.locks import locked
 from popflow.scan.cluster.processes import end_with_owner
 from popflow.scan.files import write_atomically
+from popflow.scan.progress import tell
 from popflow.workflow import services
 from popflow.workflow.folder import read_note, write_note
 from popflow.workflow.plan import Plan, Step
 from popflow.workflow.request import REQUEST_VARIABLE, Request
 
 CARRY_ON = "the finished tiles are kept, and the same command carries on from them"
-
-
-def tell(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
 
 
 def tally(plans: Iterable[Plan]) -> str:

@@ -15,9 +15,6 @@ from popflow.workflow.job_client import FORK_SERVER_VARIABLE
 from popflow.workflow.jobs import CLUSTER_VARIABLE
 from popflow.workflow.plan import Plan
 
-#: On average: most scans of a study share their model with another.
-_SECONDS_TO_COMPILE = 1
-
 
 @contextmanager
 def started(plans: Iterable[Plan], cluster: Cluster, cores: int, results: Path) -> Iterator[None]:
@@ -28,8 +25,7 @@ def started(plans: Iterable[Plan], cluster: Cluster, cores: int, results: Path) 
     os.environ.update({OWNER_VARIABLE: str(os.getpid()), **ONE_THREAD})
     with ExitStack() as stack:
         if scans and CLUSTER_VARIABLE not in os.environ:
-            seconds = sum(_SECONDS_TO_COMPILE + scan.total_cost for scan in scans)
-            control = launch.started(cluster, cores, results / ".popflow", seconds)
+            control = launch.started(cluster, cores, results / ".popflow", scans)
             os.environ[CLUSTER_VARIABLE] = str(stack.enter_context(control))
         if FORK_SERVER_VARIABLE not in os.environ:
             stack.enter_context(fork_server.started(stages))

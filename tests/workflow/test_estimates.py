@@ -5,9 +5,9 @@ import pytest
 
 from popflow.engines.pde.orbits import sample_orbit
 from popflow.engines.pde.workload import expected_workload
+from popflow.scan.compiling import seconds_to_compile
 from popflow.settings.grid import Points
 from popflow.study.loading import load
-from popflow.workflow.compile_time import seconds_to_compile
 from tests.analysis.taxis.support import study
 from tests.support import logistic, popflow, save
 

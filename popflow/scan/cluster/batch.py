@@ -19,9 +19,8 @@ from distributed import Scheduler, SchedulerPlugin
 from popflow.errors import PopflowError
 from popflow.scan.cluster import batch_systems
 from popflow.scan.cluster.batch_job import BatchJob, setting
-from popflow.scan.cluster.launch import tell
 from popflow.scan.cluster.settings import Batch
-from popflow.scan.progress import duration
+from popflow.scan.progress import duration, tell
 
 _SECONDS_BETWEEN_LISTINGS = 10
 # After a failure the next job waits this long, and twice as long after each further one, up to the limit.
@@ -106,7 +105,7 @@ class BatchWorkers:
                 self.listing_failure
                 or f"{self.settings.kind} lists '{self.jobs[0].listed or self.jobs[0].id}'"
             )
-            tell(f"waiting for a worker for {duration(waited)}; {state}")
+            tell(f"popflow: waiting for a worker for {duration(waited)}; {state}")
 
     async def _drop_ended(self, scheduler: Scheduler) -> None:
         gone = await self._gone_from_queue()
@@ -126,7 +125,7 @@ class BatchWorkers:
                 self.failed_start_report = job.last_report()
                 self._pause(self.failed_starts // self.settings.workers)
                 if self.failed_starts == 1:
-                    tell(f"job {job.id} ended before it reached the scheduler, and is replaced")
+                    tell(f"popflow: job {job.id} ended before it reached the scheduler, and is replaced")
             else:
                 continue
             await job.cancel()
@@ -166,7 +165,7 @@ class BatchWorkers:
             await job.submit()
         except OSError as error:
             if self.refusals == 0:
-                tell(f"{error}; trying again")
+                tell(f"popflow: {error}; trying again")
             self.refusals, self.refusal = self.refusals + 1, str(error)
             self._pause(self.refusals)
             return

@@ -16,10 +16,13 @@ from distributed import Scheduler, Security
 from popflow.errors import PopflowError
 from popflow.scan.cluster import servers
 from popflow.scan.cluster.batch import BatchWorkers
-from popflow.scan.cluster.launch import publish, tell
+from popflow.scan.cluster.launch import publish
 from popflow.scan.cluster.processes import end_with_owner
 from popflow.scan.cluster.settings import Batch
 from popflow.scan.cluster.worker import LocalWorkers, configure_dask
+from popflow.scan.progress import tell
+
+_RISK_WITHOUT_TLS = "whoever can reach the scheduler or a worker can run code as you"
 
 
 class Workers(Protocol):
@@ -48,16 +51,14 @@ async def _serve(control: Path, workers: Workers | Batch) -> None:
     try:
         has_tls = not isinstance(workers, Batch) or workers.tls
         if not has_tls:
-            tell(
-                "warning: with `tls: false`, whoever can reach the scheduler or a worker can run code as you"
-            )
+            tell(f"popflow: warning: with `tls: false`, {_RISK_WITHOUT_TLS}")
         security = servers.write_keys(control) if has_tls else {}
         if isinstance(workers, Batch):
             workers = BatchWorkers(workers, control, security)
         options = {"protocol": "tls://", "security": Security(**security)} if security else {}
         scheduler = await servers.Scheduler(**(options | workers.scheduler_options()))
         if scheduler.dashboard_link:
-            tell(f"the dashboard is at {scheduler.dashboard_link}")
+            tell(f"popflow: the dashboard is at {scheduler.dashboard_link}")
         await workers.replenish(scheduler)
         publish(control, address=scheduler.address, security=security, advice=workers.advice_on_crashes())
         while not await _is_set_within(stop, 0.25):

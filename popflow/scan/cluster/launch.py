@@ -9,10 +9,9 @@ from __future__ import annotations
 import json
 import logging
 import shutil
-import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,23 +21,29 @@ import psutil
 from popflow.errors import PopflowError
 from popflow.scan.cluster import processes
 from popflow.scan.cluster.settings import Batch, Cluster
+from popflow.scan.compiling import compile_shared_loops
 from popflow.scan.files import write_atomically
+from popflow.settings.scan import Scan
 
 if TYPE_CHECKING:
     from distributed import Client
 
 LOOPBACK = "127.0.0.1"
 _SECONDS_TO_STOP = 60
+#: On average: most scans of a study share their model with another.
+_SECONDS_TO_COMPILE = 0.3
 _GONE = "the cluster has gone"
 _ADVICE_ON_CRASHES = "it needs more time or more memory than they have; give the scan a smaller `tile`"
 
 
 @contextmanager
-def started(cluster: Cluster, cores: int, shared: Path, seconds: float) -> Iterator[Path]:
-    """Start a cluster for about `seconds` of work, and give the folder to `connect` with.
+def started(cluster: Cluster, cores: int, shared: Path, scans: Sequence[Scan]) -> Iterator[Path]:
+    """Start a cluster for these scans, and give the folder to `connect` with.
 
     Workers can read `shared`.
     """
+    if cluster == "local":
+        compile_shared_loops(scans, cores)
     is_batch = isinstance(cluster, Batch)
     if is_batch:
         shared.mkdir(parents=True, exist_ok=True)
@@ -49,6 +54,7 @@ def started(cluster: Cluster, cores: int, shared: Path, seconds: float) -> Itera
             publish(control, address=cluster)
         else:
             batch = cluster.model_dump() if isinstance(cluster, Batch) else None
+            seconds = sum(_SECONDS_TO_COMPILE + scan.total_cost for scan in scans)
             request = {"cores": cores, "seconds": seconds, "batch": batch}
             write_atomically(control / "request.json", json.dumps(request))
             host = processes.start("popflow.scan.cluster.host", str(control))
@@ -58,10 +64,6 @@ def started(cluster: Cluster, cores: int, shared: Path, seconds: float) -> Itera
         if host is not None:
             processes.stop(host, _SECONDS_TO_STOP)
         shutil.rmtree(control, ignore_errors=True)
-
-
-def tell(text: str) -> None:
-    print(f"popflow: {text}", file=sys.stderr, flush=True)
 
 
 def publish(control: Path, **contact: Any) -> None:

@@ -23,6 +23,11 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 _allows_forks = False
 
 
+def usable_cores() -> int:
+    """Those that this process may run on, which in a batch job are fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def allow_forks() -> None:
     """Let `start` fork this process, so that its children need not import again what it has imported.
 

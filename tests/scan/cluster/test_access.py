@@ -29,7 +29,7 @@ def identity(address, security):
 def test_every_port_of_a_cluster_needs_its_key(kind, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", fake_batch.install(tmp_path / "bin", "pbs"))
     cluster = kind if kind == "local" else Batch(kind=kind, scheduler_options={"host": "127.0.0.1"})
-    with launch.started(cluster, 1, tmp_path / "shared", 1) as control, launch.connect(control) as client:
+    with launch.started(cluster, 1, tmp_path / "shared", []) as control, launch.connect(control) as client:
         processes = map(
             psutil.Process, [int((control / "host").read_text()), client.submit(os.getpid).result()]
         )

@@ -1,11 +1,13 @@
-"""About how long scans take to compile from an empty cache, from the size of their models."""
+"""Compiling the loops that all models share before scans need them, and estimating the time to compile."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
+from popflow.compiler.shared_loops import compile_loops, missing_loops
 from popflow.equations.expression import Call, Expression
+from popflow.scan.progress import tell
 from popflow.settings.scan import Scan
 
 
@@ -24,6 +26,13 @@ _ENGINES = {
     "taxis": _Seconds(10, 0.5, 0.003),
     "bifurcations": _Seconds(2.5, 0.8, 0.002),
 }
+
+
+def compile_shared_loops(scans: Iterable[Scan], cores: int) -> None:
+    """Compile those that the scans' analyses can reach and the cache lacks, and say so if there are any."""
+    if missing := missing_loops({type(scan).__module__ for scan in scans}):
+        tell("popflow: compiling the loops that all models share; later runs find them in the cache")
+        compile_loops(missing, cores)
 
 
 def seconds_to_compile(scans: Iterable[Scan]) -> list[float]:
