@@ -8,7 +8,7 @@ from importlib import import_module
 
 from benchmarks.table import markdown
 
-NAMES = ("maps", "attractors", "bifurcations", "flows", "lattice", "taxis", "workflow", "scale")
+NAMES = ("maps", "attractors", "bifurcations", "flows", "lattice", "taxis", "compiling", "workflow", "scale")
 
 
 def main(chosen: list[str]) -> None:

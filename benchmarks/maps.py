@@ -6,12 +6,9 @@ are compared with those of a NumPy run 20 times as long.
 
 from __future__ import annotations
 
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -104,18 +101,6 @@ def pynamicalsys_loop(plain: PlainMap, is_tuned: bool) -> Peer:
     return loop
 
 
-def compiling(plain: PlainMap) -> Row:
-    points = Points(64, plain.draw(np.random.default_rng(0), 64))
-    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, POPFLOW_CACHE=empty):
-        seconds = best_seconds(partial(regimes_of(plain).compute, points), repeats=1)
-    return Row(
-        f"compiling a map and the shared kernels, from an empty cache: {plain.name}",
-        seconds,
-        "s",
-        target="under 10 s",
-    )
-
-
 def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
     values = plain.draw(np.random.default_rng(0), POINTS)
     scan, points, work = regimes_of(plain), Points(POINTS, values), f"regime map: {plain.name}"
@@ -150,7 +135,7 @@ def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
 
 
 def measure() -> list[Row]:
-    rows = [compiling(THETA_RICKER)]
+    rows: list[Row] = []
     with np.errstate(all="ignore"):
         for plain, checked in ((RICKER, 10_000), (PREDATOR_PREY, 10_000), (THETA_RICKER, 2_000)):
             rows += beside_peers(plain, checked)
