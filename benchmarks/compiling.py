@@ -29,7 +29,7 @@ from popflow.study.document import from_file
 
 Scan = dict[str, Any]
 
-_LIBRARIES = ("numba", "llvmlite.binding", "scipy.linalg", "sympy", "xarray", "dask.array", "pydantic")
+_LIBRARIES = ("numba", "llvmlite.binding", "scipy.linalg", "xarray", "dask.array", "pydantic")
 _TRANSIENT, _RECORD = 2000, 1000
 #: Constants near 1 that no earlier model of this process had.
 _NEW = (1 + serial * 1e-6 for serial in count(1))
@@ -45,7 +45,7 @@ def small(kind: str, c: float) -> Scan:
         "delay": ({"equations": {"H": prey.replace("H / r", "H(t - 1) / r"), "P": predator}}, {}),
         "lattice": (
             {"equations": {"H": f"0.8 * {host} + 0.2 * neighbours({host})", "P": parasitoid}},
-            {"space": {"shape": [8, 8]}},
+            {"space": {"shape": [8, 8]}, "initial": {"H": {"uniform": [0.4, 0.6]}, "P": 0.2}},
         ),
         "taxis": (
             {

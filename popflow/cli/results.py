@@ -82,17 +82,17 @@ def check(
     if plan.is_done:
         print("Nothing to do.")
     else:
-        compiling = seconds_to_compile(state.scan for state in states if state.new_points)
-        # One model is compiled on one core.
-        to_compile = max(sum(compiling) / count, max(compiling, default=0.0))
-        wait = duration(to_compile + sum(state.seconds for state in states) / count)
+        loops, models = seconds_to_compile([state.scan for state in states if state.new_points], count)
+        wait = duration(loops + models + sum(state.seconds for state in states) / count)
         print(
             f"{sum(state.new_points for state in states):,} points to compute: "
             f"roughly {wait} on {count} core{'s' * (count > 1)}, "
             f"and up to {size(sum(state.bytes_to_write for state in states))} of disk."
         )
-        if compiling:
-            print(f"Of that, {duration(to_compile)} is compiling, which a model needs only once.")
+        if models:
+            print(f"Of that, {duration(loops + models)} is compiling, which a model needs only once.")
+        if loops:
+            print(f"The loops that all models share are not compiled yet, and take {duration(loops)} of it.")
 
 
 def verify(

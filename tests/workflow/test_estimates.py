@@ -1,8 +1,13 @@
 """Estimates follow what makes a run long."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
+from popflow import compute
 from popflow.engines.pde.orbits import sample_orbit
 from popflow.engines.pde.workload import expected_workload
 from popflow.scan.compiling import seconds_to_compile
@@ -10,6 +15,9 @@ from popflow.settings.grid import Points
 from popflow.study.loading import load
 from tests.analysis.taxis.support import study
 from tests.support import logistic, popflow, save
+
+#: This analysis has the fewest loops to compile.
+DIAGRAM = logistic(analysis="bifurcations", parameters={"r": {"from": 2, "to": 2.5}})
 
 
 def competition(kind, species, **settings):
@@ -20,17 +28,31 @@ def competition(kind, species, **settings):
     return load({"models": {"m": model}, "scans": {"s": scan}}).scans["s"]
 
 
-def test_a_large_model_takes_minutes_to_compile_and_is_counted_once():
-    small, large = competition("map", 1), competition("map", 60)
-    (for_small,), (for_large,) = seconds_to_compile([small]), seconds_to_compile([large, large])
-    assert for_small < 20 and for_large > 60
+def test_the_time_to_compile_grows_with_a_model_and_counts_it_once():
+    small, large, other = competition("ode", 1), competition("ode", 50), competition("ode", 51)
+    _, for_large = seconds_to_compile([large], cores=1)
+    assert seconds_to_compile([small], cores=1)[1] < for_large / 10
+    assert seconds_to_compile([large, large], cores=1)[1] == for_large
+    assert seconds_to_compile([large, other], cores=1)[1] > 2 * for_large
+    assert seconds_to_compile([large, other], cores=8)[1] == seconds_to_compile([other], cores=1)[1]
 
 
-def test_check_counts_compiling(tmp_path):
-    printed = popflow(
-        "check", save(tmp_path / "study.yaml", logistic()), "--out", tmp_path / "out", cwd=tmp_path
-    )
-    assert "roughly 10 s" in printed and "10 s is compiling" in printed
+def test_only_a_first_run_compiles_the_shared_loops_and_only_then_does_check_count_them(tmp_path):
+    save(tmp_path / "s.yaml", {"scans": dict.fromkeys(["chart", "other"], DIAGRAM["scans"]["chart"])})
+    options = {"cwd": tmp_path, "env": os.environ | {"POPFLOW_CACHE": str(tmp_path / "cache")}}
+    assert "are not compiled yet" in popflow("check", "s.yaml", **options)
+    assert popflow("run", "s.yaml", **options).count("compiling the loops") == 1
+    foreseen = popflow("check", "s.yaml", "--out", "other", **options)
+    assert "is compiling" in foreseen and "are not compiled yet" not in foreseen
+    command = [sys.executable, "-c", "import popflow; popflow.compute('s.yaml', 'chart')"]
+    assert subprocess.run(command, capture_output=True, check=True, **options).stderr == b""
+
+
+def test_compute_says_when_it_compiles_the_shared_loops(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("POPFLOW_CACHE", str(tmp_path))
+    for times in (1, 0):
+        compute(DIAGRAM, "chart")
+        assert capsys.readouterr().err.count("compiling the loops") == times
 
 
 def test_a_flow_costs_as_much_as_its_record():

@@ -92,7 +92,9 @@ def test_nothing_outlives_a_run_that_is_stopped(expected, running, tmp_path, how
 def test_killing_snakemake_or_the_scheduler_ends_the_run_in_a_few_lines(running, tmp_path, role):
     after_tiles(1, tmp_path)
     descendants(running, role)[0].kill()
-    said = [line for line in running.communicate()[0].splitlines() if "% of" not in line]
+    said = [
+        line for line in running.communicate()[0].splitlines() if not re.search("% of|compiling the", line)
+    ]
     assert running.returncode == 1 and len(said) <= 3, said
     assert any("the same command carries on" in line for line in said)
 
