@@ -33,7 +33,7 @@ class Signatures:
 
 
 def spatial_rows(means: NDArray[np.float64], spreads: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The rows of a lattice or a PDE, from each variable's mean and standard deviation in space.
+    """The rows of a lattice or a PDE, from each variable's mean and spread in space.
 
     Shifted and mirrored patterns share them. A spread is added to its mean's size, so that what is left of a
     pattern that has faded is not judged against itself.

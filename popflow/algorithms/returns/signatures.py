@@ -12,6 +12,7 @@ from popflow.algorithms.classification import Classification
 from popflow.algorithms.regime import Regime
 from popflow.algorithms.returns.nudges import has_twins
 from popflow.engines.ensemble import Floats, Integers, Mask
+from popflow.engines.lattice.ensemble import LatticeEnsemble
 from popflow.engines.stepped.angles import at_one_site
 from popflow.engines.stepped.ensemble import SteppedEnsemble
 
@@ -57,7 +58,20 @@ def _onward(run: SteppedEnsemble, starts: Integers, at: Integers, joins_ends: bo
             orbits[some, 0] = states[some]
     if joins_ends:
         run.angles.join_ends(orbits.transpose(1, 2, 3, 0), starts)
-    return orbits[..., 0] if run.engine == "map" else spatial_rows(orbits.mean(axis=3), orbits.std(axis=3))
+    if not isinstance(run, LatticeEnsemble):
+        return orbits[..., 0]
+    shape = run.lattice.space.rows, run.lattice.space.columns
+    return spatial_rows(orbits.mean(axis=3), _roughness(orbits.reshape(*orbits.shape[:3], *shape)))
+
+
+def _roughness(fields: Floats) -> Floats:
+    """The standard deviation over the last two axes, with short waves weighted more than long ones.
+
+    Unlike the plain one, it differs between arrangements of the same values.
+    """
+    down, across = np.ix_(*map(np.fft.fftfreq, fields.shape[-2:]))
+    power = np.abs(np.fft.fft2(fields, norm="forward")) ** 2
+    return np.sqrt((power * np.sqrt(2 * np.hypot(down, across))).sum(axis=(-2, -1)))
 
 
 def _widenings(

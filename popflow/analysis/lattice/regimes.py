@@ -14,7 +14,7 @@ from popflow.analysis.regimes import Regimes
 from popflow.engines.ensemble import Plan
 from popflow.settings.base import SpecError
 from popflow.settings.kinds.lattice import LatticeModel
-from popflow.settings.values import Count, Index, Positive
+from popflow.settings.values import Count, Index
 
 
 class ClassifiedLattice(LatticeScan, Regimes):
@@ -71,5 +71,3 @@ class LatticeAttractors(Attractors, LatticeRegimes):
     initial: dict[str, LatticeStart] = Field(default={})  # type: ignore[assignment]
     """For each variable: a number, an axis, an expression in the parameters, `row` and `column`,
     `{uniform: [low, high]}` drawn site by site, or `{background, sites}`."""
-    separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
-    """Two equilibria or cycles closer than this share of their size are the same."""
