@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from popflow.algorithms.thresholds import STANDARD_ERRORS, Thresholds
+from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Integers1D
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.engines.ensemble import Floats, Integers
 
@@ -53,13 +54,13 @@ def estimate_exponents(levels: Floats, block_length: Any, pace: Any, limits: Thr
 
 @kernel
 def _estimate(
-    levels: Floats,
-    lengths: Floats,
-    resolutions: Floats,
+    levels: Floats3D,
+    lengths: Floats1D,
+    resolutions: Floats1D,
     zero: tuple[float, bool],
-    spectrum: Floats,
-    uncertainty: Floats,
-    sign: Integers,
+    spectrum: Floats2D,
+    uncertainty: Floats1D,
+    sign: Integers1D,
 ) -> None:
     """Chaos needs long blocks, which are nearly independent. On a torus, averages under a smooth taper
     converge far faster than those, and so tell zero from a slow approach to a cycle.

@@ -19,7 +19,7 @@ CALLED: dict[str, Any] = {"no_cpython_wrapper": True, **LINK_ONLY}
 def kernel(function: Any) -> Any:
     """An entry point, called from Python and cached on disk.
 
-    It is compiled ahead of a first run if it is annotated with numbers, arrays of `arrays.py` and named
+    It is compiled ahead of a first run if it is annotated with numbers, arrays of `arrays.py` and
     tuples of these. `declared` is that signature, or None.
     """
     compiled = _compiled(function)
@@ -54,6 +54,8 @@ def _example(kind: Any) -> Any:
     if get_origin(kind) is Annotated:
         _, dtype, axes = get_args(kind)
         return np.empty((0,) * axes, dtype)
+    if get_origin(kind) is tuple:
+        return tuple(map(_example, get_args(kind)))
     if hasattr(kind, "_fields"):
         return kind(*map(_example, inspect.get_annotations(kind, eval_str=True).values()))
     return {int: 0, float: 0.0, bool: False}[kind]

@@ -6,7 +6,7 @@ import importlib
 import os
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from popflow.compiler import kernel_cache
@@ -18,13 +18,20 @@ def module_key(module: str) -> str:
     return kernel_cache.checksum(f"{module} {sources.digest(sources.closure([module]))}".encode())
 
 
-def missing_loops(modules: Iterable[str]) -> list[str]:
-    """The modules with kernels, among `modules` and all that they import, that are not yet compiled.
+def needed_loops(modules: Collection[str]) -> list[str]:
+    """The modules with kernels, among `modules` and all that they import."""
+    # The algorithms import every engine, and use only the one that they are given.
+    own = sources.closure(modules, avoid=("popflow.algorithms",))
+    needed = [each for each in sources.closure(modules) if each in own or ".engines." not in each]
+    return [module for module in needed if "\n@kernel\n" in sources.source(module)]
 
-    Those with the most code come first. There are none if the cache cannot pass code between processes.
+
+def missing_loops(modules: Collection[str]) -> list[str]:
+    """The `needed_loops` that are not yet compiled, those with the most code first.
+
+    There are none if the cache cannot pass code from one process to another.
     """
-    with_kernels = [module for module in sources.closure(modules) if "\n@kernel\n" in sources.source(module)]
-    missing = [module for module in with_kernels if kernel_cache.read(module_key(module)) is None]
+    missing = [module for module in needed_loops(modules) if kernel_cache.read(module_key(module)) is None]
     missing.sort(key=lambda module: -sum(map(len, map(sources.code, sources.closure([module])))))
     return missing if kernel_cache.is_writable() else []
 

@@ -39,11 +39,11 @@ def _imports(module: str) -> tuple[str, ...]:
     return tuple(name for name in named if name != "popflow" and _path(name))
 
 
-def closure(modules: Iterable[str]) -> list[str]:
-    """`modules` and all of popflow that they reach."""
+def closure(modules: Iterable[str], avoid: tuple[str, ...] = ()) -> list[str]:
+    """`modules` and all of popflow that they reach without passing through a package to `avoid`."""
     reached, pending = set(), list(modules)
     while pending:
-        if (module := pending.pop()) not in reached:
+        if (module := pending.pop()) not in reached and not module.startswith(avoid):
             reached.add(module)
             pending += _imports(module)
     return sorted(reached)

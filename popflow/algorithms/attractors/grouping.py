@@ -11,7 +11,7 @@ Starts are read once, in order, and their signatures are compared with those of 
   (Schilling 1986, J. Am. Stat. Assoc. 81, 799).
 """
 
-from typing import cast
+from typing import Annotated, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,9 +30,11 @@ from popflow.algorithms.attractors.nearness import (
 from popflow.compiler.compiling import internal, kernel
 
 Integers = NDArray[np.int32]
+_Row = Annotated[Samples, np.float32, 1]
+_Table = Annotated[Samples, np.float32, 2]
 #: The workspace of `approach`; each sample's *reach*, its squared distance from the rest of its own orbit;
 #: its squared distance from another orbit; the weight of each row; each exemplar's reaches, and its weights.
-Scratch = tuple[Samples, Samples, Samples, Samples, Samples, Samples]
+Scratch = tuple[_Row, _Row, _Row, _Row, _Table, _Table]
 
 # What a start is, on the way in. A late cycle is one reached after a long transient.
 NOT_GROUPED, CYCLE, LATE_CYCLE, APERIODIC = 0, 1, 2, 3
@@ -254,15 +256,15 @@ def settle_labels(
 
 @kernel
 def group_points(
-    signatures: Samples,
-    kinds: NDArray[np.int8],
+    signatures: Annotated[Samples, np.float32, 4],
+    kinds: Annotated[NDArray[np.int8], np.int8, 2],
     tolerance: float,
-    exemplars: Samples,
-    table: Integers,
+    exemplars: Annotated[Samples, np.float32, 3],
+    table: Annotated[Integers, np.int32, 2],
     count: int,
     done: int,
     scratch: Scratch,
-    labels: Integers,
+    labels: Annotated[Integers, np.int32, 2],
 ) -> int:
     """Label the starts ``signatures[point, start]``, which follow the ``done`` that came before.
 

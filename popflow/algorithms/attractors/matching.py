@@ -6,9 +6,12 @@ spanning tree, leaving out any that would put two coexisting attractors into one
 period doubling moves an attractor's points continuously, so a family lasts through it.
 """
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.compiler.arrays import Floats1D, Integers1D, Integers2D
 from popflow.compiler.compiling import internal, kernel
 
 Samples = NDArray[np.float32]
@@ -52,15 +55,15 @@ def set_distance(first: Samples, second: Samples, nearest: NDArray[np.float64]) 
 
 @kernel
 def link_mutually_nearest(
-    samples: Samples,
-    blur: NDArray[np.float64],
-    ahead: Nodes,
-    behind: Nodes,
-    points: Nodes,
+    samples: Annotated[Samples, np.float32, 3],
+    blur: Floats1D,
+    ahead: Integers2D,
+    behind: Integers2D,
+    points: Integers1D,
     shift: int,
     max_distance: float,
-    links: Nodes,
-    lengths: NDArray[np.float64],
+    links: Integers2D,
+    lengths: Floats1D,
 ) -> int:
     """Link the nodes ``ahead[point]`` to the nodes ``behind[point + shift]``; give the number of links.
 
@@ -97,7 +100,7 @@ def link_mutually_nearest(
 
 
 @kernel
-def join_families(links: Nodes, nodes: Nodes, point_of: Nodes, family: Nodes) -> None:
+def join_families(links: Integers2D, nodes: Integers2D, point_of: Integers1D, family: Integers1D) -> None:
     """Unite linked nodes, in the order given, unless their families coexist in a row of ``nodes``.
 
     ``family`` starts as each node's own number.

@@ -1,20 +1,22 @@
 """The compiled loop that turns samples of orbits into signatures."""
 
 import math
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.compiler.arrays import Flags2D, Floats3D, Integers1D
 from popflow.compiler.compiling import kernel
 
 
 @kernel
 def sign_orbits(
-    orbits: NDArray[np.float64],
+    orbits: Floats3D,
     is_cycle: bool,
-    starts: NDArray[np.int64],
-    alive: NDArray[np.bool_],
-    signatures: NDArray[np.float32],
+    starts: Integers1D,
+    alive: Flags2D,
+    signatures: Annotated[NDArray[np.float32], np.float32, 3],
 ) -> bool:
     """Write ``signatures[starts]`` from ``orbits[start, sample, row]``; tell whether all are finite.
 

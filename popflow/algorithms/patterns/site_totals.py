@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from popflow.compiler.arrays import Floats2D, Floats3D, Integers1D
 from popflow.compiler.compiling import kernel
 
 #: A site's return is tested at this many successive phases.
@@ -10,15 +11,15 @@ PHASES_COMPARED = 4
 
 @kernel
 def add_to_totals(
-    frames: np.ndarray,
+    frames: Floats3D,
     variable: int,
     first: int,
-    opening: np.ndarray,
-    latest: np.ndarray,
-    misses: np.ndarray,
-    moduli: np.ndarray,
-    lows: np.ndarray,
-    highs: np.ndarray,
+    opening: Floats2D,
+    latest: Floats2D,
+    misses: Floats2D,
+    moduli: Integers1D,
+    lows: Floats2D,
+    highs: Floats2D,
 ) -> None:
     """Take in `frames[:, variable]`, the first of which is step `first` of the record.
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from popflow.compiler.arrays import Flags2D, Floats1D, Floats2D, Floats3D, Integers1D
 from popflow.compiler.compiling import internal, kernel, select
 
 #: States of a cycle that agree to this share of their size are the same state.
@@ -30,15 +31,15 @@ def _least_period(orbit: np.ndarray, point: int, length: int, alive: np.ndarray,
 
 @kernel
 def describe_cycles(
-    orbit: np.ndarray,
-    lengths: np.ndarray,
-    growth: np.ndarray,
-    floors: np.ndarray,
-    turns: np.ndarray,
-    ranges: np.ndarray,
-    alive: np.ndarray,
-    gaps: np.ndarray,
-    periods: np.ndarray,
+    orbit: Floats3D,
+    lengths: Integers1D,
+    growth: Floats1D,
+    floors: Floats2D,
+    turns: Floats2D,
+    ranges: Floats3D,
+    alive: Flags2D,
+    gaps: Floats2D,
+    periods: Integers1D,
 ) -> None:
     """Describe each orbit[:, :, point] that nearly closes after lengths[point] steps.
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from popflow.compiler.arrays import Floats1D, Floats4D, Integers1D
 from popflow.compiler.compiling import internal, kernel, select
 from popflow.compiler.vector_math import log
 from popflow.engines.ensemble import Floats, Integers
@@ -32,7 +33,7 @@ def log_multipliers(jacobians: Floats, lengths: Integers) -> Floats:
 
 
 @kernel
-def _square_products(jacobians: np.ndarray, lengths: np.ndarray, growth: np.ndarray) -> None:
+def _square_products(jacobians: Floats4D, lengths: Integers1D, growth: Floats1D) -> None:
     steps, size, _, points = jacobians.shape
     product, spare = np.empty((size, size, points)), np.empty((size, size, points))
     norms = np.empty(points)
