@@ -18,6 +18,7 @@ from popflow.algorithms.returns.repellers import review_repellers
 from popflow.algorithms.returns.schedule import stepped_spans
 from popflow.algorithms.thresholds import REAL_SHARE, THRESHOLDS
 from popflow.engines.ensemble import Floats, Integers, Mask, Range, Span, Window
+from popflow.engines.lattice.ensemble import LatticeEnsemble
 from popflow.engines.stepped.ensemble import JUMPS, SteppedEnsemble
 
 # Every period up to 8, and the usual doublings, divides one of these.
@@ -118,7 +119,12 @@ class ReturnFinder:
         """An orbit with an empty cohort, or with patches exactly alike, may stretch only out of that set."""
         states = self.run.state()[points := window.points[rows]]
         is_confined = (tangent * (states == 0)).max(axis=(1, 2)) > REAL_SHARE
-        if (twins := has_twins(states) & ~is_confined).any():
+        if (twins := has_twins(states) & ~is_confined).any() and isinstance(self.run, LatticeEnsemble):
+            # Equal sites get equal parts of this vector, and the sums over neighbours keep them equal.
+            direction = states[0] * (2 + np.sin(1000 * np.log(np.abs(states[0]) + 1e-300)))
+            levels = self.run.levels_along(direction, window.span.until - window.start)
+            return estimate_exponents(*levels, 1.0, self.limits).sign != Sign.POSITIVE
+        if twins.any():
             is_confined[twins] = ~parts_within_its_set(
                 self.run, points[twins], window, exponent[twins], widths[twins]
             )

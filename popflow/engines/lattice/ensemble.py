@@ -54,12 +54,9 @@ class LatticeEnsemble(SteppedEnsemble):
             halves, mean, growth = Range(seen, seen), seen[0, :, 0], np.zeros((1, self.plan.exponents))
         self.time[:], self.outcome[:] = lattice.step, lattice.outcome
 
-        block = max(1, len(growth) // _BLOCKS)
-        # Steps that fill no block come first, and only turn the tangent vectors.
-        levels = growth[len(growth) % block :].cumsum(axis=0).reshape(-1, block, growth.shape[1]).mean(axis=1)
         extent = Range(halves.low[None, ..., 0].min(axis=1), halves.high[None, ..., 0].max(axis=1))
         earlier, later = (Range(*(ends[None, i, : len(lattice.state)] for ends in halves)) for i in (0, 1))
-        return Window(span, points, start, extent, mean[None], earlier, later, levels.T[None], block)
+        return Window(span, points, start, extent, mean[None], earlier, later, *_levels(growth))
 
     def measure(
         self, lattice: Lattice, steps: int, watcher: Callable[[Floats], None] | None = None
@@ -80,6 +77,12 @@ class LatticeEnsemble(SteppedEnsemble):
                 total += seen[:, :, 0].sum(axis=0)
                 growth[lattice.step - first - len(grown) : lattice.step - first] = grown
         return halves, total / steps, growth
+
+    def levels_along(self, direction: Floats, steps: int) -> tuple[Floats, int]:
+        """The `levels` and `block_length` that a tangent vector in `direction` would have in the next steps."""
+        ahead = self.lattice.fork(tangents=True)
+        ahead.leading_tangent[:] = direction
+        return _levels(self.measure(ahead, steps)[2])
 
     def state(self) -> Floats:
         return self.lattice.state[None]
@@ -110,6 +113,13 @@ class LatticeEnsemble(SteppedEnsemble):
     def _surveyed(self, frames: Floats) -> Floats:
         self.angles.join_ends(frames, [0])
         return np.concatenate([frames.mean(axis=2, keepdims=True), frames[:, :, self.probes]], axis=2)
+
+
+def _levels(growth: Floats) -> tuple[Floats, int]:
+    block = max(1, len(growth) // _BLOCKS)
+    # Steps that fill no block come first, and only turn the tangent vectors.
+    levels = growth[len(growth) % block :].cumsum(axis=0).reshape(-1, block, growth.shape[1]).mean(axis=1)
+    return levels.T[None], block
 
 
 def lattice_ensemble(
