@@ -11,7 +11,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
-from operator import add, mul
+from itertools import zip_longest
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -110,9 +111,13 @@ _UNITY = Product(1.0, {})
 
 
 def _quotient(start: Value, powers: Mapping[Value, int]) -> Value:
-    above = reduce(mul, (_whole_power(factor, k) for factor, k in powers.items() if k > 0), start)
-    # One division each: the product of two tiny denominators could underflow.
-    return reduce(Value.__truediv__, (_whole_power(f, -k) for f, k in powers.items() if k < 0), above)
+    """Multiplying and dividing in turn, since a product of tiny numbers underflows on either side."""
+    above, below = (
+        [_whole_power(f, sign * k) for f, k in powers.items() if sign * k > 0] for sign in (1, -1)
+    )
+    for factor, divisor in zip_longest(above, below, fillvalue=ONE):
+        start = start * factor / divisor
+    return start
 
 
 def _whole_power(base: Value, power: int) -> Value:

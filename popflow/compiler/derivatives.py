@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+from popflow.compiler.algebra import Product
 from popflow.compiler.graph import (
     ONE,
     ZERO,
@@ -53,8 +54,8 @@ def _forward(
             for key in first | second:
                 total[key] = _chosen(node, first.get(key, ZERO), second.get(key, ZERO))
         elif any(inner) and node.operation not in _FLAT:
-            slopes = map(as_value, _slopes(node, finite))
-            for slope, change in reversed(list(zip(slopes, inner, strict=True))):
+            for part, slope in reversed(_links(node, finite)):
+                change = changes[part]
                 if slope is ONE and total.keys().isdisjoint(change):
                     total |= change
                 else:
@@ -68,6 +69,20 @@ def _chosen(node: Value, first: Value, second: Value) -> Value:
         return where(node.arguments[0], first, second)
     x, y = node.arguments
     return where(y < x if node.operation == "min" else x < y, second, first)
+
+
+def _links(node: Value, finite: bool) -> list[tuple[Value, Value]]:
+    """The parts through which a node changes, each with the node's derivative by it."""
+    if node.operation not in ("log", "log10"):
+        return list(zip(node.arguments, map(as_value, _slopes(node, finite)), strict=True))
+    # Factor by factor: the slope of K / x overflows long before that of log(K / x) does.
+    scale = 1 if node.operation == "log" else math.log10(math.e)
+    return [
+        (factor.arguments[0], as_value(k * scale))
+        if factor.operation == "exp"
+        else (factor, k * scale / factor)
+        for factor, k in Product.of(node.arguments[0]).powers.items()
+    ]
 
 
 def _slopes(node: Value, finite: bool) -> Sequence[Operand]:
@@ -103,12 +118,8 @@ def _slopes(node: Value, finite: bool) -> Sequence[Operand]:
             return (node,)
         case "expm1":
             return (call("exp", x),)
-        case "log":
-            return (1 / x,)
         case "log1p":
             return (1 / (1 + x),)
-        case "log10":
-            return (math.log10(math.e) / x,)
         case "sin":
             return (call("cos", x),)
         case "cos":

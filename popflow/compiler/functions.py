@@ -36,6 +36,9 @@ class Place(NamedTuple):
     offset: Value
     is_row: bool
 
+    def __str__(self) -> str:
+        return f"{self.pointer.name}[{_text(self.offset)}{' + lane' * self.is_row}]"
+
 
 class Lanes(NamedTuple):
     """For each of `length` lanes: read the `loads` that are needed, compute, and write the `stores`.
@@ -91,58 +94,49 @@ class Function(NamedTuple):
 
     def __str__(self) -> str:
         """For people to read. Nothing is compiled from it."""
-        names = (each.name if isinstance(each, Pointer) else each.label for each in self.arguments)
-        return "\n".join([f"def {self.name}({', '.join(names)}):", *_listing(self.body)])
+        names = (each.name if isinstance(each, Pointer) else _text(each) for each in self.arguments)
+        return "\n    ".join([f"def {self.name}({', '.join(names)}):", *_listing(self.body)])
 
 
-_FORMS = {"add": "({} + {})", "multiply": "({} * {})", "divide": "({} / {})", "negate": "-{}"}
-_FORMS |= {sign: f"({{}} {sign} {{}})" for sign in ("<", "<=", "==", "!=", "and", "or")}
-_FORMS |= {"multiply_add": "({2} + {0} * {1})"}
+_FORMS = {"add": "{} + {}", "multiply": "{} * {}", "divide": "{} / {}", "multiply_add": "{2} + {0} * {1}"}
+_FORMS |= {"negate": "-{}"} | {sign: f"{{}} {sign} {{}}" for sign in ("<", "<=", "==", "!=", "and", "or")}
+_DEEPEST_LINE = 6
 
 
 def _listing(body: Sequence[Statement]) -> Iterator[str]:
     for statement in body:
         if isinstance(statement, Lanes):
-            header, lines = f"for lane in range({_index_text(statement.length)})", _assignments(statement)
+            yield f"for lane in range({_text(as_value(statement.length))}):"
         elif isinstance(statement, Repeat):
-            header = f"for {statement.counter.label} in range({_index_text(statement.times)})"
+            yield f"for {statement.counter.label} in range({_text(as_value(statement.times))}):"
         else:
-            header = f"if {statement.selector.label} == {statement.case}"
-        yield f"    {header}:"
-        yield from (
-            f"    {line}" for line in (lines if isinstance(statement, Lanes) else _listing(statement.body))
-        )
+            yield f"if {statement.selector.label} == {statement.case}:"
+        lines = _assignments(statement) if isinstance(statement, Lanes) else _listing(statement.body)
+        yield from (f"    {line}" for line in lines)
 
 
 def _assignments(lanes: Lanes) -> Iterator[str]:
-    nodes, texts = lanes.nodes(), dict[Value, str]()
+    nodes, names, depths = lanes.nodes(), dict[Value, str](), Counter[Value]()
     uses = Counter(argument for node in nodes if node not in lanes.loads for argument in node.arguments)
     uses.update(lanes.stores.values())
-    for number, node in enumerate(nodes):
-        is_loaded = node in lanes.loads
-        text = (
-            _place_text(lanes.loads[node]) if is_loaded else _text(node, [texts[a] for a in node.arguments])
-        )
-        if is_loaded or (node.arguments and uses[node] > 1):
-            texts[node] = node.label or f"{'fixed' if node.is_fixed else 'part'} {number}"
-            yield f"    {texts[node]} = {text}"
-        else:
-            texts[node] = text
-    yield from (f"    {_place_text(place)} = {texts[value]}" for place, value in lanes.stores.items())
+    for node in nodes:
+        depths[node] = 1 + max((depths[a] for a in node.arguments if a not in names), default=0)
+        if node in lanes.loads or (node.arguments and uses[node] > 1) or depths[node] > _DEEPEST_LINE:
+            text = str(lanes.loads.get(node) or _text(node, names))
+            names[node] = (
+                node.label.replace(" ", "_") or f"{'fixed' if node.is_fixed else 'part'}_{len(names)}"
+            )
+            yield f"{names[node]} = {text}"
+    yield from (f"{place} = {_text(value, names)}" for place, value in lanes.stores.items())
     if lanes.total is not ZERO:
-        yield f"    result += {texts[lanes.total]}"
+        yield f"result += {_text(lanes.total, names)}"
 
 
-def _text(node: Value, arguments: Sequence[str]) -> str:
-    if node.operation in _FORMS:
-        return _FORMS[node.operation].format(*arguments)
-    return f"{node.operation}({', '.join(arguments)})" if arguments else node.label.removesuffix(".0")
-
-
-def _index_text(index: Operand) -> str:
-    index = as_value(index)
-    return _text(index, [_index_text(argument) for argument in index.arguments])
-
-
-def _place_text(place: Place) -> str:
-    return f"{place.pointer.name}[{_index_text(place.offset)}{' + lane' * place.is_row}]"
+def _text(node: Value, names: Mapping[Value, str] = {}, is_operand: bool = False) -> str:
+    if node in names or not node.arguments:
+        return names.get(node) or node.label.removesuffix(".0").replace(" ", "_")
+    form = _FORMS.get(node.operation)
+    arguments = [_text(argument, names, form is not None) for argument in node.arguments]
+    if form is None:
+        return f"{node.operation}({', '.join(arguments)})"
+    return f"({form.format(*arguments)})" if is_operand else form.format(*arguments)

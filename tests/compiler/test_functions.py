@@ -65,7 +65,7 @@ def test_a_fixed_part_that_is_loaded_is_not_computed():
 
 
 def test_a_name_is_shown_to_people_and_never_to_llvm():
-    odd = symbol('α" {0}\n')
+    odd = symbol('α"{0}\n')
     function = Function("f", [WORK], [Lanes(8, {odd: WORK.row(8)}, {WORK.row(0): odd * 2})])
-    assert f"work[0 + lane] = ({odd.label} * 2)" in str(function)
+    assert f"work[0 + lane] = {odd.label} * 2" in str(function)
     assert "α" not in str(module_of([function]))
