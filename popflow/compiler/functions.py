@@ -139,4 +139,5 @@ def _text(node: Value, names: Mapping[Value, str] = {}, is_operand: bool = False
     arguments = [_text(argument, names, form is not None) for argument in node.arguments]
     if form is None:
         return f"{node.operation}({', '.join(arguments)})"
-    return f"({form.format(*arguments)})" if is_operand else form.format(*arguments)
+    text = form.format(*arguments).replace("+ -", "- ")
+    return f"({text})" if is_operand and node.operation != "negate" else text

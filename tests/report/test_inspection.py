@@ -5,6 +5,7 @@ from PIL import Image
 import popflow
 from popflow.report.inspection import inspect_point
 from popflow.study.loading import load
+from tests import support
 from tests.kinds import EXAMPLES, INTERVALS, bifurcations
 from tests.support import logistic
 
@@ -44,6 +45,12 @@ def test_it_repeats_the_scans_own_numbers(tmp_path):
     expected = popflow.compute(study, "chart").isel(case=1, member=3)
     said = inspected(study, tmp_path, "case=1", "member=3")
     assert (said["regime"], said["lyapunov"]) == ("chaotic", f"{float(expected.lyapunov):.7g}")
+
+
+def test_the_compiled_arithmetic_is_listed_in_the_models_own_names(tmp_path):
+    support.save(tmp_path / "study.yaml", logistic())
+    printed = support.popflow("inspect", "study.yaml", "chart", "r=3.2", "--code", cwd=tmp_path)
+    assert "r * (x * (1 - x))" in printed
 
 
 def test_an_escape_is_drawn_up_to_where_it_ends(tmp_path):

@@ -31,14 +31,15 @@ def _under_root(node: Expression) -> frozenset[str]:
 def _generate(system: System, profile_names: tuple[str, ...]) -> tuple[list[Function], None]:
     work, integers = Pointer("work"), list(map(integer, _INTEGERS))
     job, values, target, shift, parameters, noise, profiles, plane, copies = integers
-    field, fixed, varying = plane * copies, symbols(system.parameters, fixed=True), symbols(profile_names)
-    loads = {value: work.at(parameters + i) for i, value in enumerate(fixed.values())}
+    # Parameters are not marked as fixed, so u / K stays a division and is exactly 1 at the capacity.
+    field, shared, varying = plane * copies, symbols(system.parameters), symbols(profile_names)
+    loads = {value: work.at(parameters + i) for i, value in enumerate(shared.values())}
     loads |= {value: work.row(profiles + i * plane) for i, value in enumerate(varying.values())}
     rooted = {
         name for tree in system.equations.values() for node in tree.walk() for name in _under_root(node)
     }
 
-    leaves, direction = fixed | varying, {}
+    leaves, direction = shared | varying, {}
     for i, (name, reaction) in enumerate(system.equations.items()):
         # The space keeps these names apart from any that a user can give.
         density, change, least = symbol(name), symbol(f"change {name}"), symbol(f"noise {name}", fixed=True)

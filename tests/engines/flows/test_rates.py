@@ -13,7 +13,7 @@ from popflow.equations.system import System
 @pytest.mark.parametrize(
     ("per_capita", "log_x", "rate", "change"),
     [
-        ("1 - y / x", -2000, 1 - 1.5 / np.e, 1.5 / np.e),
+        ("1 - x / y", -2000, 1 - np.e / 1.5, -np.e / 1.5),
         ("log(y^2 / x)", -2000, np.log(4.5) - 2002, -1),
         ("log10(y)", -2000, np.log10(3) - 2001 / np.log(10), 0),
         ("y^0.001", -2000, 3**0.001 * np.exp(-2.001), 0),
