@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Iterable
-from functools import cache
 from typing import Any
 
 from popflow.equations import sources
@@ -21,11 +20,6 @@ def hash_of(*content: Any) -> str:
 
 
 def code_hash(modules: Iterable[str]) -> str:
-    return _code_hash(frozenset(modules))
-
-
-@cache
-def _code_hash(modules: frozenset[str]) -> str:
     return sources.digest(sources.closure(modules))[:20]
 
 

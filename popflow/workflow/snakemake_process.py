@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import os
+import signal
 from pathlib import Path
 
 from snakemake.cli import args_to_api, parse_args
@@ -16,6 +17,8 @@ from popflow.workflow.request import REQUEST_VARIABLE
 
 def main(request: str, results: str, cores: str) -> int:
     """Run the bundled rules for a request in JSON. Returns the exit status."""
+    # Ctrl-C ends it at once and in silence: the command says what is kept.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     if "POPFLOW_CACHE" in os.environ:
         os.environ["POPFLOW_CACHE"] = str(Path(os.environ["POPFLOW_CACHE"]).absolute())
     # Inside the results folder, Snakemake never reads that path as a pattern.

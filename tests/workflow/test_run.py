@@ -104,6 +104,10 @@ def test_snakemake_runs_the_configured_studies_and_makes_its_own_report(tmp_path
 
     assert "compute_mine__chart" in snakemake("--dry-run")
     assert not (tmp_path / "results").exists()
+    # From here on with the names that a user's copy of the first release's rules has.
+    rules = tmp_path / "workflow" / "rules" / "common.smk"
+    assert "WorkflowRun" in rules.read_text() and "job_client" in rules.read_text()
+    rules.write_text(rules.read_text().replace("WorkflowRun", "Run").replace("job_client", "handover"))
     assert "21 points computed" in snakemake("--cores", "all")
     assert "<title>mine</title>" in (tmp_path / "results" / "mine" / "index.html").read_text()
     snakemake("--report", "snakemake.html")

@@ -9,9 +9,8 @@ import shutil
 import signal
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Protocol
 
-from distributed import Scheduler, Security
+from distributed import Security
 
 from popflow.errors import PopflowError
 from popflow.scan.cluster import servers
@@ -25,22 +24,7 @@ from popflow.scan.progress import tell
 _RISK_WITHOUT_TLS = "whoever can reach the scheduler or a worker can run code as you"
 
 
-class Workers(Protocol):
-    """A source of workers."""
-
-    def scheduler_options(self) -> dict[str, Any]:
-        """Where and how the scheduler listens."""
-
-    def advice_on_crashes(self) -> str:
-        """What to tell the user when a tile ends each worker that takes it."""
-
-    async def replenish(self, scheduler: Scheduler) -> None:
-        """Start the workers that are missing."""
-
-    async def close(self) -> None: ...
-
-
-async def _serve(control: Path, workers: Workers | Batch) -> None:
+async def _serve(control: Path, workers: LocalWorkers | BatchWorkers | Batch) -> None:
     """Run a scheduler for local workers, or for those that the settings of a batch system describe."""
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):

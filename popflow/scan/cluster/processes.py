@@ -86,11 +86,11 @@ def is_alive(process: psutil.Process) -> bool:
 
 
 def stop(process: psutil.Process, seconds: float = 0) -> None:
-    """End a child. It is killed if it has not ended `seconds` after being asked to."""
+    """Kill a child. With `seconds`, it is first asked to end, and given that long."""
     with suppress(psutil.NoSuchProcess):
-        with suppress(psutil.TimeoutExpired):
+        if seconds:
             process.terminate()
-            process.wait(seconds)
+            psutil.wait_procs([process], seconds)
         process.kill()
         process.wait()
 

@@ -39,6 +39,8 @@ def configure_dask(scratch: Path) -> None:
 
 
 class LocalWorkers:
+    """As many processes as `seconds` of work are worth. `BatchWorkers` has the same methods."""
+
     def __init__(self, cores: int, seconds: float, control: Path) -> None:
         self.control = control
         worthwhile = min(
@@ -59,6 +61,7 @@ class LocalWorkers:
         return "most likely it needs more memory than is free; use fewer `--cores`, or a smaller `tile`"
 
     async def replenish(self, scheduler: Scheduler) -> None:
+        """Start the workers that are missing."""
         for position, process in enumerate(self.processes):
             if not processes.is_alive(process):
                 self.restarts, status = self.restarts + 1, int(process.wait())
