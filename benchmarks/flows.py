@@ -18,9 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.table import Row, best_seconds
-from popflow.analysis.flows.orbit import FlowOrbit
 from popflow.settings.grid import Points
-from popflow.settings.kinds.flow import DelayModel
+from popflow.study.loading import load
 
 POINTS, PEER_POINTS, SAMPLES, TARGET = 2048, 8, 20, 5e-6
 START = 0.5
@@ -54,18 +53,17 @@ SWEEPS = [
 
 def ours(sweep: Sweep, values: Samples, tolerance: float) -> Callable[[], Samples]:
     model = {"kind": "delay", "equations": {"x": sweep.equation}, "parameters": {sweep.parameter: 1}}
-    scan = FlowOrbit.model_validate(
-        {
-            "model": DelayModel.model_validate(model),
-            "analysis": "orbit",
-            "parameters": {sweep.parameter: values},
-            "initial": {"x": START},
-            "transient": sweep.duration / SAMPLES,
-            "record": sweep.duration - sweep.duration / SAMPLES,
-            "sample_every": sweep.duration / SAMPLES,
-            "tolerance": tolerance,
-        }
-    )
+    settings = {
+        "model": model,
+        "analysis": "orbit",
+        "parameters": {sweep.parameter: values},
+        "initial": {"x": START},
+        "transient": sweep.duration / SAMPLES,
+        "record": sweep.duration - sweep.duration / SAMPLES,
+        "sample_every": sweep.duration / SAMPLES,
+        "tolerance": tolerance,
+    }
+    scan = load({"scans": {"sweep": settings}}).scans["sweep"]
     points = Points.on(scan.grid())
     return lambda: scan.compute(points)["x"]
 

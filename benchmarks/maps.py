@@ -35,9 +35,9 @@ STEPS = TRANSIENT + RECORD
 POINTS = 2**15
 
 
-def regimes_of(plain: PlainMap) -> Any:
+def scan_of(plain: PlainMap, **changes: Any) -> Any:
     scan = {"model": "typed", "analysis": "regimes", "initial": plain.start}
-    scan |= {"transient": TRANSIENT, "record": RECORD}
+    scan |= {"transient": TRANSIENT, "record": RECORD, **changes}
     return load({"models": {"typed": plain.model}, "scans": {"scan": scan}}).scans["scan"]
 
 
@@ -103,7 +103,7 @@ def pynamicalsys_loop(plain: PlainMap, is_tuned: bool) -> Peer:
 
 def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
     values = plain.draw(np.random.default_rng(0), POINTS)
-    scan, points, work = regimes_of(plain), Points(POINTS, values), f"regime map: {plain.name}"
+    scan, points, work = scan_of(plain), Points(POINTS, values), f"regime map: {plain.name}"
     found = scan.compute(points)
     truth, _ = numpy_batch(plain, first(values, checked), 20 * STEPS - RECORD, RECORD)
     decided = found["regime"][:checked] != Regime.UNDECIDED
@@ -127,8 +127,8 @@ def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
         yield Row(work, ours, "µs a point", name, theirs, both, target)
 
     steps = round(found["duration"].mean())
-    ((_, run),) = scan.ensembles(points.take(np.arange(POINTS // 2)), scan.plan())
-    bare = microseconds(partial(run.sample, np.array([steps])), POINTS // 2)
+    last_state = scan_of(plain, analysis="orbit", transient=steps, record=0)
+    bare = microseconds(partial(last_state.compute, points), POINTS)
     multiple = microseconds(partial(scan.compute, points), POINTS) / bare
     note = f"{steps:,} steps a point on average, {1e3 * bare / steps:.2f} ns a bare step"
     yield Row(f"{work}, over its bare arithmetic", multiple, "times", accuracy=note)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import typer
 
-from popflow.cli import explore, results
+from popflow.cli import results, studies
 from popflow.errors import PopflowError
 
 app = typer.Typer(
@@ -19,12 +19,12 @@ app = typer.Typer(
 _COMMANDS: list[Callable[..., None]] = [
     results.run,
     results.check,
-    explore.inspect,
-    explore.new,
-    explore.models,
+    studies.inspect,
+    studies.new,
+    studies.models,
     results.verify,
     results.clean,
-    explore.schema,
+    studies.schema,
 ]
 for command in _COMMANDS:
     app.command()(command)

@@ -14,8 +14,8 @@ from popflow.analysis.attractors.outputs import AttractorRegime, Fate
 from popflow.figures import style
 from popflow.figures.lines import cycle_measure, is_discrete
 from popflow.figures.panel import Panel
-from popflow.figures.plane import swatch
-from popflow.figures.types import Artist, DataArray, Dataset
+from popflow.figures.plane import paint_categories, swatch
+from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Count
@@ -40,11 +40,24 @@ class Category:
         return swatch(self.label, self.colour, 1 + self.rank / (_LAST_FAMILY + 2))
 
 
-def of_fate(fate: Fate) -> Category:
-    rank = _LAST_FAMILY + 1 - fate / 10
-    if fate is Fate.OVERFLOW:
+def _without_attractor(reason: Fate) -> Category:
+    rank = _LAST_FAMILY + 1 - reason / 10
+    if reason is Fate.OVERFLOW:
         return Category("further attractors", style.NO_VALUE, rank)
-    return Category(fate.name.lower(), style.REGIME_COLOURS[Regime[fate.name]], rank)
+    return Category(reason.name.lower(), style.REGIME_COLOURS[Regime[reason.name]], rank)
+
+
+#: By its negative code, the category of a start that reaches no attractor.
+NO_ATTRACTOR = {int(reason): _without_attractor(reason) for reason in Fate}
+
+
+def paint_attractors(
+    axes: Axes, plane: Dataset, codes: np.ndarray, kinds: list[Category]
+) -> dict[int, Category]:
+    """Paint positions in `kinds`, and the codes of `NO_ATTRACTOR`. Returns the category of each code."""
+    categories = NO_ATTRACTOR | dict(enumerate(kinds))
+    paint_categories(axes, plane, codes, {code: (c.label, c.colour) for code, c in categories.items()})
+    return categories
 
 
 class AttractorPlot(Panel):

@@ -122,7 +122,7 @@ def _starts(point: Point, scan: Scan, found: xarray.Dataset) -> Iterator[tuple[s
 
 
 def _window(scan: Scan, found: xarray.Dataset) -> Settings:
-    """The stretch of the orbit to draw: what followed the transient, or all of a run that broke off."""
+    """The part of the orbit to draw: what followed the transient, or all of a run that broke off."""
     window = {key: getattr(scan, key) for key in ("transient", "record")}
     found = found.drop_dims(list(found.dims))
     if "regime" in found and found["regime"].item() in (Regime.DIVERGED, Regime.FAILED):

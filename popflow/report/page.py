@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 
 from popflow.errors import PopflowError
 from popflow.report import checks, mathml, table
-from popflow.report.html import filled
+from popflow.report.html import write_page
 from popflow.scan import counting
 from popflow.scan.files import write_atomically
 from popflow.scan.progress import duration, size
@@ -47,7 +47,8 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
         "failures": [_failure(row) for row in rows if row["status"] == "failed"],
     }
     scans = [_scan(states[name], dataset) for name, dataset in datasets.items()]
-    page = filled(
+    write_page(
+        folder / "index.html",
         "study.html",
         study=study,
         summary=summary,
@@ -57,7 +58,6 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
         readouts={name: panels for name, panels in readouts.items() if name not in missing},
         missing=missing,
     )
-    write_atomically(folder / "index.html", page)
     return summary
 
 

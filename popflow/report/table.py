@@ -84,7 +84,7 @@ def counts(rows: Iterable[dict[str, str]]) -> dict[str, dict[str, int]]:
     return found
 
 
-def tally(summary: Mapping[str, Any]) -> str:
+def checks_summary(summary: Mapping[str, Any]) -> str:
     """The `counts` in a summary as one line, or '' if there are none."""
     words = {"agrees": "agree", "differs": "differ as explained", "failed": "failed", "skipped": "skipped"}
     return "; ".join(

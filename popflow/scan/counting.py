@@ -46,7 +46,7 @@ class PointCounts:
         """`count` as a share of the points that are not excluded."""
         return count / max(1, sum(self.counts.values()) - self.counts.get("excluded", 0))
 
-    def _told(self, verdict: str) -> str:
+    def _described(self, verdict: str) -> str:
         causes = Counter(self.causes.get(verdict, {})).most_common()
         why = ", ".join(f"{count:,} {cause}" if len(causes) > 1 else cause for cause, count in causes)
         return f"{self.counts[verdict]:,} {verdict}{f' ({why})' if why else ''}".replace("_", " ")
@@ -54,7 +54,7 @@ class PointCounts:
     def __str__(self) -> str:
         """As in `12 periodic, 3 failed (2 too stiff, 1 not finite)`: the commonest first, doubts last."""
         verdicts = sorted(self.counts, key=lambda name: (name in (*_DOUBTS, _LOST), -self.counts[name]))
-        return ", ".join(map(self._told, verdicts))
+        return ", ".join(map(self._described, verdicts))
 
 
 def of_store(scan: Scan, journal: Journal) -> PointCounts:

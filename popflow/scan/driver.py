@@ -55,6 +55,7 @@ def update(
 
 
 def _fill(state: ScanState, client: Client, say: Say, draft: bool) -> int:
+    """Start or resume the partial store, and complete it. Returns the number of points computed."""
     scan, store, tiling = state.scan, state.partial, state.tiling
     sources = [found.store.absolute() for found in state.reusable if found.store != store]
     job = pickle.dumps(

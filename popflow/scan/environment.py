@@ -8,7 +8,7 @@ from functools import cache
 #: The type of `processor`, and the version of each library by its name.
 Environment = dict[str, str]
 
-_LIBRARIES = ("popflow", "numpy", "numba", "llvmlite", "scipy", "sympy", "zarr", "xarray", "distributed")
+_LIBRARIES = ("popflow", "numpy", "numba", "llvmlite", "scipy", "zarr", "xarray", "distributed")
 
 
 @cache

@@ -56,7 +56,7 @@ class Journal:
     attributes: dict[str, Any]
     header: dict[str, Any] = field(default_factory=dict)
     tiles: dict[int, dict[str, Any]] = field(default_factory=dict)
-    #: The receipts of coordinates and metadata, and once the store is complete, of its summary.
+    #: Sizes and digests of coordinates and metadata, and once the store is complete, of its summary.
     frame: Receipts = field(default_factory=dict)
     closing: dict[str, Any] = field(default_factory=dict)
     #: Files in which `popflow verify` has found a fault.

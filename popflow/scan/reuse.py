@@ -123,7 +123,7 @@ def _require_frame(journal: Journal, scan: Scan) -> None:
 
 
 def open_sources(stores: list[Path], scan: Scan) -> list[SourceStore]:
-    """Those of `stores` whose points can still be told and read."""
+    """Those of `stores` whose coordinates and arrays can still be read."""
     found = []
     for store in stores:
         with suppress(OSError, ValueError, KeyError, TypeError, RuntimeError):

@@ -37,6 +37,7 @@ class ScanJob:
 
 
 def create_store(job: bytes) -> dict[str, Any]:
+    """Each task takes a pickled `ScanJob`, and returns an entry for the store's journal."""
     from popflow.scan import store
 
     own = _writer(job).job

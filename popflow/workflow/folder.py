@@ -50,7 +50,7 @@ class StudyFolder:
     def readouts(self, figure: str) -> Path:
         return self.notes / "readouts" / f"{figure}.json"
 
-    def tally(self, scan: str) -> Path:
+    def computed_points(self, scan: str) -> Path:
         """Holds the number of points that this run has computed of a scan."""
         return self.notes / "tally" / scan
 

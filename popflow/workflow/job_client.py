@@ -17,7 +17,7 @@ FORK_SERVER_VARIABLE = "POPFLOW_FORK_SERVER"
 
 
 def run_on_server(arguments: list[str]) -> int | None:
-    """The job's exit status, or None if there is no fork server."""
+    """Have the fork server do a job. Returns its exit status, or None if there is no server."""
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(os.environ[FORK_SERVER_VARIABLE])

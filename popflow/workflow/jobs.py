@@ -34,6 +34,8 @@ CLUSTER_VARIABLE = "POPFLOW_CLUSTER"
 
 
 class RuleJob:
+    """One job. The method that is named after its stage does the work, and returns what the stamp holds."""
+
     def __init__(self, stamp: Path, log: Path, threads: int) -> None:
         self.stamp, self.log, self.threads = stamp, log, threads
         self.stage, self.name = stamp.parent.name, name_of(stamp)
@@ -44,9 +46,9 @@ class RuleJob:
     def say(self, text: str) -> None:
         line = f"{self.folder.path.name}: {self.stage} {self.name}: {text}".replace("report report", "report")
         tell(line)
-        self.note(line)
+        self.write_log(line)
 
-    def note(self, text: str) -> None:
+    def write_log(self, text: str) -> None:
         try:
             with self.log.open("a", encoding="utf-8") as file:
                 print(text, file=file)
@@ -86,7 +88,7 @@ class RuleJob:
         assert journal is not None
         if warning := journal.attributes.get("warning"):
             self.say(f"warning: {warning}")
-        write_note(self.folder.tally(self.name), computed=computed)
+        write_note(self.folder.computed_points(self.name), computed=computed)
         work = f"{computed:,} computed and {scan.size - computed:,} reused in {self.elapsed}"
         self.say(": ".join(filter(None, [work, str(counting.of_store(scan, journal))])))
         return {}
@@ -123,7 +125,7 @@ class RuleJob:
 
     def report(self) -> dict[str, Any]:
         from popflow.report.page import write_report
-        from popflow.report.table import tally
+        from popflow.report.table import checks_summary
         from popflow.study.loading import build
 
         study = build(self.folder.path.name, self.document(), self.snapshot["draft"])
@@ -131,7 +133,7 @@ class RuleJob:
         summary = write_report(study, self.folder.path, readouts)
         self.say(f"written to {(self.folder.path / 'index.html').absolute()}")
         if study.checks:
-            self.say(tally(summary))
+            self.say(checks_summary(summary))
         return summary
 
     def verdict(self) -> dict[str, Any]:
@@ -149,14 +151,14 @@ class RuleJob:
         except KeyboardInterrupt:
             return 130
         except Exception as error:
-            self.note(traceback.format_exc())
+            self.write_log(traceback.format_exc())
             self.say(_explained(error, self.log))
             return 1
         return 0
 
 
 def _write_overview(results: Path) -> None:
-    from popflow.report.overview import write_overview
+    from popflow.report.html import write_overview
 
     with locked(results / ".popflow" / "overview.lock"):
         folders = [StudyFolder(path) for path in sorted(results.iterdir())]
@@ -172,6 +174,6 @@ def _explained(error: Exception, log: Path) -> str:
 
 
 def run_job(stamp: str, log: str, threads: str) -> int:
-    """Returns the exit status."""
+    """Do the job that writes `stamp`. Returns the exit status."""
     end_with_owner()
     return RuleJob(Path(stamp), Path(log), int(threads)).run()

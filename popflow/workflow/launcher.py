@@ -10,7 +10,7 @@ from popflow.scan.cluster import processes
 from popflow.scan.progress import tell
 from popflow.workflow import services
 from popflow.workflow.request import Request
-from popflow.workflow.run import CARRY_ON, tally
+from popflow.workflow.run import CARRY_ON, points_summary
 
 
 def run(request: Request, cores: int) -> int:
@@ -20,7 +20,7 @@ def run(request: Request, cores: int) -> int:
         for notice in (notice for plan in plans for notice in plan.notices):
             tell(notice)
         tell("popflow: nothing to do")
-        tell(tally(plans))
+        tell(points_summary(plans))
         return 0
     for plan in plans:
         plan.check_disk()

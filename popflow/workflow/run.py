@@ -1,4 +1,4 @@
-"""A run as the Snakefile sees it: the plans, their locks, the cluster and the closing tally."""
+"""A run as the Snakefile sees it: the plans, their locks, the cluster and the closing line."""
 
 from __future__ import annotations
 
@@ -26,12 +26,12 @@ from popflow.workflow.request import REQUEST_VARIABLE, Request
 CARRY_ON = "the finished tiles are kept, and the same command carries on from them"
 
 
-def tally(plans: Iterable[Plan]) -> str:
+def points_summary(plans: Iterable[Plan]) -> str:
     computed = total = 0
     for plan in plans:
         for name, step in plan.scans.items():
             total += plan.study.scans[name].size
-            computed += read_note(plan.folder.tally(name)).get("computed", 0) if step.reason else 0
+            computed += read_note(plan.folder.computed_points(name)).get("computed", 0) if step.reason else 0
     return f"{computed:,} points computed, {total - computed:,} reused"
 
 
@@ -78,7 +78,7 @@ class WorkflowRun:
                 }
                 write_atomically(plan.folder.snapshot, json.dumps(content))
         if all(plan.is_done for plan in self.plans):
-            tell(tally(self.plans))
+            tell(points_summary(self.plans))
 
     def _lock(self) -> None:
         for plan in sorted(self.plans, key=lambda plan: plan.study.name):
@@ -99,7 +99,7 @@ class WorkflowRun:
     def finish(self) -> None:
         self.resources.close()
         if all(step.stamp.exists() for plan in self.plans for step in plan.scans.values()):
-            tell(tally(self.plans))
+            tell(points_summary(self.plans))
         else:
             tell(f"popflow: {CARRY_ON}")
 

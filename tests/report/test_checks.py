@@ -163,7 +163,7 @@ def test_regression_checks_are_counted_apart(dataset):
         for value, regression in [(4, False), (4, True), (4, True), (5, True)]
     ]
     assert [row["regression"] for row in rows] == ["no", "yes", "yes", "yes"]
-    assert table.tally(table.counts(rows)) == "checks: 1 agree; regression checks: 2 agree, 1 failed"
+    assert table.checks_summary(table.counts(rows)) == "checks: 1 agree; regression checks: 2 agree, 1 failed"
 
 
 def test_a_share_comes_with_its_confidence_interval(dataset):

@@ -8,7 +8,7 @@ import numpy as np
 
 from popflow.analysis.attractors.outputs import FATE_FRACTIONS
 from popflow.figures import style
-from popflow.figures.attractors import AttractorPlot, of_fate
+from popflow.figures.attractors import NO_ATTRACTOR, AttractorPlot
 from popflow.figures.plane import is_logarithmic
 from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
@@ -32,7 +32,7 @@ class BasinFractions(AttractorPlot):
             (kind, np.where(slots == code, fractions, 0).sum(axis=1)) for code, kind in enumerate(kinds)
         ]
         layers += [
-            (of_fate(fate), dataset[name].fillna(0).values) for fate, (name, _) in FATE_FRACTIONS.items()
+            (NO_ATTRACTOR[code], dataset[name].fillna(0).values) for code, (name, _) in FATE_FRACTIONS.items()
         ]
         layers = [(category, shares) for category, shares in layers if shares.any()]
 

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from popflow.analysis.attractors.outputs import Fate
 from popflow.figures import lines
-from popflow.figures.attractors import AttractorPlot, Category, ink_on, of_fate
-from popflow.figures.plane import Plane, paint_categories
+from popflow.figures.attractors import AttractorPlot, Category, ink_on, paint_attractors
+from popflow.figures.plane import Plane
 from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
@@ -34,8 +33,7 @@ class BasinMap(AttractorPlot, Plane):
         reached = plane["attractor_regime"].variable.isel(attractor=basin.variable.clip(0))
         codes = np.where(basin >= 0, reached.transpose(*basin.dims), basin)
 
-        categories = {int(fate): of_fate(fate) for fate in Fate} | dict(enumerate(kinds))
-        paint_categories(axes, plane, codes, {code: (c.label, c.colour) for code, c in categories.items()})
+        categories = paint_attractors(axes, plane, codes, kinds)
         if self.attractors:
             self._draw_attractors(axes, dataset, [str(dim) for dim in basin.dims[::-1]], slots, kinds)
         return [categories[code].handle() for code in np.unique(codes)]

@@ -36,7 +36,7 @@ class Curves(Plane):
     x: str | None = None
     """The horizontal axis; by default that of the map beneath, or else the scan's first."""
     show: Literal["stable", "all"] = "stable"
-    """With `all`, stretches along which an unstable state bifurcates are drawn too, faintly."""
+    """With `all`, parts along which an unstable state bifurcates are drawn too, faintly."""
     types: Names | None = None
     """The types of event to draw; by default all."""
     labels: tuple[Label, ...] = ()

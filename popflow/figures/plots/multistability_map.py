@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from popflow.analysis.attractors.outputs import FATE_FRACTIONS, Fate
-from popflow.figures.attractors import AttractorPlot, of_fate
-from popflow.figures.plane import Plane, centres, paint_categories
+from popflow.figures.attractors import AttractorPlot, paint_attractors
+from popflow.figures.plane import Plane, centres
 from popflow.figures.regions import name_regions
 from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
@@ -44,13 +44,11 @@ class MultistabilityMap(AttractorPlot, Plane):
         stacks = np.sort(np.where(plane["attractor_regime"] < 0, empty, plane["attractor_regime"]), axis=-1)
 
         lost = np.stack([plane[name].values for name in shares])
-        fates = np.where(
+        reasons = np.where(
             np.isnan(lost[0]), Fate.EXCLUDED, np.array(list(FATE_FRACTIONS))[lost.argmax(axis=0)]
         )
-        base = np.where(stacks[..., 0] < empty, stacks[..., 0], fates)
-        categories = {int(fate): of_fate(fate) for fate in Fate} | dict(enumerate(kinds))
-        paint_categories(axes, plane, base, {code: (c.label, c.colour) for code, c in categories.items()})
-
+        base = np.where(stacks[..., 0] < empty, stacks[..., 0], reasons)
+        categories = paint_attractors(axes, plane, base, kinds)
         shown = set(np.unique(base).tolist())
         for hatch, layer in zip(_HATCHES, np.moveaxis(stacks, -1, 0)[1:], strict=False):
             for code in np.unique(layer[layer < empty]) if min(layer.shape) > 1 else ():

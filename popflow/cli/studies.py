@@ -1,4 +1,4 @@
-"""The commands for getting started and for looking closely."""
+"""The commands that help to write a study, and the one that inspects a point of it."""
 
 from __future__ import annotations
 
