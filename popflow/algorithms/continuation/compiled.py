@@ -8,17 +8,17 @@ from popflow.compiler.compiling import kernel
 from popflow.compiler.derivatives import jacobian
 from popflow.compiler.functions import Function, Lanes, Pointer, Repeat
 from popflow.compiler.graph import integer, symbol
-from popflow.compiler.machine_code import MachineCode, compiled
+from popflow.compiler.machine_code import compiled
 from popflow.compiler.pointers import call
 from popflow.equations.expression import Expression
 
 
-def compile_tables(formulas: tuple[Expression, ...], arguments: tuple[Expression, ...]) -> MachineCode:
-    """`write_tables(arguments, tables, points)`, where each argument is a name or a delayed term.
+def compile_tables(formulas: tuple[Expression, ...], arguments: tuple[Expression, ...]) -> int:
+    """The address of `write_tables(arguments, tables, points)`. An argument is a name or a delayed term.
 
     Row i of a point's table gets formula i's derivative by each argument, then its value. Zeros are skipped.
     """
-    return compiled(_generate, formulas, arguments)
+    return compiled(_generate, formulas, arguments).addresses["write_tables"]
 
 
 def _generate(
@@ -39,6 +39,12 @@ def _generate(
     stores = {tables.row(table + (i * (width + 1) + j)): entry for (i, j), entry in entries.items()}
     body = [Repeat(point, points, [Lanes(1, loads, stores)])]
     return [Function("write_tables", [given, tables, points], body)], None
+
+
+@kernel
+def tabulate(write_tables: int, arguments: Floats2D, tables: Floats3D) -> None:
+    """Through numba, since ctypes takes longer to pass two arrays than a small model does to fill them."""
+    call(write_tables, (arguments.ctypes.data, tables.ctypes.data, len(arguments)))
 
 
 @kernel

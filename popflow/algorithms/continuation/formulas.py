@@ -30,11 +30,11 @@ class Formulas:
         delayed: Sequence[Delayed] = (),
     ) -> None:
         # Late, since validating a study loads no numba.
-        from popflow.algorithms.continuation.compiled import compile_tables, iterate
+        from popflow.algorithms.continuation.compiled import compile_tables, iterate, tabulate
 
         arguments = (*map(Name, variables), *delayed, *map(Name, parameters), Name(clock))
-        self._code = compile_tables(tuple(formulas), arguments)
-        self._advance = partial(iterate, self._code.addresses["write_tables"])
+        address = compile_tables(tuple(formulas), arguments)
+        self._tabulate, self._advance = partial(tabulate, address), partial(iterate, address)
         self.size = len(variables)
         self._table_shape = (len(formulas), len(arguments) + 1)
         self._fixed = np.array([0.0] * (self.size + len(delayed)) + [*parameters.values(), 0.0])
@@ -54,7 +54,7 @@ class Formulas:
             earlier = states if past is None else past
             arguments[:, self.size : self.size + self.lagged.size] = earlier[:, self.lagged]
         tables = np.zeros((len(states), *self._table_shape))
-        self._code.call("write_tables", arguments, tables, len(states))
+        self._tabulate(arguments, tables)
         return tables
 
     def images(self, states: Array, free: Array, steps: int, forcing: int, phase: int = 0) -> Array:
