@@ -79,7 +79,7 @@ class LatticeEnsemble(SteppedEnsemble):
         return halves, total / steps, growth
 
     def levels_along(self, direction: Floats, steps: int) -> tuple[Floats, int]:
-        """The `levels` and `block_length` that a tangent vector in `direction` would have in the next steps."""
+        """The `levels` and `block_length` of a tangent vector in `direction`, over the next steps."""
         ahead = self.lattice.fork(tangents=True)
         ahead.leading_tangent[:] = direction
         return _levels(self.measure(ahead, steps)[2])
