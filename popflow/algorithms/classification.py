@@ -35,11 +35,19 @@ class Classification:
                 self.details[name] = np.full((len(self.regime), *values.shape[1:]), blank, values.dtype)
             (self.details[name] if name in self.details else getattr(self, name))[points] = values
 
-    def note_endings(self, outcomes: Integers) -> None:
-        """Mark the points that diverged or failed, by the engine's `outcomes`, and clear their estimates."""
-        ended = np.flatnonzero(outcomes != Outcome.COMPLETED)
-        self.outcome[ended] = outcomes[ended]
-        self.regime[ended] = np.where(outcomes[ended] == Outcome.DIVERGED, Regime.DIVERGED, Regime.FAILED)
+    def arrays(self) -> Arrays:
+        """All that is known, as `keep` takes it."""
+        return {name: values for name, values in vars(self).items() if name != "details"} | self.details
+
+    def note_endings(self, run: Ensemble) -> None:
+        """Mark the points that the engine has ended, and clear the estimates of those that failed."""
+        ended = np.flatnonzero(run.outcome != Outcome.COMPLETED)
+        self.outcome[ended] = outcomes = run.outcome[ended]
+        self.regime[ended] = np.where(outcomes == Outcome.DIVERGED, Regime.DIVERGED, Regime.FAILED)
+        # One that spends its steps only after the record has as much to report as one that spends its time.
+        is_open = (outcomes == Outcome.TOO_STIFF) & (run.time[ended] > run.plan.transient + run.plan.record)
+        is_open |= outcomes == Outcome.REACHED_SINGULARITY
+        self.regime[ended[is_open]], self.period[ended] = Regime.UNDECIDED, 0
         lost = np.flatnonzero((self.regime == Regime.DIVERGED) | (self.regime == Regime.FAILED))
         numbers = (self.spectrum, self.uncertainty, self.low, self.high, self.mean, *self.details.values())
         for values in numbers:

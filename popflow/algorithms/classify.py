@@ -12,12 +12,14 @@ from popflow.algorithms.evidence import Cycles, Motion
 from popflow.algorithms.regime import Regime
 from popflow.algorithms.rules import apply_rules
 from popflow.algorithms.thresholds import THRESHOLDS
-from popflow.engines.ensemble import Ensemble, Span
+from popflow.engines.ensemble import Ensemble, Integers, Span
 from popflow.engines.outcome import Outcome
 
 
 class CycleFinder(Protocol):
     """Turns an engine's windows into evidence. Steps repeat by returns, and continuous time by peaks."""
+
+    run: Any
 
     def spans(self) -> Iterator[Span]:
         """The windows of the run, in order."""
@@ -31,11 +33,23 @@ class CycleFinder(Protocol):
     def review(self, found: Classification) -> None:
         """Take a last look, in place, at what rounding may have caused and at what is still undecided."""
 
+    def second_try(self) -> tuple[Integers, CycleFinder] | None:
+        """The points whose failure other windows may avoid, and a finder for a new ensemble of them."""
+
 
 def classify(run: Ensemble) -> Classification:
     """Follow each point of a new ensemble, window by window, until its regime is known or its time is up."""
-    finder, limits, found = _finder(run), THRESHOLDS[run.engine], Classification(run)
-    points = np.arange(len(run.time))
+    found = _follow(finder := _finder(run))
+    if second_try := finder.second_try():
+        points, again = second_try
+        found.keep(points, _follow(again).arrays())
+        finder.run.adopt(points, again.run)
+    return found
+
+
+def _follow(finder: CycleFinder) -> Classification:
+    run = finder.run
+    limits, found, points = THRESHOLDS[run.engine], Classification(run), np.arange(len(run.time))
     with np.errstate(all="ignore"):
         for span in finder.spans():
             window = run.advance(span, points)
@@ -51,12 +65,16 @@ def classify(run: Ensemble) -> Classification:
             is_open = (found.regime[points] == Regime.UNDECIDED) & (run.outcome[points] == Outcome.COMPLETED)
             if not (points := points[is_open]).size:
                 break
-        found.note_endings(run.outcome)
+        found.note_endings(run)
         finder.review(found)
     return found
 
 
 def _finder(run: Any) -> CycleFinder:
+    if run.system.clock == "t":
+        from popflow.algorithms.peaks.finder import PeakFinder
+
+        return PeakFinder(run)
     from popflow.algorithms.returns.finder import ReturnFinder
 
     return ReturnFinder(run)

@@ -26,7 +26,7 @@ class Cycles:
     growth_error: Any
     #: The share of its distance from the cycle that an orbit loses in those steps.
     contraction: Floats
-    #: The share of their size by which the living variables fail to close.
+    #: The share of their size by which the living variables fail to close, beyond a solver's noise.
     gap: Floats
     #: Whether the orbit would stay on it even if it repels, as it does from a start exactly there.
     stays: Mask
@@ -35,6 +35,8 @@ class Cycles:
     is_premature: Any
     #: What to report of the cycles in the given rows, by the names of `Classification`.
     estimates: Callable[[Integers], Arrays]
+    #: Whether it may only seem to close, and so has to show that it draws orbits in.
+    must_contract: Any = False
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class Motion:
     later: Range
     #: [point, variable]: whether it is negligible and not growing.
     dying: Mask
-    #: How far the orbit gets from any short cycle, as a share of its range.
+    #: How far the orbit gets from any short cycle, as a share of its range. Of peaks it is infinite if they
+    #: neither repeat nor tend to, and else 0.
     travel: Floats
     #: The share of the leading tangent vector that lies in dying variables.
     invasion: Floats
@@ -69,3 +72,8 @@ class Motion:
     is_last: Any
     #: What to report of all of these points, by the names of `Classification`.
     estimates: Arrays
+    #: Whether the model has the dimensions for chaos.
+    has_room_for_chaos: Any = True
+    #: Whether a variable climbs or sinks all through the window, and whether troughs deepen ever faster.
+    drifts: Any = False
+    is_heteroclinic: Any = False

@@ -33,12 +33,12 @@ def has_no_multiplier(cycles: Cycles, _: Thresholds) -> Mask:
     return cycles.stays & np.isnan(cycles.growth)
 
 
-def repels(cycles: Cycles) -> Mask:
-    return cycles.growth > thresholds.NEUTRAL + thresholds.STANDARD_ERRORS * cycles.growth_error
+def repels(cycles: Cycles, limits: Thresholds) -> Mask:
+    return cycles.growth > limits.neutral + thresholds.STANDARD_ERRORS * cycles.growth_error
 
 
-def stays_on_repeller(cycles: Cycles, _: Thresholds) -> Mask:
-    return repels(cycles) & cycles.stays & ~follows_trend(cycles)
+def stays_on_repeller(cycles: Cycles, limits: Thresholds) -> Mask:
+    return repels(cycles, limits) & cycles.stays & ~follows_trend(cycles)
 
 
 def follows_trend(cycles: Cycles) -> Mask:
@@ -52,10 +52,11 @@ def is_reached(cycles: Cycles, limits: Thresholds) -> Mask:
     The distance to go is the gap over the contraction. Just before a doubling the gap after two periods is
     tiny long before that distance is, which would pass for a cycle twice as long.
     """
-    draws_in = cycles.contraction > thresholds.NEUTRAL
+    draws_in = cycles.contraction > limits.neutral
     rounding = np.where(draws_in, thresholds.ROUNDING, thresholds.ROUNDING_IN_A_STEP * cycles.steps)
     is_near = cycles.gap <= np.maximum(limits.reached * cycles.contraction, rounding)
-    return is_near & ~repels(cycles) & ~np.isnan(cycles.growth) & ~follows_trend(cycles)
+    is_near &= np.logical_not(cycles.must_contract) | (cycles.growth <= thresholds.CLEAR_CONTRACTION)
+    return is_near & ~repels(cycles, limits) & ~np.isnan(cycles.growth) & ~follows_trend(cycles)
 
 
 def is_extinct(cycles: Cycles, limits: Thresholds) -> Mask:
@@ -66,9 +67,14 @@ def is_equilibrium(cycles: Cycles, limits: Thresholds) -> Mask:
     return is_reached(cycles, limits) & cycles.is_at_rest
 
 
+def is_heteroclinic(motion: Motion, _: Thresholds) -> Mask:
+    """It passes from saddle to saddle and stays longer at each, which stretches as chaos does."""
+    return np.asarray(motion.is_heteroclinic)
+
+
 def shows_nothing(motion: Motion, limits: Thresholds) -> Mask:
-    """It may be a cycle, or all of it dies, or the window is so short that one season could fill it."""
-    return motion.repeats | motion.dying.all(axis=1) | (motion.turns < limits.fewest_turns)
+    """It may be a cycle, or it dies or drifts, or the window is so short that one season could fill it."""
+    return motion.repeats | motion.dying.all(axis=1) | motion.drifts | (motion.turns < limits.fewest_turns)
 
 
 def stretches_steadily(motion: Motion) -> Mask:
@@ -101,7 +107,8 @@ def stretches_outwards(motion: Motion, _: Thresholds) -> Mask:
 
 
 def is_chaotic(motion: Motion, _: Thresholds) -> Mask:
-    return stretches_steadily(motion) & (motion.invasion < thresholds.NO_SHARE) & ~motion.is_confined
+    is_own = (motion.invasion < thresholds.NO_SHARE) & ~motion.is_confined
+    return stretches_steadily(motion) & is_own & motion.has_room_for_chaos
 
 
 def is_quasiperiodic(motion: Motion, limits: Thresholds) -> Mask:
@@ -131,6 +138,7 @@ RULES: dict[type, list[tuple[Rule, Regime, Outcome]]] = {
     ],
     Motion: [
         (awaits_forcing, Regime.UNDECIDED, Outcome.FORCING_STILL_TO_COME),
+        (is_heteroclinic, Regime.UNDECIDED, Outcome.HETEROCLINIC_CYCLE),
         (shows_nothing, Regime.UNDECIDED, Outcome.COMPLETED),
         (can_be_invaded, Regime.UNSTABLE, Outcome.COMPLETED),
         (stretches_outwards, Regime.UNSTABLE, Outcome.COMPLETED),

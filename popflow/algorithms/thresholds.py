@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-#: A log multiplier that rounding alone could give, as on a line of equilibria.
-NEUTRAL = 1e-7
 #: As shares of a variable's size: the gap that rounding alone could leave in a cycle, and the same for each
 #: step of a cycle that draws nothing in. A larger gap is a slow drift.
 ROUNDING, ROUNDING_IN_A_STEP = 1e-13, 5e-16
@@ -19,11 +17,17 @@ STANDARD_ERRORS = 4.0
 FORGOTTEN = -50.0
 #: The shares of a tangent vector that are nothing, and that are a real part of it.
 NO_SHARE, REAL_SHARE = 1e-9, 1e-3
+#: The log multiplier of a cycle that draws orbits in beyond doubt.
+CLEAR_CONTRACTION = -0.5
+#: The peaks that a record needs before it can be called irregular.
+MANY_PEAKS = 24
 
 
 class Thresholds(NamedTuple):
     #: A variable is negligible below this share of its size.
     negligible: float
+    #: A log multiplier that rounding alone could give, as on a line of equilibria.
+    neutral: float
     #: A cycle is reached when the distance still to go is below this share of each variable.
     reached: float
     #: The largest uncertainty, per step or per peak, at which an exponent may be called zero.
@@ -39,21 +43,47 @@ class Thresholds(NamedTuple):
     #: The share of its width by which the range of a torus may move.
     torus_drift: float
 
+    # The rest are for finding cycles by their peaks.
+    #: The factor from the end of one window to the next, and the default `max_duration` in planned durations.
+    window_growth: float
+    patience: float
+    #: Whether a damped swing and a rest that repels count only at `max_duration`, or from the record's end.
+    waits_to_the_end: bool
+    #: The least share of the record over which a cycle is followed.
+    shortest_follow: float
+    #: A cycle has ended if its last peak lies so many periods back.
+    overdue: float
 
-_ENGINES = ("map", "lattice")
+
+_ENGINES = ("map", "lattice", "flow", "pde")
 _TABLE: dict[str, tuple] = {
-    # A map's exact multipliers tell a decline from the approach to a tiny value. A lattice has none.
-    "negligible": (1e-12, 1e-20),
-    # A lattice has modes so slow that it would never come as close as a map does.
-    "reached": (1e-9, 1e-4),
-    # These modes also pass for a torus in a short or a coarse look, and their slow stretching for shear.
-    "resolution": (2e-4, 1e-4),
-    "slack": (0.1, 0.1),
-    "allows_shear": (True, False),
-    "shortest_torus": (0, 4000),
-    "fewest_turns": (8, 8),
+    # A map's exact multipliers tell a decline from the approach to a tiny value. A lattice has none. In
+    # continuous time the rates at 0 are asked.
+    "negligible": (1e-12, 1e-20, 1e-9, 1e-9),
+    # Time has no natural unit, so rates may be far smaller than those of one step.
+    "neutral": (1e-7, 1e-7, 1e-13, 1e-13),
+    # A lattice has modes so slow that it would never come as close as a map does. In continuous time this is
+    # the swing of an oscillation whose peaks have shown that it dies away.
+    "reached": (1e-9, 1e-4, 1e-2, 1e-2),
+    # A lattice's slow modes also pass for a torus in a short or a coarse look, and their slow stretching for
+    # shear. A peak is worth many steps.
+    "resolution": (2e-4, 1e-4, 3e-3, 3e-3),
+    "slack": (0.1, 0.1, 0.1, 0.1),
+    "allows_shear": (True, False, True, True),
+    "shortest_torus": (0, 4000, 0, 0),
+    # Peaks must also show that they have no trend.
+    "fewest_turns": (8, 8, MANY_PEAKS, MANY_PEAKS),
     # A lattice compares the halves of one window, which are shorter than the windows that a map compares.
-    "torus_drift": (0.02, 0.05),
+    # Peaks show a drift better than ranges do, which a slow beat moves.
+    "torus_drift": (0.02, 0.05, 1.0, 1.0),
+    # A PDE's time is dear. It looks often, and gives up or concludes sooner.
+    "window_growth": (None, None, 2.0, 1.25),
+    "patience": (None, None, 20, 4),
+    "waits_to_the_end": (None, None, True, False),
+    # A flow's tangent vectors have run all along. A PDE's are started for the cycle.
+    "shortest_follow": (None, None, 0.0, 0.025),
+    # A flow's peak is timed as it is found. A PDE's is timed on its rise, and found only after its top.
+    "overdue": (None, None, 1.01, 2.0),
 }
 THRESHOLDS = {
     engine: Thresholds(**{name: row[column] for name, row in _TABLE.items()})

@@ -41,12 +41,19 @@ class Span(NamedTuple):
 
     #: One time for all points, or one for each.
     until: Any
-    #: Whether tangent vectors go along.
-    has_tangents: bool = True
+    #: Whether tangent vectors go along: one answer for all points, or one for each.
+    has_tangents: Any = True
     #: Whether it lies after the transient, so that its averages and exponents are results.
     is_recorded: bool = True
     #: Whether no window follows it: one answer for all points, or one for each.
     is_last: Any = False
+    #: In continuous time, for each point: where the window starts if that is not now, the time that the
+    #: budget of steps must reach, and how many periods of a cycle the window holds if it holds whole ones.
+    since: Any = None
+    horizon: Any = None
+    periods: Any = None
+    #: A trial ends early after so many steps.
+    most_steps: int | None = None
 
 
 class Range(NamedTuple):

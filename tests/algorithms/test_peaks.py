@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from popflow.algorithms.peaks import Rhythm, find_rhythm
+from popflow.algorithms.peaks.rhythms import common_period
+from popflow.algorithms.peaks.sequences import Rhythm, find_rhythms
 
 K = np.arange(120.0)
 GOLDEN = (np.sqrt(5) - 1) / 2
@@ -10,7 +11,13 @@ GOLDEN = (np.sqrt(5) - 1) / 2
 def rhythm(heights, times=None, depths=None):
     times = 2.5 * np.arange(len(heights)) if times is None else times
     depths = -heights if depths is None else depths
-    return find_rhythm(times, heights, depths, 1e-6)
+    rings, count, found = (
+        np.array([[[times, heights, depths]]]),
+        np.array([[len(heights)]]),
+        np.empty((4, 1, 1)),
+    )
+    find_rhythms(rings, np.array([0]), count, count, np.array([[1e-6]]), np.zeros((1, 1)), found)
+    return tuple(found[:3, 0, 0])
 
 
 def hopf_amplitudes(growth, start):
@@ -60,3 +67,10 @@ def test_a_torus_is_irregular_and_a_spiral_onto_a_cycle_is_not():
     modulation = 0.1 * np.sin(2 * np.pi * GOLDEN * K)
     assert rhythm(1 + modulation)[0] == Rhythm.IRREGULAR
     assert rhythm(1 + modulation * 0.995**K)[0] == Rhythm.UNSETTLED
+
+
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-4])
+def test_signals_share_the_least_common_multiple_of_their_periods_if_there_is_one(tolerance):
+    periods = np.array([[2.0, 3.0, 0.0], [1.5, 1.5, 1.5], [1.0, GOLDEN, 1.0]])
+    with np.errstate(all="ignore"):
+        assert common_period(periods, np.full(periods.shape, tolerance)).tolist() == [6, 1.5, 0]

@@ -29,14 +29,14 @@ def blank(kind):
 
 CYCLE = changed(
     blank(Cycles), points=0, is_at_rest=False, alive=[True, True], steps=4, growth=-1.0, growth_error=0.0,
-    contraction=0.63, gap=1e-12, stays=False, has_trend=False, is_premature=False,
+    contraction=0.63, gap=1e-12, stays=False, has_trend=False, is_premature=False, must_contract=False,
 )  # fmt: skip
 REPELLER = changed(CYCLE, growth=1.0, contraction=0.0, gap=0.0, stays=True)
 CHAOS = changed(
     blank(Motion), points=0, repeats=False, length=5000, turns=5000, sign=Sign.POSITIVE, growth=500.0,
     late_growth=120.0, earlier=ranges((1, 3), (1, 2)), later=ranges((1, 3), (1, 2)), dying=[False, False],
     travel=np.inf, invasion=0.0, is_confined=False, has_room=True, is_driven=False, is_premature=False,
-    is_last=False,
+    is_last=False, has_room_for_chaos=True, drifts=False, is_heteroclinic=False,
 )  # fmt: skip
 TORUS = changed(CHAOS, sign=Sign.ZERO, growth=0.0, late_growth=0.0)
 ALONE = changed(CHAOS, dying=[False, True], earlier=ranges((1, 3), (0, 0)), later=ranges((1, 3), (0, 0)))
@@ -52,9 +52,11 @@ CASES = {
     rules.is_reached: (
         CYCLE, {"gap": 1e-7}, {"contraction": 1e-5}, {"growth": 0.1}, {"growth": np.nan},
         {"contraction": 0.0, "growth": 0.0, "gap": 1e-14}, {"has_trend": True, "gap": 1e-10},
+        {"must_contract": True, "growth": -0.1},
     ),
     rules.is_extinct: (changed(CYCLE, alive=[False, False]), {"alive": [False, True]}, {"gap": 1e-3}),
     rules.is_equilibrium: (changed(CYCLE, is_at_rest=True), {"is_at_rest": False}, {"gap": 1e-3}),
+    rules.is_heteroclinic: (changed(CHAOS, is_heteroclinic=True), {"is_heteroclinic": False}),
     rules.shows_nothing: (changed(CHAOS, turns=3), {"turns": 100}),
     rules.can_be_invaded: (
         changed(ALONE, invasion=1.0), {"invasion": 1e-6}, {"later": ranges((1, 3), (0, 1e-30))},
@@ -66,7 +68,7 @@ CASES = {
     rules.is_chaotic: (
         CHAOS, {"sign": Sign.UNKNOWN}, {"late_growth": -5.0}, {"is_confined": True}, {"invasion": 1e-6},
         {"later": ranges((4, 6), (1, 2))}, {"later": ranges((1, 1.2), (1, 2))},
-        {"later": ranges((1, 300), (1, 2))},
+        {"later": ranges((1, 300), (1, 2))}, {"has_room_for_chaos": False},
     ),
     rules.is_quasiperiodic: (
         TORUS, {"sign": Sign.UNKNOWN}, {"has_room": False}, {"travel": 0.001},
@@ -96,6 +98,8 @@ def test_a_rule_holds_only_with_all_its_evidence(rule):
         (changed(REPELLER, stays=False), Regime.UNDECIDED),
         (CHAOS, Regime.CHAOTIC),
         (ALONE, Regime.CHAOTIC),
+        (changed(CYCLE, must_contract=True), Regime.PERIODIC),
+        (changed(CHAOS, drifts=True), Regime.UNDECIDED),
         (changed(CHAOS, repeats=True), Regime.UNDECIDED),
         (changed(CHAOS, dying=[True, True]), Regime.UNDECIDED),
         (TORUS, Regime.QUASIPERIODIC),

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from popflow import compute
-from popflow.engines.pde.orbits import sample_orbit
+from popflow.engines.ensemble import Plan
 from popflow.engines.pde.workload import expected_workload
 from popflow.scan.compiling import seconds_to_compile
 from popflow.settings.grid import Points
@@ -63,10 +63,14 @@ def test_a_flow_costs_as_much_as_its_record():
 @pytest.mark.parametrize("kappa", [0.1, 2])
 def test_the_steps_of_a_taxis_run_are_foreseen_whether_it_rests_or_moves(kappa):
     scan = load(study(analysis="orbit", parameters={"kappa": kappa}, record=1000)).scans["s"]
-    (run,), ((system, start),) = scan.runs(Points.on([]), 1000), scan.systems(Points.on([]))
-    sample_orbit(run, np.arange(1001.0), None)
+    ((_, run),), ((system, start),) = (
+        scan.ensembles(Points.on([]), Plan(0, 1000)),
+        scan.started(Points.on([])),
+    )
+    run.sample(np.arange(1001.0), fields=False)
     assert (
         1 / 3
-        < expected_workload(system, start, scan.ladder, scan.tolerance).steps(1000, 1001) / run.steps
+        < expected_workload(system, start, scan.ladder, scan.tolerance).steps(1000, 1001)
+        / run.solvers[0].steps
         < 3
     )

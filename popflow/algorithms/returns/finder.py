@@ -105,6 +105,9 @@ class ReturnFinder:
             found.alive[:, self.variables :] = self._living_observables(found)
         found.alive &= ~is_undefined
 
+    def second_try(self) -> None:
+        """Steps are exact, so other windows would change nothing."""
+
     def _least_speed(self, points: Integers, step: int, widths: Floats) -> Floats:
         """How fast each orbit moves away from the nearest short cycle, in `widths` a step."""
         run, at = self.run, self.run.period * _SHORT_CYCLES

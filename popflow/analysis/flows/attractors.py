@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Self
+from dataclasses import replace
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -31,8 +32,14 @@ class FlowAttractors(Attractors, FlowRegimes):
     def follow(self, points: Points) -> Arrays:
         """An orbit is sampled at the peaks of its first oscillating variable, or at whole forcing periods."""
         from popflow.algorithms.attractors.signatures import Signatures, by_value, irregular_places
+        from popflow.algorithms.classify import classify
 
-        found, names = self.classify(points, _PEAKS_PER_SAMPLE * self.samples), self.model.variables
+        def described(run: Any) -> Arrays:
+            classified = classify(run)
+            return classified.details | FlowRegimes.report(self, run, classified)
+
+        plan, names = replace(self.plan(), peaks=_PEAKS_PER_SAMPLE * self.samples), self.model.variables
+        found = self.gather(points, plan, described)
         regime, intervals = found["regime"], np.diff(found["peak_times"])
         peaks = np.dstack([found["peak_states"][:, 1:], intervals])
         counts = np.count_nonzero(~np.isnan(intervals), axis=1)

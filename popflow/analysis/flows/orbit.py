@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
-import numpy as np
 from pydantic import model_validator
 
 from popflow.analysis.flows.scan import FlowScan
+from popflow.analysis.orbit import Orbit
 from popflow.analysis.sampling import sample_times
-from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
 from popflow.settings.values import NonNegative, Positive
@@ -18,7 +17,7 @@ from popflow.settings.values import NonNegative, Positive
 _DEFAULT_INTERVALS = 1000
 
 
-class FlowOrbit(FlowScan):
+class FlowOrbit(FlowScan, Orbit):
     """Each variable and observable along `time`."""
 
     method_version = 2
@@ -38,31 +37,22 @@ class FlowOrbit(FlowScan):
     def _factors(self) -> list[str]:
         return [name for name, rate in zip(self.model.variables, self.system.per_capita, strict=True) if rate]
 
-    def coordinates(self) -> dict[str, Coordinate]:
-        return {"time": self._time}
+    def time(self) -> Coordinate:
+        return self._time
 
     def outputs(self) -> dict[str, Output]:
-        outputs = {name: Output(name, dims=("time",)) for name in self.model.reported}
+        outputs = super().outputs()
         outputs |= {f"{name}_log10": Output(f"log10 of {name}", dims=("time",)) for name in self._factors}
-        return outputs | self.ending_outputs()
+        return outputs | self.engine_outputs()
 
     def cost(self) -> float:
         rows = len(self.model.variables)
         return self.seconds_to_integrate(self.transient + self.record, rows) + 3e-8 * rows * len(self._time)
 
-    def compute(self, points: Points) -> Arrays:
-        from popflow.engines.flows.orbits import sample_orbits
-
-        times = self._time.values
-        found = self.integrate(points, lambda batch, settings: sample_orbits(batch, settings, times))
-        variables = self.model.variables
-        arrays = {name: found["values"][..., column] for column, name in enumerate(variables)}
-        values = {name: column[:, None] for name, column in self.parameter_values(points).items()} | arrays
-        has_ended = np.isnan(arrays[variables[0]])
-        for name, formula in self.model.observables.items():
-            arrays[name] = np.where(has_ended, np.nan, formula.evaluate(values | {"t": times}))
-        arrays |= {f"{name}_log10": found["log10"][..., variables.index(name)] for name in self._factors}
-        return arrays | self.endings(found)
+    def report(self, run: Any) -> Arrays:
+        found, logs = super().report(run), run.sampled_log10()
+        found |= {f"{name}_log10": logs[..., self.model.variables.index(name)] for name in self._factors}
+        return found | self.engine_results(run)
 
     @model_validator(mode="after")
     def _has_few_enough_samples(self) -> Self:

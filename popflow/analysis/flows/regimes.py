@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from popflow.algorithms.classification import Classification
 from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.regimes import Regimes
+from popflow.engines.ensemble import Plan
 from popflow.settings.base import SpecError
-from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, NonNegative, Positive, to_integer
@@ -53,7 +53,7 @@ class FlowRegimes(FlowScan, Regimes):
                 outputs[f"{name}_peaks"] = Output(f"peaks of {name}", dims=("peak",))
             if self.peaks and is_forced and f"{name}_samples" not in taken:
                 outputs[f"{name}_samples"] = Output(f"{name} at whole forcing periods", dims=("peak",))
-        return outputs | self.ending_outputs()
+        return outputs
 
     def cost(self) -> float:
         rows = len(self.model.variables) * (2 + (self.exponents or 1)) + len(self.model.observables)
@@ -69,29 +69,18 @@ class FlowRegimes(FlowScan, Regimes):
                     "model",
                 )
 
-    def compute(self, points: Points) -> Arrays:
-        found = self.classify(points, self.peaks or 0)
-        return {name: found[name] for name in self.outputs()}
+    def plan(self) -> Plan:
+        return Plan(
+            self.transient, self.record, self.max_duration, self.exponents or 1, peaks=self.peaks or 0
+        )
 
-    def classify(self, points: Points, peaks: int) -> Arrays:
-        """The outputs, the `final_state`, and the `peak_times` and `peak_states` at the last `peaks` maxima
-        of the first variable that oscillates, oldest first and padded with NaN.
-        """
-        from popflow.engines.flows.fates import find_fates
-        from popflow.engines.flows.schedule import Plan
-
-        exponents, forcing_period = self.exponents or 1, self.model.forcing_period
-        plan = Plan(self.transient, self.record, self.max_duration, exponents, peaks, forcing_period)
-        found = self.integrate(points, lambda batch, settings: find_fates(batch, settings, plan))
-        arrays = found | self.endings(found) | {"lyapunov": np.ascontiguousarray(found["spectrum"][:, 0])}
-        kinds = {"min": "low", "max": "high", "mean": "mean", "alive": "alive"}
-        for column, name in enumerate(self.model.reported):
-            if name in self.model.variables:
-                arrays[f"{name}_log10_min"] = found["log10_low"][:, column]
-                arrays[f"{name}_peaks"] = found["peaks"][:, :, column]
-                arrays[f"{name}_samples"] = found["samples"][:, :, column]
-            arrays |= {f"{name}_{suffix}": found[kind][:, column] for suffix, kind in kinds.items()}
-        return arrays
+    def report(self, run: Any, found: Classification) -> Arrays:
+        results, details = self.engine_results(run) | super().report(run, found), found.details
+        results |= {name: details[name] for name in ("peaks_per_period", "forcing_cycles")}
+        for suffix, name in {"log10_min": "log10_low", "peaks": "peaks", "samples": "samples"}.items():
+            columns = enumerate(self.model.variables if name in details else ())
+            results |= {f"{variable}_{suffix}": details[name][..., column] for column, variable in columns}
+        return {name: results[name] for name in FlowRegimes.outputs(self)}
 
     @model_validator(mode="after")
     def _asks_for_what_exists(self) -> Self:

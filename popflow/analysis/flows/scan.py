@@ -3,35 +3,39 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Iterator
+from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
+from popflow.analysis.simulation import Simulation
+from popflow.engines.ensemble import Integers, Plan
 from popflow.engines.flows.forcing import find_forcing
 from popflow.engines.flows.history import Floats, History, Indices
 from popflow.engines.flows.layout import LANES
-from popflow.engines.flows.outcome import Outcome
 from popflow.engines.flows.structure import Structure
+from popflow.engines.outcome import Outcome
 from popflow.equations.expression import Expression, names_time
 from popflow.settings.base import unknown
 from popflow.settings.grid import Points
 from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays, refusal_at, valid_points
 from popflow.settings.output import Output
-from popflow.settings.scan import Arrays, Scan
+from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Positive, Uniform, to_number
 
 if TYPE_CHECKING:
-    from popflow.engines.flows.ensemble import Batch, FlowSettings
+    from popflow.engines.flows.ensemble import FlowEnsemble
 
 # For estimates of cost: the time of a step of one row, and the steps within a delay or a unit of time.
 _SECONDS_PER_ROW, _STEPS_PER_DELAY = 3e-8, 12.0
 _POINTS_CHECKED = 256
+_OUTCOMES: Any = IntEnum("Outcome", {Outcome(code).name: code for code in range(11)})  # type: ignore[misc]
 
 
-class FlowScan(Scan):
+class FlowScan(Simulation):
     """A scan that integrates a delay or ordinary differential equation from `initial`, its history."""
 
     model: SerializeAsAny[FlowModel]
@@ -62,25 +66,27 @@ class FlowScan(Scan):
     def names_in_initial(self) -> Collection[str]:
         return ("t",) if isinstance(self.model, DelayModel) else ()
 
-    def ending_outputs(self) -> dict[str, Output]:
+    def engine_outputs(self) -> dict[str, Output]:
         outputs = {
-            "outcome": Output("how the integration ended", "int8", flags=Outcome, excluded=Outcome.EXCLUDED),
+            "outcome": Output(
+                "how the integration ended", "int8", flags=_OUTCOMES, excluded=Outcome.EXCLUDED
+            ),
             "duration": Output("duration used (time)", excluded=0),
         }
         for name in self.thresholds:
             outputs[f"{name}_extinction_time"] = Output(f"time of quasi-extinction of {name}")
         return outputs
 
-    def endings(self, found: Arrays) -> Arrays:
-        """The arrays of `ending_outputs`."""
-        arrays = {"outcome": found["outcome"].astype(np.int8), "duration": found["duration"]}
-        for name in self.thresholds:
-            arrays[f"{name}_extinction_time"] = found["fell_at"][:, self.model.variables.index(name)]
-        return arrays
+    def engine_results(self, run: FlowEnsemble) -> Arrays:
+        times = {
+            f"{name}_extinction_time": run.fell_at[:, self.model.variables.index(name)]
+            for name in self.thresholds
+        }
+        return {"outcome": run.outcome.astype(np.int8), "duration": run.time, **times}
 
-    def integrate(self, points: Points, method: Callable[[Batch, FlowSettings], Arrays]) -> Arrays:
-        """The arrays that `method` gives for batches of the points, joined in the points' order."""
-        from popflow.engines.flows.ensemble import FlowSettings, batches
+    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, FlowEnsemble]]:
+        from popflow.engines.flows.ensemble import FlowEnsemble
+        from popflow.engines.flows.solver import FlowSettings, batches
 
         def history_at(indices: Indices, times: Floats) -> Floats:
             return np.stack(list(self.initial_values(points.take(indices), t=times).values()), axis=1)
@@ -92,18 +98,12 @@ class FlowScan(Scan):
         history = History(
             history_at, tuple(s for s in starts if isinstance(s, Expression) and "t" in s.names), given
         )
-        parameters = np.array(list(given.values()), float).reshape(-1, len(points)).T
         thresholds = tuple(self.thresholds.get(name, math.nan) for name in self.model.variables)
         settings = FlowSettings(
             self.tolerance, self.bound, self.max_steps, self.max_step or math.inf, thresholds
         )
-        joined: Arrays = {}
-        for indices, batch in batches(self.system, parameters, history):
-            for name, values in method(batch, settings).items():
-                if name not in joined:
-                    joined[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
-                joined[name][indices] = values
-        return joined
+        for positions, batch in batches(self.system, self.parameter_table(points), history):
+            yield positions, FlowEnsemble(batch, settings, plan)
 
     def seconds_to_integrate(self, duration: float, rows: int) -> float:
         """A rough cost, which takes the longest delay, or else 1, for the time scale of the dynamics."""

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from popflow.analysis.orbit import Orbit
 from popflow.analysis.sampling import sample_times
 from popflow.analysis.taxis.scan import TaxisScan
 from popflow.engines.pde.basis import centres
 from popflow.settings.base import SpecError
-from popflow.settings.grid import Points
 from popflow.settings.kinds.taxis import POSITIONS
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
@@ -20,11 +20,10 @@ from popflow.settings.values import NonNegative, Positive
 
 if TYPE_CHECKING:
     from popflow.engines.pde.model import Pde
-    from popflow.engines.pde.solver import Solver
     from popflow.engines.pde.workload import Workload
 
 
-class TaxisOrbit(TaxisScan):
+class TaxisOrbit(TaxisScan, Orbit):
     """Each variable and observable along `time`, as a field and as its spatial mean."""
 
     method_version = 2
@@ -43,8 +42,11 @@ class TaxisOrbit(TaxisScan):
         intervals = 100 if self.fields and self.space.box else 1000
         return sample_times(self.transient, self.record, self.sample_every, intervals)
 
-    def coordinates(self) -> dict[str, Coordinate]:
-        coordinates = {"time": self._time}
+    def time(self) -> Coordinate:
+        return self._time
+
+    def places(self) -> dict[str, Coordinate]:
+        coordinates = {}
         if self.fields:
             varies = bool(self.space.axes())
             edges = self.space.box or [1.0 if varies else self.space.length]
@@ -61,7 +63,7 @@ class TaxisOrbit(TaxisScan):
             outputs[f"{name}_mean"] = Output(f"spatial mean of {name}", dims=("time",))
         for name in self.model.variables:
             outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space", dims=("time",))
-        return outputs | self.run_outputs()
+        return outputs | self.engine_outputs()
 
     def seconds_for(self, pde: Pde, work: Workload) -> float:
         steps = min(work.steps(self.transient + self.record, len(self._time)), self.max_steps)
@@ -69,33 +71,12 @@ class TaxisOrbit(TaxisScan):
         per_sample = 1e-9 * pde.species * rows * cells[1] * (columns + cells[0]) * self.fields
         return steps * work.seconds_per_step(pde, 1) + per_sample * len(self._time)
 
-    def compute(self, points: Points) -> Arrays:
-        runs = self.runs(points, self.transient + self.record or 1.0)
-        return self.gathered((run, self._sampled(run)) for run in runs)
-
-    def _sampled(self, run: Solver) -> Arrays:
-        from popflow.engines.pde.orbits import sample_orbit
-
-        model, pde = self.model, run.pde
-        rows, fields = sample_orbit(run, self._time.values, self.ladder.coarsest if self.fields else None)
-        found = {
-            f"{name}_mean": mean for name, mean in zip(model.reported, rows[:, run.means].T, strict=True)
-        }
-        found |= {
-            f"{name}_spread": s for name, s in zip(model.variables, rows[:, run.spreads].T, strict=True)
-        }
-        if fields is None:
-            return found
-        densities = dict(zip(model.variables, fields.transpose(1, 0, 3, 2), strict=True))
-        across, along = self.ladder.coarsest
-        values = dict(zip(model.parameters, pde.parameters, strict=True)) | densities
-        values |= {"x": pde.edges[0] * centres(along)[:, None], "y": pde.edges[-1] * centres(across)}
-        # Adding this gives an observable the shape of a field, and NaN after the run has ended.
-        blank = 0 * densities[model.variables[0]]
-        planes = densities | {
-            name: formula.evaluate(values) + blank for name, formula in model.observables.items()
-        }
-        return found | {name: plane if self.space.box else plane[..., 0] for name, plane in planes.items()}
+    def report(self, run: Any) -> Arrays:
+        orbits = run.sample(self._time.values, self.fields)
+        found = self.named(orbits) if self.fields else {}
+        found |= {f"{name}_mean": run.means[..., i] for i, name in enumerate(self.model.reported)}
+        found |= {f"{name}_spread": run.spreads[..., i] for i, name in enumerate(self.model.variables)}
+        return found | self.engine_results(run)
 
     @model_validator(mode="after")
     def _has_distinct_times(self) -> Self:

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import model_validator
 
+from popflow.algorithms.classification import Classification
+from popflow.algorithms.thresholds import THRESHOLDS
 from popflow.analysis.regimes import Regimes
 from popflow.analysis.taxis.scan import TaxisScan
+from popflow.engines.ensemble import Plan
 from popflow.settings.base import SpecError
-from popflow.settings.grid import Points
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, NonNegative, Positive
 
 if TYPE_CHECKING:
-    from popflow.engines.pde.fates import Fate
     from popflow.engines.pde.model import Pde
     from popflow.engines.pde.workload import Workload
 
-_DEFAULT_PATIENCE = 4
 _MAX_EXPONENTS = 16
 
 
@@ -42,11 +42,11 @@ class TaxisRegimes(TaxisScan, Regimes):
         outputs = super().outputs()
         for name in self.model.variables:
             outputs[f"{name}_spread"] = Output(f"standard deviation of {name} in space, averaged over time")
-        return outputs | self.run_outputs()
+        return outputs
 
     def seconds_for(self, pde: Pde, work: Workload) -> float:
         horizon = self.transient + self.record
-        longest = self.max_duration or _DEFAULT_PATIENCE * horizon
+        longest = self.max_duration or THRESHOLDS["pde"].patience * horizon
         if math.isinf(work.settling_time):
             duration = min(1.5 * horizon, longest)
         else:
@@ -61,37 +61,14 @@ class TaxisRegimes(TaxisScan, Regimes):
         seconds = steps * alone + pace * measured * (together - alone)
         return 0.015 + seconds * min(self.max_steps / max(steps, 1.0), 1.0)
 
-    def compute(self, points: Points) -> Arrays:
-        from popflow.engines.pde.fates import Schedule, find_fate
+    def plan(self) -> Plan:
+        return Plan(self.transient, self.record, self.max_duration, self.exponents or 1)
 
-        horizon, exponents = self.transient + self.record, self.exponents or 1
-        schedule = Schedule(
-            self.transient, self.record, self.max_duration or _DEFAULT_PATIENCE * horizon, exponents
-        )
-        runs = self.runs(points, horizon, exponents)
-        return self.gathered((run, self._named(find_fate(run, schedule))) for run in runs)
-
-    def _named(self, fate: Fate) -> dict[str, Any]:
-        found = {
-            "regime": fate.regime,
-            "period": fate.period,
-            "peaks_per_period": fate.peaks_per_period,
-            "lyapunov": fate.spectrum[0],
-            "lyapunov_error": fate.uncertainty,
-            "spectrum": fate.spectrum,
-        }
-        statistics = {
-            "min": fate.low,
-            "max": fate.high,
-            "mean": fate.mean,
-            "alive": fate.alive,
-            "spread": fate.spread,
-        }
-        for suffix, values in statistics.items():
-            found |= {
-                f"{name}_{suffix}": value for name, value in zip(self.model.reported, values, strict=False)
-            }
-        return found
+    def report(self, run: Any, found: Classification) -> Arrays:
+        results = super().report(run, found) | self.engine_results(run)
+        spreads = zip(self.model.variables, found.details["spread"].T, strict=True)
+        results |= {f"{name}_spread": spread for name, spread in spreads}
+        return results | {"peaks_per_period": found.details["peaks_per_period"]}
 
     @model_validator(mode="after")
     def _asks_for_what_exists(self) -> Self:

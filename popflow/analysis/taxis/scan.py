@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from enum import IntEnum
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -12,29 +12,49 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
+from popflow.analysis.simulation import Simulation
 from popflow.analysis.taxis import starts
+from popflow.engines.ensemble import Integers, Plan
+from popflow.engines.outcome import Outcome
 from popflow.engines.pde.basis import Shape
-from popflow.engines.pde.outcome import Outcome
 from popflow.engines.pde.resolution import Ladder
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Axis, Points
 from popflow.settings.kinds.taxis import MAX_CELLS, POSITIONS, Space, TaxisModel
 from popflow.settings.output import Output
-from popflow.settings.scan import Arrays, Scan
+from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Interval, Positive, to_number
 
 if TYPE_CHECKING:
+    from popflow.engines.pde.ensemble import PdeEnsemble
     from popflow.engines.pde.model import Pde
-    from popflow.engines.pde.solver import Solver
     from popflow.engines.pde.workload import Workload
 
 _DEFAULT_CELLS = {1: (64,), 2: (32, 32)}
 _DEFAULT_REFINEMENT = {1: 8, 2: 4}
 _MAX_BOX_CELLS = 512**2
 _COSTED_POINTS = 8
+# Cheap points share the work of judging a window. Dear ones, whose traces are long, go one at a time.
+_ENSEMBLE_SECONDS, _LARGEST_ENSEMBLE = 2.0, 64
 
 
-class TaxisScan(Scan):
+class PdeOutcome(IntEnum):
+    """The codes that stores have for the outcomes of a PDE."""
+
+    COMPLETED = 0
+    DIVERGED = 1
+    UNRESOLVED = 2
+    NEGATIVE_DENSITY = 3
+    STEP_TOO_SMALL = 4
+    TOO_MANY_STEPS = 5
+    EXCLUDED = 6
+
+
+_STORED = {Outcome[code.name]: code for code in PdeOutcome if code.name in Outcome.__members__}
+_STORED[Outcome.TOO_STIFF] = PdeOutcome.TOO_MANY_STEPS
+
+
+class TaxisScan(Simulation):
     """A scan that integrates a reaction-diffusion-taxis model from `initial`."""
 
     model: SerializeAsAny[TaxisModel]
@@ -71,45 +91,42 @@ class TaxisScan(Scan):
             points.values["length"] if "length" in points.values else np.full(len(points), self.space.length)
         ]
 
-    def runs(self, points: Points, horizon: float, tangents: int = 0) -> Iterator[Solver]:
-        """A run at its start for each point."""
-        from popflow.engines.pde.solver import PdeSettings, Solver
+    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, PdeEnsemble]]:
+        from popflow.engines.pde.ensemble import PdeEnsemble
+        from popflow.engines.pde.solver import PdeSettings
 
-        settings = PdeSettings(self.tolerance, self.ladder, self.bound, self.max_steps, horizon)
-        return (Solver(pde, start, settings, tangents) for pde, start in self.systems(points))
+        settings, started = (
+            PdeSettings(self.tolerance, self.ladder, self.bound, self.max_steps),
+            self.started(points),
+        )
+        size = int(np.clip(_ENSEMBLE_SECONDS / self.cost(), 1, _LARGEST_ENSEMBLE)) if plan.exponents else 1
+        for positions in np.array_split(np.arange(len(points)), -(-len(points) // size)):
+            yield (
+                positions,
+                PdeEnsemble(self.model.system, [next(started) for _ in positions], settings, plan),
+            )
 
-    def systems(self, points: Points) -> Iterator[tuple[Pde, NDArray[np.float64]]]:
+    def started(self, points: Points) -> Iterator[tuple[Pde, NDArray[np.float64]]]:
         """For each point, the model with its numbers and the coefficients of the start."""
-        from popflow.engines.pde.model import Kinetics, Movement, Pde
-        from popflow.engines.pde.totals import holding, repelling_totals
+        from popflow.engines.pde.model import Kinetics, Pde
+        from popflow.engines.pde.totals import holding_totals
 
-        model, parameters = self.model, self.parameter_values(points)
-        kinetics = Kinetics(model.equations, model.observables, tuple(parameters))
-        place, edges = model.variables.index, self.edges(points)
+        kinetics, parameters, edges = (
+            Kinetics(self.model.system),
+            self.parameter_values(points),
+            self.edges(points),
+        )
         for i in range(len(points)):
             values = {name: float(column[i]) for name, column in parameters.items()}
-            diffusion = tuple(float(model.diffusion_of(name).evaluate(values)) for name in model.variables)
-            movements = []
-            for name, taxis in model.movements():
-                strength, *damping = (
-                    float(f.evaluate(values)) for f in (taxis.strength, taxis.viscosity, taxis.friction)
-                )
-                movements.append(
-                    Movement(place(name), place(taxis.towards), strength, taxis.inertia, *damping)
-                )
             start = starts.coefficients(self, points.take(np.array([i])))
-            means = start[:, 0, 0]
-            scales = np.where(means > 0, means, means.max() or 1.0)
-            habitat = tuple(edge[i] for edge in edges)
-            pde = Pde(kinetics, tuple(values.values()), diffusion, tuple(movements), habitat, tuple(scales))
-            if groups := tuple(repelling_totals(pde, start)):
-                held = Kinetics(holding(model.equations, groups), model.observables, tuple(parameters))
-                pde = replace(pde, kinetics=held, held=groups)
-            yield pde, start
+            pde = Pde.at(kinetics, values, tuple(edge[i] for edge in edges), start[:, 0, 0])
+            yield holding_totals(pde, start), start
 
-    def run_outputs(self) -> dict[str, Output]:
+    def engine_outputs(self) -> dict[str, Output]:
         outputs = {
-            "outcome": Output("how the integration ended", "int8", flags=Outcome, excluded=Outcome.EXCLUDED),
+            "outcome": Output(
+                "how the integration ended", "int8", flags=PdeOutcome, excluded=PdeOutcome.EXCLUDED
+            ),
             "duration": Output("duration used (time)", excluded=0),
             "resolution": Output("most cosine modes used along x", "int32"),
             "smallest_density": Output("smallest density of any species, anywhere, at any step"),
@@ -119,23 +136,16 @@ class TaxisScan(Scan):
             outputs["resolution_y"] = Output("most cosine modes used along y", "int32")
         return outputs
 
-    def gathered(self, results: Iterable[tuple[Solver, Mapping[str, Any]]]) -> Arrays:
-        """The arrays of `outputs`, from each finished run and what the analysis made of it."""
-        rows = [
-            {
-                "outcome": run.outcome,
-                "duration": run.time,
-                "resolution": run.finest[1],
-                "resolution_y": run.finest[0],
-                "smallest_density": run.smallest_density,
-                "mass_drift": run.mass_drift,
-                **found,
-            }
-            for run, found in results
-        ]
-        return {
-            name: np.array([row[name] for row in rows], out.dtype) for name, out in self.outputs().items()
+    def engine_results(self, run: PdeEnsemble) -> Arrays:
+        found: dict[str, Any] = {
+            "outcome": [_STORED[Outcome(outcome)] for outcome in run.outcome.tolist()],
+            "duration": run.time,
+            "resolution": [solver.finest[1] for solver in run.solvers],
+            "resolution_y": [solver.finest[0] for solver in run.solvers],
+            "smallest_density": [solver.smallest_density for solver in run.solvers],
+            "mass_drift": [solver.mass_drift for solver in run.solvers],
         }
+        return {name: np.array(found[name], out.dtype) for name, out in self.engine_outputs().items()}
 
     def seconds_for(self, pde: Pde, work: Workload) -> float:
         """The processor time of one run."""
@@ -158,7 +168,7 @@ class TaxisScan(Scan):
         with np.errstate(all="ignore"):
             seconds = sum(
                 self.seconds_for(pde, expected_workload(pde, start, self.ladder, self.tolerance))
-                for pde, start in self.systems(points.take(np.flatnonzero(self.is_valid(points))))
+                for pde, start in self.started(points.take(np.flatnonzero(self.is_valid(points))))
             )
         # Rounded, so that the tiles do not depend on the processor's last digits.
         return float(f"{3e-3 + seconds / count:.2g}")

@@ -44,12 +44,12 @@ from popflow.engines.flows.layout import (
     Memory,
     Sizes,
 )
-from popflow.engines.flows.outcome import Outcome
 from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
 from popflow.engines.flows.step_size import SHORTEST_STEP, plan_steps, review_steps, shortest_step
 from popflow.engines.flows.stepping import attempt_steps
 from popflow.engines.flows.tangents import normalise_tangents
+from popflow.engines.outcome import Outcome
 
 # A point is given up early if, after this many steps, its pace would need several times its budget.
 _PACE_CHECK, _HOPELESS = 2**16, 4.0

@@ -1,297 +1,199 @@
-"""A batch of points that can be integrated on, each to a time of its own."""
+"""The `Ensemble` of delay and ordinary differential equations."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from popflow.engines.flows import driver, layout, rings
-from popflow.engines.flows.allocation import allocate
-from popflow.engines.flows.history import (
-    FITTED,
-    Floats,
-    History,
-    Indices,
-    fit_history,
-    kink_times,
-    quartics_through,
-)
-from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Sizes
-from popflow.engines.flows.outcome import Outcome
-from popflow.engines.flows.rates import Rates
-from popflow.engines.flows.structure import Structure
-from popflow.engines.flows.totals import repelling_totals
+from popflow.engines.continuous import SHRINKING, Accuracy, Behaviour, SignalWindow
+from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Plan, Span
+from popflow.engines.flows.forcing import Forcing, find_forcing
+from popflow.engines.flows.measuring import measure
+from popflow.engines.flows.solver import Batch, FlowSettings, FlowSolver
 
-_BATCH_VARIABLES, _LARGEST_BATCH = 4096, 1024
-# Rounds of a model with one row in a call of the kernel, which cannot be interrupted.
-_ROUNDS = 2**19
-_FIRST_STEP = 1e-4
-# Beyond the range of float64 a logarithm is held to a relative error only.
-_LOG_RANGE = 700.0
-# A variable that may pass through 0 is held to a relative error down to this share of its largest size.
-_SIGNED_FLOOR = 1e-6
-# Exponents need fewer digits than orbits do.
-_TANGENT_SLACK, _LOOSEST_TANGENT = 1e3, 1e-4
-
-
-@dataclass(frozen=True)
-class FlowSettings:
-    """How closely, and how far, points are followed."""
-
-    tolerance: float
-    bound: float
-    max_steps: int
-    max_step: float
-    #: For each variable, the level whose first passing from above is timed, or NaN.
-    thresholds: tuple[float, ...]
-
-    @property
-    def noise(self) -> float:
-        """The relative difference below which two values of a long run count as equal."""
-        return min(max(100 * self.tolerance, 1e-7), 3e-3)
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Points that share a kernel."""
-
-    system: Structure
-    parameters: Floats
-    delays: Floats
-    history: History
-    #: Which variables are integrated as logarithms.
-    logged: NDArray[np.bool_]
-
-    def of(self, chosen: Indices) -> Batch:
-        return Batch(
-            self.system, self.parameters[chosen], self.delays[chosen], self.history.of(chosen), self.logged
-        )
-
-
-def batches(system: Structure, parameters: Floats, history: History) -> Iterator[tuple[Indices, Batch]]:
-    """Split points by which of their factor variables start positive, and into parts that fit in memory."""
-    values = dict(zip(system.parameters, parameters.T, strict=True))
-    delays = np.empty((len(parameters), len(system.delays)))
-    for column, delay in enumerate(system.delays):
-        delays[:, column] = delay.evaluate(values)
-    is_factor = np.array([rate is not None for rate in system.per_capita])
-    logged = is_factor & history.is_positive(delays.max(axis=1, initial=0))
-    for variable, (_, ceiling) in system.ceilings.items():
-        logged[:, variable] &= (ceiling.evaluate(values) > 0) & np.isfinite(ceiling.evaluate(values))
-    size = min(_LARGEST_BATCH, max(LANES, _BATCH_VARIABLES // len(system.variables)))
-    for pattern in logged[:1] if (logged == logged[:1]).all() else np.unique(logged, axis=0):
-        alike = np.flatnonzero((logged == pattern).all(axis=1))
-        for part in np.array_split(alike, -(-len(alike) // size)):
-            yield part, Batch(system, parameters[part], delays[part], history.of(part), pattern)
+# The peaks that are remembered of each variable. A period may hold almost half as many.
+_REMEMBERED_PEAKS = 256
+# The steps of a run that is worth cutting short.
+_MANY_STEPS = 2**18
+# The decimal logarithms of a density that acts on nothing, and of the least that is worked with.
+_RARE, _RAREST = -140.0, -280.0
 
 
 class FlowEnsemble:
-    """The state of a batch. Rows hold a logged variable as `log(value / unit)`, where `unit` is its start
-    or its ceiling.
-    """
+    """A `ContinuousEnsemble`, whose methods are described there."""
 
-    def __init__(
-        self,
-        batch: Batch,
-        settings: FlowSettings,
-        *,
-        tangents: int = 0,
-        sample_times: Floats | None = None,
-        peaks: int = 0,
-        marks: int = 0,
-        seasons: int = 0,
-    ) -> None:
-        self.batch, self.settings = batch, settings
-        system, count = batch.system, len(batch.parameters)
-        logged = tuple(batch.logged.tolist())
-        self._model = Rates(system, logged, tangents)
-        sample_times = np.empty(0) if sample_times is None else sample_times
-        kinks = kink_times(batch.delays)
-        variables = len(system.variables)
-        moving = variables * (tangents + 1)
-        integrated = moving + (variables + len(system.observables) if tangents else 0)
-        first_guard = integrated + len(system.singular_bases)
-        first_switch = first_guard + len(system.guards)
-        self.sizes = Sizes(
-            lanes=LANES,
-            rates=self._model.address,
-            points=count,
-            variables=variables,
-            tangents=tangents,
-            moving=moving,
-            integrated=integrated,
-            first_guard=first_guard,
-            first_switch=first_switch,
-            rows=first_switch + 2 * (tangents + 1) * len(system.switches),
-            switches=len(system.switches),
-            constants=self._model.constants,
-            delays=len(system.delays),
-            terms=len(system.reads(tangents)),
-            kept=len(system.remembered) * (tangents + 1),
-            kinks=kinks.shape[1],
-            samples=len(sample_times),
-            peaks=peaks,
-            marks=marks,
-            seasons=seasons,
-            watches_turns=peaks > 0 or not np.isnan(settings.thresholds).all(),
-            max_steps=settings.max_steps,
-            max_step=settings.max_step,
-            noise=settings.noise,
+    engine, looks_back, is_transverse = "flow", False, False
+
+    def __init__(self, batch: Batch, settings: FlowSettings, plan: Plan) -> None:
+        self.batch, self.settings, self.plan, self.system = batch, settings, plan, batch.structure.system
+        self.values = dict(zip(self.system.parameters, batch.parameters.T, strict=True))
+        self.accuracy = Accuracy(settings.noise, settings.tolerance, 0.1 * settings.noise, settings.noise)
+        self.is_density, self.longest_delay = batch.logged, batch.delays.max(axis=1, initial=0)
+        count = len(batch.parameters)
+        self.aligned = np.zeros(count)
+        #: In logarithms a dying variable has the exponent 0, which would hide the others. So its tangent is
+        #: dropped, and its rate of decline takes that place: exact in the limit, where it acts on nothing.
+        self._is_dropped = np.zeros((count, len(batch.logged)), bool)
+        self._has_underflowed, self._has_moved = self._is_dropped.copy(), self._is_dropped.copy()
+        #: The first peak of the present marker at which the state was stored.
+        self._first_mark = np.zeros(count, np.int64)
+
+    @cached_property
+    def forcing(self) -> Forcing:
+        system = self.system
+        return find_forcing(system.equations.values(), self.values, len(self.aligned), system.forcing_period)
+
+    @cached_property
+    def solver(self) -> FlowSolver:
+        """One that watches for peaks, unless `sample` has made one that does not."""
+        plan, is_seasonal = self.plan, self.forcing.is_seasonal
+        peaks = max(_REMEMBERED_PEAKS, plan.peaks)
+        marks, seasons = plan.peaks and plan.peaks + 1, peaks if is_seasonal.any() else 1
+        solver = FlowSolver(
+            self.batch, self.settings, plan.exponents, peaks=peaks, marks=marks, seasons=seasons
         )
-        self.memory = allocate(self.sizes, system, batch.delays, kinks, sample_times)
-        self.points, self.rows = self.memory.points, self.memory.rows
-        self.start = start = batch.history.at(np.arange(count), np.zeros(count))
-        # In units of its start a variable begins exactly there, as on an unstable equilibrium it must.
-        self.units = np.where((start > 1e-12) & (start < 1e12), start, 1.0)
-        values = dict(zip(system.parameters, batch.parameters.T, strict=True))
-        for variable, (_, ceiling) in system.ceilings.items():
-            self.units[:, variable] = ceiling.evaluate(values)
-        with np.errstate(all="ignore"):
-            self._start_points()
-            self._start_rows(start)
-            self._start_totals(start)
-            self._start_past()
-        self.restart_tangents(np.ones(count, bool), np.ones((count, variables), bool))
-
-    def advance(self, until: Floats | float, most_steps: int = 2**62) -> None:
-        """Take each point that has not ended to its time, or as far as `most_steps` in all get it."""
-        points = self.points
-        points["until"], points["pause_after"] = until, most_steps
-        while (due := self.is_running & rings.is_behind(points)).any():
-            if (is_full := due & (points["head"] - points["oldest"] > points["mask"])).any():
-                self._make_room(is_full)
-            driver.advance_points(self.memory, self.sizes, _ROUNDS // self.sizes.rows)
+        solver.points["forcing_period"] = self.forcing.period * is_seasonal
+        solver.points["next_season"][is_seasonal] = 0
+        return solver
 
     @property
-    def is_running(self) -> NDArray[np.bool_]:
-        return self.points["outcome"] == Outcome.COMPLETED
+    def time(self) -> Floats:
+        return self.solver.points["time"]
 
-    def natural(self, states: Floats) -> Floats:
-        """The variables' values from their rows'; points along the first axis, variables along the last."""
-        units = self.units.reshape(len(states), *[1] * (states.ndim - 2), -1)
-        with np.errstate(all="ignore"):
-            return np.where(self.batch.logged, units * np.exp(states), states)
+    @property
+    def outcome(self) -> Integers:
+        return self.solver.points["outcome"]
 
-    def log10(self, states: Floats) -> Floats:
-        """As `natural`, in decimal logarithms, which hold values below the range of float64."""
-        units = self.units.reshape(len(states), *[1] * (states.ndim - 2), -1)
-        with np.errstate(all="ignore"):
-            logged = np.where(states < layout.LOG_OF_ZERO, -np.inf, states / np.log(10) + np.log10(units))
-            return np.where(self.batch.logged, logged, np.log10(states))
+    @property
+    def fell_at(self) -> Floats:
+        """When each variable first fell below its threshold, or NaN."""
+        return self.solver.variables["fell_at"]
 
-    def restart_tangents(self, chosen: NDArray[np.bool_], alive: NDArray[np.bool_]) -> None:
-        """Give the chosen points independent tangents that stay 0 in each logged variable not `alive`."""
-        sizes, points, past = self.sizes, self.points, self.memory.past
-        alive = alive | ~self.batch.logged
-        given = np.hstack([self.batch.parameters, self.units, alive])[chosen]
-        constants = np.empty((len(given), sizes.constants))
-        self._model.prepare(np.ascontiguousarray(given), constants)
-        self.memory.point_constants[chosen] = constants
+    def state(self) -> Floats:
+        return self.solver.natural(slice(None), self.solver.variables["value"])
 
-        phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (sizes.tangents, sizes.variables))
-        present = np.cos(phases) * alive[chosen, None, :]
-        self.rows["value"][chosen, sizes.variables : sizes.moving] = present.reshape(len(given), phases.size)
-        if sizes.tangents and sizes.delays:
-            point, line = rings.live_pieces(points, past.shape[1])
-            point, line = point[chosen[point]], line[chosen[point]]
-            with np.errstate(all="ignore"):
-                ages = (points["time"][point] - past[line, END])[:, None] + (1 - FITTED) / past[
-                    line, INVERSE, None
-                ]
-                ages = np.nan_to_num(ages / points["longest_delay"][point, None], posinf=0)
-            kept = self.batch.system.remembered
-            angles = (
-                np.arange(sizes.tangents)[:, None, None] * 2 * ages[:, None, None] + phases[:, kept, None]
-            )
-            curves = quartics_through(np.cos(angles) * alive[point][:, None, kept, None])
-            past[line, COEFFICIENTS + 5 * len(kept) :] = curves.reshape(
-                len(line), 5 * len(kept) * sizes.tangents
-            )
-        points["started"][chosen] = points["steps_to_normalise"][chosen] = 0
-        self.advance(points["time"].copy())
+    def sample(self, times: Floats) -> Floats:
+        """Samples after a point has ended are NaN."""
+        self.solver = solver = FlowSolver(self.batch, self.settings, sample_times=times)
+        solver.points["horizon"] = times[-1]
+        solver.advance(times[-1])
+        states = solver.natural(slice(None), solver.memory.samples.swapaxes(1, 2))
+        if not self.system.observables:
+            return states
+        values = {name: column[:, None] for name, column in self.values.items()} | {"t": times}
+        values |= dict(zip(self.system.variables, np.moveaxis(states, 2, 0), strict=True))
+        has_ended = np.isnan(states[..., 0])
+        observed = [np.where(has_ended, np.nan, f.evaluate(values)) for f in self.system.observables.values()]
+        return np.dstack([states, *observed])
 
-    def _make_room(self, is_full: NDArray[np.bool_]) -> None:
-        points, past = self.points, self.memory.past
-        is_spent = is_full & (points["head"] - points["oldest"] >= rings.MOST_PIECES)
-        is_slow = points["attempts"] * points["horizon"] > self.settings.max_steps * points["time"]
-        points["outcome"][is_spent] = np.where(is_slow, Outcome.TOO_STIFF, Outcome.DELAY_TOO_LONG)[is_spent]
-        points["oldest"][~self.is_running] = points["head"][~self.is_running]
-        live = past[rings.live_pieces(points, past.shape[1])[1]]
-        self.memory = self.memory._replace(past=rings.packed(points, live))
+    def sampled_log10(self) -> Floats:
+        """The decimal logarithms of the variables that `sample` gave, also below the range of float64."""
+        return self.solver.log10(slice(None), self.solver.memory.samples.swapaxes(1, 2))
 
-    def _states(self, values: Any) -> Floats:
-        return np.where(self.batch.logged, np.log(values / self.units), values)
+    def advance(self, span: Span, points: Integers) -> SignalWindow:
+        points = points[(self.time < span.until)[points] & self.solver.is_running[points]]
+        self._first_slopes = self.solver.variables["slope"].copy()
+        window = measure(self.solver, span, points)
+        self._has_moved[points] |= window.swing() > self.settings.noise
+        return window
 
-    def _start_points(self) -> None:
-        points, delays = self.points, self.batch.delays
-        points["wanted_step"], points["window_length"] = _FIRST_STEP, 1
-        points["shortest_delay"] = delays.min(axis=1, initial=np.inf)
-        points["longest_delay"] = delays.max(axis=1, initial=0)
-        points["next_sample"], points["next_season"] = self.memory.sample_times[0], np.inf
-        points["outcome"][~np.isfinite(delays).all(axis=1)] = Outcome.NOT_FINITE
-        points["outcome"][points["shortest_delay"] < 0] = Outcome.NEGATIVE_DELAY
+    def restart(self, points: Integers) -> FlowEnsemble:
+        """A new ensemble of these points, at their starts."""
+        return FlowEnsemble(self.batch.of(points), self.settings, self.plan)
 
-    def _start_rows(self, start: Floats) -> None:
-        sizes, settings, logged = self.sizes, self.settings, self.batch.logged
-        state = self.rows[:, : sizes.variables]
-        state["value"] = state["low"] = state["high"] = state["bottom"] = self._states(start)
-        state["top"] = state["fall_level"] = -np.inf
-        state["bound"] = self._states(settings.bound)
-        thresholds = np.array(settings.thresholds)
-        state["fell_at"] = np.where(start < thresholds, 0, np.nan)
-        state["threshold"] = np.where(start >= thresholds, self._states(thresholds), -np.inf)
-        self.points["outcome"][(np.abs(start) > settings.bound).any(axis=1)] = Outcome.DIVERGED
-        self.points["outcome"][~np.isfinite(start).all(axis=1)] = Outcome.NOT_FINITE
+    def adopt(self, points: Integers, other: FlowEnsemble) -> None:
+        """Let these points end as those of their `restart` have."""
+        self.time[points], self.outcome[points] = other.time, other.outcome
+        self.solver.rows[points] = other.solver.rows
 
-        # A variable that starts at 0 has no size of its own yet, and borrows that of the others.
-        largest = np.abs(start).max(axis=1, keepdims=True)
-        size = np.where(start != 0, np.abs(start), np.where(largest > 0, largest, 1))
-        keeps_sign = np.array(self.batch.system.keeps_sign)
-        floor = np.where(keeps_sign, np.where(start != 0, 0, 1e-20 * size), _SIGNED_FLOOR * size)
-        self.rows["floor"][:, : sizes.integrated] = 1e-12
-        state["floor"] = np.where(logged, 1, np.maximum(floor, 1e-280))
+    def natural(self, points: Integers, values: Floats) -> Floats:
+        return self.solver.natural(points, values)
 
-        traits = self.memory.traits
-        traits["tolerance"], traits["relative"] = settings.tolerance, 1
-        traits["logged"][: sizes.variables] = logged
-        traits["relative"][: sizes.variables] = np.where(logged, 1 / _LOG_RANGE, 1)
-        # Near its ceiling such a logarithm is the distance from there, and needs its relative accuracy.
-        capped = [variable for variable in self.batch.system.ceilings if logged[variable]]
-        traits["relative"][capped], self.rows["floor"][:, capped] = 0.1, 1e-280
-        traits["memory"][: sizes.variables] = np.where(logged | keeps_sign, 0, _SIGNED_FLOOR)
-        looser = min(_TANGENT_SLACK * settings.tolerance, _LOOSEST_TANGENT)
-        traits["tolerance"][sizes.variables : sizes.moving] = max(settings.tolerance, looser)
-        traits["memory"][sizes.moving :] = 1
+    def adapt(self, window: SignalWindow, seen: Behaviour) -> Mask:
+        solver, points, logged = self.solver, window.points, self.batch.logged
+        is_new = seen.marker != solver.points["marker"][points]
+        solver.points["marker"][points] = seen.marker
+        self._first_mark[points[is_new]] = window.next_peak[is_new, seen.marker[is_new]] + 1
 
-    def _start_totals(self, start: Floats) -> None:
-        batch, state = self.batch, self.rows[:, : self.sizes.variables]
-        if batch.history.depends_on_time:
-            return
-        labels, weights = repelling_totals(batch.system, batch.parameters, start)
-        state["weight"] = weights * np.where(batch.logged, self.units, 1)
-        state["total_label"], self.points["has_totals"] = labels, labels.any(axis=1)
-        for label in np.unique(labels[labels > 0]).astype(int):
-            state["total"][:, label - 1] = (start * weights * (labels == label)).sum(axis=1)
-
-    def _start_past(self) -> None:
-        if not self.sizes.delays:
-            return
-        kept, history = self.batch.system.remembered, self.batch.history
-        pieces = fit_history(
-            replace(history, at=lambda points, times: history.at(points, times)[:, kept]),
-            np.where(self.is_running, self.points["longest_delay"], 0),
-            np.where(self.batch.logged, self.units, np.nan)[:, kept],
-            self.settings.tolerance,
-            fewest=max(1, self.sizes.tangents),
-            most=rings.MOST_PIECES // 8,
+        # A peak must lose a share of its rise, so forget a rise that only small ripples have followed.
+        swing, rows = window.swing(3, 4), solver.variables
+        row, column = np.nonzero(
+            (swing > self.settings.noise) & (window.drift < swing / 4) & ~(window.peak_counts > 0)
         )
-        lines = np.zeros((len(pieces.end), COEFFICIENTS + 5 * self.sizes.kept))
-        lines[:, END], lines[:, INVERSE] = pieces.end, np.where(pieces.length > 0, 1 / pieces.length, 0)
-        lines[:, COEFFICIENTS : COEFFICIENTS + 5 * len(kept)] = pieces.coefficients.reshape(len(lines), -1)
-        self.points["head"] = np.bincount(pieces.point)
-        self.points["outcome"][self.points["head"] > rings.MOST_PIECES // 8] = Outcome.DELAY_TOO_LONG
-        self.memory = self.memory._replace(past=rings.packed(self.points, lines))
+        at = points[row], column
+        rows["top"][at], rows["fall_level"][at], rows["bottom"][at] = -np.inf, -np.inf, rows["value"][at]
+
+        # A variable that underflows can take its part of the tangents along, and so hide its return.
+        dropped, underflowed = seen.declines & logged, seen.has_underflowed & ~logged
+        has_changed = (
+            (self._is_dropped[points] != dropped) | (self._has_underflowed[points] != underflowed)
+        ).any(axis=1)
+        self._is_dropped[points], self._has_underflowed[points] = dropped, underflowed
+        # Sliding along a switch can wipe a tangent out, though what follows need not.
+        is_lost = np.isneginf(window.growth_rates).any(axis=1) & (solver.sizes.switches > 0)
+        if (restarted := points[has_changed | is_lost]).size:
+            solver.restart_tangents(np.isin(np.arange(len(self.aligned)), restarted), ~self._is_dropped)
+        return has_changed & ~dropped.all(axis=1)
+
+    def spectrum(self, window: SignalWindow, exponents: Floats) -> Floats:
+        is_dropped, count = self._is_dropped[window.points], window.signals
+        falls = (window.last - window.first)[:, :count] / window.length[:, None]
+        declines = np.where(is_dropped & (window.last[:, :count] > -np.inf), falls, -np.inf)
+        exponents = np.where(is_dropped.all(axis=1, keepdims=True), -np.inf, exponents)
+        return -np.sort(-np.hstack([exponents, declines]), axis=1)[:, : self.plan.exponents]
+
+    def would_return(self, window: SignalWindow, dies: Mask) -> Mask:
+        points, last = window.points, window.last[:, : window.signals]
+        is_there = (window.log_sizes[1:, :, : window.signals] > -np.inf).any(axis=0)
+        returns = dies & is_there & self.batch.logged & ~self.forcing.acts[points, None]
+        if returns.any():
+            # Their ratios are kept, since a rate may depend on those alone.
+            logs = np.where(dies, self.solver.log10(points, last), -np.inf)
+            logs = (logs - np.nanmax(logs, axis=1, keepdims=True, initial=-np.inf) + _RARE).clip(_RAREST)
+            state = np.where(dies, np.nan_to_num(10**logs), self.natural(points, last))
+            returns &= self._rates(points, state, per_capita=True) > 0
+        return returns
+
+    def is_driven(self, window: SignalWindow, dies: Mask) -> Mask:
+        """A rate that lasts through the window counts if no state within the noise cancels it."""
+        points, rows = window.points, self.solver.variables[window.points]
+        lasts = np.abs(rows["slope"]) > SHRINKING * np.abs(self._first_slopes[points])
+        driven = (lasts | self.forcing.is_seasonal[points, None]) & ~dies
+        if (some := driven.any(axis=1)).any():
+            state = np.where(dies, 0, self.natural(points, rows["value"]))[some]
+            sizes = np.maximum(np.abs(state), ~self.batch.logged * rows["floor"][some])
+            shifts = np.eye(window.signals)[:, None] * self.settings.noise * sizes
+            rates, above, below = (self._rates(points[some], state + shift) for shift in (0, shifts, -shifts))
+            driven[some] &= np.abs(rates) > np.fmax(np.abs(above - rates), np.abs(below - rates)).sum(axis=0)
+        return driven
+
+    def is_confined(self, window: SignalWindow) -> Mask:
+        """So it is where a variable has never moved, or two started alike."""
+        sizes = np.sort(np.abs(self.solver.start[window.points]), axis=1)
+        return ~self._has_moved[window.points].all(axis=1) | (np.diff(sizes) == 0).any(axis=1)
+
+    def may_stop_early(self, points: Integers, dies: Mask, is_urgent: bool) -> Mask:
+        steps = self.solver.points["attempts"] * (self.plan.transient + self.plan.record) / self.time
+        awaits_threshold = (dies & (self.solver.variables["threshold"][points] > -np.inf)).any(axis=1)
+        return (((steps > _MANY_STEPS) | is_urgent) & ~self.forcing.has_trend)[points] & ~awaits_threshold
+
+    def check_rests(self, points: Integers) -> None:
+        """A flow's solver has no resolution that could be too coarse."""
+
+    def details(self, window: SignalWindow, marker: Integers, is_still: Mask) -> Arrays:
+        solver, points, wanted = self.solver, window.points, self.plan.peaks
+        low = np.where(is_still[:, None], window.last, window.quarters.low.min(axis=1))
+        found = {"log10_low": solver.log10(points, low[:, : window.signals])}
+        if wanted:
+            at = np.arange(len(points)), solver.points["marker"][points]
+            first, stop = np.maximum(window.first_peak[at], self._first_mark[points]), window.next_peak[at]
+            order = np.maximum(first, stop - wanted)[:, None] + np.arange(wanted)
+            marks = solver.memory.marks[points[:, None], order % solver.sizes.marks]
+            marks[order >= stop[:, None]] = np.nan
+            found |= {"peak_times": marks[..., 0], "peak_states": self.natural(points, marks[..., 1:])}
+        return found
+
+    def _rates(self, points: Integers, state: Floats, per_capita: bool = False) -> Floats:
+        parameters = self.batch.parameters[points]
+        return self.batch.structure.rates_at(parameters, state, state, self.time[points], per_capita)

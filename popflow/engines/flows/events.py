@@ -27,8 +27,8 @@ from popflow.engines.flows.layout import (
     Memory,
     Sizes,
 )
-from popflow.engines.flows.outcome import Outcome
 from popflow.engines.flows.probing import probe_rates, put_within_step
+from popflow.engines.outcome import Outcome
 
 # A peak is timed, and the other variables are read, where it has lost this share of its rise. Unlike its top,
 # that moment is sharp on a plateau.

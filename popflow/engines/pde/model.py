@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -46,16 +46,12 @@ def _kinks(call: Call) -> list[Expression]:
 class Kinetics:
     """What happens within one cell, compiled. It serves every value of the parameters."""
 
-    def __init__(
-        self,
-        reactions: Mapping[str, Expression],
-        observables: Mapping[str, Expression],
-        parameters: tuple[str, ...],
-    ) -> None:
+    def __init__(self, system: System) -> None:
+        self.system, reactions = system, system.equations
         habitat = Habitat(reactions)
         self.reactions = {name: habitat.without_position(formula) for name, formula in reactions.items()}
         self.is_homogeneous = not habitat.names
-        self.observables = tuple(map(habitat.without_position, observables.values()))
+        self.observables = tuple(map(habitat.without_position, system.observables.values()))
         calls = [
             node for formula in self.reactions.values() for node in formula.walk() if isinstance(node, Call)
         ]
@@ -64,7 +60,7 @@ class Kinetics:
         self.switches = tuple(switch for call in calls for switch in _switches(call))
         #: The same where they only bend.
         self.kinks = tuple(kink for call in calls for kink in _kinks(call))
-        self.parameters, self.profiles = parameters, habitat.names
+        self.parameters, self.profiles = system.parameters, habitat.names
         self.reacting = [i for i, reaction in enumerate(reactions.values()) if reaction != Number(0.0)]
 
     @cached_property
@@ -90,6 +86,18 @@ class Pde:
     #: Groups of species whose sum the reactions have been made to keep.
     held: tuple[tuple[int, ...], ...] = ()
 
+    @classmethod
+    def at(cls, kinetics: Kinetics, values: dict[str, float], edges: tuple[float, ...], means: Floats) -> Pde:
+        """The model with these values of its parameters, for a start with these spatial `means`."""
+        system, movements = kinetics.system, []
+        for taxis in system.taxis:
+            numbers = (float(f.evaluate(values)) for f in (taxis.strength, taxis.viscosity, taxis.friction))
+            places = map(system.variables.index, (taxis.variable, taxis.towards))
+            movements.append(Movement(next(places), next(places), next(numbers), taxis.inertia, *numbers))
+        diffusion = tuple(float(formula.evaluate(values)) for formula in system.diffusion)
+        scales = tuple(np.where(means > 0, means, means.max() or 1.0))
+        return cls(kinetics, tuple(values.values()), diffusion, tuple(movements), edges, scales)
+
     @property
     def species(self) -> int:
         return len(self.diffusion)
@@ -100,19 +108,19 @@ class Pde:
         return self.species + sum(movement.inertia for movement in self.movements)
 
     @cached_property
-    def _values(self) -> dict[str, float]:
+    def values(self) -> dict[str, float]:
         return dict(zip(self.kinetics.parameters, self.parameters, strict=True))
 
     def profiles(self, cells: Shape) -> Floats:
         """What the reactions and observables know of the position, as [profile, y, x]."""
         if not self.kinetics.profiles:
             return np.empty((0, *cells))
-        profiles = [Profile.of(formula, self._values, self.edges) for formula in self.kinetics.profiles]
+        profiles = [Profile.of(formula, self.values, self.edges) for formula in self.kinetics.profiles]
         return np.array([on_cells(profile, cells) for profile in profiles])
 
     def evaluate(self, formulas: Iterable[Expression], densities: Floats, profiles: Floats) -> Floats:
         """Each formula, where the species and the profiles have the values along their first axes."""
-        values = self._values | dict(zip(self.kinetics.reactions, densities, strict=True))
+        values = self.values | dict(zip(self.kinetics.reactions, densities, strict=True))
         values |= dict(zip(self.kinetics.profiles.values(), profiles, strict=True))
         return np.array([formula.evaluate(values) + np.zeros(densities.shape[1:]) for formula in formulas])
 

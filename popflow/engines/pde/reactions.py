@@ -11,6 +11,8 @@ from popflow.engines.pde.model import Pde
 _NUDGE = 1e-6
 # At rest, a net rate is at most this share of the gains and losses that make it up.
 _BALANCE = 1e-4
+# A field is uniform if its range is below this share of its mean.
+_UNIFORM = 1e-4
 # The wave numbers that are probed past the last mode, as multiples of its own.
 _SHORTER_WAVES = np.geomspace(1, 64, 48)
 
@@ -65,9 +67,16 @@ def wave_roots(pde: Pde, means: Floats, squares: Floats) -> NDArray[np.complex12
     return np.linalg.eigvals(matrices).astype(complex)
 
 
-def has_short_unstable_wave(pde: Pde, means: Floats, modes: int, edge: float) -> bool:
-    """Whether a uniform state is unstable to a wave that is shorter than its `modes` along an `edge`."""
-    roots = wave_roots(pde, means, (np.pi * np.round(modes * _SHORTER_WAVES) / edge) ** 2)
+def has_short_unstable_wave(pde: Pde, densities: Floats) -> bool:
+    """Whether a uniform state is unstable to a wave that is too short for the modes of `densities`.
+
+    Tangent vectors have only those modes, and a uniform state asks for no more.
+    """
+    means = densities.mean(axis=(1, 2))
+    if not pde.kinetics.is_homogeneous or (np.ptp(densities, axis=(1, 2)) > _UNIFORM * means).any():
+        return False
+    modes = np.round(np.outer(_SHORTER_WAVES, densities.shape[:0:-1][: len(pde.edges)]))
+    roots = wave_roots(pde, means, (np.pi * modes / pde.edges).ravel() ** 2)
     noise = 1e-4 * np.abs(np.linalg.eigvals(jacobian(pde, means))).max() + 1e-9 * np.abs(roots).max(axis=1)
     return bool((roots.real.max(axis=1) > noise).any())
 

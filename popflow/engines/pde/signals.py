@@ -1,101 +1,128 @@
-"""Turning points, averages and trends of quantities that are known at each time step."""
-
-from __future__ import annotations
+"""Peaks, extremes and averages of quantities that are known at each time step."""
 
 import numpy as np
 
-from popflow.algorithms.block_exponents import EXPONENT_UNKNOWN, EXPONENT_ZERO, judge_exponent
-from popflow.engines.pde.basis import Floats
+from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D
+from popflow.compiler.compiling import inlined, internal, kernel
 
+#: What is kept of a peak: when it rose through half its height, that height, the trough before, and its time.
+PEAK_FIELDS = 4
 # A wiggle below this share of the whole swing is no peak.
 _LEAST_PROMINENCE = 1e-3
-_BLOCKS, _SAMPLES_PER_BLOCK = 16, 256
-# The share of the resolution within which every part of a bounded log growth must be level.
-_LEVEL = 0.4
 
 
-def _quartics(times: Floats, values: Floats, steps: np.ndarray) -> tuple[Floats, Floats]:
-    """Through the five steps around each of these: a unit of time, and the rise's coefficients in it."""
-    around = np.clip(steps, 2, len(times) - 3)[:, None] + np.arange(-2, 3)
-    unit = times[steps + 1] - times[steps - 1]
-    nodes = (times[around] - times[steps, None]) / unit[:, None]
-    rises = values[around] - values[steps, None]
-    return unit, np.linalg.solve(nodes[..., None] ** np.arange(5), rises[..., None])[..., 0].T[1:]
+@internal
+def _fit(rows: Floats2D, column: int, step: int, curve: Floats1D) -> None:
+    """The quartic through the five rows around `step`, in powers of the time since that row."""
+    first = min(max(step, 2), len(rows) - 3) - 2
+    for i in range(5):
+        curve[i] = rows[first + i, column] - rows[step, column]
+    for order in range(1, 5):
+        for i in range(4, order - 1, -1):
+            curve[i] = (curve[i] - curve[i - 1]) / (rows[first + i, 0] - rows[first + i - order, 0])
+    for order in range(3, -1, -1):
+        for i in range(order, 4):
+            curve[i] -= (rows[first + order, 0] - rows[step, 0]) * curve[i + 1]
+    curve[0] = rows[step, column]
 
 
-def _refined(times: Floats, values: Floats, steps: np.ndarray) -> tuple[Floats, Floats]:
-    """The time and the value of the extremum near each of these steps."""
-    unit, (a, b, c, d) = _quartics(times, values, steps)
-    earliest = (times[steps - 1] - times[steps]) / unit
-    at = np.zeros(len(steps))
-    with np.errstate(all="ignore"):
-        for _ in range(3):
-            move = (a + at * (2 * b + at * (3 * c + at * 4 * d))) / (2 * b + at * (6 * c + at * 12 * d))
-            at = np.fmin(np.fmax(at - move, earliest), earliest + 1)
-    return times[steps] + at * unit, values[steps] + at * (a + at * (b + at * (c + at * d)))
+@inlined
+def _value(curve: Floats1D, at: float) -> float:
+    return curve[0] + at * (curve[1] + at * (curve[2] + at * (curve[3] + at * curve[4])))
 
 
-def _turning_steps(values: Floats) -> list[int]:
-    """The steps at which the values turn, alternately up and down, beginning with a trough."""
-    rising = values[1:] > values[:-1]
-    candidates = np.flatnonzero(rising[1:] != rising[:-1]) + 1
-    least = _LEAST_PROMINENCE * np.ptp(values)
-    turns: list[int] = []
-    last = 0.0
-    for step, value, is_peak in zip(
-        candidates.tolist(), values[candidates].tolist(), rising[candidates - 1], strict=True
-    ):
-        onwards = value - last if is_peak else last - value
-        if is_peak == len(turns) % 2 and (not turns or onwards > least):
-            turns.append(step)
-            last = value
-        elif turns and is_peak != len(turns) % 2 and onwards > 0:
-            turns[-1], last = step, value
-    return turns
+@inlined
+def _slope(curve: Floats1D, at: float) -> float:
+    return curve[1] + at * (2 * curve[2] + at * (3 * curve[3] + at * 4 * curve[4]))
 
 
-def peaks(times: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The time and the height of each peak that a trough follows, and the depth of the trough before it."""
-    turns = _turning_steps(values)[:-1] if len(values) >= 5 else []
-    when, extremes = _refined(times, values, np.array(turns[: len(turns) // 2 * 2], np.intp))
-    return when[1::2].copy(), extremes[1::2].copy(), extremes[::2].copy()
+@internal
+def _turn(rows: Floats2D, column: int, step: int, curve: Floats1D) -> tuple[float, float]:
+    """The time and the value of the extremum near `step`."""
+    _fit(rows, column, step, curve)
+    at, earliest, latest = 0.0, rows[step - 1, 0] - rows[step, 0], rows[step + 1, 0] - rows[step, 0]
+    for _ in range(3):
+        at -= _slope(curve, at) / (2 * curve[2] + at * (6 * curve[3] + at * 12 * curve[4]))
+        at = min(at, latest) if at > earliest else earliest
+    return rows[step, 0] + at, _value(curve, at)
 
 
-def rise_times(times: Floats, values: Floats, when: Floats, levels: Floats) -> Floats:
-    """When the values last rose through each of `levels` before the peak at each time of `when`.
-
-    Unlike the time of a peak, which may lie anywhere on a plateau, this is sharp.
-    """
-    ends = np.searchsorted(times, when)
-    steps = np.array(
-        [
-            start + np.flatnonzero(values[start:end] < level).max(initial=0)
-            for start, end, level in zip([0, *ends[:-1]], ends, levels, strict=True)
-        ]
-    ).clip(1, len(times) - 2)
-    unit, (a, b, c, d) = _quartics(times, values, steps)
-    wanted, latest = levels - values[steps], (times[steps + 1] - times[steps]) / unit
+@internal
+def _rise_time(rows: Floats2D, column: int, step: int, level: float, curve: Floats1D) -> float:
+    """When the column last rose through `level` before `step`: sharp, unlike a peak's time on a plateau."""
+    while step > 0 and rows[step, column] >= level:
+        step -= 1
+    _fit(rows, column, step, curve)
+    latest = rows[step + 1, 0] - rows[step, 0]
     at = latest / 2
-    with np.errstate(all="ignore"):
-        for _ in range(4):
-            miss = at * (a + at * (b + at * (c + at * d))) - wanted
-            at = np.fmin(np.fmax(at - miss / (a + at * (2 * b + at * (3 * c + at * 4 * d))), 0.0), latest)
-    return times[steps] + at * unit
+    for _ in range(4):
+        at -= (_value(curve, at) - level) / _slope(curve, at)
+        at = min(at, latest) if at > 0.0 else 0.0
+    return rows[step, 0] + at
 
 
-def extremes(times: Floats, columns: Floats) -> tuple[Floats, Floats]:
-    """The least and the greatest value of each column, between the steps too."""
-    low, high = columns.min(axis=0), columns.max(axis=0)
-    for i, values in enumerate(columns.T):
-        rising = values[1:] > values[:-1]
-        steps = np.flatnonzero(rising[1:] != rising[:-1]) + 1
-        if len(values) >= 5 and len(steps):
-            turns = _refined(times, values, steps)[1]
-            low[i], high[i] = min(low[i], turns.min()), max(high[i], turns.max())
-    return low, high
+@kernel
+def find_peaks(rows: Floats2D, column: int, swing: float, peaks: Floats2D) -> int:
+    """Put each peak of `rows[:, column]` that follows a trough into the ring `peaks[field, peak]`, and count
+    them. The first column holds the times.
+    """
+    least, curve, count = _LEAST_PROMINENCE * swing, np.empty(5), 0
+    bottom, top = 0, -1
+    for step in range(1, len(rows) if len(rows) >= 5 else 0):
+        value = rows[step, column]
+        if top >= 0 and value < rows[top, column] - least:
+            if bottom > 0:
+                time, height = _turn(rows, column, top, curve)
+                depth, place = _turn(rows, column, bottom, curve)[1], count % peaks.shape[1]
+                peaks[0, place] = _rise_time(rows, column, top, (height + depth) / 2, curve)
+                peaks[1, place], peaks[2, place], peaks[3, place] = height, depth, time
+                count += 1
+            bottom, top = step, -1
+        elif value > (rows[bottom, column] + least if top < 0 else rows[top, column]):
+            top = step
+        elif top < 0 and value < rows[bottom, column]:
+            bottom = step
+    return count
 
 
-def averages(times: Floats, columns: Floats, tapered: bool = False) -> Floats:
+@kernel
+def values_at(rows: Floats2D, times: Floats1D, values: Floats2D) -> None:
+    """The rows at increasing `times` between the steps, into `values`."""
+    curve, step = np.empty(5), 0
+    for sample in range(len(times)):
+        while step < len(rows) - 1 and rows[step + 1, 0] <= times[sample]:
+            step += 1
+        for column in range(rows.shape[1]):
+            _fit(rows, column, step, curve)
+            values[sample, column] = _value(curve, times[sample] - rows[step, 0])
+
+
+@kernel
+def quarter_ranges(rows: Floats2D, start: float, ranges: Floats3D) -> None:
+    """The least and the greatest value of each column in each quarter of the time since `start`, between the
+    steps too, into `ranges[0]` and `ranges[1]`. The value at `start` goes into `ranges[:, 4]`.
+    """
+    curve, last = np.empty(5), len(rows) - 1
+    for column in range(rows.shape[1]):
+        step, before = 0, 0.0
+        for quarter in range(-1, 4):
+            low = high = before
+            end = rows[last, 0] - (3 - quarter) / 4 * (rows[last, 0] - start)
+            while step < last - 1 and rows[step + 1, 0] <= end:
+                step += 1
+                value = rows[step, column]
+                low, high = min(low, value), max(high, value)
+                if last >= 4 and (value > rows[step - 1, column]) != (rows[step + 1, column] > value):
+                    value = _turn(rows, column, step, curve)[1]
+                    low, high = min(low, value), max(high, value)
+            share = (end - rows[step, 0]) / (rows[step + 1, 0] - rows[step, 0])
+            before = rows[step, column] + share * (rows[step + 1, column] - rows[step, column])
+            before = rows[last, column] if quarter == 3 else before
+            low, high = (before, before) if quarter < 0 else (min(low, before), max(high, before))
+            ranges[0, quarter, column], ranges[1, quarter, column] = low, high
+
+
+def averages(times: Floats1D, columns: Floats2D, tapered: bool) -> Floats1D:
     """The mean over time of each column, by the trapezoidal rule with its end corrections.
 
     A taper to 0 at both ends removes the error that comes of ending in mid-swing.
@@ -111,29 +138,3 @@ def averages(times: Floats, columns: Floats, tapered: bool = False) -> Floats:
     slopes, steps = np.gradient(values, times, axis=0, edge_order=2), np.diff(times)[:, None]
     sums = (steps * (values[1:] + values[:-1]) / 2 - steps**2 * np.diff(slopes, axis=0) / 12).sum(axis=0)
     return columns[0] + sums[:-1] / sums[-1]
-
-
-def growth_rate(times: Floats, logs: Floats, resolution: float) -> tuple[float, float, int]:
-    """The slope of a log growth, its uncertainty and the verdict on it, as `judge_exponent` gives them.
-
-    Differences between the means of blocks, unlike those between their ends, do not feel the phase.
-    """
-    even = np.linspace(times[0], times[-1], (_BLOCKS + 1) * _SAMPLES_PER_BLOCK + 1)[:-1]
-    samples, span = np.interp(even, times, logs), times[-1] - times[0]
-    means = samples.reshape(_BLOCKS + 1, -1).mean(axis=1)
-    # Sixteen numbers are not worth compiling for.
-    rate, uncertainty, verdict = judge_exponent.py_func(np.diff(means), span / (_BLOCKS + 1), resolution)
-    if verdict == EXPONENT_UNKNOWN:
-        # A torus whose beat is slower than a block scatters the blocks, though its growth is bounded.
-        slopes = _slopes_of_halves(samples, span)
-        if (steepest := np.abs(slopes).max()) < min(_LEVEL * resolution, 1 / span):
-            return slopes.mean(), steepest, EXPONENT_ZERO
-    return rate, uncertainty, verdict
-
-
-def _slopes_of_halves(samples: Floats, span: float) -> Floats:
-    """The mean slope in each of five overlapping halves of even samples, under a taper."""
-    half = len(samples) // 2
-    taper = np.sin(np.pi * (np.arange(half - 1) + 0.5) / (half - 1)) ** 2
-    rises = [np.diff(samples[first : first + half]) for first in range(0, half + 1, half // 4)]
-    return np.average(rises, axis=1, weights=taper) * len(samples) / span

@@ -1,4 +1,4 @@
-"""One run: it steps on in stretches, and repeats a stretch on a finer basis if that was not resolved."""
+"""The solver of one point. It steps on in segments, and repeats an unresolved one on a finer basis."""
 
 from __future__ import annotations
 
@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from popflow.engines.outcome import Outcome
 from popflow.engines.pde import layout
 from popflow.engines.pde.basis import Floats, Shape, resized, to_densities
 from popflow.engines.pde.model import Pde
-from popflow.engines.pde.outcome import Outcome
 from popflow.engines.pde.reactions import net_rates
 from popflow.engines.pde.resolution import Ladder
 from popflow.engines.pde.workspace import Workspace
 
-# The most steps in one stretch, and about the most multiplications.
-_STRETCH_STEPS, _STRETCH_WORK = 1024, 2e10
+# The most steps in one segment, and about the most multiplications.
+_SEGMENT_STEPS, _SEGMENT_WORK = 1024, 2e10
 # A coarser basis must hold the run with this much to spare, for this many steps at first.
 _COARSENING_MARGIN, _FIRST_PATIENCE = 0.3, 512
 # A species has run out if it would be gone within this share of the time so far.
@@ -35,22 +35,17 @@ class PdeSettings:
     ladder: Ladder
     bound: float
     max_steps: int
-    #: The time that the run is meant to last. It scales the first and the longest step.
-    horizon: float
 
 
-class RunEnded(Exception):
-    """The run cannot go on; its `outcome` says why."""
-
-
-class Solver:
+class PdeSolver:
     """Each row of a trace holds the time, the means of species and observables, the share of the habitat on
     the true side of each switch and kink, each species' standard deviation in space, the log of the flow's
-    speed, and the log growth of up to `tangents` vectors.
+    speed, and the log growth of up to `tangents` vectors. The `horizon`, the time that the run is meant to
+    last, scales the first and the longest step.
     """
 
-    def __init__(self, pde: Pde, start: Floats, settings: PdeSettings, tangents: int = 0) -> None:
-        self.pde, self.settings = pde, settings
+    def __init__(self, pde: Pde, start: Floats, settings: PdeSettings, horizon: float, tangents: int) -> None:
+        self.pde, self.settings, self.horizon = pde, settings, horizon
         reported = pde.species + len(pde.kinetics.observables)
         self.means = slice(1, 1 + reported)
         self.sides = slice(self.means.stop, self.means.stop + len(pde.kinetics.switches))
@@ -60,7 +55,8 @@ class Solver:
 
         self.outcome, self.steps, self.least_density, self.mass_drift = Outcome.COMPLETED, 0, np.inf, 0.0
         self.finest: Shape = (1, 1)
-        self._first_means = self._greatest = start[:, 0, 0]
+        #: The greatest spatial mean of each species so far.
+        self.greatest = self._first_means = start[:, 0, 0]
         #: The relative error that a step may make in a spatial mean.
         self.mean_tolerance = settings.tolerance
         #: Which species have reached 0 in a finite time, as a constant harvest makes them.
@@ -68,7 +64,7 @@ class Solver:
         self._quiet_steps, self._patience, self._has_coarsened = 0, _FIRST_PATIENCE, False
         state = np.zeros((pde.fields, 1, *start.shape[1:]))
         state[: pde.species, 0] = start
-        self._rebuild(state, {"time": 0.0, "step": 1e-5 * settings.horizon, "transverse": 0})
+        self._rebuild(state, {"time": 0.0, "step": 1e-5 * horizon, "transverse": 0})
 
     @property
     def time(self) -> float:
@@ -81,10 +77,21 @@ class Solver:
             self.least_density if self.outcome == Outcome.NEGATIVE_DENSITY else max(self.least_density, 0.0)
         )
 
+    @property
+    def is_transverse(self) -> bool:
+        return bool(self._space.plan["transverse"])
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether a species has run out and none is left."""
+        return bool(self.exhausted.any()) and not self.coefficients().any()
+
+    def coefficients(self) -> Floats:
+        """The present cosine series as [species, y, x]."""
+        return self._space.basis.unpack(self._space.state[: self.pde.species, 0])
+
     def densities(self) -> Floats:
-        """The present state as [species, y, x]."""
-        basis = self._space.basis
-        return to_densities(basis.unpack(self._space.state[: self.pde.species, 0]), basis.shape)
+        return to_densities(self.coefficients(), self._space.basis.shape)
 
     def pattern_speeds(self) -> Floats:
         """For each species, the largest rate of change of any mode but its mean."""
@@ -107,15 +114,17 @@ class Solver:
         vectors[np.flatnonzero(self.exhausted)] = 0.0
         self._rebuild(np.concatenate([state, vectors], axis=1), self._clock() | {"transverse": transverse})
 
-    def stretches(self, stops: Floats, with_fields: bool = False) -> Iterator[tuple[Floats, Floats]]:
-        """Go through the times `stops`. Each stretch gives its trace, whose first row repeats the last one
-        of the stretch before, and the species' coefficients at the stops that it reached, if asked.
+    def segments(self, stops: Floats, with_fields: bool = False) -> Iterator[tuple[Floats, Floats]]:
+        """Go through the times `stops`. Each segment gives its trace, whose first row repeats the last one
+        of the segment before, and the species' coefficients at the stops that it reached, if asked.
+
+        If the run cannot go on, its `outcome` says why.
         """
         while len(stops):
             space = self._space
             saved = space.state.copy(), self._clock(), space.growth.copy()
             work = 2 * space.state.size * sum(space.basis.shape)
-            trace = np.zeros((int(min(max(_STRETCH_WORK / work, 8), _STRETCH_STEPS)), self.growths.stop))
+            trace = np.zeros((int(min(max(_SEGMENT_WORK / work, 8), _SEGMENT_STEPS)), self.growths.stop))
             room = min(len(stops), len(trace)) if with_fields else 0
             samples = np.empty((room, self.pde.species, space.basis.plane))
             status = space.advance(stops, trace, samples)
@@ -129,8 +138,8 @@ class Solver:
             yield trace, space.basis.unpack(samples[:reached])
             stops = stops[reached:]
             if status in _OUTCOMES or (self.steps > self.settings.max_steps and len(stops)):
-                self.outcome = _OUTCOMES.get(status, Outcome.TOO_MANY_STEPS)
-                raise RunEnded
+                self.outcome = _OUTCOMES.get(status, Outcome.TOO_STIFF)
+                return
             self._coarsen(len(trace))
 
     def _clock(self) -> dict[str, float]:
@@ -143,7 +152,7 @@ class Solver:
             "mean_tolerance": self.mean_tolerance,
             "tangent_tolerance": max(tolerance, min(100 * tolerance, 1e-3)),
             "bound": self.settings.bound,
-            "longest_step": self.settings.horizon / 64,
+            "longest_step": self.horizon / 64,
         }
         self._space = Workspace(self.pde, state.shape[-2:], state.shape[1], fixed | clock)
         self._space.state[:] = self._space.basis.pack(state)
@@ -154,8 +163,8 @@ class Solver:
         rows, columns = self._space.basis.shape
         self.finest = max(self.finest[0], rows), max(self.finest[1], columns)
         self.least_density = min(self.least_density, self._space.lowest[0])
-        self._greatest = np.maximum(
-            self._greatest, [means.max(initial=0.0) for means in trace.T[1 : 1 + self.pde.species]]
+        self.greatest = np.maximum(
+            self.greatest, [means.max(initial=0.0) for means in trace.T[1 : 1 + self.pde.species]]
         )
         for weights in self.pde.conserved:
             changes = ((trace[:, 1 : 1 + len(weights)] - self._first_means) * weights).sum(axis=1)
@@ -166,7 +175,7 @@ class Solver:
         """Set to 0 each species that has run out, if its reaction stops there. Steps cannot cross that."""
         species, densities = self.pde.species, self.densities()
         state = self._space.state[:species]
-        greatest = np.vstack([trace[:, 1 : 1 + species], self._greatest]).max(axis=0)
+        greatest = np.vstack([trace[:, 1 : 1 + species], self.greatest]).max(axis=0)
         sizes, means = np.abs(state[:, 0]).sum(axis=1), state[:, 0, 0]
         falls = np.abs(net_rates(self.pde, densities)) * _MOMENT * self.time > means
         is_out = (sizes > 0) & (sizes < self.settings.tolerance * greatest) & ~self.exhausted
@@ -176,7 +185,7 @@ class Solver:
             return False
         state[is_out] = 0.0
         self.exhausted |= is_out
-        self._space.plan["step"] = 1e-5 * self.settings.horizon
+        self._space.plan["step"] = 1e-5 * self.horizon
         return True
 
     def _refine(self, state: Floats, clock: dict[str, float], growth: Floats) -> bool:

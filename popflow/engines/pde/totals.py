@@ -5,21 +5,32 @@ The shares of a replicator equation sum to 1 for ever, yet that sum repels if th
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from popflow.engines.groups import Group, groups_of
 from popflow.engines.pde.basis import Floats, to_values
-from popflow.engines.pde.model import Pde
+from popflow.engines.pde.model import Kinetics, Pde
 from popflow.engines.pde.reactions import jacobian
 from popflow.equations.expression import Call, Expression, Name
 
 _ROUNDING = 1e-11
 
 
-def repelling_totals(pde: Pde, start: Floats) -> Iterator[Group]:
+def holding_totals(pde: Pde, start: Floats) -> Pde:
+    """`pde` with reactions that are the same as long as such sums do not change, and always conserve them."""
+    system, groups = pde.kinetics.system, tuple(_repelling_totals(pde, start))
+    held = dict(reactions := system.equations)
+    for members in ([system.variables[i] for i in group] for group in groups):
+        excess = Call("/", (_sum([reactions[name] for name in members]), _sum(list(map(Name, members)))))
+        held |= {name: Call("-", (reactions[name], Call("*", (Name(name), excess)))) for name in members}
+    return replace(pde, kinetics=Kinetics(replace(system, equations=held)), held=groups) if groups else pde
+
+
+def _repelling_totals(pde: Pde, start: Floats) -> Iterator[Group]:
     """The groups whose sum is level in `start`, stays so, and grows away once it is disturbed."""
     movers = {movement.species for movement in pde.movements}
     is_uniform = pde.kinetics.is_homogeneous and not start.reshape(len(start), -1)[:, 1:].any()
@@ -50,15 +61,6 @@ def _is_kept_and_repels(pde: Pde, group: Group, total: float) -> bool:
     rounding = _ROUNDING * np.abs(rates).max()
     is_kept = (np.abs(rates.sum(axis=0)) <= rounding).all()
     return bool(is_kept and (pde.rates(beside, profiles)[rows].sum(axis=0) > rounding).any())
-
-
-def holding(reactions: Mapping[str, Expression], groups: Sequence[Group]) -> dict[str, Expression]:
-    """Reactions that are the same where each group's sum does not change, and that conserve it everywhere."""
-    held, names = dict(reactions), list(reactions)
-    for members in ([names[i] for i in group] for group in groups):
-        excess = Call("/", (_sum([reactions[name] for name in members]), _sum(list(map(Name, members)))))
-        held |= {name: Call("-", (reactions[name], Call("*", (Name(name), excess)))) for name in members}
-    return held
 
 
 def _sum(terms: Sequence[Expression]) -> Expression:

@@ -10,8 +10,8 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 from popflow.compiler import machine_code
+from popflow.engines.ensemble import Plan
 from popflow.engines.flows import rings
-from popflow.engines.flows.ensemble import FlowEnsemble
 from popflow.settings.grid import Points
 from popflow.study.loading import load
 from tests.analysis.flows.support import FEEDBACK, FORCED, POWER, fixed_steps, meanings, orbit, study
@@ -31,13 +31,9 @@ def feedback_solution(times, rate, delay):
 def attempts(model, **settings):
     """The number of steps tried, and of the slots that hold the past, at the one point of an orbit."""
     scan = load(study(model, analysis="orbit", **settings)).scans["s"]
-
-    def count(batch, control):
-        ensemble = FlowEnsemble(batch, control)
-        ensemble.advance(scan.record)
-        return {"steps": ensemble.points["attempts"], "slots": ensemble.points["mask"] + 1}
-
-    return {name: int(values[0]) for name, values in scan.integrate(Points.on(scan.grid()), count).items()}
+    ((_, run),) = scan.ensembles(Points.on(scan.grid()), Plan(0, scan.record))
+    run.sample(np.array([scan.record], float))
+    return {"steps": int(run.solver.points["attempts"][0]), "slots": int(run.solver.points["mask"][0] + 1)}
 
 
 @pytest.mark.parametrize("tolerance", [1e-6, 1e-7, 1e-8, 1e-9, 1e-10])

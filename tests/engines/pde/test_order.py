@@ -7,12 +7,13 @@ from popflow.engines.pde.layout import ARRIVED
 from popflow.engines.pde.model import Kinetics, Movement, Pde
 from popflow.engines.pde.workspace import Workspace
 from popflow.equations.parser import parse
+from popflow.equations.system import System
 
 UNCHECKED = dict.fromkeys(["tolerance", "bound", "longest_step", "step"], 1e9)
 
 
 def after_equal_steps(modes, steps):
-    kinetics = Kinetics({"N": parse("N * (1 - P - N)"), "P": parse("0")}, {}, ())
+    kinetics = Kinetics(System("t", {"N": parse("N * (1 - P - N)"), "P": parse("0")}, ()))
     pde = Pde(kinetics, (), (0.05, 0.05), (Movement(1, 0, 2.0, True, 1e-5),), (1.0,))
     space = Workspace(pde, (1, modes), 1, UNCHECKED)
     space.state[:] = space.basis.pack(

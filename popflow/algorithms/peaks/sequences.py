@@ -7,12 +7,11 @@ earlier half only to see a trend, so that a long record resolves a slow drift th
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
+from popflow.algorithms.thresholds import MANY_PEAKS
+from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Floats4D, Integers1D, Integers2D
 from popflow.compiler.compiling import internal, kernel
 
-#: Peaks that a record needs before it can be called irregular.
-MANY_PEAKS = 24
 # A doubled cycle's two halves must differ by this many times what still drifts, or they may yet merge.
 _DOUBLING_MARGIN = 300.0
 # The share of an oscillation's decay that must be linear for it to end at rest and not on a small cycle.
@@ -38,12 +37,38 @@ class Rhythm(IntEnum):
 
 
 @kernel
-def find_rhythm(
-    times: NDArray[np.float64],
-    heights: NDArray[np.float64],
-    depths: NDArray[np.float64],
+def find_rhythms(
+    rings: Floats4D,
+    points: Integers1D,
+    stop: Integers2D,
+    counts: Integers2D,
+    tolerances: Floats2D,
+    errors: Floats2D,
+    found: Floats3D,
+) -> None:
+    """`found[:, row, signal]` gets the results of `_find_rhythm`, and then the time of the last peak, for the
+    `counts` peaks before `stop` in `rings[points[row], signal]`.
+    """
+    peaks = np.empty((3, rings.shape[3]))
+    for row in range(len(points)):
+        for signal in range(rings.shape[1]):
+            count, ring = counts[row, signal], rings[points[row], signal]
+            for field in range(3):
+                for peak in range(count):
+                    peaks[field, peak] = ring[field, (stop[row, signal] - count + peak) % ring.shape[1]]
+            times, heights, depths = peaks[0, :count], peaks[1, :count], peaks[2, :count]
+            rhythm = _find_rhythm(times, heights, depths, tolerances[row, signal], errors[row, signal])
+            found[0, row, signal], found[1, row, signal], found[2, row, signal] = rhythm
+            found[3, row, signal] = times[count - 1] if count else 0.0
+
+
+@internal
+def _find_rhythm(
+    times: Floats1D,
+    heights: Floats1D,
+    depths: Floats1D,
     tolerance: float,
-    error: float = 0.0,
+    error: float,
 ) -> tuple[int, int, float]:
     """The `Rhythm`, the peaks per period and the period; the last two are 0 unless it is a cycle.
 
@@ -75,7 +100,21 @@ def find_rhythm(
 
 
 @kernel
-def find_repeat(ring: NDArray[np.float64], stop: int, count: int, weights: NDArray[np.float64]) -> int:
+def find_repeats(
+    rings: Floats3D,
+    points: Integers1D,
+    stop: Integers1D,
+    counts: Integers1D,
+    weights: Floats2D,
+    lags: Integers1D,
+) -> None:
+    """`_find_repeat` in the ring of each of `points`, into `lags`."""
+    for row in range(len(points)):
+        lags[row] = _find_repeat(rings[points[row]], stop[row], counts[row], weights[row])
+
+
+@internal
+def _find_repeat(ring: Floats2D, stop: int, count: int, weights: Floats1D) -> int:
     """The least lag at which the `count` states before `stop` in `ring[sample, variable]` repeat; or else 0.
 
     They repeat if no difference times its variable's weight exceeds 1. A lag of k needs 2 k + 2 states.
@@ -92,9 +131,7 @@ def find_repeat(ring: NDArray[np.float64], stop: int, count: int, weights: NDArr
 
 
 @internal
-def _distance(
-    ring: NDArray[np.float64], stop: int, lag: int, span: int, weights: NDArray[np.float64]
-) -> float:
+def _distance(ring: Floats2D, stop: int, lag: int, span: int, weights: Floats1D) -> float:
     """How far the last `lag` states are from their like in the `span` before; stops once that is past 1."""
     worst = 0.0
     for back in range(lag, span + 1, lag):
@@ -109,7 +146,7 @@ def _distance(
 
 
 @internal
-def _swing(heights: NDArray[np.float64], depths: NDArray[np.float64], first: int, stop: int) -> float:
+def _swing(heights: Floats1D, depths: Floats1D, first: int, stop: int) -> float:
     highest, lowest = -np.inf, np.inf
     for i in range(first, stop):
         highest, lowest = max(highest, heights[i]), min(lowest, depths[i])
@@ -117,9 +154,7 @@ def _swing(heights: NDArray[np.float64], depths: NDArray[np.float64], first: int
 
 
 @internal
-def _drift(
-    heights: NDArray[np.float64], depths: NDArray[np.float64], length: int, span: int, enough: float
-) -> float:
+def _drift(heights: Floats1D, depths: Floats1D, length: int, span: int, enough: float) -> float:
     """How far the last `length` peaks are from their like in the `span` before; stops past `enough`."""
     count, worst = len(heights), 0.0
     for back in range(length, span + 1, length):
@@ -131,7 +166,7 @@ def _drift(
 
 
 @internal
-def _keeps_time(times: NDArray[np.float64], length: int, span: int, slack: float) -> bool:
+def _keeps_time(times: Floats1D, length: int, span: int, slack: float) -> bool:
     count = len(times)
     last = times[count - 1] - times[count - 1 - length]
     for i in range(min(count - span, count - length - 1), count):
@@ -141,7 +176,7 @@ def _keeps_time(times: NDArray[np.float64], length: int, span: int, slack: float
 
 
 @internal
-def _is_damped(heights: NDArray[np.float64], depths: NDArray[np.float64]) -> bool:
+def _is_damped(heights: Floats1D, depths: Floats1D) -> bool:
     """Near a Hopf point z = 1 / swing^2 follows z -> a z + b, and grows for ever exactly if a > 1."""
     last = len(heights) - 1
     gap = last // 3
@@ -157,7 +192,7 @@ def _is_damped(heights: NDArray[np.float64], depths: NDArray[np.float64]) -> boo
 
 
 @internal
-def _has_trend(heights: NDArray[np.float64], noise: float) -> bool:
+def _has_trend(heights: Floats1D, noise: float) -> bool:
     """Whether the peaks creep one way, or come ever closer to repeating, or ever further from it."""
     count = len(heights)
     least, ratio = np.inf, 1.0
@@ -172,7 +207,7 @@ def _has_trend(heights: NDArray[np.float64], noise: float) -> bool:
 
 
 @internal
-def _creeps(heights: NDArray[np.float64], length: int, noise: float) -> bool:
+def _creeps(heights: Floats1D, length: int, noise: float) -> bool:
     """Whether every `length`th peak moves one way only, wherever one starts counting."""
     moves = False
     for phase in range(length):
@@ -187,7 +222,7 @@ def _creeps(heights: NDArray[np.float64], length: int, noise: float) -> bool:
 
 
 @internal
-def _mismatch(heights: NDArray[np.float64], length: int, first: int, stop: int) -> float:
+def _mismatch(heights: Floats1D, length: int, first: int, stop: int) -> float:
     """The root mean square change over `length` peaks. The bump's weights average a torus quickly."""
     total = weights = 0.0
     for i in range(first, stop):

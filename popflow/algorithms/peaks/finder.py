@@ -1,0 +1,181 @@
+"""The evidence on flows and PDEs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from popflow.algorithms.classification import Classification
+from popflow.algorithms.evidence import Cycles, Motion
+from popflow.algorithms.peaks import trends
+from popflow.algorithms.peaks.cycles import follow_cycles, states_of_rest
+from popflow.algorithms.peaks.estimates import describe
+from popflow.algorithms.peaks.motion import describe_motion
+from popflow.algorithms.peaks.reading import Reading, read_window
+from popflow.algorithms.peaks.rhythms import read_rhythms
+from popflow.algorithms.peaks.schedule import Schedule
+from popflow.algorithms.regime import Regime
+from popflow.algorithms.thresholds import THRESHOLDS
+from popflow.engines.continuous import Behaviour, ContinuousEnsemble, SignalWindow
+from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Span
+from popflow.engines.flows.forcing import last_change
+from popflow.engines.outcome import Outcome
+
+# The trial that finds a point's pace ends after so many steps, or at this share of the transient.
+_TRIAL_STEPS, _TRIAL_END = 2**10, 1 / 64
+# A second try starts this many times earlier than the first broke down.
+_EARLIER = 256
+
+
+class PeakFinder:
+    """Arrays have an entry for each point of the ensemble. `broke_at` is when a first try broke down."""
+
+    def __init__(self, run: ContinuousEnsemble, broke_at: Floats | None = None) -> None:
+        self.run, self.limits, self.broke_at = run, THRESHOLDS[run.engine], broke_at
+        self.schedule, count = Schedule(run, self.limits), len(run.time)
+        #: A window that starts before this time does not show the long run.
+        self.last_change = np.zeros(count)
+        if (has_trend := run.forcing.has_trend).any():
+            after = run.plan.transient or 1e-3 * run.plan.record
+            self.last_change = has_trend * last_change(
+                run.system.equations.values(), run.values, count, after
+            )
+        #: The logarithm of the largest size so far, [point, signal and then observable].
+        self.log_largest = np.full((count, len(run.is_density) + len(run.system.observables)), -np.inf)
+        #: The signal whose peaks are counted.
+        self.marker = np.zeros(count, np.int64)
+        self.has_rested = np.zeros(count, bool)
+        #: What was measured of the points that met a singularity, up to there.
+        self.cut_short: list[tuple[Integers, Arrays]] = []
+        #: The latest window, and where its exponents may show a torus or chaos.
+        self.reading: Reading
+        self.can_tell: Mask
+
+    def spans(self) -> Iterator[Span]:
+        run, ends = self.run, np.full(len(self.run.time), _TRIAL_END * self.run.plan.transient)
+        if not run.looks_back:
+            ends = ends if self.broke_at is None else np.minimum(ends, self.broke_at / _EARLIER)
+            trial = Span(ends, is_recorded=False, horizon=0 * ends, most_steps=_TRIAL_STEPS)
+            self._note(run.advance(trial, np.arange(len(ends))))
+        return self.schedule.spans(run.time.copy())
+
+    def find_cycles(self, window: SignalWindow) -> Sequence[Cycles]:
+        run, window = self.run, self._note(window)
+        points, span = window.points, window.span
+        self.reading = reading = read_window(run, window, self._log_negligible(points))
+        rhythms, variables = reading.rhythms, len(run.system.variables)
+        is_last, is_premature = span.is_last[points], window.start < self.last_change[points]
+        is_final = is_last if self.limits.waits_to_the_end else np.full(len(points), span.is_recorded)
+
+        has_new_marker = rhythms.is_read.any(axis=1) & (rhythms.marker != self.marker[points])
+        self.marker[points[has_new_marker]] = rhythms.marker[has_new_marker]
+        swing = (window.swing(3, 4) * (window.has_peaks & ~reading.dies)).max(axis=1)
+        fades = is_final & reading.is_long & rhythms.is_damped & ~run.forcing.is_seasonal[points]
+        rests = reading.is_at_rest | (fades & (swing < self.limits.reached))
+        is_stale = self._adapt(reading, rests)
+        self.can_tell = reading.is_long & (~is_stale | run.looks_back) & (~has_new_marker | is_last)
+        self.has_rested[points] = rests
+
+        may_stop = np.full(len(points), span.is_recorded)
+        if not span.is_recorded:
+            may_stop = run.may_stop_early(points, reading.dies[:, :variables], self.broke_at is not None)
+        found = []
+        if (rows := rests & may_stop & ~is_stale).any():
+            gap = np.where(reading.is_at_rest, 0, swing)
+            found.append(
+                states_of_rest(run, reading.take(rows), gap[rows], is_final[rows], is_premature[rows])
+            )
+        # The largest exponent of a free cycle is 0, so a short stretch shows that it has converged.
+        is_simple = ~run.forcing.acts[points] & (run.plan.exponents == 1)
+        # An engine that starts its tangent vectors for a cycle also gives them time to turn.
+        rows = (rhythms.period > 0) & ~is_premature & (~is_stale | is_last | run.looks_back)
+        if (rows := rows & (is_simple | may_stop)).any():
+            cycles = reading.take(rows)
+            span = self.schedule.whole_periods(cycles, is_simple[rows], 3 * has_new_marker[rows])
+            found.append(follow_cycles(run, cycles, self._note(run.advance(span, points[rows]))))
+        return found
+
+    def describe_motion(self, window: SignalWindow, cycles: Sequence[Cycles]) -> Motion | None:
+        run, is_running = self.run, self.run.outcome[self.reading.window.points] == Outcome.COMPLETED
+        if not (window.span.is_recorded and is_running.any()):
+            return None
+        whole = recent = self.reading.take(is_running)
+        points, can_tell = recent.window.points, self.can_tell[is_running]
+        if run.looks_back:
+            record = run.advance(self.schedule.whole_record(window.span.is_last), points)
+            whole = read_window(run, record, self._log_negligible(points))
+            can_tell &= (record.length >= run.plan.record / 2) | window.span.is_last[points]
+        return describe_motion(run, whole, recent, can_tell, whole.window.start < self.last_change[points])
+
+    def review(self, found: Classification) -> None:
+        run = self.run
+        run.check_rests(np.flatnonzero(found.regime == Regime.EQUILIBRIUM))
+        found.note_endings(run)
+        for points, estimates in self.cut_short:
+            found.keep(points, estimates)
+        # What has not settled may yet come back.
+        was_seen = np.delete(self.log_largest, np.s_[len(run.system.variables) : len(run.is_density)], axis=1)
+        np.copyto(found.alive, was_seen > -np.inf, where=(found.regime == Regime.UNDECIDED)[:, None])
+        found.alive[run.outcome == Outcome.REACHED_SINGULARITY] = True
+
+    def second_try(self) -> tuple[Integers, PeakFinder] | None:
+        """A ratio such as N / (N + P) breaks down long after both have died. Earlier windows show that."""
+        run: Any = self.run
+        broke = np.isin(run.outcome, (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL)) | (
+            self.has_rested & ~np.isin(run.outcome, (Outcome.COMPLETED, Outcome.DIVERGED))
+        )
+        points = np.flatnonzero(broke & (run.time > 0))
+        if run.looks_back or not (points.size and run.plan.transient):
+            return None
+        return points, PeakFinder(run.restart(points), run.time[points])
+
+    def _log_negligible(self, points: Integers) -> Floats:
+        return self.log_largest[points] + np.log(self.limits.negligible)
+
+    def _note(self, window: Any) -> SignalWindow:
+        """Take note of any window, and return it without the points that have ended."""
+        run, points = self.run, window.points
+        self.log_largest[points] = np.fmax(self.log_largest[points], window.log_sizes.max(axis=0))
+        self.schedule.oscillates[points] = (window.peak_counts > 1).any(axis=1)
+        # The first entry may have no points. It sees to it that every detail exists.
+        if (is_singular := run.outcome[points] == Outcome.REACHED_SINGULARITY).any() or not self.cut_short:
+            part = window.take(is_singular)
+            nowhere = np.zeros(len(part.points), bool)
+            found = describe(run, part, read_rhythms(part, nowhere[:, None], run.accuracy, 1.0), nowhere)
+            blank = {name: np.nan * found[name] for name in found if name.startswith(("peak", "samples"))}
+            blank |= dict.fromkeys(
+                ("peaks_per_period", "forcing_cycles"), np.zeros(len(part.points), np.int16)
+            )
+            unknown = np.full((len(part.points), run.plan.exponents), np.nan)
+            self.cut_short.append(
+                (part.points, found | blank | {"spectrum": unknown, "uncertainty": unknown[:, 0]})
+            )
+        is_running = run.outcome[points] == Outcome.COMPLETED
+        return window if is_running.all() else window.take(is_running)
+
+    def _adapt(self, reading: Reading, rests: Mask) -> Mask:
+        """Let the engine fit itself to the window. Returns where the window's exponents do not count."""
+        run, window, rhythms, variables = (
+            self.run,
+            reading.window,
+            reading.rhythms,
+            len(self.run.system.variables),
+        )
+        points, declines = window.points, reading.dies
+        if window.span.is_recorded:
+            is_steady = reading.is_long & ~run.forcing.has_trend[points]
+            declines = declines | (trends.declines(window)[0] & run.is_density & is_steady[:, None])
+        is_plain = rhythms.is_damped | (rhythms.peaks.max(axis=1) == 1) | (window.peak_counts.max(axis=1) < 4)
+        seen = Behaviour(
+            declines=declines[:, :variables],
+            has_underflowed=(trends.is_zero(window) & (self.log_largest[points] > -np.inf))[:, :variables],
+            rests=rests,
+            time_left=(self.schedule.last_ends - run.time)[points],
+            marker=self.marker[points],
+            irregular_swing=np.where(is_plain, np.inf, (window.swing() * window.has_peaks).max(axis=1)),
+        )
+        is_stale = run.adapt(window, seen)
+        self.schedule.wait_for_tangents(points[rests])
+        return is_stale
