@@ -19,8 +19,8 @@ CALLED: dict[str, Any] = {"no_cpython_wrapper": True, **LINK_ONLY}
 def kernel(function: Any) -> Any:
     """An entry point, called from Python and cached on disk.
 
-    It is compiled ahead of a first run if it is annotated with numbers, arrays of `arrays.py` and
-    tuples of these. `declared` is that signature, or None.
+    Annotate it with numbers, arrays of `arrays.py` and tuples of these. That is the signature, `declared`,
+    for which it is compiled ahead of a first run. Any other is compiled when it is first called.
     """
     compiled = _compiled(function)
     kinds = inspect.get_annotations(function, eval_str=True)

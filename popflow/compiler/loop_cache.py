@@ -14,16 +14,17 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from popflow.compiler import kernel_cache
-from popflow.compiler.shared_loops import module_key
+from popflow.compiler.shared_loops import kernel_key
 
 
 def cached(function: Any) -> Any:
     """The numba function, kept on disk for as long as its module and all that this imports stay the same."""
     # Now, while the files still hold the code that was imported.
-    name, compile_signature = f"{module_key(function.__module__)} {function.__qualname__}", function.compile
+    own_key, compile_signature = kernel_key(function.__module__, function.__qualname__), function.compile
 
     def key(arguments: Any) -> str:
-        return kernel_cache.checksum(f"{name} {arguments}".encode())
+        is_declared = arguments == function.declared
+        return own_key if is_declared else kernel_cache.checksum(f"{own_key} {arguments}".encode())
 
     class Cache(caching.NullCache):
         def load_overload(self, arguments: Any, context: Any) -> Any:

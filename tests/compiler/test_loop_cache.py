@@ -35,11 +35,11 @@ def outer(x: float) -> float:
     return inner(x) + inner(1.0)
 
 @kernel
-def scattered(index):
+def scattered(index: int) -> float:
     return SCATTERED[index]
 
 @kernel
-def hashed(index):
+def hashed(index: int) -> bool:
     return hash("abc"[index]) == hash("b")
 """
 CALL = """
