@@ -1,4 +1,4 @@
-"""The decorators of every kernel, and the branch-free choices that generated code calls."""
+"""The decorators of every kernel, and choices without branches for their loops."""
 
 import inspect
 from typing import Annotated, Any, get_args, get_origin
@@ -12,8 +12,8 @@ from popflow.compiler.loop_cache import cached
 # Full fastmath would delete the checks for NaN and infinity. A kernel that held the GIL would starve
 # its worker's heartbeat.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-#: The options of a function that only compiled code calls.
-CALLED: dict[str, Any] = {"no_cpython_wrapper": True, **LINK_ONLY}
+# The options of a function that only compiled code calls.
+_CALLED: dict[str, Any] = {"no_cpython_wrapper": True, **LINK_ONLY}
 
 
 def kernel(function: Any) -> Any:
@@ -33,12 +33,12 @@ def kernel(function: Any) -> Any:
 
 def internal(function: Any) -> Any:
     """Called from other compiled functions only; without Python wrappers it compiles faster."""
-    return _compiled(function, **CALLED)
+    return _compiled(function, **_CALLED)
 
 
 def inlined(function: Any) -> Any:
     """As `internal`, and always inlined, so that the calling loop can vectorise."""
-    return _compiled(function, forceinline=True, **CALLED)
+    return _compiled(function, forceinline=True, **_CALLED)
 
 
 def _compiled(function: Any, **options: Any) -> Any:
@@ -67,11 +67,6 @@ def select(condition: bool, if_true: float, if_false: float) -> float:
 
 
 @inlined
-def minimum(first: float, second: float) -> float:
-    """Unlike the built-in, NaN if either is."""
-    return second if (second < first) | (second != second) else first
-
-
-@inlined
 def maximum(first: float, second: float) -> float:
+    """Unlike the built-in, NaN if either is."""
     return second if (second > first) | (second != second) else first

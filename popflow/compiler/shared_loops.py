@@ -55,7 +55,11 @@ def compile_loops(missing: Sequence[str], cores: int) -> None:
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
 
     def feed_process(_: int) -> None:
-        pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        pipes: dict[str, Any] = {
+            "stdin": subprocess.PIPE,
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.DEVNULL,
+        }
         with suppress(OSError), subprocess.Popen(command, env=environment, text=True, **pipes) as process:
             assert process.stdout is not None
             for kernel in pending:

@@ -20,11 +20,8 @@ def scaled(x):
     return {RATE} * x
 """
 LOOPS = """
-import numpy as np
 from popflow.callee import scaled
 from popflow.compiler.compiling import kernel
-
-SCATTERED = np.arange(8.0)[::2]
 
 @kernel
 def inner(x: float) -> float:
@@ -33,6 +30,13 @@ def inner(x: float) -> float:
 @kernel
 def outer(x: float) -> float:
     return inner(x) + inner(1.0)
+"""
+# One holds the address of an array, and one needs a symbol that numba registers late.
+TIED = """
+import numpy as np
+from popflow.compiler.compiling import kernel
+
+SCATTERED = np.arange(8.0)[::2]
 
 @kernel
 def scattered(index: int) -> float:
@@ -101,7 +105,8 @@ def test_a_kernel_links_to_one_from_the_cache(root):
 
 
 def test_code_that_depends_on_its_process_works_in_the_next(root):
-    program = "from popflow.loops import *; print(hashed(1), scattered(3), hashed.stats.cache_hits.total())"
+    (root / "popflow/tied.py").write_text(TIED)
+    program = "from popflow.tied import *; print(hashed(1), scattered(3), hashed.stats.cache_hits.total())"
     assert [run(root, program), run(root, program)] == [["True", "6.0", "0"], ["True", "6.0", "1"]]
 
 

@@ -18,7 +18,7 @@ def compile_lattice(system: System) -> Callable[..., int]:
 
     code = compiled(generator.generate, system)
     sources, kept = code.facts
-    model = stepping.Functions(
+    model = stepping.LatticeCode(
         **code.addresses, variables=len(system.variables), sources=np.array(sources, np.int64)
     )
 

@@ -34,7 +34,7 @@ class Lattice:
     ) -> None:
         """`start` holds each variable at each site, row by row. `period` is that of the forcing, or 0."""
         self.system, self.space, self._compiled = system, space, compile_lattice(system)
-        self._parameters, self._plan = np.array(parameters, float), space.plan()
+        self._parameters, self._stencil = np.array(parameters, float), space.stencil()
         self._period, self._bound = period or _NEVER, float(bound)
         self._fields = aligned_zeros(len(start) + 2 * len(system.neighbours), space.field_size)
         self._tangents = aligned_zeros(0, *self._fields.shape)
@@ -124,7 +124,7 @@ class Lattice:
         growth = np.empty((count, len(self._tangents)))
         clock = (self.step, count, self._period)
         kept = self._compiled(
-            self._fields, self._tangents, self._parameters, self._plan, *clock, self._bound, frames, growth
+            self._fields, self._tangents, self._parameters, self._stencil, *clock, self._bound, frames, growth
         )
         taken = min(kept + 1, count)
         self.step += taken

@@ -4,7 +4,7 @@ A window grows along a row, a pair of sites at a time, and is added to the rows 
 it has the kernel's width there. That costs O(radius) per site for a kernel that is a product of a row
 and a column, cut to shape. Nothing is subtracted, so zeros stay exactly zero and no mean is negative.
 
-A `Plan` comes from `neighbourhood.py`, which also sizes the arrays: loads and stores run past the last site.
+`neighbourhood.py` makes the `Stencil` and sizes the arrays: loads and stores run past the last site.
 """
 
 from typing import Any, NamedTuple
@@ -25,7 +25,7 @@ from popflow.compiler.packs import (
 PACK_ROWS = 5 if REGISTER == 8 else 3
 
 
-class Plan(NamedTuple):
+class Stencil(NamedTuple):
     """How to sum one kernel over one lattice."""
 
     rows: int
@@ -43,8 +43,8 @@ class Plan(NamedTuple):
 
 
 @internal
-def mean_over_neighbours(field: Floats1D, mean: Floats1D, plan: Plan) -> None:
-    rows, columns, row_reach, reach, stride, periodic, moves, weights, scale, staying, padded, strip = plan
+def mean_over_neighbours(field: Floats1D, mean: Floats1D, stencil: Stencil) -> None:
+    rows, columns, row_reach, reach, stride, periodic, moves, weights, scale, staying, padded, strip = stencil
     sites = rows * columns
     if _is_uniform(field, sites):
         # The order of the sums differs from row to row, and rounding would seed a pattern.

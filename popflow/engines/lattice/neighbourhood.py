@@ -1,4 +1,4 @@
-"""A kernel on a lattice, turned into the plan that `migration.py` follows."""
+"""A kernel on a lattice, turned into the stencil that `migration.py` follows."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from popflow.compiler.arrays import aligned_zeros
 from popflow.compiler.packs import REGISTER
 from popflow.engines.lattice.kernel_shapes import Table, kernel_weights
-from popflow.engines.lattice.migration import PACK_ROWS, Plan
+from popflow.engines.lattice.migration import PACK_ROWS, Stencil
 
 #: Fields hold whole blocks of sites, and one to spare: no loop has a remainder that rounds differently.
 BLOCK = 64
@@ -42,14 +42,14 @@ class Neighbourhood:
     def field_size(self) -> int:
         return (math.ceil(self.sites / BLOCK) + 1) * BLOCK
 
-    def plan(self) -> Plan:
+    def stencil(self) -> Stencil:
         """The argument of `mean_over_neighbours`. It holds scratch arrays, so threads may not share it."""
         row_reach, reach, moves, weights, scale, staying = _tables(self)
         stride = (math.ceil((self.columns + 2 * reach) / 8) + 1) * 8
         padded = aligned_zeros(stride * (1 if self.rows == 1 else self.rows + PACK_ROWS) + BLOCK)
         strip = aligned_zeros((self.rows + 2 * row_reach + PACK_ROWS) * REGISTER)
         geometry = (self.rows, self.columns, row_reach, reach, stride, self.periodic)
-        return Plan(*geometry, moves, weights, scale, staying, padded, strip)
+        return Stencil(*geometry, moves, weights, scale, staying, padded, strip)
 
 
 @lru_cache(maxsize=4)

@@ -8,10 +8,10 @@ from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Integers1D
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.compiler.packs import REGISTER, load_rows, multiply_add, total, zero_rows
 from popflow.compiler.pointers import call, pointer_to
-from popflow.engines.lattice.migration import Plan, mean_over_neighbours
+from popflow.engines.lattice.migration import Stencil, mean_over_neighbours
 
 
-class Functions(NamedTuple):
+class LatticeCode(NamedTuple):
     """The addresses of a model's functions from `generator.py`, and what their caller must know."""
 
     argument: int
@@ -25,12 +25,12 @@ class Functions(NamedTuple):
 
 @kernel
 def advance(
-    model: Functions,
+    model: LatticeCode,
     kept: Floats2D,
     fields: Floats2D,
     tangents: Floats3D,
     parameters: Floats1D,
-    plan: Plan,
+    stencil: Stencil,
     first: int,
     count: int,
     forcing_period: int,
@@ -43,7 +43,7 @@ def advance(
     `frames[k]`, where there is one, gets the state before step k; `growth[k]` gets the factor by which
     that step stretched each of the orthonormal `tangents`. `kept` is the model's scratch.
     """
-    sites, variables = plan.rows * plan.columns, model.variables
+    sites, variables = stencil.rows * stencil.columns, model.variables
     for taken in range(max(count, len(frames))):
         step = float((first + taken) % forcing_period)
         shared = (pointer_to(fields), pointer_to(kept), pointer_to(parameters), fields.shape[1], step)
@@ -53,12 +53,12 @@ def advance(
             break
         for term, row in enumerate(model.sources):
             call(model.argument, (*shared, term))
-            mean_over_neighbours(fields[row], fields[variables + term], plan)
+            mean_over_neighbours(fields[row], fields[variables + term], stencil)
         for vector in range(len(tangents)):
             tangent = tangents[vector]
             for term, row in enumerate(model.sources):
                 call(model.tangent_argument, (*shared, pointer_to(tangent), term))
-                mean_over_neighbours(tangent[row], tangent[variables + term], plan)
+                mean_over_neighbours(tangent[row], tangent[variables + term], stencil)
             call(model.update_tangent, (*shared, pointer_to(tangent)))
             growth[taken, vector] = _orthonormalise(tangents, vector, variables, sites)
         if call(model.update, (*shared, sites, bound)):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.compiler.arrays import aligned_zeros
-from popflow.engines.maps.workspace import BROKE_DOWN, ESCAPED, LANES, Tables, Workspace
+from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, LANES, MapMemory, Tables
 from popflow.equations.system import System
 
 __all__ = ["BROKE_DOWN", "ESCAPED", "LANES", "CompiledMap"]
@@ -25,7 +25,7 @@ _STEPS_PER_CALL = 2**26
 class CompiledMap:
     """`period` is that of the forcing: 1 without any, and 0 where it never repeats.
 
-    It carries that many tangent `vectors`. It holds a workspace, so threads may not share it.
+    It carries that many tangent `vectors`. It holds the lanes' memory, so threads may not share it.
     """
 
     def __init__(self, system: System, period: int, vectors: int) -> None:
@@ -42,16 +42,16 @@ class CompiledMap:
         rows |= dict.fromkeys(("reference", "allowed", "empty"), self.variables)
         rows |= dict.fromkeys(("growth", "level", "length"), vectors)
         # In one piece, so that rows do not compete for one set of the processor's cache.
-        memory, ends = aligned_zeros(sum(rows.values()), LANES), accumulate(rows.values())
+        block, ends = aligned_zeros(sum(rows.values()), LANES), accumulate(rows.values())
         members: dict[str, Any] = {
-            name: memory[end - rows[name] : end] for name, end in zip(rows, ends, strict=True)
+            name: block[end - rows[name] : end] for name, end in zip(rows, ends, strict=True)
         }
         members |= code.addresses | {
             "variables": self.variables,
             "reported": self.reported,
             "vectors": vectors,
         }
-        self._work = Workspace(**members, points=np.zeros(LANES, np.int64))
+        self._work = MapMemory(**members, points=np.zeros(LANES, np.int64))
 
     def constants(self, parameters: Floats) -> Floats:
         """The parts of the equations that depend on the parameters alone, [point, part]."""

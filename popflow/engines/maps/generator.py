@@ -9,7 +9,7 @@ from popflow.compiler.algebra import symbols, to_value
 from popflow.compiler.derivatives import along
 from popflow.compiler.functions import Function, Lanes, Place, Pointer
 from popflow.compiler.graph import Value, fixed_parts, ordered, symbol, where
-from popflow.engines.maps.workspace import LANES
+from popflow.engines.maps.layout import LANES
 from popflow.equations.system import System
 
 _PARAMETERS, _CONSTANTS, _STATE, _LARGEST, _SLOPES, _TANGENT = map(

@@ -10,8 +10,8 @@ from popflow.compiler.arrays import PACK, Floats1D, Floats2D, Floats3D, Floats4D
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.compiler.packs import SMALLEST_NORMAL, flushed, larger, load, splat, store, where
 from popflow.compiler.pointers import by_reference, call, pointer_to, shifted, short_range
+from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, LANES, MapMemory, Tables
 from popflow.engines.maps.tangents import renormalise
-from popflow.engines.maps.workspace import BROKE_DOWN, ESCAPED, LANES, Tables, Workspace
 
 #: An orbit has returned when each variable is back to within this share of its value.
 RETURN_TOLERANCE = 1e-10
@@ -22,9 +22,9 @@ _FLUSH_EVERY = 64
 
 
 @kernel
-def prepare_constants(workspace: Workspace, parameters: Floats2D, points: Integers1D, out: Floats2D) -> None:
+def prepare_constants(memory: MapMemory, parameters: Floats2D, points: Integers1D, out: Floats2D) -> None:
     """Evaluate the parts of the equations that depend on the parameters alone."""
-    work = by_reference(workspace)
+    work = by_reference(memory)
     for first in range(0, points.size, LANES):
         count = _fill_lanes(work, points, first)
         _gather(work, work.parameters, parameters)
@@ -34,7 +34,7 @@ def prepare_constants(workspace: Workspace, parameters: Floats2D, points: Intege
 
 @kernel
 def trace(
-    workspace: Workspace,
+    memory: MapMemory,
     constants: Floats2D,
     states: Floats2D,
     points: Integers1D,
@@ -45,7 +45,7 @@ def trace(
     jacobians: Floats4D,
 ) -> None:
     """Fill orbit[sample, reported, point] after `at` steps, and any jacobians[step, row, column, point]."""
-    work, stride = by_reference(workspace), points.size
+    work, stride = by_reference(memory), points.size
     for first in range(0, points.size, LANES):
         count = _fill_lanes(work, points, first)
         _gather(work, work.constants, constants)
@@ -73,7 +73,7 @@ def trace(
 
 @kernel
 def advance(
-    workspace: Workspace,
+    memory: MapMemory,
     tables: Tables,
     points: Integers1D,
     start: int,
@@ -95,7 +95,7 @@ def advance(
     With a `stride`, tangent vectors go along and are measured that often, and levels[point, vector, block]
     is the mean of their log growth so far over each of the last blocks of `block_steps`.
     """
-    work, look_every = by_reference(workspace), period or 1
+    work, look_every = by_reference(memory), period or 1
     vectors = work.vectors if stride else 0
     for first in range(0, points.size, LANES):
         count = _fill_lanes(work, points, first)
@@ -129,7 +129,7 @@ def advance(
 
 
 @inlined
-def _step(work: Workspace, n: int, keeps_slopes: bool) -> None:
+def _step(work: MapMemory, n: int, keeps_slopes: bool) -> None:
     if keeps_slopes:
         call(work.linearise, (work.constants, work.state, work.largest, work.slopes, float(n)))
     else:
@@ -137,13 +137,13 @@ def _step(work: Workspace, n: int, keeps_slopes: bool) -> None:
 
 
 @inlined
-def _observe(work: Workspace, n: int) -> None:
+def _observe(work: MapMemory, n: int) -> None:
     if work.reported > work.variables:
         call(work.observe, (work.constants, work.state, float(n)))
 
 
 @internal
-def _start(work: Workspace, tables: Tables, vectors: int) -> None:
+def _start(work: MapMemory, tables: Tables, vectors: int) -> None:
     """Load the lanes, and set how near a return must come, from the floors and the last call's range."""
     _gather(work, work.constants, tables.constants)
     _gather(work, work.state, tables.states)
@@ -170,7 +170,7 @@ def _start(work: Workspace, tables: Tables, vectors: int) -> None:
 
 @internal
 def _finish(
-    work: Workspace, tables: Tables, vectors: int, count: int, bound: float, returns: Pointer
+    work: MapMemory, tables: Tables, vectors: int, count: int, bound: float, returns: Pointer
 ) -> None:
     _scatter(work, work.state, tables.states, count)
     _scatter(work, work.low, tables.lows, count)
@@ -188,7 +188,7 @@ def _finish(
 
 
 @inlined
-def _extend_ranges(work: Workspace) -> None:
+def _extend_ranges(work: MapMemory) -> None:
     for row in short_range(work.reported):
         for cell in range(row * LANES, row * LANES + LANES, PACK):
             value, low = load(work.state, cell), load(work.low, cell)
@@ -198,7 +198,7 @@ def _extend_ranges(work: Workspace) -> None:
 
 
 @internal
-def _set_reference(work: Workspace) -> None:
+def _set_reference(work: MapMemory) -> None:
     """A dying cohort passes through all age classes, and need only stay empty while another one is full."""
     for lane in range(0, LANES, PACK):
         full, cells = splat(0.0), range(lane, work.variables * LANES, LANES)
@@ -213,7 +213,7 @@ def _set_reference(work: Workspace) -> None:
 
 
 @inlined
-def _note_returns(work: Workspace, steps: float) -> None:
+def _note_returns(work: MapMemory, steps: float) -> None:
     for lane in range(0, LANES, PACK):
         found, known = splat(steps), load(work.returned, lane)
         for row in short_range(work.variables):
@@ -224,7 +224,7 @@ def _note_returns(work: Workspace, steps: float) -> None:
 
 
 @inlined
-def _end_block(work: Workspace, levels: Floats3D, block: int, samples: int) -> None:
+def _end_block(work: MapMemory, levels: Floats3D, block: int, samples: int) -> None:
     """Keep the mean of `level`, unless the block is one of the odd steps before the first."""
     for vector in short_range(work.vectors if block >= 0 else 0):
         for lane in range(len(levels)):
@@ -246,7 +246,7 @@ def _fill(rows: Pointer, count: int, value: float) -> None:
 
 
 @internal
-def _fill_lanes(work: Workspace, points: Integers1D, first: int) -> int:
+def _fill_lanes(work: MapMemory, points: Integers1D, first: int) -> int:
     """Give the lanes the points from `first` on, and return how many there are."""
     count = LANES if first + LANES < points.size else points.size - first
     for lane in range(LANES):
@@ -255,7 +255,7 @@ def _fill_lanes(work: Workspace, points: Integers1D, first: int) -> int:
 
 
 @inlined
-def _gather(work: Workspace, rows: Pointer, table: Floats2D) -> None:
+def _gather(work: MapMemory, rows: Pointer, table: Floats2D) -> None:
     width = table.shape[1]
     for row in short_range(width):
         column = shifted(pointer_to(table), row)
@@ -264,7 +264,7 @@ def _gather(work: Workspace, rows: Pointer, table: Floats2D) -> None:
 
 
 @inlined
-def _scatter(work: Workspace, rows: Pointer, table: Floats2D, count: int) -> None:
+def _scatter(work: MapMemory, rows: Pointer, table: Floats2D, count: int) -> None:
     width = table.shape[1]
     for row in short_range(width):
         column = shifted(pointer_to(table), row)

@@ -18,11 +18,11 @@ from popflow.compiler.packs import (
     where,
 )
 from popflow.compiler.pointers import shifted, short_range
-from popflow.engines.maps.workspace import LANES, Workspace
+from popflow.engines.maps.layout import LANES, MapMemory
 
 
 @internal
-def renormalise(work: Workspace, seeds: Pointer) -> None:
+def renormalise(work: MapMemory, seeds: Pointer) -> None:
     """Make the vectors orthonormal. Add the logarithms of their lengths to `growth`, and that to `level`."""
     for vector in short_range(work.vectors):
         for lane in range(0, LANES, PACK):
@@ -49,7 +49,7 @@ def renormalise(work: Workspace, seeds: Pointer) -> None:
 
 
 @inlined
-def _orthonormalise(work: Workspace, tangent: Pointer, vector: int) -> Pack:
+def _orthonormalise(work: MapMemory, tangent: Pointer, vector: int) -> Pack:
     """One round of the modified Gram-Schmidt process. Returns the length that the vector had left."""
     for earlier in short_range(vector):
         other = shifted(tangent, (earlier - vector) * work.variables * LANES)
@@ -62,7 +62,7 @@ def _orthonormalise(work: Workspace, tangent: Pointer, vector: int) -> Pack:
 
 
 @inlined
-def _inner_product(work: Workspace, first: Pointer, second: Pointer) -> Pack:
+def _inner_product(work: MapMemory, first: Pointer, second: Pointer) -> Pack:
     sums = splat(0.0)
     for row in short_range(work.variables):
         sums = multiply_add(load(first, row * LANES), load(second, row * LANES), sums)
@@ -70,7 +70,7 @@ def _inner_product(work: Workspace, first: Pointer, second: Pointer) -> Pack:
 
 
 @inlined
-def _divide(work: Workspace, tangent: Pointer, size: Pack) -> None:
+def _divide(work: MapMemory, tangent: Pointer, size: Pack) -> None:
     factor = where(size > SMALLEST_NORMAL, 1.0 / size, 0.0)
     for row in short_range(work.variables):
         store(tangent, row * LANES, factor * load(tangent, row * LANES))

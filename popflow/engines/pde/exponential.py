@@ -1,7 +1,7 @@
 """One step of Krogstad's (2005) fourth-order exponential Runge-Kutta method, and its error.
 
 Diffusion and friction are diagonal in the cosine basis and are integrated exactly. The error is the
-difference from the third-order step that uses the forcing at the new state in place of the last stage's.
+difference from the third-order step that uses the rates at the new state in place of the last stage's.
 """
 
 import math
@@ -56,7 +56,7 @@ def weights_for(work: Pointer, plan: Any, slot: int, step: float) -> int:
 
 @internal
 def form_stage(work: Pointer, plan: Any, weights: int, number: int) -> None:
-    """Put in `stage` the state at which the next forcing is needed; the fourth is the new state."""
+    """Put in `stage` the state at which the next rates are needed; the fourth is the new state."""
     plane, copies = plan.plane, plan.copies
     state, stage, k1, k2, k3, k4 = plan.state, plan.stage, plan.k1, plan.k2, plan.k3, plan.k4
     # The first two stages lie half a step ahead.

@@ -16,8 +16,8 @@ from popflow.compiler.packs import (
     total,
 )
 from popflow.compiler.pointers import pointer_to
+from popflow.engines.pde.explicit import evaluate_pointwise, explicit_rates
 from popflow.engines.pde.exponential import crossing_error, form_stage, relative_error, weights_for
-from popflow.engines.pde.forcing import evaluate_pointwise, force
 from popflow.engines.pde.layout import (
     ARRIVED,
     ESCAPED,
@@ -55,14 +55,14 @@ def advance(
     """
     work, bases, plan, links = pointer_to(numbers), pointer_to(matrices), plans[0], pointer_to(table)
     plan.logged = plan.sampled = plan.trials = 0
-    force(work, bases, plan, links, plan.k1, plan.state)
+    explicit_rates(work, bases, plan, links, plan.k1, plan.state)
     while True:
         status = _inspect(work, plan)
         if status != ARRIVED:
             return status
         if plan.copies > 1 and _is_time_to_rescale(work, plan, stops[plan.sampled]):
             orthonormalise(work, plan)
-            force(work, bases, plan, links, plan.k1, plan.state)
+            explicit_rates(work, bases, plan, links, plan.k1, plan.state)
         _log(work, plan, pointer_to(trace[plan.logged]))
         if plan.time == stops[plan.sampled]:
             _sample(work, plan, samples)
@@ -94,9 +94,9 @@ def _take_step(work: Pointer, bases: Pointer, plan: Any, links: Pointer, stop: f
         if arrives:
             step, slot = stop - plan.time, plan.slots - 1
         weights = weights_for(work, plan, slot, step)
-        for number, forcing in enumerate((plan.k2, plan.k3, plan.k4, plan.k5)):
+        for number, rates in enumerate((plan.k2, plan.k3, plan.k4, plan.k5)):
             form_stage(work, plan, weights, number)
-            force(work, bases, plan, links, forcing, plan.stage)
+            explicit_rates(work, bases, plan, links, rates, plan.stage)
         error = relative_error(work, plan, weights)
         if plan.switches and error <= 1.0 and _sides(work, plan) != sides:
             error = max(error, crossing_error(work, plan, step))

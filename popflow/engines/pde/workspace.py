@@ -84,7 +84,7 @@ class Workspace:
 
 
 def _links(pde: Pde) -> tuple[Any, Floats]:
-    """The table of reactions and movements that `force` works through, and each row's strength."""
+    """The table of reactions and movements that `explicit_rates` works through, and each row's strength."""
     links = [(species, -1, -1) for species in pde.kinetics.reacting]
     strengths = [0.0] * len(links)
     potentials = iter(range(pde.species, pde.fields))

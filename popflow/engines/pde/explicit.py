@@ -23,8 +23,10 @@ def evaluate_pointwise(work: Pointer, plan: Any, job: int, target: int, shift: i
 
 
 @internal
-def force(work: Pointer, bases: Pointer, plan: Any, links: Pointer, target: int, source: int) -> None:
-    """The forcing of the stack `source`, linearised for its tangent vectors. Leaves its values in place.
+def explicit_rates(
+    work: Pointer, bases: Pointer, plan: Any, links: Pointer, target: int, source: int
+) -> None:
+    """Put in `target` those of the stack `source`, linearised for its tangents. Its values stay behind.
 
     `links` has a row (species, -1, -1) for each species that reacts, and (species, stimulus, potential)
     for each movement, whose potential is the stimulus itself where there is no inertia.

@@ -10,7 +10,7 @@ LANES = 64
 ESCAPED, BROKE_DOWN = -1, -2
 
 
-class Workspace(NamedTuple):
+class MapMemory(NamedTuple):
     """One model's functions and sizes, and the rows of the points that are in the lanes."""
 
     # The addresses of the functions of `generator.py`.
