@@ -24,10 +24,7 @@ def kernel(function: Any) -> Any:
     """
     compiled = _compiled(function)
     kinds = inspect.get_annotations(function, eval_str=True)
-    try:
-        compiled.declared = tuple(typeof(_example(kinds[name])) for name in kinds if name != "return")
-    except LookupError:
-        compiled.declared = None
+    compiled.declared = tuple(typeof(_example(kinds[name])) for name in kinds if name != "return")
     return cached(compiled)
 
 
@@ -58,7 +55,9 @@ def _example(kind: Any) -> Any:
         return tuple(map(_example, get_args(kind)))
     if hasattr(kind, "_fields"):
         return kind(*map(_example, inspect.get_annotations(kind, eval_str=True).values()))
-    return {int: 0, float: 0.0, bool: False}[kind]
+    if kind not in (int, float, bool):
+        raise TypeError(f"a kernel cannot take {kind}; annotate an array as compiler/arrays.py does")
+    return kind()
 
 
 @inlined

@@ -28,7 +28,7 @@ for name, probe in PROBES.items():
         if each.signatures and each.__module__ not in foreseen:
             print(name, "did not foresee", each)
 for each in kernels:
-    if each.declared is None or set(each.signatures) - {each.declared}:
+    if set(each.signatures) - {each.declared}:
         print(each, "declares", each.declared, "and was called with", each.signatures)
 print("called", sum(bool(each.signatures) for each in kernels))
 """
