@@ -6,18 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from popflow.compiler.algebra import Product
-from popflow.compiler.graph import (
-    ONE,
-    ZERO,
-    Operand,
-    Value,
-    as_value,
-    call,
-    equal,
-    multiply_add,
-    ordered,
-    where,
-)
+from popflow.compiler.graph import ONE, ZERO, Value, as_value, call, equal, multiply_add, ordered, where
 
 _STEEPEST = 1e150
 _FLAT = ("<", "<=", "==", "!=", "and", "or", "floor")
@@ -33,11 +22,9 @@ def along(values: Sequence[Value], direction: Mapping[Value, Value], finite: boo
     return [change.get(0, ZERO) for change in changes]
 
 
-def jacobian(
-    values: Sequence[Value], symbols: Sequence[Value], finite: bool = False
-) -> dict[tuple[int, int], Value]:
-    """The derivatives that are not always 0, sorted by (value, symbol). `finite` is as in `along`."""
-    rows = _forward(values, {symbol: {column: ONE} for column, symbol in enumerate(symbols)}, finite)
+def jacobian(values: Sequence[Value], symbols: Sequence[Value]) -> dict[tuple[int, int], Value]:
+    """The derivatives that are not always 0, keyed and sorted by the indices of (value, symbol)."""
+    rows = _forward(values, {symbol: {column: ONE} for column, symbol in enumerate(symbols)}, finite=False)
     return {(i, j): row[j] for i, row in enumerate(rows) for j in sorted(row) if row[j] is not ZERO}
 
 
@@ -85,7 +72,7 @@ def _links(node: Value, finite: bool) -> list[tuple[Value, Value]]:
     ]
 
 
-def _slopes(node: Value, finite: bool) -> Sequence[Operand]:
+def _slopes(node: Value, finite: bool) -> Sequence[Value | float]:
     """The derivative of a node by each of its arguments."""
     x, y = node.arguments[0], node.arguments[:2][-1]
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 from llvmlite import ir
 
 from popflow.compiler.arrays import PACK
-from popflow.compiler.functions import Function, Lanes, Place, Pointer, Repeat, Statement
+from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat, Statement
 from popflow.compiler.graph import LANE, ZERO, Operand, Value, as_value, call, ordered
 from popflow.compiler.instructions import CONDITIONS, FLOAT, INTEGER, OPERATIONS, Register, packed
 from popflow.compiler.vector_math import FUNCTIONS
@@ -21,41 +22,35 @@ _LARGEST_WIDE_LOOP = 300
 # LLVM's time grows faster than the length of a function, so a longer loop calls its body in pieces.
 _LONGEST_LOOP = 1200
 _PIECE = 200
+_TYPES = {"buffer": FLOAT.as_pointer(), "integer": INTEGER, "symbol": FLOAT}
 
 
 def module_of(functions: Sequence[Function]) -> Any:
+    """An llvmlite module that defines each of `functions` under its name."""
     module = ir.Module()
     for function in functions:
-        kinds = [
-            FLOAT.as_pointer()
-            if isinstance(each, Pointer)
-            else INTEGER
-            if each.operation == "integer"
-            else FLOAT
-            for each in function.arguments
-        ]
-        builder = _define(module, function.name, FLOAT, kinds)
-        result = builder.alloca(FLOAT)
-        builder.store(FLOAT(0.0), result)
-        _Scope(builder, dict(zip(function.arguments, builder.function.args, strict=True))).run(
-            function.body, result
-        )
+        builder = _define(module, function.name, FLOAT, [_TYPES[kind] for kind in function.signature])
+        scope = _Scope(builder, dict(zip(function.arguments, builder.function.args, strict=True)))
+        result = scope.zeroed(FLOAT)
+        scope.run(function.body, result)
         builder.ret(builder.load(result))
     return module
 
 
 def _define(module: Any, name: str, result: Any, arguments: Sequence[Any], linkage: str = "") -> Any:
+    """Add an empty function to `module`, and return the builder of its body."""
     function = ir.Function(module, ir.FunctionType(result, arguments), name)
     function.linkage = linkage
     function.attributes.add("nounwind")
     return ir.IRBuilder(function.append_basic_block())
 
 
+@dataclass
 class _Scope:
     """A function being written, with its arguments and the indices of the loops round the present place."""
 
-    def __init__(self, builder: Any, names: Mapping[Any, Any]) -> None:
-        self.builder, self.names = builder, names
+    builder: Any
+    names: Mapping[Any, Any]
 
     def run(self, body: Sequence[Statement], result: Any) -> None:
         for statement in body:
@@ -65,10 +60,8 @@ class _Scope:
                 with self._loop(INTEGER(0), self.index(statement.times), 1) as index:
                     _Scope(self.builder, {**self.names, statement.counter: index}).run(statement.body, result)
             else:
-                chosen = self.builder.icmp_signed(
-                    "==", self.index(statement.selector), INTEGER(statement.case)
-                )
-                with self.builder.if_then(chosen):
+                selector, case = self.index(statement.selector), self.index(statement.case)
+                with self.builder.if_then(self.builder.icmp_signed("==", selector, case)):
                     self.run(statement.body, result)
 
     def index(self, operand: Operand) -> Any:
@@ -95,9 +88,7 @@ class _Scope:
     def _lanes(self, lanes: Lanes, result: Any) -> None:
         builder, nodes, known = self.builder, lanes.nodes(), as_value(lanes.length).number
         computed = [node for node in nodes if node.arguments and node not in lanes.loads]
-        size = len(lanes.stores) + sum(
-            _FUNCTION_SIZE if node.operation in FUNCTIONS else 1 for node in computed
-        )
+        size = len(lanes.stores) + sum(_FUNCTION_SIZE if n.operation in FUNCTIONS else 1 for n in computed)
         widest, count = PACK if size <= _LARGEST_WIDE_LOOP else PACK // 2, self.index(lanes.length)
         in_packs = builder.and_(count, INTEGER(-widest))
         loops = [(INTEGER(0), in_packs, widest)] if known is None or known >= widest else []
@@ -107,8 +98,7 @@ class _Scope:
             pack = _Pack(self, lanes.loads, width, is_long=size > _LONGEST_LOOP)
             if not pack.is_long:
                 pack.compute_uniform(nodes)
-            sums = self.reserve(packed(FLOAT, width))
-            builder.store(sums.type.pointee(None), sums)
+            sums = self.zeroed(pack.kind)
             with self._loop(start, stop, width) as pack.lane:
                 total = pack.run_in_pieces(lanes) if pack.is_long else pack.run(lanes, nodes)
                 if lanes.total is not ZERO:
@@ -122,33 +112,33 @@ class _Scope:
         with self.builder.goto_entry_block():
             return self.builder.alloca(kind, count)
 
+    def zeroed(self, kind: Any) -> Any:
+        """The address of a sum that starts from 0 here."""
+        address = self.reserve(kind)
+        self.builder.store(kind(None), address)
+        return address
 
+
+@dataclass
 class _Pack:
     """The values of `width` lanes, from `lane` on."""
 
-    def __init__(self, scope: _Scope, loads: Mapping[Value, Place], width: int, is_long: bool) -> None:
-        self.scope, self.builder, self.loads, self.width, self.is_long = (
-            scope,
-            scope.builder,
-            loads,
-            width,
-            is_long,
-        )
-        self.kind = packed(FLOAT, width)
-        self.lane: Any = None
-        self.registers: dict[Value, Register] = {}
-        self._at_lane: dict[Pointer, Any] = {}
+    scope: _Scope
+    loads: Mapping[Value, Place]
+    width: int
+    is_long: bool
+    lane: Any = None
+    registers: dict[Value, Register] = field(default_factory=dict)
+    _at_lane: dict[Buffer, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.builder, self.kind = self.scope.builder, packed(FLOAT, self.width)
 
     def compute_uniform(self, nodes: Sequence[Value]) -> None:
         """What is the same in all lanes, before the loop."""
         for node in nodes:
-            if node in self.loads:
-                is_uniform = not self.loads[node].is_row
-            else:
-                is_uniform = node is not LANE and all(
-                    argument in self.registers for argument in node.arguments
-                )
-            if is_uniform:
+            is_known = node is not LANE and all(argument in self.registers for argument in node.arguments)
+            if not self.loads[node].is_row if node in self.loads else is_known:
                 self.get(node)
 
     def run(self, lanes: Lanes, nodes: Sequence[Value]) -> Any:
@@ -188,12 +178,11 @@ class _Pack:
             name = module.get_unique_name("piece")
             builder = _define(module, name, ir.VoidType(), [each.type for each in given], "internal")
             kept, lane, *others = builder.function.args
-            pack = _Pack(_Scope(builder, dict(zip(names, others, strict=True))), self.loads, self.width, True)
-            pack.lane = lane
+            scope = _Scope(builder, dict(zip(names, others, strict=True)))
+            pack = _Pack(scope, self.loads, self.width, is_long=True, lane=lane)
             for node in needed:
-                pack.registers[node] = Register(
-                    builder, builder.load(builder.gep(kept, [INTEGER(slots[node])]))
-                )
+                slot = builder.gep(kept, [INTEGER(slots[node])])
+                pack.registers[node] = Register(builder, builder.load(slot))
             for node, place in piece:
                 register = pack.get(node)
                 if place:
@@ -212,21 +201,17 @@ class _Pack:
 
     def _compute(self, node: Value) -> Register:
         operation, conditions = node.operation, CONDITIONS.get(node.operation, 0)
-        arguments = [self.get(argument) for argument in node.arguments]
-        arguments = [
-            each.as_truth() if i < conditions else each.as_float() for i, each in enumerate(arguments)
-        ]
+        given = [self.get(argument) for argument in node.arguments]
+        arguments = [each.as_truth() if i < conditions else each.as_float() for i, each in enumerate(given)]
         if not (self.is_long and operation in FUNCTIONS):
             return (OPERATIONS.get(operation) or FUNCTIONS[operation])(*arguments)
+        # A long loop calls one copy of each elementary function.
         module, name = self.builder.module, f"{operation}.{self.width}"
         if name not in module.globals:
             builder = _define(module, name, self.kind, [self.kind] * len(arguments), "internal")
-            builder.ret(
-                FUNCTIONS[operation](*(Register(builder, each) for each in builder.function.args)).value
-            )
-        return Register(
-            self.builder, self.builder.call(module.globals[name], [each.value for each in arguments])
-        )
+            inputs = [Register(builder, each) for each in builder.function.args]
+            builder.ret(FUNCTIONS[operation](*inputs).value)
+        return arguments[0].emit("call", module.globals[name], [each.value for each in arguments])
 
     def _fetch(self, node: Value) -> Register:
         builder, place = self.builder, self.loads.get(node)
@@ -238,18 +223,17 @@ class _Pack:
         if node is not LANE and node not in self.scope.names:
             raise KeyError(f"'{node.label}' is neither loaded nor an argument")
         one = self.lane if node is LANE else self.scope.names[node]
-        same = Register(builder, one if one.type == FLOAT else builder.sitofp(one, FLOAT)).broadcast(
-            self.width
-        )
+        one = one if one.type == FLOAT else builder.sitofp(one, FLOAT)
+        same = Register(builder, one).broadcast(self.width)
         if node is LANE and self.width > 1:
             return same + Register(builder, self.kind([float(lane) for lane in range(self.width)]))
         return same
 
     def _address(self, place: Place) -> Any:
-        pointer, offset = self.scope.names[place.pointer], [self.scope.index(place.offset)]
+        buffer, offset = self.scope.names[place.buffer], [self.scope.index(place.offset)]
         if not place.is_row:
-            return self.builder.gep(pointer, offset)
-        if place.pointer not in self._at_lane:
-            self._at_lane[place.pointer] = self.builder.gep(pointer, [self.lane])
-        address = self.builder.gep(self._at_lane[place.pointer], offset)
+            return self.builder.gep(buffer, offset)
+        if place.buffer not in self._at_lane:
+            self._at_lane[place.buffer] = self.builder.gep(buffer, [self.lane])
+        address = self.builder.gep(self._at_lane[place.buffer], offset)
         return address if self.width == 1 else self.builder.bitcast(address, self.kind.as_pointer())

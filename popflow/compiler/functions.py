@@ -1,6 +1,6 @@
 """What a generated function does, as plain data. `machine_code.compiled` turns it into an address.
 
-    work, sites, n = Pointer("work"), integer("sites"), symbol("n", fixed=True)
+    work, sites, n = Buffer("work"), integer("sites"), symbol("n", fixed=True)
     x, r = symbol("x"), symbol("r", fixed=True)
     loads = {r: work.at(0), x: work.row(8 + sites)}
     step = Function("step", [work, sites, n], [Lanes(sites, loads, {loads[x]: r * x * (1 - x) + n})])
@@ -17,27 +17,27 @@ from typing import NamedTuple
 from popflow.compiler.graph import ZERO, Operand, Value, as_value, ordered
 
 
-class Pointer(NamedTuple):
+class Buffer(NamedTuple):
     """An argument that points to float64s. Offsets count those, and are made of numbers and `integer`s."""
 
     name: str
 
     def row(self, offset: Operand) -> Place:
-        """`pointer[offset + lane]`."""
+        """`buffer[offset + lane]`."""
         return Place(self, as_value(offset), True)
 
     def at(self, offset: Operand) -> Place:
-        """`pointer[offset]`, the same for all lanes. It can only be loaded."""
+        """`buffer[offset]`, the same for all lanes. It can only be loaded."""
         return Place(self, as_value(offset), False)
 
 
 class Place(NamedTuple):
-    pointer: Pointer
+    buffer: Buffer
     offset: Value
     is_row: bool
 
     def __str__(self) -> str:
-        return f"{self.pointer.name}[{_text(self.offset)}{' + lane' * self.is_row}]"
+        return f"{self.buffer.name}[{_text(self.offset)}{' + lane' * self.is_row}]"
 
 
 class Lanes(NamedTuple):
@@ -88,13 +88,18 @@ class Function(NamedTuple):
     """It returns a float64, the sum of its `total`s. A caller may as well take it to return nothing."""
 
     name: str
-    #: A `Pointer`, an `integer` for an int64 or a `symbol` for a float64. Values may use the last two freely.
-    arguments: Sequence[Pointer | Value]
+    #: A `Buffer`, an `integer` for an int64 or a `symbol` for a float64. Values may use the last two freely.
+    arguments: Sequence[Buffer | Value]
     body: Sequence[Statement]
+
+    @property
+    def signature(self) -> list[str]:
+        """The kind of each argument: buffer, integer or symbol."""
+        return ["buffer" if isinstance(each, Buffer) else each.operation for each in self.arguments]
 
     def __str__(self) -> str:
         """For people to read. Nothing is compiled from it."""
-        names = (each.name if isinstance(each, Pointer) else _text(each) for each in self.arguments)
+        names = (each.name if isinstance(each, Buffer) else _text(each) for each in self.arguments)
         return "\n    ".join([f"def {self.name}({', '.join(names)}):", *_listing(self.body)])
 
 
@@ -123,9 +128,8 @@ def _assignments(lanes: Lanes) -> Iterator[str]:
         depths[node] = 1 + max((depths[a] for a in node.arguments if a not in names), default=0)
         if node in lanes.loads or (node.arguments and uses[node] > 1) or depths[node] > _DEEPEST_LINE:
             text = str(lanes.loads.get(node) or _text(node, names))
-            names[node] = (
-                node.label.replace(" ", "_") or f"{'fixed' if node.is_fixed else 'part'}_{len(names)}"
-            )
+            stem = "fixed" if node.is_fixed else "part"
+            names[node] = _text(node) if node.label else f"{stem}_{len(names)}"
             yield f"{names[node]} = {text}"
     yield from (f"{place} = {_text(value, names)}" for place, value in lanes.stores.items())
     if lanes.total is not ZERO:

@@ -7,7 +7,7 @@ computed exactly as written. Every value is a float: a comparison is 1 or 0, and
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partialmethod
 from weakref import WeakValueDictionary
 
@@ -168,10 +168,6 @@ def rebuilt(values: Iterable[Value], rule: Callable[[Value, list[Value]], Value 
         is_same = tuple(arguments) == node.arguments
         new[node] = rule(node, arguments) or (node if is_same else call(node.operation, *arguments))
     return [new[value] for value in values]
-
-
-def substituted(values: Iterable[Value], replacements: Mapping[Value, Value]) -> list[Value]:
-    return rebuilt(values, lambda node, _: replacements.get(node))
 
 
 def fixed_parts(values: Iterable[Value]) -> list[Value]:

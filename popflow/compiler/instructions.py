@@ -34,8 +34,8 @@ class Register:
         self.width, self.element = getattr(value.type, "count", 1), getattr(value.type, "element", value.type)
 
     @classmethod
-    def constant(cls, builder: Any, number: float, width: int, is_float: bool = True) -> Register:
-        return cls(builder, _constant(repr(number), is_float, width))
+    def constant(cls, builder: Any, number: float, width: int) -> Register:
+        return cls(builder, _constant(repr(number), True, width))
 
     def like(self, other: Register | float) -> Any:
         """The LLVM value of a register, or of a number in this one's type."""
@@ -48,17 +48,14 @@ class Register:
 
     def _arithmetic(self, name: str, other: Register | float, mirrored: bool = False) -> Register:
         operands = (self.like(other), self.value) if mirrored else (self.value, self.like(other))
-        return (
-            self.emit(f"f{name}", *operands, flags=_EXACT)
-            if self.element == FLOAT
-            else self.emit(name, *operands)
-        )
+        if self.element == FLOAT:
+            return self.emit(f"f{name}", *operands, flags=_EXACT)
+        return self.emit(name, *operands)
 
     def _compare(self, sign: str, other: Register | float) -> Any:
         of_floats = "fcmp_unordered" if sign == "!=" else "fcmp_ordered"
-        return self.emit(
-            of_floats if self.element == FLOAT else "icmp_signed", sign, self.value, self.like(other)
-        )
+        instruction = of_floats if self.element == FLOAT else "icmp_signed"
+        return self.emit(instruction, sign, self.value, self.like(other))
 
     __add__, __radd__ = partialmethod(_arithmetic, "add"), partialmethod(_arithmetic, "add", mirrored=True)
     __sub__, __rsub__ = partialmethod(_arithmetic, "sub"), partialmethod(_arithmetic, "sub", mirrored=True)
@@ -104,10 +101,9 @@ def intrinsic(name: str, *operands: Register | float) -> Register:
     some = next(operand for operand in operands if isinstance(operand, Register))
     module, kind = some.builder.module, some.value.type
     name = f"llvm.{name}.{f'v{some.width}' * (some.width > 1)}f64"
-    declared = module.globals.get(name) or ir.Function(
-        module, ir.FunctionType(kind, [kind] * len(operands)), name
-    )
-    return some.emit("call", declared, [some.like(operand) for operand in operands])
+    if name not in module.globals:
+        ir.Function(module, ir.FunctionType(kind, [kind] * len(operands)), name)
+    return some.emit("call", module.globals[name], [some.like(operand) for operand in operands])
 
 
 def select(condition: Register, if_true: Register | float, if_false: Register | float) -> Register:

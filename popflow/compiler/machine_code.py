@@ -14,14 +14,14 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from popflow.compiler import kernel_cache
 from popflow.compiler.emission import module_of
-from popflow.compiler.functions import Function, Pointer
+from popflow.compiler.functions import Function
 from popflow.equations import sources
 
 #: It returns the functions, and any facts about them that JSON can hold, such as how many rows they use.
 Generator = Callable[..., tuple[Sequence[Function], Any]]
 
 _ARRAY = np.ctypeslib.ndpointer(np.float64, flags="C")
-_C_TYPES: dict[str, Any] = {"pointer": _ARRAY, "integer": ctypes.c_int64, "symbol": ctypes.c_double}
+_C_TYPES: dict[str, Any] = {"buffer": _ARRAY, "integer": ctypes.c_int64, "symbol": ctypes.c_double}
 _loaded: dict[str, MachineCode] = {}
 
 
@@ -35,16 +35,14 @@ class MachineCode:
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
         #: By the name of the function.
-        self.addresses: dict[str, int] = {
-            name: self._engine.get_function_address(name) for name in signatures
-        }
+        self.addresses = {name: self._engine.get_function_address(name) for name in signatures}
         self._callables = {
             name: ctypes.CFUNCTYPE(ctypes.c_double, *(_C_TYPES[kind] for kind in kinds))(self.addresses[name])
             for name, kinds in signatures.items()
         }
 
     def call(self, name: str, *arguments: Any) -> float:
-        """Call a function from Python, with a contiguous array of float64 for each pointer."""
+        """Call a function from Python, with a contiguous array of float64 for each `Buffer`."""
         return self._callables[name](*arguments)
 
 
@@ -75,12 +73,7 @@ def translate(functions: Sequence[Function], facts: Any = None) -> bytes:
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     parsed = llvm.parse_assembly(str(module))
     parsed.verify()
-    signatures = {
-        function.name: [
-            "pointer" if isinstance(each, Pointer) else each.operation for each in function.arguments
-        ]
-        for function in functions
-    }
+    signatures = {function.name: function.signature for function in functions}
     header = json.dumps([facts, "\n\n".join(map(str, functions)), signatures])
     return header.encode() + b"\n" + machine.emit_object(parsed)
 
@@ -97,9 +90,7 @@ def _target_machine() -> Any:
     llvm.initialize_native_asmprinter()
     target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), kernel_cache.target()
     # As numba chooses for code that is loaded into a running process.
-    relocation = (
-        "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    )
+    relocation = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
     return target.create_target_machine(
         name, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
     )

@@ -18,7 +18,7 @@ from popflow.equations.expression import FUNCTIONS, OPERATORS, Call, Expression,
 Range = tuple[Any, Any]
 
 _RISING = ("+", "exp", "cbrt", "tanh", "min", "max")
-_RISING_FROM_ZERO = ("sqrt", "log", "ln", "log10")
+_RISING_FROM_ZERO = ("sqrt", "log", "log10")
 
 
 def bounds(tree: Expression, values: Mapping[str, float], ranges: Mapping[str, Range]) -> Range:

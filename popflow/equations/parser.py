@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial, reduce
+from typing import NamedTuple
 
 from popflow.equations.expression import (
     COMPARISONS,
@@ -109,8 +109,7 @@ def _check_constants(tree: Expression) -> None:
         raise ExpressionError(f"{tree} is not a finite number")
 
 
-@dataclass(frozen=True)
-class _Token:
+class _Token(NamedTuple):
     kind: str
     text: str
     start: int
@@ -247,10 +246,7 @@ class _Parser:
         if name == "neighbours":
             return self.measured(Neighbours(arguments[0]))
         if takes_many:
-            tree = arguments[0]
-            for argument in arguments[1:]:
-                tree = self.call(name, tree, argument)
-            return tree
+            return reduce(partial(self.call, name), arguments)
         return self.call("log" if name == "ln" else name, *arguments)
 
     def call(self, function: str, *arguments: Expression) -> Expression:

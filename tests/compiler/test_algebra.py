@@ -8,7 +8,7 @@ from hypothesis import assume, given, settings
 
 from popflow.compiler.algebra import symbols, to_value
 from popflow.compiler.derivatives import along, jacobian
-from popflow.compiler.functions import Function, Lanes, Pointer
+from popflow.compiler.functions import Buffer, Function, Lanes
 from popflow.compiler.graph import ONE, ZERO, fixed_parts, symbol
 from popflow.compiler.machine_code import MachineCode, translate
 from popflow.equations.expression import ExpressionError
@@ -17,7 +17,7 @@ from tests.equations.test_parser import VALUES, valid_texts
 
 
 def evaluate(results, inputs):
-    work, numbers = Pointer("work"), np.array([*inputs.values(), *[0.0] * len(results)], float)
+    work, numbers = Buffer("work"), np.array([*inputs.values(), *[0.0] * len(results)], float)
     loads = {each: work.at(i) for i, each in enumerate(inputs)}
     stores = {work.row(len(inputs) + i): result for i, result in enumerate(results)}
     MachineCode(translate([Function("f", [work], [Lanes(1, loads, stores)])])).call("f", numbers)

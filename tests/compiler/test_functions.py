@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from popflow.compiler.emission import module_of
-from popflow.compiler.functions import Function, Lanes, Pointer, Repeat, When
+from popflow.compiler.functions import Buffer, Function, Lanes, Repeat, When
 from popflow.compiler.graph import LANE, call, fixed_parts, flushed, integer, multiply_add, symbol
 from popflow.compiler.machine_code import MachineCode, translate
 
-WORK, COUNT, X, Y = Pointer("work"), integer("count"), symbol("x"), symbol("y")
+WORK, COUNT, X, Y = Buffer("work"), integer("count"), symbol("x"), symbol("y")
 
 
 def run(arguments, body, *values):

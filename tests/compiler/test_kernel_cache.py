@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from popflow.compiler import machine_code
-from popflow.compiler.functions import Function, Lanes, Pointer
+from popflow.compiler.functions import Buffer, Function, Lanes
 from popflow.compiler.graph import symbol
 from popflow.errors import PopflowError
 
@@ -34,7 +34,7 @@ generated = []
 
 def generate(rate):
     generated.append(rate)
-    work, x = Pointer("work"), symbol("x")
+    work, x = Buffer("work"), symbol("x")
     return [Function("scale", [work], [Lanes(1, {x: work.row(0)}, {work.row(0): rate * x})])], None
 
 

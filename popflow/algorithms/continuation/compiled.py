@@ -6,7 +6,7 @@ from popflow.compiler.algebra import to_value
 from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Integers1D
 from popflow.compiler.compiling import kernel
 from popflow.compiler.derivatives import jacobian
-from popflow.compiler.functions import Function, Lanes, Pointer, Repeat
+from popflow.compiler.functions import Buffer, Function, Lanes, Repeat
 from popflow.compiler.graph import integer, symbol
 from popflow.compiler.machine_code import compiled
 from popflow.compiler.pointers import call
@@ -29,8 +29,8 @@ def _generate(
     entries = {(row, width): value for row, value in enumerate(values)} | jacobian(values, [*leaves.values()])
 
     given, tables, point, points = (
-        Pointer("arguments"),
-        Pointer("tables"),
+        Buffer("arguments"),
+        Buffer("tables"),
         integer("point"),
         integer("points"),
     )

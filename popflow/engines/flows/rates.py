@@ -6,7 +6,7 @@ import math
 
 from popflow.compiler.algebra import Product, symbols, to_value
 from popflow.compiler.derivatives import along
-from popflow.compiler.functions import Function, Lanes, Pointer, Repeat
+from popflow.compiler.functions import Buffer, Function, Lanes, Repeat
 from popflow.compiler.graph import ONE, ZERO, Value, call, fixed_parts, integer, ordered, symbol, where
 from popflow.compiler.machine_code import compiled
 from popflow.engines.flows.history import Floats
@@ -97,13 +97,13 @@ def _laid_out(
     results: list[Value], arguments: list[Value], delayed: list[Value], given: list[Value]
 ) -> tuple[list[Function], int]:
     """The two functions, and the number of constants that one hands to the other."""
-    fixed, out, lanes = fixed_parts(results), Pointer("out"), integer("lanes")
-    inputs = {Pointer("arguments"): arguments, Pointer("delayed"): delayed, Pointer("constants"): fixed}
+    fixed, out, lanes = fixed_parts(results), Buffer("out"), integer("lanes")
+    inputs = {Buffer("arguments"): arguments, Buffer("delayed"): delayed, Buffer("constants"): fixed}
     loads = {value: name.row(row * LANES) for name in inputs for row, value in enumerate(inputs[name])}
     stores = {out.row(row * BLOCK): result for row, result in enumerate(results)}
     rates = Function("rates", [*inputs, out, lanes], [Lanes(lanes, loads, stores)])
 
-    table, point, points = Pointer("given"), integer("point"), integer("points")
+    table, point, points = Buffer("given"), integer("point"), integer("points")
     loads = {value: table.row(point * len(given) + column) for column, value in enumerate(given)}
     stores = {out.row(point * len(fixed) + column): part for column, part in enumerate(fixed)}
     prepare = Function("prepare", [table, out, points], [Repeat(point, points, [Lanes(1, loads, stores)])])

@@ -11,14 +11,14 @@ from typing import Any
 
 from popflow.compiler.algebra import symbols, to_value
 from popflow.compiler.derivatives import along
-from popflow.compiler.functions import Function, Lanes, Place, Pointer, When
+from popflow.compiler.functions import Buffer, Function, Lanes, Place, When
 from popflow.compiler.graph import LANE, ZERO, Value, flushed, integer, ordered, symbol, where
 from popflow.compiler.vector_math import FUNCTIONS
 from popflow.equations.expression import Expression
 from popflow.equations.system import System
 
 _FIELDS, _TANGENT, _KEPT, _PARAMETERS, _FRAME = map(
-    Pointer, ("fields", "tangent", "kept", "parameters", "frame")
+    Buffer, ("fields", "tangent", "kept", "parameters", "frame")
 )
 _SIZE, _SITES, _TERM = map(integer, ("size of a row", "number of sites", "number of the term"))
 _STEP, _BOUND = symbol("n", fixed=True), symbol("the bound", fixed=True)
@@ -44,7 +44,7 @@ def generate(system: System) -> tuple[list[Function], Any]:
     def loop(stores: dict[Place, Value], total: Value = ZERO) -> list[Lanes]:
         return [Lanes(_SIZE, dict(loads), stores, total, in_whole_packs=True)]
 
-    def rows(pointer: Pointer, results: Sequence[Value]) -> dict[Place, Value]:
+    def rows(pointer: Buffer, results: Sequence[Value]) -> dict[Place, Value]:
         return {pointer.row(row * _SIZE): flushed(result) for row, result in enumerate(results)}
 
     reported = [*variables.values(), *(to_value(formula, leaves) for formula in system.observables.values())]
@@ -68,7 +68,7 @@ def generate(system: System) -> tuple[list[Function], Any]:
     following = [to_value(formula, leaves) for formula in system.equations.values()]
     escaped = sum((where(abs(value) <= _BOUND, 0, 1) for value in following), ZERO)
     update = loop(rows(_FIELDS, following), where(LANE < _SITES, escaped, 0))
-    shared: list[Pointer | Value] = [_FIELDS, _KEPT, _PARAMETERS, _SIZE, _STEP]
+    shared: list[Buffer | Value] = [_FIELDS, _KEPT, _PARAMETERS, _SIZE, _STEP]
     functions = [
         Function("argument", [*shared, _TERM], cases),
         Function("tangent_argument", [*shared, _TANGENT, _TERM], tangent_cases),

@@ -7,13 +7,13 @@ from typing import Any
 
 from popflow.compiler.algebra import symbols, to_value
 from popflow.compiler.derivatives import along
-from popflow.compiler.functions import Function, Lanes, Place, Pointer
+from popflow.compiler.functions import Buffer, Function, Lanes, Place
 from popflow.compiler.graph import Value, fixed_parts, ordered, symbol, where
 from popflow.engines.maps.layout import LANES
 from popflow.equations.system import System
 
 _PARAMETERS, _CONSTANTS, _STATE, _LARGEST, _SLOPES, _TANGENT = map(
-    Pointer, ("parameters", "constants", "state", "largest", "slopes", "tangent")
+    Buffer, ("parameters", "constants", "state", "largest", "slopes", "tangent")
 )
 
 
@@ -65,7 +65,7 @@ def _coefficients(linear: list[Value], changes: list[Value]) -> list[Value]:
     return list(dict.fromkeys(part for part in unsigned if not part.is_fixed))
 
 
-def _rows(pointer: Pointer, values: Iterable[Value]) -> dict[Value, Place]:
+def _rows(pointer: Buffer, values: Iterable[Value]) -> dict[Value, Place]:
     return {value: pointer.row(LANES * row) for row, value in enumerate(values)}
 
 

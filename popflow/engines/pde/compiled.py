@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from popflow.compiler.algebra import symbols, to_value
 from popflow.compiler.derivatives import along
-from popflow.compiler.functions import Function, Lanes, Pointer, When
+from popflow.compiler.functions import Buffer, Function, Lanes, When
 from popflow.compiler.graph import integer, symbol, where
 from popflow.compiler.machine_code import compiled
 from popflow.engines.pde.layout import OBSERVABLES, REACTIONS, TANGENT_REACTIONS
@@ -29,7 +29,7 @@ def _under_root(node: Expression) -> frozenset[str]:
 
 
 def _generate(system: System, profile_names: tuple[str, ...]) -> tuple[list[Function], None]:
-    work, integers = Pointer("work"), list(map(integer, _INTEGERS))
+    work, integers = Buffer("work"), list(map(integer, _INTEGERS))
     job, values, target, shift, parameters, noise, profiles, plane, copies = integers
     # Parameters are not marked as fixed, so u / K stays a division and is exactly 1 at the capacity.
     field, shared, varying = plane * copies, symbols(system.parameters), symbols(profile_names)
