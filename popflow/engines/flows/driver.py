@@ -101,10 +101,8 @@ def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     shared[TIME], shared[WANTED_STEP], shared[LAST_ERROR] = point.time, point.wanted_step, point.last_error
     shared[SHORTEST_DELAY], shared[STARTED], shared[PASSES] = point.shortest_delay, point.started, 0.0
     for position in short_range(sizes.rows):
-        row, block = (
-            memory.rows[index * sizes.rows + position],
-            shifted(memory.blocks, position * BLOCK + lane),
-        )
+        row = memory.rows[index * sizes.rows + position]
+        block = shifted(memory.blocks, position * BLOCK + lane)
         block[VALUE], block[SLOPE], block[FLOOR] = row.value, row.slope, row.floor
     for variable in short_range(sizes.variables):
         set_levels(memory, sizes, index, lane, variable)
@@ -124,10 +122,8 @@ def _unload(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
         memory.point_reaches[index * sizes.delays + delay] = memory.reaches[delay * REACH + FIRST + lane]
     point.wanted_step, point.last_error = shared[WANTED_STEP], shared[LAST_ERROR]
     for position in short_range(sizes.rows):
-        row, block = (
-            memory.rows[index * sizes.rows + position],
-            shifted(memory.blocks, position * BLOCK + lane),
-        )
+        row = memory.rows[index * sizes.rows + position]
+        block = shifted(memory.blocks, position * BLOCK + lane)
         row.value, row.slope, row.floor = block[VALUE], block[SLOPE], block[FLOOR]
 
 
@@ -144,9 +140,9 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 @internal
 def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
     """Returns the number of lanes still in use."""
-    always = (
-        is_late or sizes.first_guard > sizes.integrated or sizes.integrated > sizes.moving + sizes.variables
-    )
+    has_roots = sizes.first_guard > sizes.integrated
+    has_observables = sizes.integrated > sizes.moving + sizes.variables
+    always = is_late or has_roots or has_observables
     busy = 0
     for lane in range(LANES):
         index, shared = memory.occupant[lane], shifted(memory.shared, lane)

@@ -71,11 +71,9 @@ def take_seasons(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     point, step = memory.points[index], memory.shared[STEP + lane]
     while point.next_season <= point.time:
         share = (point.next_season - memory.shared[START + lane]) / step if step > 0.0 else 0.0
-        out = shifted(
-            memory.seasons, (index * sizes.seasons + point.seasons % sizes.seasons) * sizes.variables
-        )
+        first = (index * sizes.seasons + point.seasons % sizes.seasons) * sizes.variables
         for variable in short_range(sizes.variables):
-            out[variable] = height_of(_curve_of(memory, variable, lane), share)
+            memory.seasons[first + variable] = height_of(_curve_of(memory, variable, lane), share)
         # Of a step over very many periods, only those that the ring holds are taken.
         point.seasons = max(point.seasons + 1, int(point.time / point.forcing_period) - sizes.seasons)
         point.next_season = point.seasons * point.forcing_period
@@ -123,9 +121,8 @@ def _follow_monotonic(
         share = crossing_of(curve, row.fall_level, start, stop)
         peak[0], peak[sizes.peaks], peak[2 * sizes.peaks] = _time_at(memory, lane, share), row.top, row.bottom
         if sizes.marks > 0 and variable == point.marker:
-            mark = shifted(
-                memory.marks, (index * sizes.marks + row.peaks % sizes.marks) * (1 + sizes.variables)
-            )
+            slot = index * sizes.marks + row.peaks % sizes.marks
+            mark = shifted(memory.marks, slot * (1 + sizes.variables))
             for other in short_range(sizes.variables):
                 mark[1 + other] = height_of(_curve_of(memory, other, lane), share)
             mark[0], mark[1 + variable] = peak[0], row.top
@@ -145,10 +142,8 @@ def _follow_monotonic(
 def follow_observables(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """An observable turns where its integral inflects. It is evaluated there, so it never overshoots."""
     for position in short_range(sizes.moving + sizes.variables, sizes.integrated):
-        row, block = (
-            memory.rows[index * sizes.rows + position],
-            shifted(memory.blocks, position * BLOCK + lane),
-        )
+        row = memory.rows[index * sizes.rows + position]
+        block = shifted(memory.blocks, position * BLOCK + lane)
         row.low, row.high = min(row.low, block[SLOPE]), max(row.high, block[SLOPE])
         for share in inflections_of(_curve_of(memory, position, lane)):
             if share < 1.0:

@@ -44,22 +44,21 @@ class Stencil(NamedTuple):
 
 @internal
 def mean_over_neighbours(field: Floats1D, mean: Floats1D, stencil: Stencil) -> None:
-    rows, columns, row_reach, reach, stride, periodic, moves, weights, scale, staying, padded, strip = stencil
-    sites = rows * columns
+    sites, staying = stencil.rows * stencil.columns, stencil.staying
     if _is_uniform(field, sites):
         # The order of the sums differs from row to row, and rounding would seed a pattern.
         for site in range(sites):
             mean[site] = field[0]
         return
 
-    _pad_rows(field, padded, rows, columns, reach, stride, periodic)
-    if rows == 1:
-        _sum_along_ring(padded, mean, columns, reach, moves, weights, scale)
+    _pad_rows(field, stencil)
+    if stencil.rows == 1:
+        _sum_along_ring(mean, stencil)
     else:
         # Right to left: the last strip runs over into the first columns of the next row.
-        for column in range((columns - 1) // REGISTER * REGISTER, -1, -REGISTER):
-            _sum_strip(padded, reach + column, stride, rows, strip, row_reach, moves, weights)
-            _empty_strip(strip, mean, column, rows, columns, row_reach, periodic, scale)
+        for column in range((stencil.columns - 1) // REGISTER * REGISTER, -1, -REGISTER):
+            _sum_strip(stencil, column)
+            _empty_strip(mean, stencil, column)
     for site in range(staying.size):
         mean[site] += staying[site] * field[site]
 
@@ -73,13 +72,12 @@ def _is_uniform(field: Floats1D, sites: int) -> bool:
 
 
 @inlined
-def _pad_rows(
-    field: Floats1D, padded: Floats1D, rows: int, columns: int, reach: int, stride: int, periodic: bool
-) -> None:
+def _pad_rows(field: Floats1D, stencil: Stencil) -> None:
     """Copy each row between its own far ends, or between zeros."""
-    for row in range(rows):
-        source, target = row * columns, row * stride + reach
-        wrapped = reach if periodic else 0
+    padded, columns, reach = stencil.padded, stencil.columns, stencil.reach
+    for row in range(stencil.rows):
+        source, target = row * columns, row * stencil.stride + reach
+        wrapped = reach if stencil.periodic else 0
         for at in range(0, wrapped, REGISTER):
             store(padded, target - reach + at, load_rows(field, source + columns - reach + at, 0, 1))
         for at in range(0, columns, REGISTER):
@@ -96,41 +94,26 @@ def _pairs(padded: Floats1D, centre: int, offset: int, stride: int) -> Any:
 
 
 @inlined
-def _sum_along_ring(
-    padded: Floats1D,
-    mean: Floats1D,
-    columns: int,
-    reach: int,
-    moves: Integers1D,
-    weights: Floats1D,
-    scale: float,
-) -> None:
-    for column in range(0, columns, PACK_ROWS * REGISTER):
+def _sum_along_ring(mean: Floats1D, stencil: Stencil) -> None:
+    padded, reach, moves, weights = stencil.padded, stencil.reach, stencil.moves, stencil.weights
+    for column in range(0, stencil.columns, PACK_ROWS * REGISTER):
         total = zero_rows(PACK_ROWS)
         for move in range(moves.size):
             total = multiply_add(weights[move], _pairs(padded, reach + column, moves[move], REGISTER), total)
-        store(mean, column, scale * total)
+        store(mean, column, stencil.scale * total)
 
 
-@internal
-def _sum_strip(
-    padded: Floats1D,
-    column: int,
-    stride: int,
-    rows: int,
-    strip: Floats1D,
-    row_reach: int,
-    moves: Integers1D,
-    weights: Floats1D,
-) -> None:
+@inlined
+def _sum_strip(stencil: Stencil, column: int) -> None:
     """Add what a strip of columns sends up and down to `strip`, which has `row_reach` more rows at each end.
 
     A move of -k widens the window to k sites on each side, one of +k adds it to the rows k away, and 0
     starts a new window. The rows that receive it stay in registers, and slide as k falls.
     """
-    nothing = zero_rows(PACK_ROWS)
-    for row in range(0, rows, PACK_ROWS):
-        centre, home = row * stride + column, (row + row_reach) * REGISTER
+    padded, strip, moves, weights = stencil.padded, stencil.strip, stencil.moves, stencil.weights
+    nothing, stride = zero_rows(PACK_ROWS), stencil.stride
+    for row in range(0, stencil.rows, PACK_ROWS):
+        centre, home = row * stride + stencil.reach + column, (row + stencil.row_reach) * REGISTER
         own = load_rows(padded, centre, stride, PACK_ROWS)
         beside = above = below = nothing
         for index in range(moves.size):
@@ -148,24 +131,16 @@ def _sum_strip(
 
 
 @inlined
-def _empty_strip(
-    strip: Floats1D,
-    mean: Floats1D,
-    column: int,
-    rows: int,
-    columns: int,
-    row_reach: int,
-    periodic: bool,
-    scale: float,
-) -> None:
+def _empty_strip(mean: Floats1D, stencil: Stencil, column: int) -> None:
     """Move a strip's sums to `mean`. What went past an edge comes in at the other one, or is dropped."""
+    strip, rows, row_reach = stencil.strip, stencil.rows, stencil.row_reach
     height = rows * REGISTER
-    for row in range(row_reach if periodic else 0):
+    for row in range(row_reach if stencil.periodic else 0):
         top, bottom = row * REGISTER, (row_reach + rows + row) * REGISTER
         spill_first_row(strip, top + height, load_rows(strip, top, 0, 1))
         spill_first_row(strip, bottom - height, load_rows(strip, bottom, 0, 1))
     for row in range(rows):
         total = load_rows(strip, (row_reach + row) * REGISTER, 0, 1)
-        store(mean, row * columns + column, scale * total)
+        store(mean, row * stencil.columns + column, stencil.scale * total)
     for at in range(strip.size):
         strip[at] = 0.0

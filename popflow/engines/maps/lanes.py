@@ -58,9 +58,7 @@ def trace(
                     _fill(work.tangents, work.variables, 0.0)
                     _fill(shifted(work.tangents, column * LANES), 1, 1.0)
                     call(work.push, (work.constants, work.slopes, work.tangents))
-                    out = shifted(
-                        pointer_to(jacobians), (taken * work.variables**2 + column) * stride + first
-                    )
+                    out = shifted(pointer_to(jacobians[taken]), column * stride + first)
                     _copy_rows(work.tangents, work.variables, out, work.variables * stride, count)
                 n = 0 if n + 1 == period else n + 1
                 taken += 1

@@ -2,21 +2,10 @@
 
 import numpy as np
 
+from popflow.compiler import packs
 from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
-from popflow.compiler.packs import (
-    SMALLEST_NORMAL,
-    Pack,
-    larger,
-    load,
-    logarithm,
-    multiply_add,
-    splat,
-    square_root,
-    store,
-    total,
-    where,
-)
+from popflow.compiler.packs import SMALLEST_NORMAL, Pack, larger, load, multiply_add, splat, store, where
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.maps.layout import LANES, MapMemory
 
@@ -38,11 +27,11 @@ def renormalise(work: MapMemory, seeds: Pointer) -> None:
     for cell in range(0, work.vectors * LANES, PACK):
         length = load(work.length, cell)
         lost = where((length > SMALLEST_NORMAL) & (length < np.inf), lost, 1.0)
-        growth = load(work.growth, cell) + logarithm(length)
+        growth = load(work.growth, cell) + packs.logarithm(length)
         store(work.growth, cell, growth)
         store(work.level, cell, load(work.level, cell) + growth)
     # A critical point maps a vector to zero. That call's growth is -inf; the next starts afresh.
-    for cell in short_range(work.vectors * LANES if total(lost) else 0):
+    for cell in short_range(work.vectors * LANES if packs.total(lost) else 0):
         if not (SMALLEST_NORMAL < work.length[cell] < np.inf):
             for row in short_range(cell // LANES * work.variables, (cell // LANES + 1) * work.variables):
                 work.tangents[row * LANES + cell % LANES] = seeds[row]
@@ -56,7 +45,7 @@ def _orthonormalise(work: MapMemory, tangent: Pointer, vector: int) -> Pack:
         overlap = _inner_product(work, tangent, other)
         for row in short_range(work.variables):
             store(tangent, row * LANES, load(tangent, row * LANES) - overlap * load(other, row * LANES))
-    length = square_root(_inner_product(work, tangent, tangent))
+    length = packs.square_root(_inner_product(work, tangent, tangent))
     _divide(work, tangent, length)
     return length
 

@@ -10,7 +10,7 @@ from typing import Any
 from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.packs import load, multiply_add, splat, store
-from popflow.compiler.pointers import call
+from popflow.compiler.pointers import call, shifted
 from popflow.engines.pde.layout import REACTIONS, TANGENT_REACTIONS
 from popflow.engines.pde.transforms import NO_EDGE, analyse, synthesise
 
@@ -40,11 +40,8 @@ def explicit_rates(
         store(work, i, splat(0.0))
 
     for link in range(plan.links):
-        species, stimulus, potential = (
-            links[3 * link] * field,
-            links[3 * link + 1] * field,
-            links[3 * link + 2] * field,
-        )
+        row = shifted(links, 3 * link)
+        species, stimulus, potential = row[0] * field, row[1] * field, row[2] * field
         if stimulus < 0:
             analyse(work, bases, plan, target + species, plan.terms + species, copies, NO_EDGE)
             continue

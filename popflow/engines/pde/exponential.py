@@ -109,10 +109,8 @@ def relative_error(work: Pointer, plan: Any, weights: int) -> float:
             if copy == 0:
                 share = 1.0 / max(mean + pattern, work[plan.sizes + field], _NEGLIGIBLE_SIZE)
                 contrast, motion = max(contrast, pattern * share), max(motion, moved * share)
-                of_means, of_patterns = (
-                    max(of_means, mean_error * share),
-                    max(of_patterns, pattern_error * share),
-                )
+                of_means = max(of_means, mean_error * share)
+                of_patterns = max(of_patterns, pattern_error * share)
         if copy:
             collapse = 0.0 if whole > _LEAST_SHRINKAGE else 16.0
             of_tangents = max(of_tangents, error / (plan.tangent_tolerance * whole), collapse)

@@ -139,10 +139,8 @@ def _inspect(work: Pointer, plan: Any) -> int:
     """ARRIVED if the present state is bounded, positive and resolved."""
     plane, envelope, finest, status = plan.plane, plan.envelope, plan.finest, ARRIVED
     for species in range(plan.species):
-        modes, values = (
-            plan.state + species * plan.copies * plane,
-            plan.values + species * plan.copies * plane,
-        )
+        modes = plan.state + species * plan.copies * plane
+        values = plan.values + species * plan.copies * plane
         sizes = tail = highest = splat(0.0)
         lowest = splat(-math.inf)
         for i in range(0, plane, PACK):
