@@ -10,10 +10,10 @@ from popflow.scan.progress import tell
 from popflow.settings.scan import Scan
 
 # Fitted on one AVX2 core, to each module of loops and to competition models of 2 to 200 species.
-_SECONDS_PER_MODULE, _SECONDS_PER_CHARACTER = 0.6, 1.7e-4
+_SECONDS_PER_MODULE, _SECONDS_PER_CHARACTER = 0.3, 1.6e-4
 _SECONDS_PER_MODEL = 0.05
 #: By the model's clock, for each number, name and operation of its formulas.
-_SECONDS_PER_TERM = {"n": 2e-4, "t": 4.5e-4}
+_SECONDS_PER_TERM = {"n": 2e-4, "t": 4e-4}
 
 
 def compile_shared_loops(scans: Sequence[Scan], cores: int) -> None:
