@@ -83,6 +83,8 @@ def test_no_store_is_to_be_computed_unless_a_refresh_is_asked_for(untouched):
         registry.analysis_class(kind, analysis)
         for kind, offered in registry.ANALYSES.items()
         for analysis in offered
+        # The first release did not have these.
+        if (kind, analysis) not in (("lattice", "attractors"), ("taxis", "attractors"))
     }
     assert {state.reason for state in Plan(study, untouched.parent).states.values()} == {"up to date"}
     refreshed = Plan(study, untouched.parent, refresh=True).states
