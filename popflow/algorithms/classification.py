@@ -46,9 +46,9 @@ class Classification:
         self.regime[ended] = np.where(outcomes == Outcome.DIVERGED, Regime.DIVERGED, Regime.FAILED)
         # One that spends its steps only after the record has as much to report as one that spends its time.
         is_open = (outcomes == Outcome.TOO_STIFF) & (run.time[ended] > run.plan.transient + run.plan.record)
-        is_open |= outcomes == Outcome.REACHED_SINGULARITY
-        self.regime[ended[is_open]], self.period[ended] = Regime.UNDECIDED, 0
+        self.regime[ended[is_open]] = Regime.UNDECIDED
         lost = np.flatnonzero((self.regime == Regime.DIVERGED) | (self.regime == Regime.FAILED))
+        self.regime[run.outcome == Outcome.REACHED_SINGULARITY] = Regime.UNDECIDED
         numbers = (self.spectrum, self.uncertainty, self.low, self.high, self.mean, *self.details.values())
         for values in numbers:
             values[lost] = np.nan if values.dtype.kind == "f" else 0

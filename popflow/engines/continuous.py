@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from popflow.engines.ensemble import Arrays, Ensemble, Floats, Integers, Mask, Range, Span, Window
+from popflow.engines.ensemble import Ensemble, Floats, Integers, Mask, Range, Window
 from popflow.engines.flows.forcing import Forcing
 
 #: A range that shrinks by this factor from one part of a window to the next has little left to go.
@@ -34,7 +34,9 @@ class Accuracy(NamedTuple):
 
 @dataclass(frozen=True)
 class SignalWindow(Window):
-    """A window with the course of each signal. `earlier` and `later` are its halves."""
+    """A window with the course of each signal, in the place of each variable. `earlier` and `later` are its
+    halves.
+    """
 
     length: Floats
     #: [point, quarter, signal and then observable], as they are held.
@@ -66,16 +68,6 @@ class SignalWindow(Window):
     #: Whether it is short beside every time scale of the orbit.
     is_brief: Mask
 
-    def take(self, rows: Any) -> Self:
-        """The window of some of its points."""
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        del parts["span"], parts["peaks"], parts["seasons"]
-        taken: dict[str, Any] = {
-            name: Range(part.low[rows], part.high[rows]) if isinstance(part, Range) else part[rows]
-            for name, part in parts.items()
-        }
-        return replace(self, **taken)
-
     @property
     def signals(self) -> int:
         return self.sizes.shape[1]
@@ -98,6 +90,14 @@ class SignalWindow(Window):
         return np.fmax((high.max(axis=1) - low.min(axis=1)) / self.sizes, 0)
 
 
+def take(record: Any, rows: Any) -> Any:
+    """An array, a window or a named tuple of these, for only some of its points."""
+    if isinstance(record, SignalWindow):
+        names = {field.name for field in fields(record)} - {"span", "peaks", "seasons"}
+        return replace(record, **{name: take(getattr(record, name), rows) for name in names})
+    return type(record)(*(take(part, rows) for part in record)) if isinstance(record, tuple) else record[rows]
+
+
 class Behaviour(NamedTuple):
     """What has been seen of a window's points, to which an engine fits its tangent vectors and its steps."""
 
@@ -114,27 +114,28 @@ class Behaviour(NamedTuple):
 
 
 class ContinuousEnsemble(Ensemble, Protocol):
+    """`advance` gives a `SignalWindow` of the points that had time to go, or to look back on."""
+
     accuracy: Accuracy
-    #: Whether it keeps the whole course of a run, so that a window may start in the past.
+    forcing: Forcing
+    #: Whether it keeps the whole course of a run, so that a window may start in the past; and whether its
+    #: tangent vectors are kept at right angles to a moving orbit.
     looks_back: bool
-    #: Whether its tangent vectors are kept at right angles to a moving orbit.
     is_transverse: bool
-    #: The values of the parameters, by name.
-    values: Arrays
     #: For each signal, whether it keeps its relative accuracy however small it gets.
     is_density: Mask
     #: For each point: the time from which its tangent vectors are fit to measure with, and its longest delay.
     aligned: Floats
     longest_delay: Floats
-
-    @property
-    def forcing(self) -> Forcing: ...
-
-    def advance(self, span: Span, points: Integers) -> SignalWindow:
-        """The window has only the points that had time to go, or to look back on."""
+    #: For each point, the first peak of its marker at which it knows the state.
+    first_mark: Integers
 
     def natural(self, points: Integers, values: Floats) -> Floats:
         """The signals [point, ..., signal] from the form in which they are held."""
+        return values
+
+    def log10(self, points: Integers, values: Floats) -> Floats:
+        return np.log10(values)
 
     def adapt(self, window: SignalWindow, seen: Behaviour) -> Mask:
         """Fit the run to what has been seen. Returns where the window's exponents do not count."""
@@ -153,11 +154,11 @@ class ContinuousEnsemble(Ensemble, Protocol):
 
     def may_stop_early(self, points: Integers, dies: Mask, is_urgent: bool) -> Mask:
         """Whether the rest of the transient can hold no news, and is worth skipping or has to be."""
+        return np.ones(len(points), bool)
 
     def check_rests(self, points: Integers) -> None:
         """Set the `outcome` of those of these equilibria that a finer solver would have left."""
+        return
 
-    def details(self, window: SignalWindow, marker: Integers, is_still: Mask) -> Arrays:
-        """What only this engine reports, and if the plan asks for peaks, `peak_times` and `peak_states`:
-        the last peaks of the signal `marker`, oldest first and padded with NaN.
-        """
+    def states_at_peaks(self, window: SignalWindow, marker: Integers, numbers: Integers) -> Floats:
+        """The time and then the signals [point, peak, column] at these peaks of `marker`; -1 is none."""

@@ -101,14 +101,9 @@ class Ensemble(Protocol):
     engine: str
     system: System
     plan: Plan
-
-    @property
-    def time(self) -> NDArray[Any]:
-        """How far each point has got."""
-
-    @property
-    def outcome(self) -> NDArray[Any]:
-        """Each point's `Outcome`: COMPLETED as long as it can go on."""
+    #: How far each point has got, and its `Outcome`: COMPLETED as long as it can go on.
+    time: Any
+    outcome: Any
 
     def advance(self, span: Span, points: Integers) -> Window:
         """Take `points` to the end of `span`, and measure on the way."""

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from popflow.algorithms.peaks.rhythms import common_period
 from popflow.algorithms.peaks.sequences import Rhythm, find_rhythms
 
 K = np.arange(120.0)
@@ -67,10 +66,3 @@ def test_a_torus_is_irregular_and_a_spiral_onto_a_cycle_is_not():
     modulation = 0.1 * np.sin(2 * np.pi * GOLDEN * K)
     assert rhythm(1 + modulation)[0] == Rhythm.IRREGULAR
     assert rhythm(1 + modulation * 0.995**K)[0] == Rhythm.UNSETTLED
-
-
-@pytest.mark.parametrize("tolerance", [1e-6, 1e-4])
-def test_signals_share_the_least_common_multiple_of_their_periods_if_there_is_one(tolerance):
-    periods = np.array([[2.0, 3.0, 0.0], [1.5, 1.5, 1.5], [1.0, GOLDEN, 1.0]])
-    with np.errstate(all="ignore"):
-        assert common_period(periods, np.full(periods.shape, tolerance)).tolist() == [6, 1.5, 0]

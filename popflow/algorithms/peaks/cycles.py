@@ -11,7 +11,7 @@ from popflow.algorithms.peaks import trends
 from popflow.algorithms.peaks.estimates import describe
 from popflow.algorithms.peaks.reading import Reading
 from popflow.algorithms.thresholds import STANDARD_ERRORS
-from popflow.engines.continuous import ContinuousEnsemble, SignalWindow
+from popflow.engines.continuous import ContinuousEnsemble, SignalWindow, take
 from popflow.engines.ensemble import Arrays, Floats, Mask
 
 # The log growth that is still neutral: of a state of rest over the whole run, and of a tangent vector over
@@ -23,100 +23,80 @@ _REPELLING, _UNSHAKEN_REST, _UNSHAKEN_CYCLE = 3.0, 40.0, 10.0
 _MANY_PERIODS = 6
 
 
-def states_of_rest(
-    run: ContinuousEnsemble, reading: Reading, gap: Floats, is_final: Mask, is_premature: Mask
-) -> Cycles:
+def states_of_rest(run: ContinuousEnsemble, reading: Reading, gap: Floats, is_final: Mask) -> Cycles:
     """`gap` is the swing that is left of a damped oscillation, and `is_final` where no more is waited for."""
-    window = reading.window
+    window, exponents = reading.window, reading.exponents
     spectrum = run.spectrum(window, window.growth_rates)
     growth = spectrum[:, 0] * run.time[window.points]
-    stays = (gap == 0) & (growth > np.where(is_final, _REPELLING, _UNSHAKEN_REST))
+    stays = reading.is_at_rest & (growth > np.where(is_final, _REPELLING, _UNSHAKEN_REST))
     if stays.any():
-        stays[stays] = run.is_confined(window.take(stays))
-    miss = np.abs(window.growth_rates.max(axis=1) - reading.exponents.spectrum[:, 0])
-    estimates = describe(run, window, reading.rhythms, reading.is_at_rest)
-    estimates |= {"spectrum": spectrum, "uncertainty": np.fmax(reading.exponents.uncertainty, miss)}
-    return _cycles(
-        run,
-        window,
-        reading.vanishes | (trends.dwindles(window) & ~stays[:, None]),
-        estimates,
-        is_at_rest=np.ones(len(gap), bool),
-        growth=growth,
-        growth_error=_NEUTRAL_REST / STANDARD_ERRORS * ~window.is_brief,
-        # Damping that is linear takes all of a swing in the end.
-        contraction=1.0 * (growth < 0),
-        gap=gap,
-        stays=stays,
-        is_premature=is_premature,
-    )
+        stays[stays] = run.is_confined(take(window, stays))
+    reading = reading._replace(vanishes=reading.vanishes | (trends.dwindles(window) & ~stays[:, None]))
+    error = np.fmax(exponents.uncertainty, np.abs(window.growth_rates.max(axis=1) - exponents.spectrum[:, 0]))
+    estimates = describe(run, window, reading) | {"spectrum": spectrum, "uncertainty": error}
+    neutral = _NEUTRAL_REST * ~window.is_brief
+    return _cycles(run, window, estimates, growth, neutral, gap=gap, stays=stays)
 
 
 def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindow) -> Cycles:
     """The cycles of `reading`, from the `window` of whole periods that followed it."""
-    reading = reading.take(np.isin(reading.window.points, window.points))
-    points, rhythms, is_late = window.points, reading.rhythms, reading.window.span.is_recorded
+    reading = take(reading, np.isin(reading.window.points, window.points))
+    points, rhythms, before = window.points, reading.rhythms, reading.window
     spectrum, is_locked = run.spectrum(window, window.growth_rates), rhythms.forcing_cycles > 0
-    largest, earlier = spectrum[:, 0], run.spectrum(reading.window, reading.window.growth_rates)[:, 0]
+    largest, earlier = spectrum[:, 0], run.spectrum(before, before.growth_rates)[:, 0]
     gap, must_contract = np.zeros(len(points)), np.zeros(len(points), bool)
     if run.is_transverse:
-        growth, error = window.growth_rates[:, 0] * window.length, _NEUTRAL_CYCLE
+        growth, neutral = window.growth_rates[:, 0] * window.length, _NEUTRAL_CYCLE
         # A variable that the run has lost may be the one that would take it off the cycle.
-        stays = is_late & (growth > _UNSHAKEN_CYCLE) & ~reading.has_lost
-        peaks = (reading.window.next_peak - reading.window.first_peak) * rhythms.is_read
+        stays = (growth > _UNSHAKEN_CYCLE) & ~reading.has_lost
+        is_new = rhythms.is_read & (before.next_peak - before.first_peak < _MANY_PERIODS * rhythms.peaks)
         # A slow variable may yet change a cycle.
-        creeps = (reading.moves & ~rhythms.is_read & trends.creeps(reading.window))[
-            :, : len(run.system.variables)
-        ]
-        must_contract |= (peaks < _MANY_PERIODS * rhythms.peaks).any(axis=1) | creeps.any(axis=1)
+        must_contract |= (
+            is_new | (reading.moves & ~rhythms.is_read & run.is_density & trends.creeps(before))
+        ).any(axis=1)
     else:
         # The vector along the cycle never shrinks, so growth counts only where the window before had it too.
         growth, stays = largest * run.time[points], largest > 0
-        error = np.fmax(_REPELLING, 2 * (largest - earlier) * run.time[points])
-        if not is_late:
-            # Within the transient the vector, too, must have closed.
-            change = np.where(is_locked, largest, np.abs(largest)) * rhythms.period
-            gap, stays = np.where(change < _NEUTRAL_CYCLE, 0, np.inf), stays & False
+        neutral = np.fmax(_REPELLING, 2 * (largest - earlier) * run.time[points])
+        # Within the transient that vector, too, must have closed.
+        change = np.where(is_locked, largest, np.abs(largest)) * rhythms.period
+        gap[~(change < _NEUTRAL_CYCLE) & (not before.span.is_recorded)] = np.inf
+    stays &= before.span.is_recorded
 
     counted = np.round(window.peak_counts / window.span.periods[points, None]).clip(0, 2**15 - 1)
-    rhythms = rhythms._replace(peaks=np.where(is_locked[:, None], counted.astype(np.int64), rhythms.peaks))
-    is_compared = run.forcing.acts[points] | (stays & (growth > error))
-    estimates = describe(run, window, rhythms, reading.is_at_rest) | {
+    peaks = np.where(is_locked[:, None], counted.astype(np.int64), rhythms.peaks)
+    is_compared = run.forcing.acts[points] | (stays & (growth > neutral))
+    estimates = describe(run, window, reading._replace(rhythms=rhythms._replace(peaks=peaks))) | {
         "spectrum": spectrum,
         "uncertainty": np.abs(largest - np.where(is_compared, earlier, 0)),
         "period": rhythms.period,
-        "peaks_per_period": rhythms.peaks[np.arange(len(points)), rhythms.marker].astype(np.int16),
+        "peaks_per_period": peaks[np.arange(len(points)), rhythms.marker].astype(np.int16),
         "forcing_cycles": rhythms.forcing_cycles.astype(np.int16),
     }
-    return _cycles(
-        run,
-        window,
-        reading.vanishes,
-        estimates,
-        is_at_rest=np.zeros(len(points), bool),
-        growth=growth,
-        growth_error=error / STANDARD_ERRORS,
-        contraction=-np.expm1(growth),
-        gap=gap,
-        stays=stays,
-        is_premature=False,
-        must_contract=must_contract,
-    )
+    return _cycles(run, window, estimates, growth, neutral, gap=gap, stays=stays, must_contract=must_contract)
 
 
 def _cycles(
-    run: ContinuousEnsemble, window: SignalWindow, vanishes: Mask, estimates: Arrays, **evidence: Any
+    run: ContinuousEnsemble,
+    window: SignalWindow,
+    estimates: Arrays,
+    growth: Floats,
+    neutral: Any,
+    **rest: Any,
 ) -> Cycles:
-    variables = len(run.system.variables)
-    estimates["alive"] = ~np.delete(vanishes, np.s_[variables : window.signals], axis=1)
-    # Tangent vectors that tell nothing, as at a jump in a PDE's rates, are no evidence against an orbit.
-    for name in ("growth", "contraction"):
-        evidence[name] = np.where(np.isnan(evidence[name]), 0.0, evidence[name])
+    """`neutral` is the most `growth` that does not yet repel, and `rest` holds further fields."""
     return Cycles(
         points=window.points,
-        alive=~vanishes[:, :variables],
+        is_at_rest=np.full(len(growth), window.span.periods is None),
+        alive=estimates["alive"][:, : len(run.system.variables)],
         steps=0,
+        # Tangent vectors that tell nothing, as at a jump in a PDE's rates, are no evidence against an orbit.
+        growth=np.where(np.isnan(growth), 0.0, growth),
+        growth_error=neutral / STANDARD_ERRORS,
+        # Only a damped swing leaves a gap, and its peaks have shown that all of that will go.
+        contraction=np.where(growth < 0, 1.0, 0.0),
         has_trend=False,
+        is_premature=window.start < run.forcing.last_change[window.points],
         estimates=lambda rows: {name: values[rows] for name, values in estimates.items()},
-        **evidence,
+        **rest,
     )

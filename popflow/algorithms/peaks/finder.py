@@ -14,19 +14,18 @@ from popflow.algorithms.peaks.cycles import follow_cycles, states_of_rest
 from popflow.algorithms.peaks.estimates import describe
 from popflow.algorithms.peaks.motion import describe_motion
 from popflow.algorithms.peaks.reading import Reading, read_window
-from popflow.algorithms.peaks.rhythms import read_rhythms
 from popflow.algorithms.peaks.schedule import Schedule
 from popflow.algorithms.regime import Regime
 from popflow.algorithms.thresholds import THRESHOLDS
-from popflow.engines.continuous import Behaviour, ContinuousEnsemble, SignalWindow
-from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Span
-from popflow.engines.flows.forcing import last_change
+from popflow.engines.continuous import Behaviour, ContinuousEnsemble, SignalWindow, take
+from popflow.engines.ensemble import Floats, Integers, Mask, Span
 from popflow.engines.outcome import Outcome
 
 # The trial that finds a point's pace ends after so many steps, or at this share of the transient.
 _TRIAL_STEPS, _TRIAL_END = 2**10, 1 / 64
 # A second try starts this many times earlier than the first broke down.
 _EARLIER = 256
+_UP_TO_A_SINGULARITY = ("low", "high", "mean", "log10_low", "final_state")
 
 
 class PeakFinder:
@@ -35,20 +34,13 @@ class PeakFinder:
     def __init__(self, run: ContinuousEnsemble, broke_at: Floats | None = None) -> None:
         self.run, self.limits, self.broke_at = run, THRESHOLDS[run.engine], broke_at
         self.schedule, count = Schedule(run, self.limits), len(run.time)
-        #: A window that starts before this time does not show the long run.
-        self.last_change = np.zeros(count)
-        if (has_trend := run.forcing.has_trend).any():
-            after = run.plan.transient or 1e-3 * run.plan.record
-            self.last_change = has_trend * last_change(
-                run.system.equations.values(), run.values, count, after
-            )
         #: The logarithm of the largest size so far, [point, signal and then observable].
         self.log_largest = np.full((count, len(run.is_density) + len(run.system.observables)), -np.inf)
         #: The signal whose peaks are counted.
         self.marker = np.zeros(count, np.int64)
         self.has_rested = np.zeros(count, bool)
-        #: What was measured of the points that met a singularity, up to there.
-        self.cut_short: list[tuple[Integers, Arrays]] = []
+        #: The windows in which points met a singularity. The first may have no points.
+        self.cut_short: list[SignalWindow] = []
         #: The latest window, and where its exponents may show a torus or chaos.
         self.reading: Reading
         self.can_tell: Mask
@@ -64,9 +56,9 @@ class PeakFinder:
     def find_cycles(self, window: SignalWindow) -> Sequence[Cycles]:
         run, window = self.run, self._note(window)
         points, span = window.points, window.span
-        self.reading = reading = read_window(run, window, self._log_negligible(points))
+        self.reading = reading = self._read(window)
         rhythms, variables = reading.rhythms, len(run.system.variables)
-        is_last, is_premature = span.is_last[points], window.start < self.last_change[points]
+        is_last, is_premature = span.is_last[points], window.start < run.forcing.last_change[points]
         is_final = is_last if self.limits.waits_to_the_end else np.full(len(points), span.is_recorded)
 
         has_new_marker = rhythms.is_read.any(axis=1) & (rhythms.marker != self.marker[points])
@@ -84,15 +76,13 @@ class PeakFinder:
         found = []
         if (rows := rests & may_stop & ~is_stale).any():
             gap = np.where(reading.is_at_rest, 0, swing)
-            found.append(
-                states_of_rest(run, reading.take(rows), gap[rows], is_final[rows], is_premature[rows])
-            )
+            found.append(states_of_rest(run, take(reading, rows), gap[rows], is_final[rows]))
         # The largest exponent of a free cycle is 0, so a short stretch shows that it has converged.
         is_simple = ~run.forcing.acts[points] & (run.plan.exponents == 1)
         # An engine that starts its tangent vectors for a cycle also gives them time to turn.
         rows = (rhythms.period > 0) & ~is_premature & (~is_stale | is_last | run.looks_back)
         if (rows := rows & (is_simple | may_stop)).any():
-            cycles = reading.take(rows)
+            cycles = take(reading, rows)
             span = self.schedule.whole_periods(cycles, is_simple[rows], 3 * has_new_marker[rows])
             found.append(follow_cycles(run, cycles, self._note(run.advance(span, points[rows]))))
         return found
@@ -101,20 +91,23 @@ class PeakFinder:
         run, is_running = self.run, self.run.outcome[self.reading.window.points] == Outcome.COMPLETED
         if not (window.span.is_recorded and is_running.any()):
             return None
-        whole = recent = self.reading.take(is_running)
+        whole = recent = take(self.reading, is_running)
         points, can_tell = recent.window.points, self.can_tell[is_running]
         if run.looks_back:
-            record = run.advance(self.schedule.whole_record(window.span.is_last), points)
-            whole = read_window(run, record, self._log_negligible(points))
+            record: Any = run.advance(self.schedule.whole_record(window.span.is_last), points)
+            whole = self._read(record)
             can_tell &= (record.length >= run.plan.record / 2) | window.span.is_last[points]
-        return describe_motion(run, whole, recent, can_tell, whole.window.start < self.last_change[points])
+        return describe_motion(run, whole, recent, can_tell)
 
     def review(self, found: Classification) -> None:
         run = self.run
         run.check_rests(np.flatnonzero(found.regime == Regime.EQUILIBRIUM))
         found.note_endings(run)
-        for points, estimates in self.cut_short:
-            found.keep(points, estimates)
+        for window in self.cut_short:
+            estimates = describe(run, window, self._read(window))
+            # With this every detail exists, even if no point has given it.
+            found.keep(window.points[:0], {name: values[:0] for name, values in estimates.items()})
+            found.keep(window.points, {name: estimates[name] for name in _UP_TO_A_SINGULARITY})
         # What has not settled may yet come back.
         was_seen = np.delete(self.log_largest, np.s_[len(run.system.variables) : len(run.is_density)], axis=1)
         np.copyto(found.alive, was_seen > -np.inf, where=(found.regime == Regime.UNDECIDED)[:, None])
@@ -123,47 +116,30 @@ class PeakFinder:
     def second_try(self) -> tuple[Integers, PeakFinder] | None:
         """A ratio such as N / (N + P) breaks down long after both have died. Earlier windows show that."""
         run: Any = self.run
-        broke = np.isin(run.outcome, (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL)) | (
-            self.has_rested & ~np.isin(run.outcome, (Outcome.COMPLETED, Outcome.DIVERGED))
-        )
+        broke = np.isin(run.outcome, (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL))
+        broke |= self.has_rested & ~np.isin(run.outcome, (Outcome.COMPLETED, Outcome.DIVERGED))
         points = np.flatnonzero(broke & (run.time > 0))
         if run.looks_back or not (points.size and run.plan.transient):
             return None
         return points, PeakFinder(run.restart(points), run.time[points])
 
-    def _log_negligible(self, points: Integers) -> Floats:
-        return self.log_largest[points] + np.log(self.limits.negligible)
+    def _read(self, window: SignalWindow) -> Reading:
+        return read_window(self.run, window, self.log_largest[window.points] + np.log(self.limits.negligible))
 
     def _note(self, window: Any) -> SignalWindow:
         """Take note of any window, and return it without the points that have ended."""
         run, points = self.run, window.points
         self.log_largest[points] = np.fmax(self.log_largest[points], window.log_sizes.max(axis=0))
         self.schedule.oscillates[points] = (window.peak_counts > 1).any(axis=1)
-        # The first entry may have no points. It sees to it that every detail exists.
         if (is_singular := run.outcome[points] == Outcome.REACHED_SINGULARITY).any() or not self.cut_short:
-            part = window.take(is_singular)
-            nowhere = np.zeros(len(part.points), bool)
-            found = describe(run, part, read_rhythms(part, nowhere[:, None], run.accuracy, 1.0), nowhere)
-            blank = {name: np.nan * found[name] for name in found if name.startswith(("peak", "samples"))}
-            blank |= dict.fromkeys(
-                ("peaks_per_period", "forcing_cycles"), np.zeros(len(part.points), np.int16)
-            )
-            unknown = np.full((len(part.points), run.plan.exponents), np.nan)
-            self.cut_short.append(
-                (part.points, found | blank | {"spectrum": unknown, "uncertainty": unknown[:, 0]})
-            )
+            self.cut_short.append(take(window, is_singular))
         is_running = run.outcome[points] == Outcome.COMPLETED
-        return window if is_running.all() else window.take(is_running)
+        return window if is_running.all() else take(window, is_running)
 
     def _adapt(self, reading: Reading, rests: Mask) -> Mask:
         """Let the engine fit itself to the window. Returns where the window's exponents do not count."""
-        run, window, rhythms, variables = (
-            self.run,
-            reading.window,
-            reading.rhythms,
-            len(self.run.system.variables),
-        )
-        points, declines = window.points, reading.dies
+        run, window, rhythms = self.run, reading.window, reading.rhythms
+        points, declines, variables = window.points, reading.dies, len(run.system.variables)
         if window.span.is_recorded:
             is_steady = reading.is_long & ~run.forcing.has_trend[points]
             declines = declines | (trends.declines(window)[0] & run.is_density & is_steady[:, None])

@@ -15,12 +15,10 @@ from popflow.engines.continuous import ContinuousEnsemble
 from popflow.engines.ensemble import Mask, Range
 
 
-def describe_motion(
-    run: ContinuousEnsemble, whole: Reading, recent: Reading, can_tell: Mask, is_premature: Mask
-) -> Motion:
+def describe_motion(run: ContinuousEnsemble, whole: Reading, recent: Reading, can_tell: Mask) -> Motion:
     """The motion over the `whole` record, of which `recent` is the end. Its sign counts where `can_tell`."""
     window, rhythms, exponents, forcing = whole.window, whole.rhythms, whole.exponents, run.forcing
-    points, limits, variables = window.points, THRESHOLDS[run.engine], len(run.system.variables)
+    points, limits = window.points, THRESHOLDS[run.engine]
     readings = [rhythms]
     if run.is_transverse:
         # A torus near a resonance beats slowly, which passes for a trend in peaks over the wrong length of
@@ -37,10 +35,6 @@ def describe_motion(
     pairs = zip(window.earlier, window.later, strict=True)
     earlier = Range(*(np.where(rhythms.is_read[..., None], first, second) for first, second in pairs))
     spectrum = run.spectrum(window, exponents.spectrum)
-    estimates = describe(run, window, rhythms, whole.is_at_rest) | {
-        "spectrum": spectrum,
-        "uncertainty": exponents.uncertainty,
-    }
     return Motion(
         points=points,
         repeats=recent.is_at_rest | (recent.rhythms.period > 0) | (rhythms.period > 0),
@@ -57,10 +51,9 @@ def describe_motion(
         is_confined=np.zeros(len(points), bool),
         has_room=has_room,
         is_driven=forcing.is_quasiperiodic[points],
-        is_premature=is_premature,
+        is_premature=window.start < forcing.last_change[points],
         is_last=window.span.is_last[points],
-        estimates=estimates
-        | {"alive": ~np.delete(whole.vanishes, np.s_[variables : window.signals], axis=1)},
+        estimates=describe(run, window, whole) | {"spectrum": spectrum, "uncertainty": exponents.uncertainty},
         has_room_for_chaos=has_room,
         drifts=(trends.drifts(window) & rhythms.is_read).any(axis=1),
         is_heteroclinic=is_heteroclinic(window, limits.negligible),

@@ -10,7 +10,7 @@ from popflow.algorithms.exponents import Exponents, Sign, estimate_exponents
 from popflow.algorithms.peaks import trends
 from popflow.algorithms.peaks.rhythms import Rhythms, read_rhythms, read_seasons
 from popflow.algorithms.thresholds import THRESHOLDS
-from popflow.engines.continuous import ContinuousEnsemble, SignalWindow
+from popflow.engines.continuous import ContinuousEnsemble, SignalWindow, take
 from popflow.engines.ensemble import Floats, Mask
 
 # In delays or forcing periods. A shorter window could lie inside one plateau or one crash.
@@ -38,13 +38,6 @@ class Reading(NamedTuple):
     def is_at_rest(self) -> Mask:
         return self.is_long & ~self.moves.any(axis=1)
 
-    def take(self, rows: Mask) -> Reading:
-        if rows.all():
-            return self
-        masks = self.is_long[rows], self.vanishes[rows], self.moves[rows], self.has_lost[rows]
-        exponents = Exponents._make(field[rows] for field in self.exponents)
-        return Reading(self.window.take(rows), *masks, self.rhythms.take(rows), exponents)
-
 
 def read_window(run: ContinuousEnsemble, window: SignalWindow, log_negligible: Floats) -> Reading:
     """`log_negligible` is the size below which each signal and observable may be dying."""
@@ -55,11 +48,8 @@ def read_window(run: ContinuousEnsemble, window: SignalWindow, log_negligible: F
     pace = window.peak_counts.max(axis=1) / window.length
     exponents = estimate_exponents(window.levels, window.block_length, pace, limits)
 
-    rhythms, is_seasonal = (
-        read_rhythms(window, moves, run.accuracy, limits.overdue),
-        forcing.is_seasonal[points],
-    )
-    if is_seasonal.any():
+    rhythms = read_rhythms(window, moves, run.accuracy, limits.overdue)
+    if (is_seasonal := forcing.is_seasonal[points]).any():
         season = forcing.period[points] * (is_long & is_seasonal)
         rhythms = read_seasons(window, rhythms, moves, season, run.accuracy.noise)
     # A cycle that is not locked to the forcing does not feel it, and is free to shift in time.
@@ -73,8 +63,8 @@ def _sort_signals(
     run: ContinuousEnsemble, window: SignalWindow, is_long: Mask, log_negligible: Floats
 ) -> tuple[Mask, Mask]:
     """`vanishes` and `moves`. Where nothing seems to move, the equations are asked too."""
-    vanishes, is_last = trends.vanishes(window, log_negligible), window.span.is_last[window.points]
-    dies = vanishes[:, : window.signals]
+    vanishes = trends.vanishes(window, log_negligible)
+    dies, is_last = vanishes[:, : window.signals], np.full(len(run.time), window.span.is_last)[window.points]
     if is_last.any():
         # A slow decline counts at the end, unless another's is slowing down, and so may yet turn round.
         declines, slows = trends.declines(window)
@@ -86,7 +76,7 @@ def _sort_signals(
     moves, variables = ~dies & ~trends.rests(window, run.accuracy, is_last), len(run.system.variables)
 
     if (rows := np.flatnonzero(is_long & ~moves.any(axis=1))).size:
-        still, dying = window.take(rows), dies[rows, :variables]
+        still, dying = take(window, rows), dies[rows, :variables]
         returns = run.would_return(still, dying)
         dies[rows, :variables] = dying = dying & ~returns
         moves[rows, :variables] = returns | run.is_driven(still, dying)

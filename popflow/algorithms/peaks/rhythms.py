@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from popflow.algorithms.peaks.sequences import Rhythm, find_repeats, find_rhythms
 from popflow.engines.continuous import Accuracy, SignalWindow
 from popflow.engines.ensemble import Floats, Integers, Mask
+from popflow.engines.flows.forcing import common_period
 
 # Signals with unequal periods have a common one only if it holds at most this many of the longest.
 _MOST_MULTIPLES = 16
@@ -37,9 +38,6 @@ class Rhythms(NamedTuple):
         """The signal whose peaks are counted."""
         return self.is_read.argmax(axis=1)
 
-    def take(self, rows: Mask | Integers) -> Rhythms:
-        return Rhythms._make(field[rows] for field in self)
-
 
 def read_rhythms(
     window: SignalWindow, moves: Mask, accuracy: Accuracy, overdue: float, share: float = 1.0
@@ -64,35 +62,25 @@ def read_rhythms(
     def all_are(kind: Rhythm, other: Rhythm | None = None) -> Mask:
         return ((rhythm == kind) | (rhythm == (other or kind)) | ~moves).all(axis=1) & moves.any(axis=1)
 
-    period = np.zeros(len(moves))
-    if (cycles := all_are(Rhythm.CYCLE)).any():
-        period[cycles] = common_period(periods[cycles], tolerances[cycles])
+    def slack(turns: Floats, multiple: int) -> Floats:
+        """The error of a period adds up over its turns, but so much would soon let any two periods fit."""
+        return np.minimum(3 * multiple * tolerances.T * turns, np.maximum(10 * tolerances.T, 1e-3))
+
+    period = common_period(periods.T * all_are(Rhythm.CYCLE), _MOST_MULTIPLES, slack)
     peaks = np.where(periods > 0, peaks * np.round(period[:, None] / periods), 0).astype(np.int64)
     is_irregular = all_are(Rhythm.CYCLE, Rhythm.IRREGULAR) & (period == 0)
     return Rhythms(moves, peaks, period, all_are(Rhythm.DAMPED), is_irregular, np.zeros(len(moves), np.int64))
 
 
-def common_period(periods: Floats, tolerances: Floats) -> Floats:
-    """The least time that holds a whole number of each of a point's `periods` but the zeros; or else 0."""
-    multiples = np.arange(1, _MOST_MULTIPLES + 1)[:, None, None]
-    turns = multiples * (longest := periods.max(axis=1))[:, None] / periods
-    # The error of a period adds up over its turns, but so much slack would let any two periods fit.
-    slack = np.minimum(3 * multiples * tolerances * np.round(turns), np.maximum(10 * tolerances, 1e-3))
-    fits = ((np.abs(turns - np.round(turns)) < slack) | (periods == 0)).all(axis=2)
-    return np.where(fits.any(axis=0), (fits.argmax(axis=0) + 1) * longest, 0)
-
-
-def read_seasons(
-    window: SignalWindow, rhythms: Rhythms, moves: Mask, season: Floats, noise: float
-) -> Rhythms:
+def read_seasons(window: SignalWindow, rhythms: Rhythms, moves: Mask, season: Floats, noise: float) -> Any:
     """`rhythms` with the periods that the states at whole seasons give, in the later half of the run.
 
     `season` is the period of each point's forcing, or 0 where these states are not to be read.
     """
     counts = np.minimum(window.next_season // 2, window.seasons.shape[1]) * ((season > 0) & moves.any(axis=1))
     allowed = window.sizes * np.minimum(noise, _DRIFT_PER_SWING * window.swing(3, 4))
-    cycles, weights = np.zeros(len(counts), np.int64), np.where(moves, 1 / allowed, 0)
-    find_repeats(window.seasons, window.points, window.next_season, counts, weights, cycles)
+    cycles, weights = counts.copy(), np.where(moves, 1 / allowed, 0)
+    find_repeats(window.seasons, window.points, window.next_season, cycles, weights)
     # Under fast forcing the samples span too short a time to show a slow drift, which the window does show.
     is_brief = counts * season < window.length / 4
     cycles[is_brief & (moves & (window.drift > 10 * noise)).any(axis=1)] = 0
@@ -110,19 +98,21 @@ def read_seasons(
 
 
 def peak_field(window: SignalWindow, field: int, numbers: Integers) -> Floats:
-    """The times (0), heights (1) or troughs (2) of the peaks with the `numbers[point, signal, peak]`."""
+    """The times (0), heights (1) or troughs (2) of the peaks with the `numbers[point, signal, peak]`.
+
+    A negative number gives NaN.
+    """
     rings, signals = window.peaks[:, :, field], np.arange(window.signals)[:, None]
-    return rings[window.points[:, None, None], signals, numbers % rings.shape[-1]]
+    found = rings[window.points[:, None, None], signals, numbers % rings.shape[-1]]
+    return np.where(numbers < 0, np.nan, found)
 
 
 def is_heteroclinic(window: SignalWindow, negligible: float) -> Mask:
     """Where two or more logged variables come back from next to nothing, and troughs deepen ever faster."""
     order = window.next_peak[..., None] + np.arange(-3, 0)
     # The trough since the last peak counts too, and a variable may now be on the plateau after it.
-    heights, depths = (
-        np.dstack([np.where(order >= 0, peak_field(window, field, order), np.nan), present])
-        for field, present in ((1, window.rise.high), (2, window.rise.low))
-    )
+    heights = np.dstack([peak_field(window, 1, order), window.rise.high])
+    depths = np.dstack([peak_field(window, 2, order), window.rise.low])
     recurs = (heights - depths > -np.log(negligible)).any(axis=-1) & window.is_logged[:, : window.signals]
     falls = -np.diff(depths)
     deepens = (falls[..., :-1] > 0) & (falls[..., 1:] > _LEAST_DEEPENING * falls[..., :-1])

@@ -74,9 +74,8 @@ class Schedule:
         turns = np.where(is_simple, np.ceil(self.shortest_follow * record / period), length / period // 2 * 2)
         turns = np.maximum(turns.clip(1, _MOST_TURNS), fewest)
         aligned, time = run.aligned[points], run.time[points]
-        since = np.where(
-            aligned < np.inf, np.maximum(aligned, time), time + period * np.maximum(turns / 2, 1)
-        )
+        turned = time + period * np.maximum(turns / 2, 1)
+        since = np.where(aligned < np.inf, np.maximum(aligned, time), turned)
         if run.is_transverse:
             # A cycle that has not yet shown whether it attracts gets twice as long each time.
             left = (self.last_ends[points] - since) // period

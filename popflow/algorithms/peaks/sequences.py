@@ -101,33 +101,23 @@ def _find_rhythm(
 
 @kernel
 def find_repeats(
-    rings: Floats3D,
-    points: Integers1D,
-    stop: Integers1D,
-    counts: Integers1D,
-    weights: Floats2D,
-    lags: Integers1D,
+    rings: Floats3D, points: Integers1D, stop: Integers1D, counts: Integers1D, weights: Floats2D
 ) -> None:
-    """`_find_repeat` in the ring of each of `points`, into `lags`."""
-    for row in range(len(points)):
-        lags[row] = _find_repeat(rings[points[row]], stop[row], counts[row], weights[row])
-
-
-@internal
-def _find_repeat(ring: Floats2D, stop: int, count: int, weights: Floats1D) -> int:
-    """The least lag at which the `count` states before `stop` in `ring[sample, variable]` repeat; or else 0.
+    """Replace each of `counts` by the least lag at which so many states before `stop` in `rings[points[row]]`
+    repeat; or else by 0.
 
     They repeat if no difference times its variable's weight exceeds 1. A lag of k needs 2 k + 2 states.
     """
-    for lag in range(1, count // 2):
-        drift = _distance(ring, stop, lag, max(1, (count // 2) // lag) * lag, weights)
-        if drift <= 1.0:
-            for part in range(1, lag):
-                least = max(_DOUBLING_MARGIN * drift, _CLEAR)
-                if lag % part == 0 and _distance(ring, stop, part, part, weights) < least:
-                    return 0
-            return lag
-    return 0
+    for row in range(len(points)):
+        ring, half, counts[row] = rings[points[row]], counts[row] // 2, 0
+        for lag in range(1, half):
+            drift = _distance(ring, stop[row], lag, half // lag * lag, weights[row])
+            if drift <= 1.0:
+                counts[row], least = lag, max(_DOUBLING_MARGIN * drift, _CLEAR)
+                for part in range(1, lag):
+                    if lag % part == 0 and _distance(ring, stop[row], part, part, weights[row]) < least:
+                        counts[row] = 0
+                break
 
 
 @internal

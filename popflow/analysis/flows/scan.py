@@ -78,8 +78,9 @@ class FlowScan(Simulation):
         return outputs
 
     def engine_results(self, run: FlowEnsemble) -> Arrays:
+        fell_at = run.solver.variables["fell_at"]
         times = {
-            f"{name}_extinction_time": run.fell_at[:, self.model.variables.index(name)]
+            f"{name}_extinction_time": fell_at[:, self.model.variables.index(name)]
             for name in self.thresholds
         }
         return {"outcome": run.outcome.astype(np.int8), "duration": run.time, **times}

@@ -2,60 +2,39 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
-from popflow.engines.continuous import SHRINKING, Accuracy, Behaviour, SignalWindow
-from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Plan, Span
-from popflow.engines.flows.forcing import Forcing, find_forcing
+from popflow.engines.continuous import SHRINKING, Accuracy, Behaviour, ContinuousEnsemble, SignalWindow
+from popflow.engines.ensemble import Floats, Integers, Mask, Plan, Span
+from popflow.engines.flows.forcing import find_forcing
 from popflow.engines.flows.measuring import measure
 from popflow.engines.flows.solver import Batch, FlowSettings, FlowSolver
 
-# The peaks that are remembered of each variable. A period may hold almost half as many.
-_REMEMBERED_PEAKS = 256
 # The steps of a run that is worth cutting short.
 _MANY_STEPS = 2**18
 # The decimal logarithms of a density that acts on nothing, and of the least that is worked with.
 _RARE, _RAREST = -140.0, -280.0
 
 
-class FlowEnsemble:
-    """A `ContinuousEnsemble`, whose methods are described there."""
-
+class FlowEnsemble(ContinuousEnsemble):
     engine, looks_back, is_transverse = "flow", False, False
 
     def __init__(self, batch: Batch, settings: FlowSettings, plan: Plan) -> None:
         self.batch, self.settings, self.plan, self.system = batch, settings, plan, batch.structure.system
-        self.values = dict(zip(self.system.parameters, batch.parameters.T, strict=True))
+        self._values = dict(zip(self.system.parameters, batch.parameters.T, strict=True))
         self.accuracy = Accuracy(settings.noise, settings.tolerance, 0.1 * settings.noise, settings.noise)
         self.is_density, self.longest_delay = batch.logged, batch.delays.max(axis=1, initial=0)
         count = len(batch.parameters)
-        self.aligned = np.zeros(count)
+        self.aligned, self.first_mark = np.zeros(count), np.zeros(count, np.int64)
         #: In logarithms a dying variable has the exponent 0, which would hide the others. So its tangent is
         #: dropped, and its rate of decline takes that place: exact in the limit, where it acts on nothing.
         self._is_dropped = np.zeros((count, len(batch.logged)), bool)
         self._has_underflowed, self._has_moved = self._is_dropped.copy(), self._is_dropped.copy()
-        #: The first peak of the present marker at which the state was stored.
-        self._first_mark = np.zeros(count, np.int64)
-
-    @cached_property
-    def forcing(self) -> Forcing:
-        system = self.system
-        return find_forcing(system.equations.values(), self.values, len(self.aligned), system.forcing_period)
-
-    @cached_property
-    def solver(self) -> FlowSolver:
-        """One that watches for peaks, unless `sample` has made one that does not."""
-        plan, is_seasonal = self.plan, self.forcing.is_seasonal
-        peaks = max(_REMEMBERED_PEAKS, plan.peaks)
-        marks, seasons = plan.peaks and plan.peaks + 1, peaks if is_seasonal.any() else 1
-        solver = FlowSolver(
-            self.batch, self.settings, plan.exponents, peaks=peaks, marks=marks, seasons=seasons
-        )
-        solver.points["forcing_period"] = self.forcing.period * is_seasonal
-        solver.points["next_season"][is_seasonal] = 0
-        return solver
+        if plan.exponents:
+            rates, after = self.system.equations.values(), plan.transient or 1e-3 * plan.record
+            self.forcing = find_forcing(rates, self._values, count, self.system.forcing_period, after)
+            seasons = self.forcing.period * self.forcing.is_seasonal
+            self.solver = FlowSolver(batch, settings, plan.exponents, peaks=plan.peaks, seasons=seasons)
 
     @property
     def time(self) -> Floats:
@@ -65,23 +44,18 @@ class FlowEnsemble:
     def outcome(self) -> Integers:
         return self.solver.points["outcome"]
 
-    @property
-    def fell_at(self) -> Floats:
-        """When each variable first fell below its threshold, or NaN."""
-        return self.solver.variables["fell_at"]
-
     def state(self) -> Floats:
         return self.solver.natural(slice(None), self.solver.variables["value"])
 
     def sample(self, times: Floats) -> Floats:
         """Samples after a point has ended are NaN."""
-        self.solver = solver = FlowSolver(self.batch, self.settings, sample_times=times)
+        self.solver = solver = FlowSolver(self.batch, self.settings, times=times)
         solver.points["horizon"] = times[-1]
         solver.advance(times[-1])
         states = solver.natural(slice(None), solver.memory.samples.swapaxes(1, 2))
         if not self.system.observables:
             return states
-        values = {name: column[:, None] for name, column in self.values.items()} | {"t": times}
+        values = {name: column[:, None] for name, column in self._values.items()} | {"t": times}
         values |= dict(zip(self.system.variables, np.moveaxis(states, 2, 0), strict=True))
         has_ended = np.isnan(states[..., 0])
         observed = [np.where(has_ended, np.nan, f.evaluate(values)) for f in self.system.observables.values()]
@@ -110,25 +84,26 @@ class FlowEnsemble:
     def natural(self, points: Integers, values: Floats) -> Floats:
         return self.solver.natural(points, values)
 
+    def log10(self, points: Integers, values: Floats) -> Floats:
+        return self.solver.log10(points, values)
+
     def adapt(self, window: SignalWindow, seen: Behaviour) -> Mask:
         solver, points, logged = self.solver, window.points, self.batch.logged
         is_new = seen.marker != solver.points["marker"][points]
         solver.points["marker"][points] = seen.marker
-        self._first_mark[points[is_new]] = window.next_peak[is_new, seen.marker[is_new]] + 1
+        self.first_mark[points[is_new]] = window.next_peak[is_new, seen.marker[is_new]] + 1
 
         # A peak must lose a share of its rise, so forget a rise that only small ripples have followed.
         swing, rows = window.swing(3, 4), solver.variables
-        row, column = np.nonzero(
-            (swing > self.settings.noise) & (window.drift < swing / 4) & ~(window.peak_counts > 0)
-        )
+        ripples = (swing > self.settings.noise) & (window.drift < swing / 4) & (window.peak_counts == 0)
+        row, column = np.nonzero(ripples)
         at = points[row], column
         rows["top"][at], rows["fall_level"][at], rows["bottom"][at] = -np.inf, -np.inf, rows["value"][at]
 
         # A variable that underflows can take its part of the tangents along, and so hide its return.
         dropped, underflowed = seen.declines & logged, seen.has_underflowed & ~logged
-        has_changed = (
-            (self._is_dropped[points] != dropped) | (self._has_underflowed[points] != underflowed)
-        ).any(axis=1)
+        differs = (self._is_dropped[points] != dropped) | (self._has_underflowed[points] != underflowed)
+        has_changed = np.any(differs, axis=1)
         self._is_dropped[points], self._has_underflowed[points] = dropped, underflowed
         # Sliding along a switch can wipe a tangent out, though what follows need not.
         is_lost = np.isneginf(window.growth_rates).any(axis=1) & (solver.sizes.switches > 0)
@@ -178,21 +153,9 @@ class FlowEnsemble:
         awaits_threshold = (dies & (self.solver.variables["threshold"][points] > -np.inf)).any(axis=1)
         return (((steps > _MANY_STEPS) | is_urgent) & ~self.forcing.has_trend)[points] & ~awaits_threshold
 
-    def check_rests(self, points: Integers) -> None:
-        """A flow's solver has no resolution that could be too coarse."""
-
-    def details(self, window: SignalWindow, marker: Integers, is_still: Mask) -> Arrays:
-        solver, points, wanted = self.solver, window.points, self.plan.peaks
-        low = np.where(is_still[:, None], window.last, window.quarters.low.min(axis=1))
-        found = {"log10_low": solver.log10(points, low[:, : window.signals])}
-        if wanted:
-            at = np.arange(len(points)), solver.points["marker"][points]
-            first, stop = np.maximum(window.first_peak[at], self._first_mark[points]), window.next_peak[at]
-            order = np.maximum(first, stop - wanted)[:, None] + np.arange(wanted)
-            marks = solver.memory.marks[points[:, None], order % solver.sizes.marks]
-            marks[order >= stop[:, None]] = np.nan
-            found |= {"peak_times": marks[..., 0], "peak_states": self.natural(points, marks[..., 1:])}
-        return found
+    def states_at_peaks(self, window: SignalWindow, marker: Integers, numbers: Integers) -> Floats:
+        marks = self.solver.memory.marks[window.points[:, None], numbers % self.solver.sizes.marks]
+        return np.dstack([marks[..., 0], self.natural(window.points, marks[..., 1:])])
 
     def _rates(self, points: Integers, state: Floats, per_capita: bool = False) -> Floats:
         parameters = self.batch.parameters[points]

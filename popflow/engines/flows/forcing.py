@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from popflow.engines.ensemble import Floats, Mask
 from popflow.equations.expression import COMPARISONS, Call, Expression, Name, names_time
 
 TIME = Name("t")
@@ -27,18 +27,20 @@ class Forcing:
     """How the equations depend on the time at each point."""
 
     #: The given period, or the common one of the `sin`, `cos`, `tan` and `mod` of `t`; 0 if there is none.
-    period: NDArray[np.float64]
+    period: Floats
     #: False where all that depends on the time is multiplied by a parameter that is 0.
-    acts: NDArray[np.bool_]
+    acts: Mask
     #: Whether it also has a part that never repeats, such as a single pulse or a trend.
-    has_trend: NDArray[np.bool_]
+    has_trend: Mask
     #: Whether it has periods without a common one.
-    is_quasiperiodic: NDArray[np.bool_]
+    is_quasiperiodic: Mask
     #: `period`, or where there is none the longest that any part has.
-    longest: NDArray[np.float64]
+    longest: Floats
+    #: A window that starts before this time does not show the long run.
+    last_change: Floats
 
     @property
-    def is_seasonal(self) -> NDArray[np.bool_]:
+    def is_seasonal(self) -> Mask:
         return self.acts & (self.period > 0)
 
 
@@ -52,27 +54,35 @@ class _Course:
 
 
 def find_forcing(
-    rates: Iterable[Expression], parameters: Mapping[str, Any], count: int, given: Expression | None = None
+    rates: Iterable[Expression],
+    parameters: Mapping[str, Any],
+    count: int,
+    given: Any = None,
+    after: float = 0,
 ) -> Forcing:
-    """The forcing at `count` points with these values of the parameters. `given` is the model's period."""
+    """The forcing at `count` points with these values of the parameters. `given` is the model's period.
+
+    Single switches and pulses are looked for `after` a time, if that is not 0.
+    """
     forced, zeros = [rate for rate in rates if names_time(rate)], np.zeros(count)
     with np.errstate(all="ignore"):
         courses = [_course(rate, parameters) for rate in forced]
         periods = np.array([zeros, *(period + zeros for course in courses for period in course.periods)])
         has_trend = np.any([zeros != 0, *(course.slope + zeros != 0 for course in courses)], axis=0)
-        has_waves, period = (periods > 0).any(axis=0), _common_period(periods)
+        period = common_period(periods, _MOST_MULTIPLES, lambda turns, _: _ROUNDING * turns)
         # sin(t)^2 and abs(sin(t)) repeat twice as often as sin(t).
         halves = [_parity(rate, parameters, period / 2) + zeros == 1 for rate in forced]
         period = np.where(np.all([period > 0, *halves], axis=0), period / 2, period)
-    is_quasiperiodic = has_waves & (period == 0)
+    is_quasiperiodic = (has_waves := (periods > 0).any(axis=0)) & (period == 0)
     if given is not None:
         period = given.evaluate(parameters) + zeros
         period = np.where(np.isfinite(period) & (period > 0), period, 0)
     longest = np.where(period > 0, period, periods.max(axis=0))
-    return Forcing(period, has_waves | has_trend, has_trend, is_quasiperiodic & (period == 0), longest)
+    last = has_trend * _last_change(forced, parameters, count, after) if after and has_trend.any() else zeros
+    return Forcing(period, has_waves | has_trend, has_trend, is_quasiperiodic & (period == 0), longest, last)
 
 
-def last_change(rates: Iterable[Expression], parameters: Mapping[str, Any], count: int, after: float) -> Any:
+def _last_change(rates: Iterable[Expression], parameters: Mapping[str, Any], count: int, after: float) -> Any:
     """A time by which each point's last single switch or pulse has come, or 0 if none comes `after`.
 
     At a switch or in the middle of a pulse, some function of the time alone changes sign, as t - 50 does.
@@ -148,11 +158,14 @@ def _is_whole(turns: Any) -> Any:
     return np.abs(turns - np.round(turns)) <= _ROUNDING * np.abs(turns)
 
 
-def _common_period(periods: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The least common multiple along the first axis, which ignores zeros; 0 where there is none."""
+def common_period(periods: Floats, most: int, slack: Callable[[Floats, int], Floats]) -> Floats:
+    """The least common multiple along the first axis, which ignores zeros; 0 if it is more than `most` times
+    the longest. The turns that a period makes in a multiple may miss a whole number by `slack`.
+    """
     longest, common = periods.max(axis=0), np.zeros(periods.shape[1])
-    for multiple in range(1, _MOST_MULTIPLES + 1):
-        fits = (_is_whole(multiple * longest / periods) | (periods == 0)).all(axis=0)
+    for multiple in range(1, most + 1):
+        turns = multiple * longest / periods
+        fits = ((np.abs(turns - np.round(turns)) <= slack(turns, multiple)) | (periods == 0)).all(axis=0)
         common = np.where(fits & (common == 0), multiple * longest, common)
         if ((common > 0) | (longest == 0)).all():
             break

@@ -9,8 +9,8 @@ from popflow.engines.ensemble import Floats, Integers, Range, Span
 from popflow.engines.flows.layout import INTEGRAL, LOG_OF_ZERO, TOTAL, WEIGHTED
 from popflow.engines.flows.solver import FlowSolver
 
-# The blocks of a window within the transient, of a later one, and of one over whole periods or a trial.
-_EARLY_BLOCKS, _BLOCKS, _HALVES = 4, 16, 2
+# The blocks of a window that has to show the sign of an exponent, and of any other.
+_BLOCKS, _FEW_BLOCKS = 16, 4
 # What a cycle of one peak needs, which count as recent however old they are.
 _FEWEST_PEAKS = 4
 _PERIODS_TO_AVERAGE = 8
@@ -23,8 +23,7 @@ def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
     observed = slice(sizes.moving + variables, sizes.integrated)
     watched = np.ix_(points, np.r_[:variables, observed])
     is_logged = np.append(solver.batch.logged, np.zeros(observed.stop - observed.start, bool))
-    blocks = _BLOCKS if span.is_recorded else _EARLY_BLOCKS
-    blocks = blocks if span.periods is None and span.most_steps is None else _HALVES
+    blocks = _BLOCKS if span.is_recorded and span.periods is None else _FEW_BLOCKS
 
     def present() -> Floats:
         return np.hstack([rows["value"][points, :variables], rows["slope"][points, observed]])
@@ -51,17 +50,12 @@ def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
         highs.append(np.maximum(rows["high"][watched], last))
         growths.append(growth[points])
 
-    shape = min(4, blocks), max(1, blocks // 4), *last.shape
+    shape = 4, blocks // 4, *last.shape
     low, high = held(np.reshape(lows, shape).min(axis=1)), held(np.reshape(highs, shape).max(axis=1))
-    halves = np.split(low, 2), np.split(high, 2)
-    earlier, later = (
-        Range(natural(a.min(axis=0)), natural(b.max(axis=0))) for a, b in zip(*halves, strict=True)
+    extent, earlier, later = (
+        Range(natural(low[part].min(axis=0)), natural(high[part].max(axis=0))) for part in np.s_[:, :2, 2:]
     )
-    extent = Range(np.minimum(earlier.low, later.low), np.maximum(earlier.high, later.high))
-    floors = np.zeros(last.shape)
-    floors[:, :variables] = (
-        10 * solver.settings.tolerance * rows["floor"][points, :variables] * ~solver.batch.logged
-    )
+    noise = 10 * solver.settings.tolerance * rows["floor"][points, :variables] * ~solver.batch.logged
 
     total, stop = growths[-1][..., TOTAL], rows["peaks"][points, :variables]
     levels = np.diff(np.stack(growths, axis=-1)[:, :, INTEGRAL]) * (blocks / length[:, None, None])
@@ -87,7 +81,7 @@ def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
         quarters=Range(low.swapaxes(0, 1), high.swapaxes(0, 1)),
         first=held(first),
         last=held(last),
-        floors=floors,
+        floors=np.pad(noise, ((0, 0), (0, last.shape[1] - variables))),
         is_logged=np.broadcast_to(is_logged, last.shape),
         sizes=np.where(is_logged, 1, extent.peak)[:, :variables],
         has_peaks=np.ones(stop.shape, bool),

@@ -30,6 +30,8 @@ _BATCH_VARIABLES, _LARGEST_BATCH = 4096, 1024
 # Rounds of a model with one row in a call of the kernel, which cannot be interrupted.
 _ROUNDS = 2**19
 _FIRST_STEP = 1e-4
+# The peaks that are remembered of each variable. A period may hold almost half as many.
+_REMEMBERED_PEAKS = 256
 # Beyond the range of float64 a logarithm is held to a relative error only.
 _LOG_RANGE = 700.0
 # A variable that may pass through 0 is held to a relative error down to this share of its largest size.
@@ -92,6 +94,9 @@ def batches(structure: Structure, parameters: Floats, history: History) -> Itera
 class FlowSolver:
     """The state of a batch. Rows hold a logged variable as `log(value / unit)`, where `unit` is its start
     or its ceiling.
+
+    With `tangents` it also remembers peaks, the state at the last `peaks` of them, and the state at whole
+    multiples of each point's period `seasons` where that is not 0. It takes samples at `times`.
     """
 
     def __init__(
@@ -99,17 +104,15 @@ class FlowSolver:
         batch: Batch,
         settings: FlowSettings,
         tangents: int = 0,
-        *,
-        sample_times: Floats | None = None,
         peaks: int = 0,
-        marks: int = 0,
-        seasons: int = 0,
+        seasons: Any = 0,
+        times: Any = (),
     ) -> None:
         self.batch, self.settings = batch, settings
         structure, count = batch.structure, len(batch.parameters)
         logged = tuple(batch.logged.tolist())
         self._model = Rates(structure, logged, tangents)
-        sample_times = np.empty(0) if sample_times is None else sample_times
+        remembered = max(_REMEMBERED_PEAKS, peaks) if tangents else 0
         kinks = kink_times(batch.delays)
         variables = len(structure.variables)
         moving = variables * (tangents + 1)
@@ -133,16 +136,16 @@ class FlowSolver:
             terms=len(structure.reads(tangents)),
             kept=len(structure.remembered) * (tangents + 1),
             kinks=kinks.shape[1],
-            samples=len(sample_times),
-            peaks=peaks,
-            marks=marks,
-            seasons=seasons,
-            watches_turns=peaks > 0 or not np.isnan(settings.thresholds).all(),
+            samples=len(times),
+            peaks=remembered,
+            marks=peaks and peaks + 1,
+            seasons=remembered if np.any(seasons) else 1,
+            watches_turns=tangents > 0 or not np.isnan(settings.thresholds).all(),
             max_steps=settings.max_steps,
             max_step=settings.max_step,
             noise=settings.noise,
         )
-        self.memory = allocate(self.sizes, structure, batch.delays, kinks, sample_times)
+        self.memory = allocate(self.sizes, structure, batch.delays, kinks, np.array(times))
         self.points, self.rows = self.memory.points, self.memory.rows
         self.variables = self.rows[:, :variables]
         self.start = start = batch.history.at(np.arange(count), np.zeros(count))
@@ -152,7 +155,7 @@ class FlowSolver:
         for variable, (_, ceiling) in structure.ceilings.items():
             self.units[:, variable] = ceiling.evaluate(values)
         with np.errstate(all="ignore"):
-            self._start_points()
+            self._start_points(seasons)
             self._start_rows(start)
             self._start_totals(start)
             self._start_past()
@@ -227,12 +230,13 @@ class FlowSolver:
     def _states(self, values: Any) -> Floats:
         return np.where(self.batch.logged, np.log(values / self.units), values)
 
-    def _start_points(self) -> None:
+    def _start_points(self, seasons: Any) -> None:
         points, delays = self.points, self.batch.delays
         points["wanted_step"], points["window_length"] = _FIRST_STEP, 1
         points["shortest_delay"] = delays.min(axis=1, initial=np.inf)
         points["longest_delay"] = delays.max(axis=1, initial=0)
-        points["next_sample"], points["next_season"] = self.memory.sample_times[0], np.inf
+        points["next_sample"] = self.memory.sample_times[0]
+        points["forcing_period"], points["next_season"] = seasons, np.where(seasons > 0, 0, np.inf)
         points["outcome"][~np.isfinite(delays).all(axis=1)] = Outcome.NOT_FINITE
         points["outcome"][points["shortest_delay"] < 0] = Outcome.NEGATIVE_DELAY
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from popflow.engines.continuous import ALIGNMENT, Accuracy, Behaviour, SignalWindow
-from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Plan, Span
+from popflow.engines.continuous import ALIGNMENT, Accuracy, Behaviour, ContinuousEnsemble, SignalWindow
+from popflow.engines.ensemble import Floats, Integers, Mask, Plan, Span
 from popflow.engines.flows.forcing import find_forcing
 from popflow.engines.outcome import Outcome
 from popflow.engines.pde import reactions, signals
@@ -27,9 +27,8 @@ _SOME_CONTRACTION = -1e-3
 _TRACE = 1e-140
 
 
-class PdeEnsemble:
-    """A `ContinuousEnsemble`, whose methods are described there. `starts` pairs each point's equations with
-    the cosine coefficients [species, y, x] of its start.
+class PdeEnsemble(ContinuousEnsemble):
+    """`starts` pairs each point's equations with the cosine coefficients [species, y, x] of its start.
 
     Tangent vectors cost as much as the fields do, so they run only when asked for. A moving orbit has a zero
     exponent along its own path. At right angles to that, one vector tells a cycle from a torus and chaos.
@@ -41,16 +40,15 @@ class PdeEnsemble:
         self, system: System, starts: list[tuple[Pde, Floats]], settings: PdeSettings, plan: Plan
     ) -> None:
         self.system, self.settings, self.plan, count = system, settings, plan, len(starts)
-        self.values: Arrays = dict(
-            zip(system.parameters, np.array([pde.parameters for pde, _ in starts]).T, strict=True)
-        )
         horizon = plan.transient + plan.record or 1.0
         self.solvers = [PdeSolver(pde, start, settings, horizon, plan.exponents) for pde, start in starts]
         self._traces = [Trace(solver) for solver in self.solvers]
         self.time, self.outcome = np.zeros(count), np.zeros(count, np.int8)
+        repetition = max(min(100 * settings.tolerance, 1e-4), 2 * settings.tolerance)
         # A pattern is held to the tolerance of its own amplitude, so any run gets this close to its rest.
-        self.accuracy = Accuracy(
-            AT_REST, ROUNDING, 0.0, max(min(100 * settings.tolerance, 1e-4), 2 * settings.tolerance)
+        self.accuracy, self.first_mark = (
+            Accuracy(AT_REST, ROUNDING, 0.0, repetition),
+            np.zeros(count, np.int64),
         )
         self.is_density = np.repeat([True, False], len(system.variables))
         self.forcing, self.longest_delay = find_forcing((), {}, count), np.zeros(count)
@@ -73,9 +71,8 @@ class PdeEnsemble:
         for point, solver in enumerate(self.solvers):
             done, species = 0, solver.pde.species
             for trace, coefficients in solver.segments(times, with_fields=fields):
-                reached = slice(
-                    done, done := int(np.searchsorted(times, trace[:, 0].max(initial=-1), "right"))
-                )
+                stop = int(np.searchsorted(times, trace[:, 0].max(initial=-1), "right"))
+                reached, done = slice(done, stop), stop
                 rows[point, reached] = trace[np.searchsorted(trace[:, 0], times[reached])]
                 if fields:
                     planes[point, reached, :species] = densities = to_densities(coefficients, cells)
@@ -101,9 +98,6 @@ class PdeEnsemble:
         points = points[self.outcome[points] == Outcome.COMPLETED]
         return measure(self._traces, span, points, self.aligned, self._tightened)
 
-    def natural(self, points: Integers, values: Floats) -> Floats:
-        return values
-
     def adapt(self, window: SignalWindow, seen: Behaviour) -> Mask:
         for row, point, solver in self._each(window):
             has_free_tangents = self.aligned[point] < np.inf and not solver.is_transverse
@@ -114,15 +108,11 @@ class PdeEnsemble:
                 solver.set_tangents(0)
                 self.aligned[point] = np.inf
             # The solver's error in a mean would make a narrow swing look irregular, or like a longer cycle.
-            wanted = max(
-                self.settings.tolerance * seen.irregular_swing[row] / _NARROW_SWING, _FINEST_TOLERANCE
-            )
-            if wanted < 0.1 * solver.mean_tolerance and not seen.rests[row]:
-                solver.tighten(wanted)
-                self._tightened[point], self.aligned[point] = (
-                    solver.time,
-                    max(self.aligned[point], solver.time),
-                )
+            wanted = self.settings.tolerance * seen.irregular_swing[row] / _NARROW_SWING
+            if max(wanted, _FINEST_TOLERANCE) < 0.1 * solver.mean_tolerance and not seen.rests[row]:
+                solver.tighten(max(wanted, _FINEST_TOLERANCE))
+                self._tightened[point] = solver.time
+                self.aligned[point] = max(self.aligned[point], solver.time)
         return (window.start < self.aligned[window.points]) & ~np.isneginf(window.growth_rates[:, 0])
 
     def spectrum(self, window: SignalWindow, exponents: Floats) -> Floats:
@@ -155,30 +145,18 @@ class PdeEnsemble:
         is_rare = window.last[:, :species] <= RARE * np.array([s.greatest for _, _, s in self._each(window)])
         return np.all((window.swing() <= ROUNDING) | np.tile(is_rare, 2), axis=1)
 
-    def may_stop_early(self, points: Integers, dies: Mask, is_urgent: bool) -> Mask:
-        return np.ones(len(points), bool)
-
     def check_rests(self, points: Integers) -> None:
         for point in points.tolist():
             if reactions.has_short_unstable_wave(self.solvers[point].pde, self.solvers[point].densities()):
                 self.outcome[point] = Outcome.UNRESOLVED
 
-    def details(self, window: SignalWindow, marker: Integers, is_still: Mask) -> Arrays:
-        species, wanted, count = len(self.system.variables), self.plan.peaks, len(marker)
-        spread = window.last[:, species : 2 * species].copy()
-        times, states = np.full((count, wanted), np.nan), np.full((count, wanted, 2 * species), np.nan)
-        for row, point, solver in self._each(window):
-            if not is_still[row]:
-                rows, is_whole = self._traces[point].since(window.start[row]), window.span.periods is not None
-                spread[row] = signals.averages(rows[:, 0], rows[:, solver.spreads], tapered=not is_whole)
-            first, stop = window.first_peak[row, marker[row]], window.next_peak[row, marker[row]]
-            if (order := np.arange(max(first, stop - wanted), stop)).size:
-                times[row, : order.size] = at = window.peaks[point, marker[row], 3].take(order, mode="wrap")
-                signals.values_at(
-                    self._traces[point].since(0.0), at, rows := np.empty((order.size, solver.growths.stop))
-                )
-                states[row, : order.size] = rows[:, np.r_[1 : 1 + species, solver.spreads]]
-        return {"spread": spread} | ({"peak_times": times, "peak_states": states} if wanted else {})
+    def states_at_peaks(self, window: SignalWindow, marker: Integers, numbers: Integers) -> Floats:
+        first = self.solvers[0]
+        rows = np.empty((*numbers.shape, first.growths.stop))
+        for row, point, _ in self._each(window):
+            times = window.peaks[point, marker[row], 3].take(numbers[row, numbers[row] >= 0], mode="wrap")
+            signals.values_at(self._traces[point].since(0.0), times, rows[row])
+        return rows[..., np.r_[: 1 + first.pde.species, first.spreads]]
 
     def _each(self, window: SignalWindow, chosen: Mask | None = None) -> Iterator[tuple[int, int, PdeSolver]]:
         """The row, the point and the solver of each point of the window, or of the `chosen` ones."""
@@ -194,9 +172,7 @@ class PdeEnsemble:
     def _observe(self, pde: Pde, planes: Floats) -> None:
         """Fill in the observables of `planes[reported, time, y, x]` from the species."""
         values = pde.values | dict(zip(self.system.variables, planes, strict=False))
-        values |= {
-            "x": pde.edges[0] * centres(planes.shape[3]),
-            "y": pde.edges[-1] * centres(planes.shape[2])[:, None],
-        }
+        across, along = map(centres, planes.shape[2:])
+        values |= {"x": pde.edges[0] * along, "y": pde.edges[-1] * across[:, None]}
         for plane, formula in zip(planes[pde.species :], self.system.observables.values(), strict=True):
             plane[:] = formula.evaluate(values)

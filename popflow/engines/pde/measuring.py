@@ -28,20 +28,19 @@ def measure(
     solver, count, is_whole = traces[0].solver, len(points), span.periods is not None
     species, vectors = solver.pde.species, solver.growths.stop - solver.growths.start - 1
     columns = np.r_[1 : 1 + species, solver.spreads, 1 + species : solver.means.stop]
-    reported = np.r_[:species, 2 * species : len(columns)]
     start, chosen = span.since[points], [traces[point] for point in points.tolist()]
     length = np.array([trace.solver.time for trace in chosen]) - start
 
     ranges, last = np.empty((count, 2, 5, solver.growths.stop)), np.empty((count, solver.growths.stop))
-    mean = np.empty((count, solver.means.stop - 1))
+    mean = np.empty((count, len(columns)))
     levels, rates = np.full((count, 1 + vectors, BLOCKS), np.nan), np.full((count, 1 + vectors), np.nan)
     for row, trace in enumerate(chosen):
         rows = trace.since(start[row])
         signals.quarter_ranges(rows, start[row], ranges[row])
-        last[row], mean[row] = rows[-1], rows[-1, solver.means]
+        last[row], mean[row] = rows[-1], rows[-1, columns]
         # Within the transient only a state of rest is reported, which needs no average.
         if span.is_recorded:
-            mean[row] = signals.averages(rows[:, 0], rows[:, solver.means], tapered=not is_whole)
+            mean[row] = signals.averages(rows[:, 0], rows[:, columns], tapered=not is_whole)
         if trace.solver.is_empty:
             rates[row] = -np.inf
         elif start[row] >= aligned[points[row]]:
@@ -59,9 +58,8 @@ def measure(
     greatest = np.reshape([trace.solver.greatest for trace in chosen], (count, species))
     is_gone = (last[:, :species] <= RARE * greatest) & (last <= 0.999 * first + FADED)[:, :species]
     sizes = _sizes(earlier.high[..., 0], later.high[..., 0], is_gone, solver.pde.fields > species)
-    varies = (extent.width[:, : 2 * species] > AT_REST * np.tile(extent.high[:, :species], 2)) & ~np.tile(
-        is_gone, 2
-    )
+    varies = extent.width[:, : 2 * species] > AT_REST * np.tile(sizes[:, :species], 2)
+    varies &= ~np.tile(is_gone, 2)
     # The rhythm is that of the means, and that of the patterns only where no mean varies.
     varies[varies[:, :species].any(axis=1), species:] = False
 
@@ -82,7 +80,7 @@ def measure(
         points=points,
         start=start,
         length=length,
-        extent=Range(extent.low[:, reported], extent.high[:, reported]),
+        extent=extent,
         mean=mean,
         earlier=earlier,
         later=later,
