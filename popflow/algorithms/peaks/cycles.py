@@ -46,7 +46,9 @@ def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindo
     largest, earlier = spectrum[:, 0], run.spectrum(before, before.growth_rates)[:, 0]
     gap, must_contract = np.zeros(len(points)), np.zeros(len(points), bool)
     if run.is_transverse:
-        growth, neutral = window.growth_rates[:, 0] * window.length, _NEUTRAL_CYCLE
+        # A few periods may hide a weak contraction that the window before has shown.
+        shown = np.where(before.along_orbit > -np.inf, before.growth_rates[:, 0] * before.length, np.nan)
+        growth, neutral = np.fmin(window.growth_rates[:, 0] * window.length, shown), _NEUTRAL_CYCLE
         # A variable that the run has lost may be the one that would take it off the cycle.
         stays = (growth > _UNSHAKEN_CYCLE) & ~reading.has_lost
         is_new = rhythms.is_read & (before.next_peak - before.first_peak < _MANY_PERIODS * rhythms.peaks)

@@ -144,13 +144,14 @@ class PeakFinder:
             is_steady = reading.is_long & ~run.forcing.has_trend[points]
             declines = declines | (trends.declines(window)[0] & run.is_density & is_steady[:, None])
         is_plain = rhythms.is_damped | (rhythms.peaks.max(axis=1) == 1) | (window.peak_counts.max(axis=1) < 4)
+        swing = np.max(window.swing() * (window.has_peaks & run.is_density), axis=1)
         seen = Behaviour(
             declines=declines[:, :variables],
             has_underflowed=(trends.is_zero(window) & (self.log_largest[points] > -np.inf))[:, :variables],
             rests=rests,
             time_left=(self.schedule.last_ends - run.time)[points],
             marker=self.marker[points],
-            irregular_swing=np.where(is_plain, np.inf, (window.swing() * window.has_peaks).max(axis=1)),
+            irregular_swing=np.where(is_plain | (swing == 0), np.inf, swing),
         )
         is_stale = run.adapt(window, seen)
         self.schedule.wait_for_tangents(points[rests])

@@ -69,7 +69,9 @@ def measure(
         trace, ring, time = chosen[row], peaks[points[row], signal], start[row] + length[row]
         for share in (_RECENT, _SLOW):
             rows = trace.since(max(min(start[row], share * time), tightened[points[row]]))
-            found = signals.find_peaks(rows, int(columns[signal]), extent.width[row, signal], ring)
+            # A standard deviation has a cusp where a wave passes through 0, and its square has none.
+            values = rows[:, columns[signal]] ** (1 if signal < species else 2)
+            found = signals.find_peaks(np.column_stack([rows[:, 0], values]), np.ptp(values), ring)
             if not 0 < found < _FEWEST_PEAKS:
                 break
         stop[row, signal], peak_counts[row, signal] = found, found - (ring[3, :found] < start[row]).sum()

@@ -62,12 +62,12 @@ def _rise_time(rows: Floats2D, column: int, step: int, level: float, curve: Floa
 
 
 @kernel
-def find_peaks(rows: Floats2D, column: int, swing: float, peaks: Floats2D) -> int:
-    """Put each peak of `rows[:, column]` that follows a trough into the ring `peaks[field, peak]`, and count
-    them. The first column holds the times.
+def find_peaks(rows: Floats2D, swing: float, peaks: Floats2D) -> int:
+    """Put each peak that follows a trough into the ring `peaks[field, peak]`, and count them. Each row holds
+    a time and a value.
     """
     least, curve, count = _LEAST_PROMINENCE * swing, np.empty(5), 0
-    bottom, top = 0, -1
+    column, bottom, top = 1, 0, -1
     for step in range(1, len(rows) if len(rows) >= 5 else 0):
         value = rows[step, column]
         if top >= 0 and value < rows[top, column] - least:

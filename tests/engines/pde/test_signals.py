@@ -10,7 +10,7 @@ TIMES = np.concatenate([[0], np.cumsum(STEPS)]) * 32 * np.pi / STEPS.sum()
 
 def peaks(values):
     ring = np.empty((signals.PEAK_FIELDS, 64))
-    return ring[:, : signals.find_peaks(np.column_stack([TIMES, values]), 1, np.ptp(values), ring)]
+    return ring[:, : signals.find_peaks(np.column_stack([TIMES, values]), np.ptp(values), ring)]
 
 
 def test_peaks_lie_between_the_steps():
