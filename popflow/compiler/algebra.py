@@ -10,19 +10,22 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import zip_longest
-from operator import add
+from operator import add, mul, neg, sub, truediv
 from typing import NamedTuple
 
 import numpy as np
 
 from popflow.compiler import graph
 from popflow.compiler.graph import ONE, ZERO, Value, as_value, call, equal, where
-from popflow.equations.expression import Call, Expression, Name, Number
+from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number
 
 # A larger whole power is left to `power`, which rounds once.
 _MAX_DEGREE = 64
+# Only so much of a power goes to each factor: in (N / K)^40, N^40 and K^40 would both overflow.
+_FACTORED_DEGREE = 8
+_ARITHMETIC: dict[str, Callable[..., Value]] = {"+": add, "-": sub, "*": mul, "/": truediv, "negate": neg}
 
 
 def to_value(
@@ -173,7 +176,9 @@ class _Converter:
         if len(terms) == 1:
             return terms[0]
         values = sorted((term.value() for term in terms), key=lambda value: not value.is_fixed)
-        return Product.of(self._sums.setdefault(frozenset(values), reduce(add, values, ZERO)))
+        # A sum of the same terms in another order is the same value.
+        key = frozenset(Counter(values).items())
+        return Product.of(self._sums.setdefault(key, reduce(add, values, ZERO)))
 
     def _convert(self, tree: Expression) -> Product:
         if tree in self.leaves:
@@ -194,35 +199,46 @@ class _Converter:
                 return self._exponential(first)
             case "log":
                 return Product.of(self._logarithm(first))
-        arguments = [self.value(argument) for argument in tree.arguments]
-        return Product.of(_LOGIC.get(tree.function, lambda *a: self.function(tree.function, *a))(*arguments))
+        convert = self._keeping_quotients if tree.function in (*COMPARISONS, "mod", "sqrt") else self.value
+        operation = _LOGIC.get(tree.function) or partial(self.function, tree.function)
+        return Product.of(operation(*map(convert, tree.arguments)))
+
+    def _keeping_quotients(self, tree: Expression) -> Value:
+        """For the argument of a jump or a root, where it matters that K * (1 / K) may miss 1."""
+        if isinstance(tree, Call) and self._has_fixed_divisor(tree):
+            return _ARITHMETIC[tree.function](*map(self._keeping_quotients, tree.arguments))
+        return self.value(tree)
+
+    def _has_fixed_divisor(self, tree: Expression) -> bool:
+        if not isinstance(tree, Call) or tree.function not in _ARITHMETIC or tree in self.leaves:
+            return False
+        divides = tree.function == "/" and not tree.is_constant and self.value(tree.arguments[1]).is_fixed
+        return divides or any(map(self._has_fixed_divisor, tree.arguments))
 
     def _power(self, base: Expression, exponent: Expression) -> Product:
-        product, power = self.product(base), self.value(exponent)
-        degree = max(map(abs, product.powers.values()), default=1)
-        if (
-            power.number is not None
-            and power.number.is_integer()
-            and abs(power.number) * degree <= _MAX_DEGREE
-        ):
-            return _UNITY.times(product, int(power.number))
+        product, power = self.product(base), self._keeping_quotients(exponent)
+        degree, k = max(map(abs, product.powers.values()), default=1), power.number
+        if k is not None and k.is_integer() and abs(k) * degree <= _MAX_DEGREE:
+            factored = int(math.copysign(min(abs(k), max(1, _FACTORED_DEGREE // degree)), k))
+            return Product(1.0, {product.value(): int(k) - factored}).times(product, factored)
         if product == _UNITY.negated:
             # (-1)^n as a test of parity, which costs far less than a power.
             is_whole, is_even = (equal(call("floor", part), part) for part in (power, power * 0.5))
             return Product.of(where(is_even, 1, where(is_whole, -1, math.nan)))
-        if power.number == 0.5:
-            return Product.of(self.function("sqrt", product.value()))
-        return Product.of(self.function("power", product.value(), power))
+        value = self._keeping_quotients(base)
+        return Product.of(self.function("sqrt", value) if k == 0.5 else self.function("power", value, power))
 
     def _exponential(self, exponent: Expression) -> Product:
-        """exp(log(x) + u) is x exp(u), which has a slope at 0."""
+        """exp(2.5 log(x) + u) is x^2.5 exp(u), which has a slope at 0. A high power could overflow."""
         outside, inside = _UNITY, []
         for term in self.terms(exponent):
-            size = term.negated.value() if term.coefficient < 0 else term.value()
-            if size.operation == "log":
-                outside = outside.times(Product.of(size.arguments[0]), int(term.coefficient))
-            else:
+            factor = Product(1.0, term.powers).value()
+            if factor.operation != "log" or abs(term.coefficient) > _FACTORED_DEGREE:
                 inside.append(term)
+            elif abs(term.coefficient) == 1:
+                outside = outside.times(Product.of(factor.arguments[0]), int(term.coefficient))
+            else:
+                outside = outside.times(Product.of(call("power", factor.arguments[0], term.coefficient)))
         return outside.times(Product.of(call("exp", self.sum(inside).value()))) if inside else outside
 
     def _logarithm(self, argument: Expression) -> Value:

@@ -99,12 +99,29 @@ def test_a_small_difference_does_not_round_to_zero(text):
         ("x * sin(x) / (x + x^2)", 1e-200, [1e-200, 1]),
         ("x * log(c / x)", 1e-200, [199e-200 * math.log(10), 199 * math.log(10) - 1]),
         ("abs(x)", 0, [0, 1]),
+        ("exp(2.5 * log(x))", 0, [0, 0]),
+        ("(x / 1e9)^40", 1e9, [1, 4e-8]),
+        ("(x / 1e9)^40 / x", 0, [0, 0]),
+        ("(exp(-x) + 1 / exp(x) + c) / (exp(-x) + c)", 0, [2.1 / 1.1, -0.1 / 1.21]),
         ("(-1)^x", 7, [-1, 0]),
     ],
 )
 def test_what_cancels_on_paper_cancels_in_the_code(text, x, expected):
     for found, wanted in zip(value_and_slope(text, x=x, c=0.1), expected, strict=True):
         assert wanted is None or found == pytest.approx(wanted, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize(
+    "text", ["x / K >= 1", "mod(x / K, 1)", "2 * x / K - 1 == 1", "sqrt(1 - x / K)", "(1 - x / K)^0.3"]
+)
+@pytest.mark.parametrize("size", [49, 10, 365])
+def test_a_quotient_meets_a_threshold_exactly(text, size):
+    assert value_and_slope(text, x=size, K=size)[0] == parse(text).evaluate({"x": size, "K": size})
+
+
+def test_a_product_that_is_written_in_logarithms_stays_in_them():
+    value, _ = value_and_slope("exp(200 * log(x) - x)", x=1500)
+    assert value == pytest.approx(math.exp(200 * math.log(1500) - 1500), rel=1e-12, abs=0)
 
 
 def test_constants_keep_every_digit():
