@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class Orbit(Simulation):
         transient: Any
         record: Any
 
+    @cached_property
     def time(self) -> Coordinate:
         """When the samples are taken."""
         raise NotImplementedError
@@ -29,7 +31,7 @@ class Orbit(Simulation):
         return {}
 
     def coordinates(self) -> dict[str, Coordinate]:
-        return {"time": self.time(), **self.places()}
+        return {"time": self.time, **self.places()}
 
     def outputs(self) -> dict[str, Output]:
         return {name: Output(name, dims=("time", *self.places())) for name in self.model.reported}
@@ -39,7 +41,7 @@ class Orbit(Simulation):
 
     def report(self, run: Any) -> Arrays:
         """The outputs of a new ensemble."""
-        return self.named(run.sample(self.time().values))
+        return self.named(run.sample(self.time.values))
 
     def named(self, orbits: Floats) -> Arrays:
         """Each variable and observable of `orbits[point, time, reported, ...]`."""

@@ -23,6 +23,7 @@ _STATISTICS = {
     "mean": ("mean", "mean of {}"),
     "alive": ("alive", "whether {} survives"),
 }
+_OF_PEAKS = ("peaks_per_period", "forcing_cycles")
 _STEPPED_OUTCOMES: Any = IntEnum(  # type: ignore[misc]
     "Outcome", {Outcome(code).name: code for code in (0, 1, 5, 8, 9, 10, 20)}
 )
@@ -38,8 +39,9 @@ class Regimes(Simulation):
         exponents: int | None
 
     def plan(self) -> Plan:
-        """The durations and the wishes of this scan, with the kind's defaults."""
-        raise NotImplementedError
+        """The durations and the wishes of this scan."""
+        max_period = getattr(self, "max_period", 0)
+        return Plan(self.transient, self.record, self.max_duration, self.exponents or 1, max_period)
 
     def coordinates(self) -> dict[str, Coordinate]:
         return (
@@ -77,6 +79,7 @@ class Regimes(Simulation):
     def report(self, run: Ensemble, found: Classification) -> Arrays:
         """The values of `outputs` for a classified ensemble."""
         results = {name: getattr(found, name) for name in ("regime", "outcome", "period", "spectrum")}
+        results |= {name: found.details[name] for name in _OF_PEAKS if name in found.details}
         results |= {
             "lyapunov": found.spectrum[:, 0],
             "lyapunov_error": found.uncertainty,
@@ -85,7 +88,7 @@ class Regimes(Simulation):
         for suffix, (statistic, _) in _STATISTICS.items():
             columns = zip(self.model.reported, getattr(found, statistic).T, strict=True)
             results |= {f"{name}_{suffix}": values for name, values in columns}
-        return results
+        return results | self.engine_results(run)
 
     @model_validator(mode="after")
     def _has_time_to_measure(self) -> Self:

@@ -49,3 +49,11 @@ class Simulation(Scan):
                     joined[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
                 joined[name][positions] = values
         return joined
+
+
+def ending_outputs(outcomes: Any) -> dict[str, Output]:
+    """How and when the integration of a flow or a PDE ended. `outcomes` has the codes that its stores use."""
+    return {
+        "outcome": Output("how the integration ended", "int8", flags=outcomes, excluded=outcomes.EXCLUDED),
+        "duration": Output("duration used (time)", excluded=0),
+    }

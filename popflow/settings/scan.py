@@ -17,7 +17,17 @@ from popflow.settings.draws import unit_draws
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.model import Model, check_formula
 from popflow.settings.output import Coordinate, Output
-from popflow.settings.values import Count, Index, Interval, Members, Number, Setting, Start, Uniform
+from popflow.settings.values import (
+    Count,
+    Index,
+    Interval,
+    Members,
+    Number,
+    Setting,
+    Start,
+    Uniform,
+    formulas_in,
+)
 
 if TYPE_CHECKING:
     import xarray
@@ -172,6 +182,10 @@ class Scan(Spec):
         """What expressions under `initial` may name besides the parameters."""
         return ()
 
+    def start_formulas(self) -> list[Expression]:
+        """Every expression under `initial`."""
+        return [formula for start in self.initial.values() for formula in formulas_in(start)]
+
     def is_random(self) -> bool:
         return any(isinstance(start, Uniform) for start in self.initial.values())
 
@@ -204,17 +218,18 @@ class Scan(Spec):
                     raise SpecError(f"{name} is set outside `cases` as well", "cases", position, name)
 
     def _check_initial(self) -> None:
-        known = {*self.model.parameters, *self.names_in_initial()}
         for name, start in self.initial.items():
             if name not in self.model.variables:
                 raise unknown("variable", name, self.model.variables, "initial", name)
-            for formula in start.uniform if isinstance(start, Uniform) else [start]:
-                if isinstance(formula, Expression):
-                    check_formula(formula, known, "initial", name)
-            if isinstance(start, Uniform) and all(end.is_constant for end in start.uniform):
-                low, high = (end.evaluate({}) for end in start.uniform)
-                if low > high:
-                    raise SpecError("the low end is above the high end", "initial", name)
+            self.check_start(start, "initial", name)
         for name in self.model.variables:
             if name not in self.initial and not (self.cases and f"{name}_initial" in self.cases[0]):
                 raise SpecError(f"the initial value of {name} is missing", "initial")
+
+    def check_start(self, start: object, *path: str | int) -> None:
+        for formula in formulas_in(start):
+            check_formula(formula, {*self.model.parameters, *self.names_in_initial()}, *path)
+        if isinstance(start, Uniform) and all(end.is_constant for end in start.uniform):
+            low, high = (end.evaluate({}) for end in start.uniform)
+            if low > high:
+                raise SpecError("the low end is above the high end", *path)

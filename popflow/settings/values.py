@@ -308,3 +308,9 @@ Start = Annotated[
     Expression | tuple[float, ...] | Range | Uniform, one_of(to_start, _SWEEP_FORMS | Uniform), AS_WRITTEN
 ]
 Members = Annotated[int | tuple[int, ...], one_of(to_members, int | list[int]), AS_WRITTEN]
+
+
+def formulas_in(start: object) -> list[Expression]:
+    """The expressions in one entry of `initial`."""
+    ends = start.uniform if isinstance(start, Uniform) else [start]
+    return [end for end in ends if isinstance(end, Expression)]

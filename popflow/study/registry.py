@@ -21,9 +21,9 @@ KINDS = {
 }
 
 _FLOW_ANALYSES = {
-    "orbit": "popflow.analysis.flows.orbit:FlowOrbit",
-    "regimes": "popflow.analysis.flows.regimes:FlowRegimes",
-    "attractors": "popflow.analysis.flows.attractors:FlowAttractors",
+    "orbit": "popflow.analysis.flows.analyses:FlowOrbit",
+    "regimes": "popflow.analysis.flows.analyses:FlowRegimes",
+    "attractors": "popflow.analysis.flows.analyses:FlowAttractors",
     "bifurcations": "popflow.analysis.bifurcations.flows:FlowBifurcations",
 }
 ANALYSES = {
@@ -42,8 +42,9 @@ ANALYSES = {
         "patterns": "popflow.analysis.lattice.patterns:LatticePatterns",
     },
     "taxis": {
-        "orbit": "popflow.analysis.taxis.orbit:TaxisOrbit",
-        "regimes": "popflow.analysis.taxis.regimes:TaxisRegimes",
+        "orbit": "popflow.analysis.taxis.analyses:TaxisOrbit",
+        "regimes": "popflow.analysis.taxis.analyses:TaxisRegimes",
+        "attractors": "popflow.analysis.taxis.analyses:TaxisAttractors",
         "bifurcations": "popflow.analysis.bifurcations.taxis:TaxisBifurcations",
     },
 }

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.analysis.attractors.outputs import Fate
+from popflow.analysis.attractors.outputs import NoAttractor
 
 
 def entropies(basin: NDArray[np.int16], box: Sequence[int]) -> dict[str, NDArray[np.float64]]:
@@ -25,7 +25,7 @@ def entropies(basin: NDArray[np.int16], box: Sequence[int]) -> dict[str, NDArray
     boxes = boxes.reshape(len(basin), np.prod(counts), -1)
 
     total, weighted, outcomes = np.zeros((3, *boxes.shape[:2]))
-    for outcome in (Fate.OVERFLOW, Fate.DIVERGED, *range(basin.max() + 1)):
+    for outcome in (NoAttractor.OVERFLOW, NoAttractor.DIVERGED, *range(basin.max() + 1)):
         if not (reaches := boxes == outcome).any():
             continue
         found = np.einsum("pbs->pb", reaches, dtype=np.int32)

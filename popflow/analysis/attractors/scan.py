@@ -25,7 +25,7 @@ from popflow.settings.base import SpecError
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
-from popflow.settings.values import Count, Positive, Uniform
+from popflow.settings.values import Count, Positive
 
 if TYPE_CHECKING:
     import xarray
@@ -77,11 +77,14 @@ class Attractors(Regimes):
     def follow(self, points: Points) -> Arrays:
         """The outputs of `regimes` for each start, and its `signature`."""
         from popflow.algorithms.classify import classify
+        from popflow.algorithms.peaks.signatures import sign_by_peaks
         from popflow.algorithms.returns.signatures import sign_by_steps
 
         def work(run: Any) -> Arrays:
             found = classify(run)
-            signatures = sign_by_steps(run, found, self.samples)
+            signatures = (sign_by_steps if self.model.clock == "n" else sign_by_peaks)(
+                run, found, self.samples
+            )
             return self.report(run, found) | {"signature": signatures.values}
 
         return self.gather(points, self.plan(), work)
@@ -90,12 +93,9 @@ class Attractors(Regimes):
 
     def start_axes(self) -> list[Axis]:
         """With the parameters that only `initial` reads, and by name, so that key order changes no label."""
-        model = self.model
-        ends = (start.uniform if isinstance(start, Uniform) else [start] for start in self.initial.values())
-        names = {name for end in itertools.chain(*ends) if isinstance(end, Expression) for name in end.names}
-        for formula in filter(
-            None, [*model.equations.values(), *model.observables.values(), model.valid_where]
-        ):
+        system, names = self.model.system, {name for start in self.start_formulas() for name in start.names}
+        movement = [part for taxis in system.taxis for part in taxis if isinstance(part, Expression)]
+        for formula in filter(None, [*system.formulas, *system.diffusion, *movement, self.model.valid_where]):
             names -= formula.names
         axes = [
             axis
@@ -298,6 +298,12 @@ class Attractors(Regimes):
             regime.flat[slots], period, fraction, samples, ordered, self.match_distance
         )
         return families
+
+
+def check_separation(separation: float, tolerance: float) -> None:
+    if separation < 100 * tolerance:
+        cause = "cycles are known to 100 times the tolerance only: lower `tolerance` or raise `separation`"
+        raise SpecError(cause, "tolerance")
 
 
 def boxes(shape: Sequence[int], limit: int) -> Iterator[Box]:

@@ -11,7 +11,6 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.bifurcations.flows import root_outputs
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
-from popflow.analysis.taxis.starts import start_formulas
 from popflow.engines.pde.profiles import Profile
 from popflow.equations.expression import Expression, Name
 from popflow.settings.base import SpecError
@@ -106,7 +105,7 @@ class TaxisBifurcations(Bifurcations):
         points = points.take(np.unique(np.linspace(0, len(points) - 1, 32).astype(int)))
         return {
             formula
-            for formula in start_formulas(self)
+            for formula in self.start_formulas()
             if formula.names & set(POSITIONS)
             and not np.allclose(
                 self._quick_means(formula, points), self._exact_means(formula, points), 1e-9, 0

@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
-from popflow.analysis.simulation import Simulation
+from popflow.analysis.simulation import Simulation, ending_outputs
 from popflow.engines.ensemble import Integers, Plan
 from popflow.engines.flows.forcing import find_forcing
 from popflow.engines.flows.history import Floats, History, Indices
 from popflow.engines.flows.layout import LANES
 from popflow.engines.flows.structure import Structure
 from popflow.engines.outcome import Outcome
-from popflow.equations.expression import Expression, names_time
+from popflow.equations.expression import names_time
 from popflow.settings.base import unknown
 from popflow.settings.grid import Points
 from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays, refusal_at, valid_points
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
-from popflow.settings.values import Count, Positive, Uniform, to_number
+from popflow.settings.values import Count, Positive, to_number
 
 if TYPE_CHECKING:
     from popflow.engines.flows.ensemble import FlowEnsemble
@@ -67,12 +67,7 @@ class FlowScan(Simulation):
         return ("t",) if isinstance(self.model, DelayModel) else ()
 
     def engine_outputs(self) -> dict[str, Output]:
-        outputs = {
-            "outcome": Output(
-                "how the integration ended", "int8", flags=_OUTCOMES, excluded=Outcome.EXCLUDED
-            ),
-            "duration": Output("duration used (time)", excluded=0),
-        }
+        outputs = ending_outputs(_OUTCOMES)
         for name in self.thresholds:
             outputs[f"{name}_extinction_time"] = Output(f"time of quasi-extinction of {name}")
         return outputs
@@ -92,13 +87,8 @@ class FlowScan(Simulation):
         def history_at(indices: Indices, times: Floats) -> Floats:
             return np.stack(list(self.initial_values(points.take(indices), t=times).values()), axis=1)
 
-        starts = [
-            end for s in self.initial.values() for end in (s.uniform if isinstance(s, Uniform) else [s])
-        ]
-        given = self.parameter_values(points)
-        history = History(
-            history_at, tuple(s for s in starts if isinstance(s, Expression) and "t" in s.names), given
-        )
+        changing = tuple(formula for formula in self.start_formulas() if "t" in formula.names)
+        history = History(history_at, changing, self.parameter_values(points))
         thresholds = tuple(self.thresholds.get(name, math.nan) for name in self.model.variables)
         settings = FlowSettings(
             self.tolerance, self.bound, self.max_steps, self.max_step or math.inf, thresholds

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -30,8 +31,7 @@ class ClassifiedLattice(LatticeScan, Regimes):
     """The longest period to look for."""
 
     def plan(self) -> Plan:
-        last_step = self.max_duration or 10 * (self.transient + self.record)
-        return Plan(self.transient, self.record, last_step, self.exponents or 1, self.max_period)
+        return replace(super().plan(), max_duration=self.max_duration or 10 * (self.transient + self.record))
 
     def warnings(self) -> Iterator[SpecError]:
         yield from super().warnings()

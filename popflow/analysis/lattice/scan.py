@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.space import Space, extremes
-from popflow.analysis.lattice.starts import LatticeStart, layers
+from popflow.analysis.lattice.starts import LatticeStart, Layer, layers
 from popflow.analysis.simulation import Simulation
 from popflow.engines.ensemble import Integers, Plan
 from popflow.equations.expression import Expression
@@ -18,8 +18,7 @@ from popflow.settings.base import SpecError
 from popflow.settings.draws import unit_draws
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.kinds.lattice import LatticeModel
-from popflow.settings.model import check_formula
-from popflow.settings.values import Positive, Uniform
+from popflow.settings.values import Positive, Uniform, formulas_in
 
 
 class LatticeScan(Simulation):
@@ -79,39 +78,34 @@ class LatticeScan(Simulation):
     def start_axes(self) -> list[Axis]:
         perturbed = [
             axis
-            for variable, start in self.initial.items()
-            for level, places, name, path in layers(variable, start)
+            for level, places, name, path in self._layers()
             if len(path) > 2
-            for axis in axis_of(level, name, _start_name(variable, places), *path)
+            for axis in axis_of(level, name, _start_name(str(path[1]), places), *path)
         ]
         return [*perturbed, *super().start_axes()]
 
     def names_in_initial(self) -> Collection[str]:
         return self.space.dims
 
+    def _layers(self) -> list[Layer]:
+        return [layer for variable, start in self.initial.items() for layer in layers(variable, start)]
+
+    def start_formulas(self) -> list[Expression]:
+        return [formula for layer in self._layers() for formula in formulas_in(layer.level)]
+
     def is_random(self) -> bool:
-        every = (layer for variable, start in self.initial.items() for layer in layers(variable, start))
-        return any(isinstance(level, Uniform) for level, *_ in every)
+        return any(isinstance(layer.level, Uniform) for layer in self._layers())
 
     def has_uniform_start(self) -> bool:
-        every = (layer for variable, start in self.initial.items() for layer in layers(variable, start))
-        return not self.is_random() and not any(
-            places or (isinstance(level, Expression) and level.names & set(self.space.dims))
-            for level, places, *_ in every
-        )
+        is_placed = any(formula.names & set(self.space.dims) for formula in self.start_formulas())
+        return not (self.is_random() or is_placed or any(layer.places for layer in self._layers()))
 
     @model_validator(mode="after")
     def _starts_fit_the_lattice(self) -> Self:
         for variable, start in self.initial.items():
             seen = set()
             for level, places, _, path in layers(variable, start):
-                formulas = level.uniform if isinstance(level, Uniform) else [level]
-                for formula in (formula for formula in formulas if isinstance(formula, Expression)):
-                    check_formula(formula, {*self.model.parameters, *self.space.dims}, *path)
-                if isinstance(level, Uniform) and all(end.is_constant for end in level.uniform):
-                    low, high = (end.evaluate({}) for end in level.uniform)
-                    if low > high:
-                        raise SpecError("the low end is above the high end", *path)
+                self.check_start(level, *path)
                 for place in places:
                     self.space.check_place(place, *path[:-1], "at")
                     if place in seen:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
@@ -50,20 +50,26 @@ LatticeStart = Annotated[
 ]
 
 
-def layers(
-    variable: str, start: Level | Perturbed
-) -> Iterator[tuple[Level, tuple[Place, ...], str, KeyPath]]:
-    """The background, then each perturbation: its value, its sites, the name of its axis and its key.
+class Layer(NamedTuple):
+    level: Level
+    #: Empty for the background.
+    places: tuple[Place, ...]
+    axis: str
+    path: KeyPath
+
+
+def layers(variable: str, start: Level | Perturbed) -> Iterator[Layer]:
+    """The background, then each perturbation.
 
     The one axis of a start is `<variable>_initial`. Of several, a perturbation's also names its first site.
     """
     name, path = f"{variable}_initial", ("initial", variable)
     if not isinstance(start, Perturbed):
-        yield start, (), name, path
+        yield Layer(start, (), name, path)
         return
-    yield start.background, (), name, (*path, "background")
+    yield Layer(start.background, (), name, (*path, "background"))
     values = [start.background, *(perturbation.value for perturbation in start.sites)]
     has_several_axes = sum(isinstance(value, tuple | Range) for value in values) > 1
     for index, perturbation in enumerate(start.sites):
         suffix = "".join(f"_{number}" for number in perturbation.at[0]) if has_several_axes else ""
-        yield perturbation.value, perturbation.at, name + suffix, (*path, "sites", index, "value")
+        yield Layer(perturbation.value, perturbation.at, name + suffix, (*path, "sites", index, "value"))

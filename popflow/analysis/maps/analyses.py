@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -10,7 +11,6 @@ from popflow.analysis.attractors.scan import Attractors
 from popflow.analysis.maps.scan import MapScan
 from popflow.analysis.orbit import Orbit
 from popflow.analysis.regimes import Regimes
-from popflow.engines.ensemble import Plan
 from popflow.settings.base import SpecError
 from popflow.settings.kinds.map import MapModel
 from popflow.settings.output import Coordinate
@@ -29,11 +29,12 @@ class MapOrbit(MapScan, Orbit):
     sample_every: Count = 1
     """The steps between samples."""
 
+    @cached_property
     def time(self) -> Coordinate:
         return Coordinate("step", range(self.transient, self.transient + self.record + 1, self.sample_every))
 
     def cost(self) -> float:
-        values = len(self.time()) * len(self.model.reported)
+        values = len(self.time) * len(self.model.reported)
         return (self.transient + self.record) * self.step_cost() + 2e-8 * values
 
 
@@ -54,9 +55,6 @@ class MapRegimes(MapScan, Regimes):
     """An orbit has diverged once the size of a variable is above this."""
     exponents: Count | None = None
     """How many Lyapunov exponents to give in `spectrum`, largest first."""
-
-    def plan(self) -> Plan:
-        return Plan(self.transient, self.record, self.max_duration, self.exponents or 1, self.max_period)
 
     def batch(self) -> int:
         # The few points that run to the cap still fill the lanes.

@@ -3,35 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from enum import IntEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
+from pydantic import model_validator
 
-from popflow.analysis.simulation import Simulation
+from popflow.analysis.simulation import ending_outputs
 from popflow.analysis.taxis import starts
 from popflow.engines.ensemble import Integers, Plan
 from popflow.engines.outcome import Outcome
-from popflow.engines.pde.basis import Shape
-from popflow.engines.pde.resolution import Ladder
 from popflow.settings.base import SpecError
-from popflow.settings.grid import Axis, Points
-from popflow.settings.kinds.taxis import MAX_CELLS, POSITIONS, Space, TaxisModel
+from popflow.settings.grid import Points
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
-from popflow.settings.values import Count, Interval, Positive, to_number
+from popflow.settings.values import Count, Interval, Positive
 
 if TYPE_CHECKING:
     from popflow.engines.pde.ensemble import PdeEnsemble
     from popflow.engines.pde.model import Pde
     from popflow.engines.pde.workload import Workload
 
-_DEFAULT_CELLS = {1: (64,), 2: (32, 32)}
-_DEFAULT_REFINEMENT = {1: 8, 2: 4}
 _MAX_BOX_CELLS = 512**2
 _COSTED_POINTS = 8
 # Cheap points share the work of judging a window. Dear ones, whose traces are long, go one at a time.
@@ -54,68 +49,36 @@ _STORED = {Outcome[code.name]: code for code in PdeOutcome if code.name in Outco
 _STORED[Outcome.TOO_STIFF] = PdeOutcome.TOO_MANY_STEPS
 
 
-class TaxisScan(Simulation):
+class TaxisScan(starts.HabitatScan):
     """A scan that integrates a reaction-diffusion-taxis model from `initial`."""
 
-    model: SerializeAsAny[TaxisModel]
-    """The name of one of the study's models, or of one in the catalogue."""
-    space: Space
-    """The habitat and its resolution."""
-    tolerance: Annotated[float, Field(ge=1e-12, le=1e-2), BeforeValidator(to_number)] = 1e-6
-    """The relative error allowed in a step, in the finest scales and below zero."""
     bound: Positive = 1e12
     """A point at which a spatial mean grows past this size is `diverged`."""
     max_steps: Count = 5_000_000
     """A point that needs more steps than this is `failed`."""
 
-    def axes(self) -> list[Axis]:
-        return super().axes() + self.space.axes()
-
-    def names_in_initial(self) -> Collection[str]:
-        return (*POSITIONS[: self.space.dimensions], "length")
-
-    @cached_property
-    def ladder(self) -> Ladder:
-        dimensions = self.space.dimensions
-        cells = self.space.cells or tuple(
-            map(min, _DEFAULT_CELLS[dimensions], self.space.max_cells or (64, 64))
-        )
-        finest = self.space.max_cells or [min(n * _DEFAULT_REFINEMENT[dimensions], MAX_CELLS) for n in cells]
-        return Ladder(_as_shape(cells), _as_shape(finest))
-
-    def edges(self, points: Points) -> list[NDArray[np.float64]]:
-        """The length of each edge at each point."""
-        if self.space.box:
-            return [np.full(len(points), edge) for edge in self.space.box]
-        return [
-            points.values["length"] if "length" in points.values else np.full(len(points), self.space.length)
-        ]
-
     def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, PdeEnsemble]]:
         from popflow.engines.pde.ensemble import PdeEnsemble
         from popflow.engines.pde.solver import PdeSettings
 
-        settings, started = (
-            PdeSettings(self.tolerance, self.ladder, self.bound, self.max_steps),
-            self.started(points),
+        settings = PdeSettings(self.tolerance, self.ladder, self.bound, self.max_steps)
+        started = self.started(points)
+        size = (
+            int(np.clip(_ENSEMBLE_SECONDS / self._mean_seconds, 1, _LARGEST_ENSEMBLE))
+            if plan.exponents
+            else 1
         )
-        size = int(np.clip(_ENSEMBLE_SECONDS / self.cost(), 1, _LARGEST_ENSEMBLE)) if plan.exponents else 1
         for positions in np.array_split(np.arange(len(points)), -(-len(points) // size)):
-            yield (
-                positions,
-                PdeEnsemble(self.model.system, [next(started) for _ in positions], settings, plan),
-            )
+            some = [next(started) for _ in positions]
+            yield positions, PdeEnsemble(self.model.system, some, settings, plan)
 
     def started(self, points: Points) -> Iterator[tuple[Pde, NDArray[np.float64]]]:
         """For each point, the model with its numbers and the coefficients of the start."""
         from popflow.engines.pde.model import Kinetics, Pde
         from popflow.engines.pde.totals import holding_totals
 
-        kinetics, parameters, edges = (
-            Kinetics(self.model.system),
-            self.parameter_values(points),
-            self.edges(points),
-        )
+        kinetics, edges = Kinetics(self.model.system), self.edges(points)
+        parameters = self.parameter_values(points)
         for i in range(len(points)):
             values = {name: float(column[i]) for name, column in parameters.items()}
             start = starts.coefficients(self, points.take(np.array([i])))
@@ -123,11 +86,7 @@ class TaxisScan(Simulation):
             yield holding_totals(pde, start), start
 
     def engine_outputs(self) -> dict[str, Output]:
-        outputs = {
-            "outcome": Output(
-                "how the integration ended", "int8", flags=PdeOutcome, excluded=PdeOutcome.EXCLUDED
-            ),
-            "duration": Output("duration used (time)", excluded=0),
+        outputs = ending_outputs(PdeOutcome) | {
             "resolution": Output("most cosine modes used along x", "int32"),
             "smallest_density": Output("smallest density of any species, anywhere, at any step"),
             "mass_drift": Output("largest relative drift of a conserved total"),
@@ -195,8 +154,3 @@ class TaxisScan(Simulation):
             raise SpecError("the model depends on y, so it needs a `box`", "space")
         starts.check_signs(self)
         return self
-
-
-def _as_shape(counts: Collection[int]) -> Shape:
-    columns, rows = (*counts, 1)[:2]
-    return rows, columns

@@ -3,30 +3,72 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from typing import Annotated
 
 import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny
 
+from popflow.analysis.simulation import Simulation
 from popflow.engines.pde.basis import Floats, Shape, centres, resized
 from popflow.engines.pde.profiles import Profile, on_cells
-from popflow.engines.pde.resolution import interpolated, resolve_start
+from popflow.engines.pde.resolution import Ladder, interpolated, resolve_start
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.draws import unit_draws
 from popflow.settings.grid import Axis, Points
-from popflow.settings.scan import Arrays, Scan
-from popflow.settings.values import Uniform
+from popflow.settings.kinds.taxis import MAX_CELLS, POSITIONS, Space, TaxisModel
+from popflow.settings.scan import Arrays
+from popflow.settings.values import Uniform, to_number
 
-if TYPE_CHECKING:
-    from popflow.analysis.taxis.scan import TaxisScan
-
+_DEFAULT_CELLS = {1: (64,), 2: (32, 32)}
+_DEFAULT_REFINEMENT = {1: 8, 2: 4}
 # The most values that a check looks at; larger grids are thinned evenly, keeping their ends.
 _CHECKED_VALUES = 2**21
 _CHECKED_LEVEL_STARTS = 8
 
 
-def fields(scan: TaxisScan, points: Points, cells: Shape, draw: float | None = None) -> Arrays:
+class HabitatScan(Simulation):
+    """The keys on which a start depends."""
+
+    model: SerializeAsAny[TaxisModel]
+    """The name of one of the study's models, or of one in the catalogue."""
+    space: Space
+    """The habitat and its resolution."""
+    tolerance: Annotated[float, Field(ge=1e-12, le=1e-2), BeforeValidator(to_number)] = 1e-6
+    """The relative error allowed in a step, in the finest scales and below zero."""
+
+    def axes(self) -> list[Axis]:
+        return super().axes() + self.space.axes()
+
+    def names_in_initial(self) -> Collection[str]:
+        return (*POSITIONS[: self.space.dimensions], "length")
+
+    @cached_property
+    def ladder(self) -> Ladder:
+        dimensions = self.space.dimensions
+        cells = self.space.cells or tuple(
+            map(min, _DEFAULT_CELLS[dimensions], self.space.max_cells or (64, 64))
+        )
+        finest = self.space.max_cells or [min(n * _DEFAULT_REFINEMENT[dimensions], MAX_CELLS) for n in cells]
+        return Ladder(_as_shape(cells), _as_shape(finest))
+
+    def edges(self, points: Points) -> list[Floats]:
+        """The length of each edge at each point."""
+        if self.space.box:
+            return [np.full(len(points), edge) for edge in self.space.box]
+        return [
+            points.values["length"] if "length" in points.values else np.full(len(points), self.space.length)
+        ]
+
+
+def _as_shape(counts: Collection[int]) -> Shape:
+    columns, rows = (*counts, 1)[:2]
+    return rows, columns
+
+
+def fields(scan: HabitatScan, points: Points, cells: Shape, draw: float | None = None) -> Arrays:
     """Each species' start at the centres of cells, as [point, y, x]. `draw` replaces the random numbers."""
     edges = [edge[:, None, None] for edge in scan.edges(points)]
     values = {name: column[:, None, None] for name, column in scan.parameter_values(points).items()}
@@ -55,7 +97,7 @@ def fields(scan: TaxisScan, points: Points, cells: Shape, draw: float | None = N
     return starts
 
 
-def coefficients(scan: TaxisScan, point: Points) -> Floats:
+def coefficients(scan: HabitatScan, point: Points) -> Floats:
     """The cosine series of the starts at one point, as [species, y, x]."""
     cells, series = scan.ladder.coarsest, []
     for name in scan.model.variables:
@@ -73,13 +115,13 @@ def coefficients(scan: TaxisScan, point: Points) -> Floats:
     return np.array([resized(part, (rows, columns)) for part in series])
 
 
-def _profile(scan: TaxisScan, point: Points, formula: Expression) -> Profile:
+def _profile(scan: HabitatScan, point: Points, formula: Expression) -> Profile:
     edges = [edge[0] for edge in scan.edges(point)]
     values = {name: column[0] for name, column in scan.parameter_values(point).items()}
     return Profile.of(formula, values | {"length": edges[0]}, edges)
 
 
-def _points_to_check(scan: TaxisScan, formulas: Iterable[Expression], values_each: int) -> Points:
+def _points_to_check(scan: HabitatScan, formulas: Iterable[Expression], values_each: int) -> Points:
     """Valid points that vary along every axis that the formulas or the start can feel."""
     names = {name for formula in (*formulas, scan.model.valid_where) if formula for name in formula.names}
     names |= {"length", *(f"{name}_initial" for name in scan.model.variables)}
@@ -95,21 +137,13 @@ def _points_to_check(scan: TaxisScan, formulas: Iterable[Expression], values_eac
     return points.take(np.flatnonzero(scan.is_valid(points)))
 
 
-def start_formulas(scan: Scan) -> Iterator[Expression]:
-    for start in scan.initial.values():
-        if isinstance(start, Uniform):
-            yield from start.uniform
-        elif isinstance(start, Expression):
-            yield start
-
-
-def _where(scan: TaxisScan, points: Points, index: int, names: Iterable[str]) -> str:
+def _where(scan: HabitatScan, points: Points, index: int, names: Iterable[str]) -> str:
     values = scan.parameter_values(points)
     settings = [f"{name} = {values[name][index]:g}" for name in sorted(names) if name in values]
     return f" at {', '.join(settings)}" if settings else ""
 
 
-def _check_coefficient(scan: TaxisScan, formula: Expression, least: float, rule: str) -> None:
+def _check_coefficient(scan: HabitatScan, formula: Expression, least: float, rule: str) -> None:
     points = _points_to_check(scan, [formula], 1)
     values = formula.evaluate(scan.parameter_values(points)) + np.zeros(len(points))
     for index in np.flatnonzero(~((values >= least) & np.isfinite(values)))[:1]:
@@ -120,7 +154,7 @@ def _check_coefficient(scan: TaxisScan, formula: Expression, least: float, rule:
         raise SpecError(f"{rule}, but is {values[index]:g}{where}", *path)
 
 
-def check_signs(scan: TaxisScan) -> None:
+def check_signs(scan: HabitatScan) -> None:
     """Refuse a diffusion, viscosity, friction or starting density that is negative or not finite."""
     for what, formula, _ in scan.model.dampings():
         _check_coefficient(scan, formula, 0.0, f"{what} cannot be negative or infinite")
@@ -128,7 +162,7 @@ def check_signs(scan: TaxisScan) -> None:
         _check_coefficient(scan, movement.strength, -np.inf, f"the strength of {name}'s taxis must be finite")
 
     cells = scan.ladder.coarsest
-    points = _points_to_check(scan, start_formulas(scan), math.prod(cells))
+    points = _points_to_check(scan, scan.start_formulas(), math.prod(cells))
     for draw in (0.0, 1.0) if scan.is_random() else (0.0,):
         for name, density in fields(scan, points, cells, draw).items():
             least = np.where(np.isfinite(density), density, np.nan).min(axis=(1, 2), initial=np.inf)
@@ -140,10 +174,10 @@ def check_signs(scan: TaxisScan) -> None:
                 raise SpecError(f"the starting density of {name} {fault}{where}", *path)
 
 
-def is_ever_uniform(scan: TaxisScan) -> bool:
+def is_ever_uniform(scan: HabitatScan) -> bool:
     """Whether every species starts level at some point of the scan."""
     cells = scan.ladder.coarsest
-    points = _points_to_check(scan, start_formulas(scan), math.prod(cells))
+    points = _points_to_check(scan, scan.start_formulas(), math.prod(cells))
     densities = np.array(list(fields(scan, points, cells).values()))
     # A narrow peak may lie between the centres.
     level = np.flatnonzero((np.ptp(densities, axis=(2, 3)) == 0).all(axis=0))[:_CHECKED_LEVEL_STARTS]

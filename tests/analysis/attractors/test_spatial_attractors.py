@@ -7,6 +7,8 @@ import pytest
 
 import popflow
 from popflow.algorithms.regime import Regime
+from popflow.report.inspection import inspect_point
+from popflow.study.loading import load
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(a uniform start|exactly uniform)")
 
@@ -61,3 +63,74 @@ def test_chaos_in_space_and_time_is_one_attractor_and_its_uniform_part_is_none()
     found = attractors(model, space={"shape": 16}, initial={"x": {"uniform": [0.1, 0.9]}}, members=20)
     assert (found.n_attractors, found.attractor_regime[0], found.basin_fraction[0]) == (1, Regime.CHAOTIC, 1)
     assert attractors(model, space={"shape": 16}, initial={"x": [0.2, 0.41]}).unstable_fraction == 1
+
+
+def test_a_parameter_in_a_perturbation_makes_starts():
+    model = PATCHES | {"parameters": {"a": 0.3, "m": 0.002, "size": 1}}
+    start = {"x": {"background": 0, "sites": [{"at": 2, "value": "size"}]}}
+    found = attractors(model, space={"shape": 5}, parameters={"size": [0.1, 0.5, 0.9, 1.2]}, initial=start)
+    np.testing.assert_allclose(found.basin_fraction[:2], [0.75, 0.25])
+
+
+ALLEE = {
+    "kind": "taxis",
+    "equations": {"u": "u * (1 - u) * (u - a)"},
+    "diffusion": {"u": "D"},
+    "parameters": {"a": 0.3, "D": 1, "level": 0.5},
+}
+
+
+@pytest.mark.parametrize("keep_basins", [True, False])
+def test_a_well_mixed_habitat_survives_from_above_the_threshold(keep_basins):
+    levels = np.linspace(0.05, 0.95, 10)
+    keys = {"space": {"length": 1, "cells": 8}, "keep_basins": keep_basins}
+    keys |= {"initial": {"u": "level * (1 + 0.01 * D * cos(pi * x))"}}
+    found = attractors(ALLEE, parameters={"a": [0.3, 0.6], "D": [1, 2], "level": list(levels)}, **keys)
+    assert set(found.n_attractors.dims) == {"a", "D"}
+    assert (found.n_attractors == 2).all()
+    survives = found.basin_fraction.where(found.attractor_regime == Regime.EQUILIBRIUM).sum("attractor")
+    np.testing.assert_allclose(survives.transpose("D", "a"), [[0.7, 0.4]] * 2)
+
+
+def test_turing_patterns_are_told_apart_by_their_waves_and_mirror_images_are_one():
+    """On this length Schnakenberg's model has stable patterns of 3 and of 4 half waves."""
+    model = {
+        "kind": "taxis",
+        "equations": {"u": "0.1 - u + u^2 * v", "v": "0.9 - u^2 * v"},
+        "diffusion": {"u": 1, "v": 20},
+        "parameters": {"waves": 3, "sign": 1},
+    }
+    start = {"u": "1 + 0.3 * sign * cos(waves * pi * x / length) + 0.001 * cos(pi * x / length)", "v": 0.9}
+    keys = {"space": {"length": 20}, "parameters": {"waves": [3, 4], "sign": [-1, 1]}, "initial": start}
+    basin = attractors(model, **keys).basin
+    assert (basin >= 0).all() and basin.sel(waves=3, sign=1) == basin.sel(waves=3, sign=-1)
+    assert basin.sel(waves=3, sign=1) != basin.sel(waves=4, sign=1)
+
+
+def test_the_cycle_of_a_well_mixed_habitat_is_that_of_its_reactions():
+    equations = {"N": "N * (1 - N / 4) - N * P / (1 + N)", "P": "N * P / (1 + N) - 0.5 * P"}
+    starts = {"N": {"uniform": [0.5, 2]}, "P": {"uniform": [0.5, 2]}}
+    model = {"kind": "taxis", "equations": equations, "diffusion": {"N": 1, "P": 1}}
+    found = attractors(model, space={"length": 1, "cells": 8}, initial=starts, members=4)
+    plain = attractors({"kind": "ode", "equations": equations}, initial=starts, members=4)
+    assert (found.n_attractors, found.attractor_regime[0], found.basin_fraction[0]) == (1, Regime.PERIODIC, 1)
+    for name in ("attractor_period", "attractor_P_samples"):
+        np.testing.assert_allclose(found[name][0], plain[name][0], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "keys"),
+    [
+        (PATCHES, {"space": {"shape": 4}, "initial": {"x": [0.1, 0.5, 0.9]}}),
+        (ALLEE, {"space": {"length": 1, "cells": 8}, "initial": {"u": [0.1, 0.5, 0.9]}}),
+    ],
+    ids=["lattice", "pde"],
+)
+def test_plots_and_inspect_read_them(model, keys, tmp_path):
+    given = study(model, parameters={"a": [0.3, 0.6]}, **keys)
+    found = popflow.compute(given, "basins")
+    for kind in ("basin_map", "basin_fractions", "orbit_diagram"):
+        assert popflow.plot(found, kind).axes[0].has_data()
+    said = []
+    inspect_point(load(given), "basins", ["a=0.3"], tmp_path, said.append)
+    assert "  attractor_regime: equilibrium, extinct" in said and list(tmp_path.glob("*.png"))

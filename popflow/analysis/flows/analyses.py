@@ -1,22 +1,69 @@
-"""The long-run regime of a flow at each point."""
+"""The keys and the further outputs that the analyses have for ordinary and delay differential equations."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from popflow.algorithms.classification import Classification
+from popflow.analysis.attractors.scan import Attractors, check_separation
 from popflow.analysis.flows.scan import FlowScan
+from popflow.analysis.orbit import Orbit
 from popflow.analysis.regimes import Regimes
+from popflow.analysis.sampling import sample_times
 from popflow.engines.ensemble import Plan
 from popflow.settings.base import SpecError
+from popflow.settings.kinds.flow import FlowModel
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, NonNegative, Positive, to_integer
 
+_DEFAULT_INTERVALS = 1000
 _MAX_DELAY_EXPONENTS = 32
+
+
+class FlowOrbit(FlowScan, Orbit):
+    """Each variable and observable along `time`."""
+
+    method_version = 2
+
+    transient: NonNegative = 0
+    """The time of the first sample."""
+    record: NonNegative = 100
+    """The time from the first sample to the last."""
+    sample_every: Positive | None = None
+    """The time between samples; by default a thousandth of `record`. It does not change the steps."""
+
+    @cached_property
+    def time(self) -> Coordinate:
+        return sample_times(self.transient, self.record, self.sample_every, _DEFAULT_INTERVALS)
+
+    @property
+    def _factors(self) -> list[str]:
+        return [name for name, rate in zip(self.model.variables, self.system.per_capita, strict=True) if rate]
+
+    def outputs(self) -> dict[str, Output]:
+        outputs = super().outputs()
+        outputs |= {f"{name}_log10": Output(f"log10 of {name}", dims=("time",)) for name in self._factors}
+        return outputs | self.engine_outputs()
+
+    def cost(self) -> float:
+        rows = len(self.model.variables)
+        return self.seconds_to_integrate(self.transient + self.record, rows) + 3e-8 * rows * len(self.time)
+
+    def report(self, run: Any) -> Arrays:
+        found, logs = super().report(run), run.sampled_log10()
+        found |= {f"{name}_log10": logs[..., self.model.variables.index(name)] for name in self._factors}
+        return found | self.engine_results(run)
+
+    @model_validator(mode="after")
+    def _has_few_enough_samples(self) -> Self:
+        self.coordinates()
+        return self
 
 
 class FlowRegimes(FlowScan, Regimes):
@@ -70,17 +117,14 @@ class FlowRegimes(FlowScan, Regimes):
                 )
 
     def plan(self) -> Plan:
-        return Plan(
-            self.transient, self.record, self.max_duration, self.exponents or 1, peaks=self.peaks or 0
-        )
+        return replace(super().plan(), peaks=self.peaks or 0)
 
     def report(self, run: Any, found: Classification) -> Arrays:
-        results, details = self.engine_results(run) | super().report(run, found), found.details
-        results |= {name: details[name] for name in ("peaks_per_period", "forcing_cycles")}
+        results, details = super().report(run, found), found.details
         for suffix, name in {"log10_min": "log10_low", "peaks": "peaks", "samples": "samples"}.items():
             columns = enumerate(self.model.variables if name in details else ())
             results |= {f"{variable}_{suffix}": details[name][..., column] for column, variable in columns}
-        return {name: results[name] for name in FlowRegimes.outputs(self)}
+        return results
 
     @model_validator(mode="after")
     def _asks_for_what_exists(self) -> Self:
@@ -91,4 +135,24 @@ class FlowRegimes(FlowScan, Regimes):
             raise SpecError(
                 f"a model without delays has as many exponents as variables: {count}", "exponents"
             )
+        return self
+
+
+class FlowAttractors(Attractors, FlowRegimes):
+    """The attractors that a grid or a random sample of histories reaches, and their basins."""
+
+    method_version = 2
+
+    model: SerializeAsAny[FlowModel]
+    """The name of one of the study's models, or of one in the catalogue."""
+    separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
+    """Two equilibria or cycles closer than this share of their size are the same."""
+
+    @model_validator(mode="after")
+    def _can_tell_cycles_apart(self) -> Self:
+        if self.peaks is not None:
+            raise SpecError(
+                "`attractors` gives the peaks as attractor_<variable>_samples; set `samples`", "peaks"
+            )
+        check_separation(self.separation, self.tolerance)
         return self
