@@ -36,6 +36,9 @@ class Orbit(Simulation):
     def outputs(self) -> dict[str, Output]:
         return {name: Output(name, dims=("time", *self.places())) for name in self.model.reported}
 
+    def unused_code(self) -> tuple[str, ...]:
+        return ("popflow.algorithms",)
+
     def compute(self, points: Points) -> Arrays:
         return self.gather(points, Plan(self.transient, self.record or 0), self.report)
 

@@ -71,6 +71,10 @@ class Regimes(Simulation):
             outputs["outcome"] = Output("how the run ended", "int8", (), _STEPPED_OUTCOMES, Outcome.EXCLUDED)
         return outputs | self.engine_outputs()
 
+    def unused_code(self) -> tuple[str, ...]:
+        other = "peaks" if self.model.clock == "n" else "returns"
+        return tuple(f"popflow.algorithms.{package}" for package in (other, "attractors"))
+
     def compute(self, points: Points) -> Arrays:
         from popflow.algorithms.classify import classify
 

@@ -23,22 +23,22 @@ def kernel_key(module: str, kernel: str) -> str:
     return kernel_cache.checksum(f"{module} {kernel} {sources.digest(sources.closure([module]))}".encode())
 
 
-def needed_loops(modules: Collection[str]) -> list[str]:
-    """The modules with kernels, among `modules` and all that they import."""
+def needed_loops(modules: Collection[str], unused: tuple[str, ...] = ()) -> list[str]:
+    """The modules with kernels, among `modules` and all that they import outside the `unused` packages."""
     # The algorithms import every engine, and use only the one that they are given.
     own = sources.closure(modules, avoid=("popflow.algorithms",))
-    reached = [each for each in sources.closure(modules) if each in own or ".engines." not in each]
+    reached = [each for each in sources.closure(modules, unused) if each in own or ".engines." not in each]
     return [module for module in reached if _kernels(module)]
 
 
-def missing_loops(modules: Collection[str]) -> list[str]:
-    """The `needed_loops` that are not yet compiled, those with the most code first.
+def missing_loops(needed: Collection[str]) -> list[str]:
+    """Those of the `needed_loops` that are not yet compiled, those with the most code first.
 
     There are none if the cache cannot pass code from one process to another.
     """
     missing = [
         module
-        for module in needed_loops(modules)
+        for module in sorted(needed)
         if not all(kernel_cache.read(kernel_key(module, kernel)) for kernel in _kernels(module))
     ]
     missing.sort(key=lambda module: -sum(map(len, map(sources.code, sources.closure([module])))))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import re
 from collections.abc import Iterable
 from functools import cache
@@ -16,9 +17,12 @@ _LONG_STRING = re.compile(
 )
 
 
+@cache
 def _path(module: str) -> Path | None:
-    stem = _ROOT.joinpath(*module.split("."))
-    return next((path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()), None)
+    stem = f"{_ROOT}/{module.replace('.', '/')}"
+    # Most names are no module, and pathlib is slow to find that out.
+    found = [path for path in (f"{stem}.py", f"{stem}/__init__.py") if os.access(path, os.F_OK)]
+    return Path(found[0]) if found else None
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from popflow.algorithms.regime import Regime
-from popflow.analysis.attractors.outputs import AttractorRegime, NoAttractor
+from popflow.analysis.attractors.outputs import AttractorRegime, NoBasin
 from popflow.figures import style
 from popflow.figures.lines import cycle_measure, is_discrete
 from popflow.figures.panel import Panel
@@ -40,15 +40,15 @@ class Category:
         return swatch(self.label, self.colour, 1 + self.rank / (_LAST_FAMILY + 2))
 
 
-def _without_attractor(reason: NoAttractor) -> Category:
+def _without_attractor(reason: NoBasin) -> Category:
     rank = _LAST_FAMILY + 1 - reason / 10
-    if reason is NoAttractor.OVERFLOW:
+    if reason is NoBasin.OVERFLOW:
         return Category("further attractors", style.NO_VALUE, rank)
     return Category(reason.name.lower(), style.REGIME_COLOURS[Regime[reason.name]], rank)
 
 
 #: By its negative code, the category of a start that reaches no attractor.
-NO_ATTRACTOR = {int(reason): _without_attractor(reason) for reason in NoAttractor}
+NO_ATTRACTOR = {int(reason): _without_attractor(reason) for reason in NoBasin}
 
 
 def paint_attractors(

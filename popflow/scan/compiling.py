@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from popflow.compiler.shared_loops import compile_loops, missing_loops
+from popflow.compiler.shared_loops import compile_loops, missing_loops, needed_loops
 from popflow.equations import sources
 from popflow.scan.progress import tell
 from popflow.settings.scan import Scan
@@ -35,7 +35,8 @@ def seconds_to_compile(scans: Sequence[Scan], cores: int) -> tuple[float, float]
 
 
 def _missing(scans: Sequence[Scan]) -> list[str]:
-    return missing_loops({type(scan).__module__ for scan in scans})
+    kinds = {(type(scan).__module__, scan.unused_code()) for scan in scans}
+    return missing_loops({name for module, unused in kinds for name in needed_loops([module], unused)})
 
 
 def _characters(module: str) -> int:

@@ -97,6 +97,10 @@ class Scan(Spec):
         """Further variables, from the grid's coordinates and all `outputs`, which may be lazy and large."""
         raise NotImplementedError
 
+    def unused_code(self) -> tuple[str, ...]:
+        """The packages that its module can reach but it does not call, whose loops need no compiling."""
+        return ()
+
     def warnings(self) -> Iterator[SpecError]:
         """What is allowed, but is unlikely to be what the user wants."""
         return iter(())

@@ -23,7 +23,8 @@ kernels = {each for module in modules for each in vars(module).values() if hasat
 for name, probe in PROBES.items():
     study, before = {"scans": {"s": probe.scan}}, {each for each in kernels if each.signatures}
     popflow.compute(study, "s", cores=1)
-    foreseen = needed_loops([type(load(study).scans["s"]).__module__])
+    loaded = load(study).scans["s"]
+    foreseen = needed_loops([type(loaded).__module__], loaded.unused_code())
     for each in kernels - before:
         if each.signatures and each.__module__ not in foreseen:
             print(name, "did not foresee", each)

@@ -113,8 +113,8 @@ def test_code_that_depends_on_its_process_works_in_the_next(root):
 def test_loops_are_compiled_ahead_by_a_process_that_loads_no_numba(root):
     program = """
 import sys
-from popflow.compiler.shared_loops import compile_loops, missing_loops
-missing = missing_loops(["popflow.callee", "popflow.loops"])
+from popflow.compiler.shared_loops import compile_loops, missing_loops, needed_loops
+missing = missing_loops(needed_loops(["popflow.callee", "popflow.loops"]))
 compile_loops(missing, cores=2)
 print(*missing, missing_loops(["popflow.loops"]), "numba" in sys.modules)
 """

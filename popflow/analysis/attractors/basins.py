@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.algorithms.regime import Regime
-from popflow.analysis.attractors.outputs import OTHER_FRACTIONS, AttractorRegime, NoAttractor
+from popflow.analysis.attractors.outputs import LOST_FRACTIONS, AttractorRegime, NoBasin
 from popflow.settings.scan import Arrays
 
 #: How many starts a parameter point keeps to compare the others with; no more attractors are counted.
@@ -23,7 +23,7 @@ SignatureReader = Callable[[], Iterable[NDArray[np.float32]]]
 
 
 def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: float) -> NDArray[np.int32]:
-    """For each `[point, start]`, a number shared by the starts of one attractor, or else a `NoAttractor`."""
+    """For each `[point, start]`, a number shared by the starts of one attractor, or else a `NoBasin`."""
     from popflow.algorithms.attractors import grouping
 
     regime = of_starts["regime"]
@@ -46,10 +46,10 @@ def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: flo
         )
         done += block.shape[1]
 
-    fate_of = np.array([NoAttractor.__members__.get(member.name, NoAttractor.UNDECIDED) for member in Regime], np.int32)
+    reason_of = np.array([getattr(NoBasin, each.name, NoBasin.UNDECIDED) for each in Regime], np.int32)
     lost = np.flatnonzero(groups < 0)
     groups.flat[lost] = np.where(
-        groups.flat[lost] == grouping.NO_ROOM, NoAttractor.OVERFLOW, fate_of[regime.flat[lost]]
+        groups.flat[lost] == grouping.NO_ROOM, NoBasin.OVERFLOW, reason_of[regime.flat[lost]]
     )
     return groups
 
@@ -75,16 +75,16 @@ def rank_groups(
 
     Of two equal basins the one with lower `heights` comes first, whichever of them was met first.
     """
-    fates, width = len(NoAttractor), len(NoAttractor) + max(groups.max(), 0) + 1
-    cells = groups + (fates + width * np.arange(len(groups))[:, None])
+    reasons, width = len(NoBasin), len(NoBasin) + max(groups.max(), 0) + 1
+    cells = groups + (reasons + width * np.arange(len(groups))[:, None])
     sizes, totals = (
-        np.bincount(cells.ravel(), weights, len(groups) * width).reshape(-1, width)[:, fates:]
+        np.bincount(cells.ravel(), weights, len(groups) * width).reshape(-1, width)[:, reasons:]
         for weights in (None, heights.ravel())
     )
     ranks = np.argsort(np.lexsort((totals, -sizes)), axis=1)
     renamed = np.empty((len(groups), width), np.int16)
-    renamed[:, :fates] = sorted(NoAttractor)
-    renamed[:, fates:] = np.where(ranks < room, ranks, NoAttractor.OVERFLOW)
+    renamed[:, :reasons] = sorted(NoBasin)
+    renamed[:, reasons:] = np.where(ranks < room, ranks, NoBasin.OVERFLOW)
     return renamed.take(cells), np.count_nonzero(sizes, axis=1)
 
 
@@ -97,13 +97,13 @@ class Basins:
     room: int
 
     def fractions(self) -> dict[str, NDArray[np.float64]]:
-        """The shares of the attractors and of the other fates, which sum to 1."""
-        width = len(NoAttractor) + self.room
-        cells = self.basin + (len(NoAttractor) + width * np.arange(len(self.basin))[:, None])
+        """The shares of the attractors and of the starts that reach none, which sum to 1."""
+        width = len(NoBasin) + self.room
+        cells = self.basin + (len(NoBasin) + width * np.arange(len(self.basin))[:, None])
         shares = np.bincount(cells.ravel(), minlength=len(cells) * width).reshape(-1, width) / cells.shape[1]
-        shares[self.basin[:, 0] == NoAttractor.EXCLUDED] = np.nan
-        by_fate = {name: shares[:, len(NoAttractor) + fate] for fate, (name, _) in OTHER_FRACTIONS.items()}
-        return {"basin_fraction": shares[:, len(NoAttractor) :], **by_fate}
+        shares[self.basin[:, 0] == NoBasin.EXCLUDED] = np.nan
+        others = {name: shares[:, len(NoBasin) + code] for code, (name, _) in LOST_FRACTIONS.items()}
+        return {"basin_fraction": shares[:, len(NoBasin) :], **others}
 
     @cached_property
     def _slots(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

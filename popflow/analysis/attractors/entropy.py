@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.analysis.attractors.outputs import NoAttractor
+from popflow.analysis.attractors.outputs import NoBasin
 
 
 def entropies(basin: NDArray[np.int16], box: Sequence[int]) -> dict[str, NDArray[np.float64]]:
     """For `basin[point, *start axes]`, the entropy -sum p ln p of the outcomes in a box, averaged.
 
     `basin_entropy` averages over all boxes, and `boundary_entropy` over those with several outcomes; it
-    is 0 where there are none. Escape is an outcome. Starts of unknown fate are left out, as are those
+    is 0 where there are none. Escape is an outcome. Undecided and failed starts are left out, as are those
     past the last whole box.
     """
     sides = [min(side, size) for side, size in zip(box, basin.shape[1:], strict=True)]
@@ -25,7 +25,7 @@ def entropies(basin: NDArray[np.int16], box: Sequence[int]) -> dict[str, NDArray
     boxes = boxes.reshape(len(basin), np.prod(counts), -1)
 
     total, weighted, outcomes = np.zeros((3, *boxes.shape[:2]))
-    for outcome in (NoAttractor.OVERFLOW, NoAttractor.DIVERGED, *range(basin.max() + 1)):
+    for outcome in (NoBasin.OVERFLOW, NoBasin.DIVERGED, *range(basin.max() + 1)):
         if not (reaches := boxes == outcome).any():
             continue
         found = np.einsum("pbs->pb", reaches, dtype=np.int32)

@@ -12,7 +12,7 @@ from popflow.settings.output import Output
 NO_FAMILY, EXTINCTION_FAMILY = -1, 0
 
 
-class NoAttractor(IntEnum):
+class NoBasin(IntEnum):
     """The `basin` of a start that reaches none of the stored attractors."""
 
     DIVERGED = -1
@@ -34,18 +34,18 @@ class AttractorRegime(IntEnum):
     CHAOTIC = Regime.CHAOTIC
 
 
-OTHER_FRACTIONS = {
-    NoAttractor.DIVERGED: ("diverged_fraction", "escape"),
-    NoAttractor.UNDECIDED: ("undecided_fraction", "have not settled"),
-    NoAttractor.UNSTABLE: ("unstable_fraction", "stay on a repelling orbit"),
-    NoAttractor.FAILED: ("failed_fraction", "broke the numerics"),
-    NoAttractor.OVERFLOW: ("overflow_fraction", "reach attractors for which the dataset has no room"),
+LOST_FRACTIONS = {
+    NoBasin.DIVERGED: ("diverged_fraction", "escape"),
+    NoBasin.UNDECIDED: ("undecided_fraction", "have not settled"),
+    NoBasin.UNSTABLE: ("unstable_fraction", "stay on a repelling orbit"),
+    NoBasin.FAILED: ("failed_fraction", "broke the numerics"),
+    NoBasin.OVERFLOW: ("overflow_fraction", "reach attractors for which the dataset has no room"),
 }
 ENTROPIES = {
     "basin_entropy": Output("basin entropy"),
     "boundary_entropy": Output("boundary basin entropy"),
 }
-BASIN = Output("index along `attractor` that the start reaches, or why there is none", "int16", flags=NoAttractor)
+BASIN = Output("index along `attractor` that the start reaches, or why there is none", "int16", flags=NoBasin)
 FAMILY = Output("label of the attractor across parameters; 0 is extinction, -1 none", "int32", ("attractor",))
 
 
@@ -64,6 +64,6 @@ def attractor_outputs(of_starts: Mapping[str, Output], variables: Iterable[str])
         outputs[f"attractor_{name}_samples"] = Output(
             f"{name} at points of the attractor", "float32", ("attractor", "sample")
         )
-    for name, what in OTHER_FRACTIONS.values():
+    for name, what in LOST_FRACTIONS.values():
         outputs[name] = Output(f"share of the starts that {what}")
     return outputs

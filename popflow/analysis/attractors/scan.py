@@ -70,6 +70,9 @@ class Attractors(Regimes):
     def plan(self) -> Plan:
         return replace(super().plan(), peaks=_PEAKS_PER_SAMPLE * self.samples)
 
+    def unused_code(self) -> tuple[str, ...]:
+        return tuple(name for name in super().unused_code() if not name.endswith("attractors"))
+
     def signature_rows(self) -> int:
         """Each variable; in space, then its spread; in continuous time, then the time since the last peak."""
         return len(self.model.variables) * (1 + hasattr(self, "space")) + (self.model.clock == "t")
@@ -80,11 +83,11 @@ class Attractors(Regimes):
         from popflow.algorithms.peaks.signatures import sign_by_peaks
         from popflow.algorithms.returns.signatures import sign_by_steps
 
+        sign: Any = sign_by_steps if self.model.clock == "n" else sign_by_peaks
+
         def work(run: Any) -> Arrays:
             found = classify(run)
-            signatures = (sign_by_steps if self.model.clock == "n" else sign_by_peaks)(
-                run, found, self.samples
-            )
+            signatures = sign(run, found, self.samples)
             return self.report(run, found) | {"signature": signatures.values}
 
         return self.gather(points, self.plan(), work)

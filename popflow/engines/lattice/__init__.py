@@ -1,1 +1,1 @@
-"""Coupled map lattices: migration, stepping, fates and patterns."""
+"""Coupled map lattices: the sums over neighbours, and the steps of all sites."""

@@ -1,1 +1,1 @@
-"""Discrete maps: orbits and their long-run fates, many points at a time."""
+"""Discrete maps, stepped at many points at a time."""

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from popflow.analysis.attractors.outputs import OTHER_FRACTIONS
+from popflow.analysis.attractors.outputs import LOST_FRACTIONS
 from popflow.figures import style
 from popflow.figures.attractors import NO_ATTRACTOR, AttractorPlot
 from popflow.figures.plane import is_logarithmic
@@ -32,7 +32,7 @@ class BasinFractions(AttractorPlot):
             (kind, np.where(slots == code, fractions, 0).sum(axis=1)) for code, kind in enumerate(kinds)
         ]
         layers += [
-            (NO_ATTRACTOR[code], dataset[name].fillna(0).values) for code, (name, _) in OTHER_FRACTIONS.items()
+            (NO_ATTRACTOR[code], dataset[name].fillna(0).values) for code, (name, _) in LOST_FRACTIONS.items()
         ]
         layers = [(category, shares) for category, shares in layers if shares.any()]
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from popflow.analysis.attractors.outputs import OTHER_FRACTIONS, NoAttractor
+from popflow.analysis.attractors.outputs import LOST_FRACTIONS, NoBasin
 from popflow.figures.attractors import AttractorPlot, paint_attractors
 from popflow.figures.plane import Plane, centres
 from popflow.figures.regions import name_regions
@@ -34,7 +34,7 @@ class MultistabilityMap(AttractorPlot, Plane):
 
     def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         slots, kinds = self.categories(dataset)
-        shares = [name for name, _ in OTHER_FRACTIONS.values()]
+        shares = [name for name, _ in LOST_FRACTIONS.values()]
         plane = self.plane(
             dataset.assign(attractor_regime=slots), "n_attractors", "attractor_regime", *shares
         )
@@ -45,7 +45,7 @@ class MultistabilityMap(AttractorPlot, Plane):
 
         lost = np.stack([plane[name].values for name in shares])
         reasons = np.where(
-            np.isnan(lost[0]), NoAttractor.EXCLUDED, np.array(list(OTHER_FRACTIONS))[lost.argmax(axis=0)]
+            np.isnan(lost[0]), NoBasin.EXCLUDED, np.array(list(LOST_FRACTIONS))[lost.argmax(axis=0)]
         )
         base = np.where(stacks[..., 0] < empty, stacks[..., 0], reasons)
         categories = paint_attractors(axes, plane, base, kinds)

@@ -3,7 +3,7 @@
 import numpy as np
 from pytest import approx
 
-from popflow.analysis.attractors.outputs import NoAttractor
+from popflow.analysis.attractors.outputs import NoBasin
 from tests.analysis.attractors.scans import attractors, axis, found, regimes
 from tests.support import assert_same_bits
 
@@ -15,7 +15,7 @@ def test_mackey_glass_has_two_mirror_images_of_each_attractor():
     for tau, regime in ((2, "equilibrium"), (7, "periodic"), (17, "chaotic")):
         point = scan.sel(tau=tau)
         assert regimes(point) == [regime] * 2
-        assert point.basin.values.tolist() == [0] * 5 + [NoAttractor.UNSTABLE] + [1] * 5
+        assert point.basin.values.tolist() == [0] * 5 + [NoBasin.UNSTABLE] + [1] * 5
     assert scan.attractor_x_mean.values[0, :2] == approx([-1, 1])
     assert_same_bits(attractors("mackey_glass", **MACKEY_GLASS, tile=4), scan)
 

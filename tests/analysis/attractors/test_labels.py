@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 from popflow.analysis.attractors import scan as attractors_scan
-from popflow.analysis.attractors.outputs import AttractorRegime, NoAttractor
+from popflow.analysis.attractors.outputs import AttractorRegime, NoBasin
 from popflow.errors import StudyError
 from popflow.study.loading import load
 from tests.analysis.attractors.scans import attractors, axis, study, uniform
@@ -44,7 +44,7 @@ def test_the_unforced_cascade_belongs_to_series_1(last, points):
 
 def test_excluded_points_say_so(plane):
     point = plane.sel(alpha=0.4, rho=2.4)
-    assert (point.basin == NoAttractor.EXCLUDED).all()
+    assert (point.basin == NoBasin.EXCLUDED).all()
     assert point.n_attractors == 0
     assert point.basin_fraction.isnull().all()
 

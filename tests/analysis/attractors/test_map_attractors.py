@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from popflow.analysis.attractors.outputs import OTHER_FRACTIONS, NoAttractor
+from popflow.analysis.attractors.outputs import LOST_FRACTIONS, NoBasin
 from tests.analysis.attractors.scans import attractors, axis, found, regimes, uniform
 
 
@@ -44,12 +44,12 @@ def test_phase_tells_cycles_apart_only_under_forcing(rho, count):
 
 def test_a_start_on_the_unstable_ricker_fixed_point_is_no_attractor():
     point = ricker(9.5, 0, 50)
-    assert point.basin.values.tolist() == [0] * 49 + [NoAttractor.UNSTABLE]
+    assert point.basin.values.tolist() == [0] * 49 + [NoBasin.UNSTABLE]
 
 
 def test_tanh_has_two_attractors_and_zero_is_none():
     point = attractors("line", parameters={"h": 1, "g": 2}, initial={"x": axis(-1, 1, 21)})
-    assert point.basin.values.tolist() == [0] * 10 + [NoAttractor.UNSTABLE] + [1] * 10
+    assert point.basin.values.tolist() == [0] * 10 + [NoBasin.UNSTABLE] + [1] * 10
     assert found(point).attractor_x_mean.values == approx([-0.9575040241, 0.9575040241])
     assert point.unstable_fraction == approx(1 / 21)
 
@@ -68,7 +68,7 @@ def test_henon_has_one_attractor_and_the_rest_escape():
     assert point.basin_fraction[0] == approx(0.43, abs=0.005)
     assert point.diverged_fraction == approx(1 - point.basin_fraction[0])
     assert point.attractor_lyapunov[0] == approx(0.419, abs=0.003)
-    assert set(np.unique(point.basin)) == {0, NoAttractor.DIVERGED}
+    assert set(np.unique(point.basin)) == {0, NoBasin.DIVERGED}
 
 
 def test_a_point_from_which_everything_escapes():
@@ -140,7 +140,7 @@ def test_tori_closer_together_than_their_samples():
     assert sorted(found(point).attractor_x_max.values) == approx([1, 1.05], abs=1e-3)
 
 
-@pytest.mark.parametrize(("m", "diagonal"), [(0.1, NoAttractor.UNSTABLE), (0.4, 0)])
+@pytest.mark.parametrize(("m", "diagonal"), [(0.1, NoBasin.UNSTABLE), (0.4, 0)])
 def test_synchronous_chaos_is_an_attractor_only_if_it_attracts(m, diagonal):
     # The transverse exponent is about 0.5 + ln(1 - 2 m).
     side = axis(0.11, 0.47, 6)
@@ -153,8 +153,8 @@ def test_more_attractors_than_there_is_room_for():
     initial = {"x": axis(0.1, 10 * np.pi - 0.1, 100)}
     point = attractors("line", parameters={"a": 1, "c": 0.5}, initial=initial, max_attractors=3)
     assert (point.n_attractors, point.sizes["attractor"]) == (5, 3)
-    assert point.overflow_fraction == approx(0.4) == (point.basin == NoAttractor.OVERFLOW).mean()
-    assert point.basin_fraction.sum() + sum(point[name] for name, _ in OTHER_FRACTIONS.values()) == approx(1)
+    assert point.overflow_fraction == approx(0.4) == (point.basin == NoBasin.OVERFLOW).mean()
+    assert point.basin_fraction.sum() + sum(point[name] for name, _ in LOST_FRACTIONS.values()) == approx(1)
 
 
 def test_entropies_of_a_grid():

@@ -114,8 +114,10 @@ def test_the_cycle_of_a_well_mixed_habitat_is_that_of_its_reactions():
     found = attractors(model, space={"length": 1, "cells": 8}, initial=starts, members=4)
     plain = attractors({"kind": "ode", "equations": equations}, initial=starts, members=4)
     assert (found.n_attractors, found.attractor_regime[0], found.basin_fraction[0]) == (1, Regime.PERIODIC, 1)
-    for name in ("attractor_period", "attractor_P_samples"):
-        np.testing.assert_allclose(found[name][0], plain[name][0], rtol=1e-3)
+    np.testing.assert_allclose(found.attractor_period[0], plain.attractor_period[0], rtol=1e-4)
+    # The prey peak on their nullcline.
+    peak = plain.attractor_N_max.values[0]
+    np.testing.assert_allclose(found.attractor_P_samples[0], (1 - peak / 4) * (1 + peak), rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -130,7 +132,7 @@ def test_plots_and_inspect_read_them(model, keys, tmp_path):
     given = study(model, parameters={"a": [0.3, 0.6]}, **keys)
     found = popflow.compute(given, "basins")
     for kind in ("basin_map", "basin_fractions", "orbit_diagram"):
-        assert popflow.plot(found, kind).axes[0].has_data()
+        assert popflow.plot(found, kind).has_data()
     said = []
     inspect_point(load(given), "basins", ["a=0.3"], tmp_path, said.append)
     assert "  attractor_regime: equilibrium, extinct" in said and list(tmp_path.glob("*.png"))
