@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from popflow.engines.ensemble import Floats, Integers, Plan
+from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
+from popflow.settings.kinds.map import SteppedModel
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays, Scan
 
@@ -49,6 +52,26 @@ class Simulation(Scan):
                     joined[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
                 joined[name][positions] = values
         return joined
+
+
+class SteppedScan(Simulation):
+    model: SteppedModel
+
+    @model_validator(mode="after")
+    def _forcing_keeps_its_period(self) -> Self:
+        """The kernels wrap n round, so values that change the period would silently give another model."""
+        model = self.model
+        if model.forcing_period is None:
+            return self
+        for name, formula in (model.equations | model.observables).items():
+            values = self.parameter_values(self.points_to_check(formula.names, 256))
+            if not model.repeats(formula, {key: column[:, None] for key, column in values.items()}):
+                raise SpecError(
+                    f"with this scan's parameters, {name} does not repeat after the model's forcing_period "
+                    f"of {model.forcing_period} steps; give a common multiple of periods, or leave it out",
+                    "model",
+                )
+        return self
 
 
 def ending_outputs(outcomes: Any) -> dict[str, Output]:

@@ -60,7 +60,7 @@ class Points:
     def take(self, indices: NDArray[np.intp]) -> Points:
         return Points(len(indices), {name: values[indices] for name, values in self.values.items()})
 
-    def times(self, axes: Sequence[Axis], box: Sequence[slice] | None = None) -> Points:
+    def times(self, axes: Sequence[Axis], box: Sequence[Any] | None = None) -> Points:
         """Each of these points with each point of a box on further axes; the last axis varies fastest."""
         count, values = self.count, dict(self.values)
         for axis, part in zip(axes, box or [slice(None)] * len(axes), strict=True):
@@ -71,6 +71,6 @@ class Points:
         return Points(count, values)
 
     @staticmethod
-    def on(axes: Sequence[Axis], box: Sequence[slice] | None = None) -> Points:
+    def on(axes: Sequence[Axis], box: Sequence[Any] | None = None) -> Points:
         """The points of a box on a grid, by default of the whole grid."""
         return Points(1, {}).times(axes, box)

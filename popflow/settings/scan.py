@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import SerializeAsAny, model_validator
 
 from popflow.equations.expression import Expression
-from popflow.settings.base import Spec, SpecError, unknown
+from popflow.settings.base import KeyPath, Spec, SpecError, unknown
 from popflow.settings.draws import unit_draws
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.model import Model, check_formula
@@ -181,6 +181,34 @@ class Scan(Spec):
         )
 
     # Validation.
+
+    def points_to_check(self, names: Collection[str], most: int) -> Points:
+        """Up to about `most` valid points at which `names` differ, with the ends of axes and intervals."""
+        names, axes = {*names, *(self.model.valid_where.names if self.model.valid_where else ())}, self.axes()
+        for name, setting in self.parameters.items():
+            if isinstance(setting, Interval):
+                axes.append(Axis(name, name, (setting.start, setting.stop), ()))
+        counts = [len(axis) if names & {axis.name, *axis.columns} else 1 for axis in axes]
+        while math.prod(counts) > most and max(counts, default=1) > 2:
+            counts[counts.index(max(counts))] = (max(counts) + 1) // 2
+        spaced = (np.linspace(0, len(axis) - 1, count) for axis, count in zip(axes, counts, strict=True))
+        points = Points.on(axes, [places.round().astype(int) for places in spaced])
+        return points.take(np.flatnonzero(self.is_valid(points)))
+
+    def refusal_at(
+        self,
+        points: Points,
+        index: int,
+        names: Collection[str],
+        cause: str,
+        form: str = "at {where}, {cause}",
+    ) -> SpecError:
+        """An error with the values of these parameters at a point, placed where the scan sets them."""
+        values, names = self.parameter_values(points), sorted(self.model.parameters.keys() & set(names))
+        place: list[KeyPath] = [("parameters", name) for name in names if name in self.parameters]
+        place += [("cases",) for name in names if self.cases and name in self.cases[0]] + [("model",)]
+        where = ", ".join(f"{name} = {values[name][index]:g}" for name in names)
+        return SpecError(form.format(where=where, cause=cause) if names else cause, *place[0])
 
     def names_in_initial(self) -> Collection[str]:
         """What expressions under `initial` may name besides the parameters."""

@@ -21,7 +21,7 @@ from popflow.engines.outcome import Outcome
 from popflow.equations.expression import names_time
 from popflow.settings.base import unknown
 from popflow.settings.grid import Points
-from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays, refusal_at, valid_points
+from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Positive, to_number
@@ -113,19 +113,17 @@ class FlowScan(Simulation):
             return
         forced = [rate for rate in self.system.rates if names_time(rate)]
         names = given.names.union(*(rate.names for rate in forced)) & set(self.model.parameters)
-        values, count = valid_points(self, names, _POINTS_CHECKED)
-        periods, found = given.evaluate(values) + np.zeros(count), find_forcing(forced, values, count)
-        parameters = np.array(list(values.values()), float).reshape(len(values), count).T
+        points = self.points_to_check(names, _POINTS_CHECKED)
+        values, parameters = self.parameter_values(points), self.parameter_table(points)
+        periods = given.evaluate(values) + np.zeros(len(points))
+        found = find_forcing(forced, values, len(points))
         is_time = (periods > 0) & (periods < np.inf)
         fits = is_time & (found.has_trend | self.system.repeats(parameters, periods))
         for index in np.flatnonzero(found.acts & ~fits)[:1]:
             cause = f"the equations do not repeat after the forcing_period, {periods[index]:.10g}"
             if found.period[index]:
                 cause += f"; without that key, popflow finds the period {found.period[index]:.10g}"
-            varied = {name for axis in self.axes() for name in (axis.name, *axis.columns)}
-            raise refusal_at(
-                self, {n: values[n][index] for n in sorted(names & (varied | given.names))}, cause
-            )
+            raise self.refusal_at(points, index, names & {*points.values, *given.names}, cause)
 
     @model_validator(mode="after")
     def _can_be_integrated(self) -> Self:

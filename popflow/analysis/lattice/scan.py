@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.space import Space, extremes
 from popflow.analysis.lattice.starts import LatticeStart, Layer, layers
-from popflow.analysis.simulation import Simulation
+from popflow.analysis.simulation import SteppedScan
 from popflow.engines.ensemble import Integers, Plan
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
@@ -21,7 +21,7 @@ from popflow.settings.kinds.lattice import LatticeModel
 from popflow.settings.values import Positive, Uniform, formulas_in
 
 
-class LatticeScan(Simulation):
+class LatticeScan(SteppedScan):
     model: LatticeModel
     """The name of one of the study's models, or of one in the catalogue."""
     space: Space

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from functools import cached_property
 from typing import Annotated
 
@@ -27,6 +27,7 @@ _DEFAULT_REFINEMENT = {1: 8, 2: 4}
 # The most values that a check looks at; larger grids are thinned evenly, keeping their ends.
 _CHECKED_VALUES = 2**21
 _CHECKED_LEVEL_STARTS = 8
+_FORM = "{cause} at {where}"
 
 
 class HabitatScan(Simulation):
@@ -58,9 +59,7 @@ class HabitatScan(Simulation):
         """The length of each edge at each point."""
         if self.space.box:
             return [np.full(len(points), edge) for edge in self.space.box]
-        return [
-            points.values["length"] if "length" in points.values else np.full(len(points), self.space.length)
-        ]
+        return [points.get("length", self.space.length)]
 
 
 def _as_shape(counts: Collection[int]) -> Shape:
@@ -68,9 +67,9 @@ def _as_shape(counts: Collection[int]) -> Shape:
     return rows, columns
 
 
-def fields(scan: HabitatScan, points: Points, cells: Shape, draw: float | None = None) -> Arrays:
+def fields(scan: HabitatScan, points: Points, draw: float | None = None) -> Arrays:
     """Each species' start at the centres of cells, as [point, y, x]. `draw` replaces the random numbers."""
-    edges = [edge[:, None, None] for edge in scan.edges(points)]
+    cells, edges = scan.ladder.coarsest, [edge[:, None, None] for edge in scan.edges(points)]
     values = {name: column[:, None, None] for name, column in scan.parameter_values(points).items()}
     values |= {
         "length": edges[0],
@@ -82,13 +81,10 @@ def fields(scan: HabitatScan, points: Points, cells: Shape, draw: float | None =
         start = scan.initial.get(name)
         if isinstance(start, Uniform):
             low, high = (end.evaluate(values) for end in start.uniform)
-            members, sites = (
-                points.get("member", 0)[:, None, None],
-                np.arange(math.prod(cells)).reshape(cells),
-            )
-            density = low + (high - low) * (
-                unit_draws(scan.seed, members, name, sites) if draw is None else draw
-            )
+            members = points.get("member", 0)[:, None, None]
+            sites = np.arange(math.prod(cells)).reshape(cells)
+            draws = unit_draws(scan.seed, members, name, sites) if draw is None else draw
+            density = low + (high - low) * draws
         elif isinstance(start, Expression):
             density = start.evaluate(values)
         else:
@@ -121,37 +117,17 @@ def _profile(scan: HabitatScan, point: Points, formula: Expression) -> Profile:
     return Profile.of(formula, values | {"length": edges[0]}, edges)
 
 
-def _points_to_check(scan: HabitatScan, formulas: Iterable[Expression], values_each: int) -> Points:
-    """Valid points that vary along every axis that the formulas or the start can feel."""
-    names = {name for formula in (*formulas, scan.model.valid_where) if formula for name in formula.names}
-    names |= {"length", *(f"{name}_initial" for name in scan.model.variables)}
-    axes: list[Axis] = scan.axes()
-    counts = [len(axis) if names & {axis.name, *axis.columns} else 1 for axis in axes]
-    while math.prod(counts) * values_each > _CHECKED_VALUES and max(counts, default=1) > 2:
-        counts[counts.index(max(counts))] = (max(counts) + 1) // 2
-    chosen = [
-        np.linspace(0, len(axis) - 1, count).round().astype(int)
-        for axis, count in zip(axes, counts, strict=True)
-    ]
-    points = Points.on(axes, chosen)  # type: ignore[arg-type]
-    return points.take(np.flatnonzero(scan.is_valid(points)))
-
-
-def _where(scan: HabitatScan, points: Points, index: int, names: Iterable[str]) -> str:
-    values = scan.parameter_values(points)
-    settings = [f"{name} = {values[name][index]:g}" for name in sorted(names) if name in values]
-    return f" at {', '.join(settings)}" if settings else ""
-
-
 def _check_coefficient(scan: HabitatScan, formula: Expression, least: float, rule: str) -> None:
-    points = _points_to_check(scan, [formula], 1)
+    points = scan.points_to_check(formula.names, _CHECKED_VALUES)
     values = formula.evaluate(scan.parameter_values(points)) + np.zeros(len(points))
     for index in np.flatnonzero(~((values >= least) & np.isfinite(values)))[:1]:
-        path = ["cases" if formula.names & set(points.values) else "model"]
-        if given := sorted(formula.names & set(scan.parameters)):
-            path = ["parameters", given[0]]
-        where = _where(scan, points, index, formula.names)
-        raise SpecError(f"{rule}, but is {values[index]:g}{where}", *path)
+        raise scan.refusal_at(points, index, formula.names, f"{rule}, but is {values[index]:g}", _FORM)
+
+
+def _starts_to_check(scan: HabitatScan) -> Points:
+    names = {name for formula in scan.start_formulas() for name in formula.names}
+    names |= {"length", *(f"{name}_initial" for name in scan.model.variables)}
+    return scan.points_to_check(names, _CHECKED_VALUES // math.prod(scan.ladder.coarsest))
 
 
 def check_signs(scan: HabitatScan) -> None:
@@ -161,24 +137,24 @@ def check_signs(scan: HabitatScan) -> None:
     for name, movement in scan.model.movements():
         _check_coefficient(scan, movement.strength, -np.inf, f"the strength of {name}'s taxis must be finite")
 
-    cells = scan.ladder.coarsest
-    points = _points_to_check(scan, scan.start_formulas(), math.prod(cells))
+    points = _starts_to_check(scan)
     for draw in (0.0, 1.0) if scan.is_random() else (0.0,):
-        for name, density in fields(scan, points, cells, draw).items():
+        for name, density in fields(scan, points, draw).items():
             least = np.where(np.isfinite(density), density, np.nan).min(axis=(1, 2), initial=np.inf)
             for index in np.flatnonzero(~(least >= 0))[:1]:
                 start = scan.initial.get(name)
-                where = _where(scan, points, index, start.names if isinstance(start, Expression) else ())
                 fault = "is not finite" if np.isnan(least[index]) else f"is negative ({least[index]:g})"
-                path = ("cases",) if start is None else ("initial", name)
-                raise SpecError(f"the starting density of {name} {fault}{where}", *path)
+                names = start.names if isinstance(start, Expression) else ()
+                error = scan.refusal_at(
+                    points, index, names, f"the starting density of {name} {fault}", _FORM
+                )
+                raise SpecError(str(error), *(("cases",) if start is None else ("initial", name)))
 
 
 def is_ever_uniform(scan: HabitatScan) -> bool:
     """Whether every species starts level at some point of the scan."""
-    cells = scan.ladder.coarsest
-    points = _points_to_check(scan, scan.start_formulas(), math.prod(cells))
-    densities = np.array(list(fields(scan, points, cells).values()))
+    points = _starts_to_check(scan)
+    densities = np.array(list(fields(scan, points).values()))
     # A narrow peak may lie between the centres.
     level = np.flatnonzero((np.ptp(densities, axis=(2, 3)) == 0).all(axis=0))[:_CHECKED_LEVEL_STARTS]
     series = (coefficients(scan, points.take(np.array([index]))) for index in level)

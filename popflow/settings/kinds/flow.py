@@ -6,15 +6,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number, names_time
 from popflow.equations.system import System
-from popflow.settings.base import KeyPath, SpecError
-from popflow.settings.grid import Axis, Points
+from popflow.settings.base import SpecError
 from popflow.settings.model import Model, check_formula
 from popflow.settings.scan import Scan
 from popflow.settings.values import Formula
@@ -90,42 +89,10 @@ def check_delays(scan: Scan) -> None:
     """Refuse a scan with a negative delay at one of its valid points, or at an end of an interval."""
     assert isinstance(scan.model, FlowModel)
     for term, delay in scan.model.delays.items():
-        values, count = valid_points(scan, delay.names, _MAX_CHECKED_POINTS)
-        lags = delay.evaluate(values) + np.zeros(count)
+        points = scan.points_to_check(delay.names, _MAX_CHECKED_POINTS)
+        lags = delay.evaluate(scan.parameter_values(points)) + np.zeros(len(points))
         for index in np.flatnonzero(~((lags >= 0) & (lags < math.inf)))[:1]:
-            at = {name: values[name][index] for name in sorted(delay.names)}
-            raise refusal_at(scan, at, _bad_delay(term, lags[index]))
-
-
-def valid_points(scan: Scan, names: frozenset[str], most: int) -> tuple[dict[str, Any], int]:
-    """Each parameter at about `most` of the valid points at which `names` differ, and how many these are."""
-    condition = scan.model.valid_where
-    names |= condition.names if condition else set()
-    axes = [*scan.axes(), *scan.interval_ends()]
-    points = _spread_over([axis for axis in axes if names & {axis.name, *axis.columns}], most)
-    fixed = {name: value for name, value in scan.parameters.items() if isinstance(value, float)}
-    values: dict[str, Any] = {**scan.model.parameters, **fixed, **points.values}
-    valid = np.broadcast_to(condition.evaluate(values) != 0 if condition else True, len(points))
-    return {
-        name: np.broadcast_to(values[name], len(points))[valid] for name in scan.model.parameters
-    }, valid.sum()
-
-
-def refusal_at(scan: Scan, at: dict[str, float], cause: str) -> SpecError:
-    """An error that names these values of the parameters, and points to where the scan sets them."""
-    place: list[KeyPath] = [("parameters", name) for name in at if name in scan.parameters]
-    place += [("cases",) for name in at if scan.cases and name in scan.cases[0]] + [("model",)]
-    where = ", ".join(f"{name} = {value:g}" for name, value in at.items())
-    return SpecError(f"at {where}, {cause}" if at else cause, *place[0])
-
-
-def _spread_over(axes: list[Axis], most: int) -> Points:
-    """The grid of `axes`; of a huge one, a regular part that holds its corners."""
-    if math.prod(map(len, axes)) <= most:
-        return Points.on(axes)
-    kept = max(2, int(most ** (1 / len(axes))))
-    indices = [np.unique(np.linspace(0, len(axis) - 1, kept).astype(int)) for axis in axes]
-    return Points.on(axes, indices)  # type: ignore[arg-type]
+            raise scan.refusal_at(points, index, delay.names, _bad_delay(term, lags[index]))
 
 
 def _bad_delay(term: Delayed, value: float) -> str:

@@ -64,3 +64,10 @@ def test_the_message_names_the_file_and_the_line(tmp_path):
 def test_a_uniform_start_draws_a_warning():
     with pytest.warns(UserWarning, match="a uniform start stays exactly uniform"):
         compute(PAPER, "patterns", **GOOD)
+
+
+def test_parameters_that_change_the_period_of_the_forcing_are_refused():
+    model = {"kind": "lattice", "equations": {"x": "neighbours(x) * (2 + cos(2 * pi * n / T))"}}
+    model |= {"parameters": {"T": 4}, "forcing_period": 4}
+    with pytest.raises(popflow.StudyError, match="x does not repeat after the model's forcing_period"):
+        compute(model, "orbit", space={"shape": 4}, initial={"x": 1}, parameters={"T": [2, 5]})
