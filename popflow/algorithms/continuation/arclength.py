@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.optimize import brentq
 
 from popflow.algorithms.continuation.chart import Chart
-from popflow.algorithms.continuation.codes import EventType, Stop
-from popflow.algorithms.continuation.formulas import Array
-from popflow.algorithms.continuation.problem import Linearisation, Problem, Spectrum, UnresolvedError
+from popflow.algorithms.continuation.codes import Stop
+from popflow.algorithms.continuation.problem import Linearisation, Node, Problem, UnresolvedError
+from popflow.engines.ensemble import Floats, Integers
 
 #: A step this short is taken even if it turns sharply or its events cannot be told apart.
 TINY_STEP = 1e-6
@@ -31,43 +29,20 @@ class LostError(ArithmeticError):
     """Newton's method did not find the path."""
 
 
-class Event(NamedTuple):
-    """A root on the stability boundary."""
-
-    type: EventType
-    frequency: float
-    mode: int
-    #: Whether no other root is unstable, so that a stable state bifurcates.
-    stable: bool
-
-
-@dataclass(frozen=True)
-class Node:
-    """A point of a path."""
-
-    position: Array
-    tangent: Array
-    spectrum: Spectrum
-    event: Event | None = None
-
-    def reversed(self) -> Node:
-        return replace(self, tangent=-self.tangent)
-
-
 class Path:
     """A line of solutions of `equations`, in the coordinates of a chart, along which only `moving` change.
 
     There may be more equations than that takes, if they are consistent.
     """
 
-    def __init__(self, problem: Problem, chart: Chart, moving: NDArray[np.intp]) -> None:
+    def __init__(self, problem: Problem, chart: Chart, moving: Integers) -> None:
         self.problem, self.chart, self.moving = problem, chart, moving
         self.variables = moving[moving < chart.size]
         self.parameters = moving[(moving >= chart.size) & (moving < chart.dimension)]
         self.nodes: list[Node] = []
         self.stops = (Stop.NONE, Stop.NONE)
 
-    def equations(self, position: Array) -> tuple[Array, Array]:
+    def equations(self, position: Floats) -> tuple[Floats, Floats]:
         """The residual, and its derivatives by the moving coordinates."""
         raise NotImplementedError
 
@@ -75,7 +50,7 @@ class Path:
         """The special points within a step. Raises LostError to ask for a shorter one."""
         raise NotImplementedError
 
-    def obstacle(self, origin: Array, position: Array) -> Stop | None:
+    def obstacle(self, origin: Floats, position: Floats) -> Stop | None:
         """Why the path may not go from `origin` to `position`."""
         state, free = self.chart.values(position)
         if not self.chart.region.allows(free[None])[0]:
@@ -102,16 +77,16 @@ class Path:
             for stop, end in zip(self.stops, (self.nodes[0], self.nodes[-1]), strict=True)
         )
 
-    def linearise(self, positions: Array) -> Linearisation:
+    def linearise(self, positions: Floats) -> Linearisation:
         return self.problem.linearise(*self.chart.values(positions))
 
-    def node(self, position: Array, tangent: Array) -> Node:
+    def node(self, position: Floats, tangent: Floats) -> Node:
         try:
             return Node(position, tangent, self.problem.spectrum(self.linearise(position[None])))
         except np.linalg.LinAlgError:
             raise UnresolvedError from None
 
-    def correct(self, guess: Array, normal: Array) -> tuple[Array, Array]:
+    def correct(self, guess: Floats, normal: Floats) -> tuple[Floats, Floats]:
         """The solution in the plane through `guess`, and its unit tangent on the side of `normal`."""
         position, previous = guess.copy(), math.inf
         for _ in range(_NEWTON_ITERATIONS):
@@ -134,7 +109,7 @@ class Path:
             previous = length
         raise LostError
 
-    def within(self, first: Node, second: Node, share: float) -> tuple[Array, Array]:
+    def within(self, first: Node, second: Node, share: float) -> tuple[Floats, Floats]:
         """The position and tangent at `share` of the way from one node to the next."""
         chord = second.position - first.position
         length = math.sqrt(chord @ chord)
@@ -143,7 +118,24 @@ class Path:
         bend = length * share * (1 - share) * ((1 - share) * first.tangent - share * second.tangent)
         return self.correct(first.position + share * chord + bend - (bend @ along) * along, along)
 
-    def passes(self, first: Node, second: Node, position: Array) -> bool:
+    def node_within(self, first: Node, second: Node, share: float) -> Node:
+        return self.node(*self.within(first, second, share))
+
+    def locate(self, first: Node, second: Node, measure: Callable[[Node], float]) -> Node:
+        """The node within a step at which `measure` changes sign."""
+        known = {0.0: first, 1.0: second}
+
+        def node_at(share: float) -> Node:
+            if share not in known:
+                known[share] = self.node_within(first, second, share)
+            return known[share]
+
+        if not measure(first) * measure(second) <= 0:
+            raise LostError
+        tolerance = 1e-13 / math.dist(first.position, second.position)
+        return node_at(brentq(lambda share: measure(node_at(share)), 0.0, 1.0, xtol=tolerance, disp=False))
+
+    def passes(self, first: Node, second: Node, position: Floats) -> bool:
         """Whether `position` lies on the path, within this step or just beyond it."""
         chord = second.position - first.position
         share = float((position - first.position) @ chord / (chord @ chord))
@@ -153,7 +145,7 @@ class Path:
             return False
         return bool(np.abs(found - position).max() < 1e-7)
 
-    def follow(self, seed: Array, step: float) -> None:
+    def follow(self, seed: Floats, step: float) -> None:
         """Fill `nodes` and `stops` by going both ways from `seed`, or raise an ArithmeticError."""
         _, jacobian = self.equations(seed)
         if not np.isfinite(jacobian).all():
@@ -164,14 +156,13 @@ class Path:
         if math.dist(start.position, seed) > 1e-4:
             raise LostError
         ahead, last_stop = _march(self, start, step)
-        behind, first_stop = (
-            ([], last_stop) if last_stop == Stop.CLOSED else _march(self, start.reversed(), step)
-        )
+        is_closed = last_stop == Stop.CLOSED
+        behind, first_stop = ([], last_stop) if is_closed else _march(self, start.reversed(), step)
         self.nodes = [*(node.reversed() for node in reversed(behind)), start, *ahead]
         self.stops = (first_stop, last_stop)
 
 
-def _least_squares(matrix: Array, sides: Array) -> Array:
+def _least_squares(matrix: Floats, sides: Floats) -> Floats:
     # LAPACK directly: NumPy's checks cost several times the solution of so small a system.
     solve = lapack.dgesv if matrix.shape[0] == matrix.shape[1] else lapack.dgels
     *_, solution, failure = solve(matrix, sides)
@@ -227,13 +218,12 @@ def _march(path: Path, start: Node, longest: float) -> tuple[list[Node], Stop]:
 def _look_at_switches(path: Path, first: Node, second: Node) -> None:
     """Raise LostError if the path does something within this step that its ends do not show."""
 
-    def guards(position: Array) -> Array:
-        return path.chart.region.guards(*path.chart.values(position))
+    def guards(position: Floats) -> Floats:
+        return path.problem.formulas.guards(*path.chart.values(position))
 
     def guard(share: float, index: int) -> float:
-        return (
-            guards(path.within(first, second, share)[0])[index] if 0 < share < 1 else ends[int(share)][index]
-        )
+        values = guards(path.within(first, second, share)[0]) if 0 < share < 1 else ends[int(share)]
+        return values[index]
 
     ends = guards(first.position), guards(second.position)
     for index in np.flatnonzero(ends[0] * ends[1] < 0):
@@ -241,17 +231,15 @@ def _look_at_switches(path: Path, first: Node, second: Node) -> None:
         nearby = guards(first.position + 1e-9 * np.sqrt(np.arange(2, len(first.position) + 2)))
         if abs(ends[1] - ends[0])[index] < abs(nearby - ends[0])[index]:
             continue
-        margin = 0.1 * TINY_STEP / math.dist(first.position, second.position)
+        length = math.dist(first.position, second.position)
+        margin = 0.1 * TINY_STEP / length
         share = brentq(guard, 0.0, 1.0, args=(index,), xtol=0.1 * margin, disp=False)
-        beyond = path.node(*path.within(first, second, min(share + margin, 1.0)))
-        counts = first.spectrum.unstable, second.spectrum.unstable
+        beyond = path.node_within(first, second, min(share + margin, 1.0))
+        fewer, more = sorted((first.spectrum.unstable, second.spectrum.unstable))
         expected = first.position + share * (second.position - first.position)
-        is_aside = math.dist(beyond.position, expected) > _MAX_TURN * math.dist(
-            first.position, second.position
-        )
-        if is_aside or beyond.tangent @ first.tangent < math.cos(2 * _MAX_TURN):
-            raise LostError
-        if not min(counts) <= beyond.spectrum.unstable <= max(counts):
+        is_aside = math.dist(beyond.position, expected) > _MAX_TURN * length
+        has_turned = beyond.tangent @ first.tangent < math.cos(2 * _MAX_TURN)
+        if is_aside or has_turned or not fewer <= beyond.spectrum.unstable <= more:
             raise LostError
 
 
@@ -271,7 +259,7 @@ def _gap_ahead(path: Path, node: Node) -> float:
     return float(np.where(rates > 0, 1 - shares, np.where(rates < 0, shares, 1.0)).min())
 
 
-def _room(path: Path, position: Array, direction: Array, length: float) -> tuple[float, int] | None:
+def _room(path: Path, position: Floats, direction: Floats, length: float) -> tuple[float, int] | None:
     """How far the first edge of the parameters' box is, and whose it is, if it is within `length`."""
     edges = [
         (((direction[index] > 0) - position[index]) / direction[index], index)
@@ -281,7 +269,7 @@ def _room(path: Path, position: Array, direction: Array, length: float) -> tuple
     return min(edges) if edges and min(edges)[0] <= length else None
 
 
-def _advance(path: Path, node: Node, step: float) -> tuple[Array, Array]:
+def _advance(path: Path, node: Node, step: float) -> tuple[Floats, Floats]:
     """One step along the tangent, cut short so as to end on the edge of the box rather than beyond it."""
     direction, edge = node.tangent, _room(path, node.position, node.tangent, step)
     if edge is None:
@@ -312,10 +300,11 @@ def _last_allowed(path: Path, inside: Node, outside: Node, stop: Stop) -> Node:
             is_allowed = False
         low, high = (middle, high) if is_allowed else (low, middle)
     share = low - (high - low) * merges
-    return path.node(*path.within(inside, outside, share)) if share > 0 else inside
+    return path.node_within(inside, outside, share) if share > 0 else inside
 
 
 def _returns(path: Path, node: Node, following: Node, start: Node) -> bool:
+    """Whether the step from `node` to `following` closes the path, by passing its `start`."""
     chord, offset = following.position - node.position, start.position - node.position
     is_near = 0 < offset @ chord <= chord @ chord and offset @ offset <= 1.1 * (chord @ chord)
     return bool(is_near and start.tangent @ chord > 0 and path.passes(node, following, start.position))

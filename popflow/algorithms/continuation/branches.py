@@ -4,34 +4,18 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
+from scipy.optimize import minimize_scalar
 
-from popflow.algorithms.continuation.arclength import TINY_STEP, Event, LostError, Node, Path
+from popflow.algorithms.continuation.arclength import TINY_STEP, LostError, Path
 from popflow.algorithms.continuation.chart import Chart
 from popflow.algorithms.continuation.codes import EventType
 from popflow.algorithms.continuation.conditions import crossing_equations, present_variables, steady_rows
-from popflow.algorithms.continuation.formulas import Array
-from popflow.algorithms.continuation.problem import Problem
-
-
-def locate(path: Path, first: Node, second: Node, measure: Callable[[Node], float]) -> Node:
-    """The node within a step at which `measure` changes sign."""
-    known = {0.0: first, 1.0: second}
-
-    def node_at(share: float) -> Node:
-        if share not in known:
-            known[share] = path.node(*path.within(first, second, share))
-        return known[share]
-
-    if not measure(first) * measure(second) <= 0:
-        raise LostError
-    tolerance = 1e-13 / math.dist(first.position, second.position)
-    return node_at(brentq(lambda share: measure(node_at(share)), 0.0, 1.0, xtol=tolerance, disp=False))
+from popflow.algorithms.continuation.problem import Event, Node, Problem
+from popflow.engines.ensemble import Floats
 
 
 def _excess(node: Node, rank: int) -> float:
@@ -47,7 +31,8 @@ class Branch(Path):
     """
 
     @staticmethod
-    def through(problem: Problem, chart: Chart, seed: Array, parameter: int, step: float) -> Branch:
+    def through(problem: Problem, chart: Chart, seed: Floats, parameter: int, step: float) -> Branch:
+        """The whole branch through the position `seed`, along the coordinate `parameter`."""
         seed, variables = present_variables(problem, chart, seed, [parameter])
         branch = Branch(problem, chart, np.append(variables, parameter))
         branch.follow(seed, step)
@@ -55,7 +40,7 @@ class Branch(Path):
         branch._drop_touches()
         return branch
 
-    def equations(self, position: Array) -> tuple[Array, Array]:
+    def equations(self, position: Floats) -> tuple[Floats, Floats]:
         return steady_rows(self, position, self.linearise(position[None]))
 
     def between(self, first: Node, second: Node) -> list[Node]:
@@ -84,21 +69,17 @@ class Branch(Path):
         """Among how many of the least stable roots to seek events."""
         return 1 if self.chart.region.stable_only else min(node.spectrum.known for node in nodes)
 
-    def _named(self, node: Node, rank: int) -> Event:
-        mode = int(node.spectrum.modes[rank])
-        return Event(*self.problem.classify(node.spectrum.roots[rank], mode), mode, rank == 0)
-
     def _event(self, first: Node, second: Node, rank: int) -> Node:
         before, after = _excess(first, rank), _excess(second, rank)
         unstable = first if before > after else second
         turns = first.tangent[self.moving[-1]] * second.tangent[self.moving[-1]] < 0
-        if not turns and self._named(unstable, rank).type == EventType.FOLD:
+        if not turns and self.problem.event(unstable.spectrum, rank).type == EventType.FOLD:
             return self._crossing(first, second, rank)
         # A root that is neutral all along, as at a centre, crosses nothing.
         noise = max(first.spectrum.noise, second.spectrum.noise)
         level = 0.0 if min(before, after) < -noise else noise
-        node = locate(self, first, second, lambda node: _excess(node, rank) - level)
-        event = self._named(node, rank)
+        node = self.locate(first, second, lambda node: _excess(node, rank) - level)
+        event = self.problem.event(node.spectrum, rank)
         if abs(_excess(node, rank)) > 1e-3 * abs(after - before) + 2 * noise:
             event = event._replace(type=EventType.NONSMOOTH)
         elif event.type == EventType.FOLD and not turns:
@@ -131,8 +112,8 @@ class Branch(Path):
     def _degenerate_event(self, first: Node, second: Node, rank: int) -> Node:
         """An event that is known only to lie within a tiny step."""
         node = self._interpolated(first, second, rank)
-        event = self._named(node, rank)
-        # Over a stretch 20 times as long a smooth root moves 20 times as far, and one that jumps no further.
+        event = self.problem.event(node.spectrum, rank)
+        # Over a step 20 times as long a smooth root moves 20 times as far, and one that jumps no further.
         reach = 10 * (second.position - first.position)
         before, after = (self.node(node.position + sign * reach, node.tangent) for sign in (-1, 1))
         change = abs(_excess(first, rank) - _excess(second, rank))
@@ -142,11 +123,10 @@ class Branch(Path):
             event = event._replace(type=EventType.BRANCH_POINT)
         return replace(node, event=event)
 
-    def side_branch(self, node: Node, problem: Problem | None = None) -> list[Array]:
+    def side_branch(self, node: Node, problem: Problem | None = None) -> list[Floats]:
         """A position on each side of `node` on the other branch through it, which may be one of `problem`."""
-        other = Branch(
-            problem or self.problem, self.chart, np.append(np.arange(self.chart.size), self.moving[-1])
-        )
+        moving = np.append(np.arange(self.chart.size), self.moving[-1])
+        other = Branch(problem or self.problem, self.chart, moving)
         _, jacobian = other.equations(node.position)
         if not np.isfinite(jacobian).all():
             return []
@@ -156,9 +136,7 @@ class Branch(Path):
         across[other.moving] = np.array([-along[1], along[0]]) @ plane / math.hypot(*along)
         for distance in (1e-3, 1e-4, 1e-5, 1e-6):
             with suppress(LostError):
-                sides = [
-                    other.correct(node.position + sign * distance * across, across)[0] for sign in (1, -1)
-                ]
+                sides = [other.correct(node.position + d * across, across)[0] for d in (distance, -distance)]
                 if max(math.dist(side, node.position) for side in sides) < 0.02:
                     return sides
         return []
@@ -175,12 +153,11 @@ class Branch(Path):
         for before, after in itertools.pairwise(runs):
             calmer, wilder = sorted((before, after), key=lambda run: nodes[run[0]].spectrum.unstable)
             beside = nodes[wilder[-1] if wilder is before else wilder[0]].spectrum
-            is_neutral = all(
-                nodes[i].spectrum.unstable_or_neutral >= beside.unstable_or_neutral for i in calmer
-            )
+            fewest = min(nodes[i].spectrum.unstable_or_neutral for i in calmer)
+            is_neutral = fewest >= beside.unstable_or_neutral
             is_noise = any(
-                all(abs(_excess(nodes[i], beside.unstable - 1)) < usual_noise for i in stretch)
-                for stretch in (wilder, range(before[-1] + 1), range(after[0], len(nodes)))
+                all(abs(_excess(nodes[i], beside.unstable - 1)) < usual_noise for i in run)
+                for run in (wilder, range(before[-1] + 1), range(after[0], len(nodes)))
             )
             if is_neutral or is_noise:
                 dropped.update(range(before[-1] + 1, after[0]))
@@ -207,16 +184,16 @@ class Branch(Path):
 
     def _dip(self, first: Node, second: Node, rank: int, sign: int) -> list[Node]:
         def gap(share: float) -> float:
-            return sign * _excess(self.node(*self.within(first, second, share)), rank)
+            return sign * _excess(self.node_within(first, second, share), rank)
 
         lowest = minimize_scalar(gap, bounds=(0, 1), method="bounded", options={"xatol": 1e-4})
         if lowest.fun > -1e3 * first.spectrum.noise:
             raise LostError
-        middle = self.node(*self.within(first, second, lowest.x))
+        middle = self.node_within(first, second, lowest.x)
         return [*self.between(first, middle), middle, *self.between(middle, second)]
 
 
-def _solve_crossing(branch: Branch, guess: Array) -> Array:
+def _solve_crossing(branch: Branch, guess: Floats) -> Floats:
     """Gauss-Newton on equations that, unlike the branch's own, are regular where two branches cross."""
     position = guess.copy()
     for _ in range(8):

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from popflow.algorithms.continuation.formulas import Array
+from popflow.engines.ensemble import Floats, Mask
 
 # A variable changes by a factor of e^4 over the length that takes a parameter across its interval.
 STRETCH = 4.0
@@ -20,14 +19,12 @@ class Region:
     """Where to look, and how closely."""
 
     #: The ends of each continued parameter's interval.
-    low: Array
-    high: Array
+    low: Floats
+    high: Floats
     #: Which of them are stepped by ratios.
-    logarithmic: NDArray[np.bool_]
+    logarithmic: Mask
     #: Which rows of continued parameters the model allows.
-    allows: Callable[[Array], NDArray[np.bool_]]
-    #: For one state and its continued parameters, numbers that change sign where the equations are abrupt.
-    guards: Callable[[Array, Array], Array]
+    allows: Callable[[Floats], Mask]
     nonnegative: bool
     #: Whether to pass over what happens to a state that is unstable already.
     stable_only: bool
@@ -35,14 +32,15 @@ class Region:
     searches: int
     max_branches: int
 
-    def parameters(self, shares: Array) -> Array:
+    def parameters(self, shares: Floats) -> Floats:
+        """The values at these shares of their intervals."""
         values = self.low * (1 - shares) + self.high * shares
         for index in self._logarithmic_indices:
             share = shares[..., index]
             values[..., index] = self.low[index] ** (1 - share) * self.high[index] ** share
         return values
 
-    def slopes(self, shares: Array) -> Array:
+    def slopes(self, shares: Floats) -> Floats:
         """The derivative of each parameter by its share of the interval."""
         slopes = self.high - self.low
         for index in self._logarithmic_indices:
@@ -62,9 +60,9 @@ class Chart:
     """
 
     region: Region
-    scale: Array
+    scale: Floats
     #: A variable beyond this has run away.
-    bound: Array
+    bound: Floats
 
     @cached_property
     def size(self) -> int:
@@ -74,15 +72,15 @@ class Chart:
     def dimension(self) -> int:
         return len(self.scale) + len(self.region.low)
 
-    def values(self, positions: Array) -> tuple[Array, Array]:
+    def values(self, positions: Floats) -> tuple[Floats, Floats]:
         """The states and the continued parameters."""
         states = self.scale * np.sinh(STRETCH * positions[..., : self.size])
         return states, self.region.parameters(positions[..., self.size : self.dimension])
 
-    def coordinates(self, states: Array) -> Array:
+    def coordinates(self, states: Floats) -> Floats:
         return np.arcsinh(states / self.scale) / STRETCH
 
-    def units(self, position: Array) -> Array:
+    def units(self, position: Floats) -> Floats:
         """The derivative of each variable and parameter by its coordinate."""
         of_states = STRETCH * self.scale * np.cosh(STRETCH * position[: self.size])
         return np.concatenate([of_states, self.region.slopes(position[self.size : self.dimension])])

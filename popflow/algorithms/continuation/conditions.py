@@ -8,16 +8,15 @@ import numpy as np
 
 from popflow.algorithms.continuation.arclength import LostError, Path
 from popflow.algorithms.continuation.chart import Chart
-from popflow.algorithms.continuation.formulas import Array
-from popflow.algorithms.continuation.linear import solve_each
-from popflow.algorithms.continuation.problem import Linearisation, Problem
+from popflow.algorithms.continuation.problem import Linearisation, Problem, solve_each
+from popflow.engines.ensemble import Floats
 
 _NUDGE = 2.0**-24
 
 
 def present_variables(
-    problem: Problem, chart: Chart, position: Array, parameters: Sequence[int]
-) -> tuple[Array, np.ndarray]:
+    problem: Problem, chart: Chart, position: Floats, parameters: Sequence[int]
+) -> tuple[Floats, np.ndarray]:
     """The position with absent species at exactly 0, and the other variables.
 
     A species is absent if it is 0 and stays so whatever the rest does. Holding it there keeps a path on
@@ -38,7 +37,7 @@ def present_variables(
     return position, np.flatnonzero(~absent)
 
 
-def stencil(path: Path, position: Array) -> tuple[Array, Array]:
+def stencil(path: Path, position: Floats) -> tuple[Floats, Floats]:
     """`position`, then a copy nudged along each moving coordinate, and the nudges. None leaves the box."""
     nudges = np.where(position[path.moving] < 0.5, _NUDGE, -_NUDGE)
     positions = np.repeat(position[None], path.moving.size + 1, axis=0)
@@ -46,7 +45,7 @@ def stencil(path: Path, position: Array) -> tuple[Array, Array]:
     return positions, nudges
 
 
-def steady_rows(path: Path, position: Array, at: Linearisation) -> tuple[Array, Array]:
+def steady_rows(path: Path, position: Floats, at: Linearisation) -> tuple[Floats, Floats]:
     """The equations of the steady state at the first point of `at`, in the chart's units."""
     units = path.chart.units(position)
     columns = path.moving[path.moving < path.chart.dimension]
@@ -56,7 +55,7 @@ def steady_rows(path: Path, position: Array, at: Linearisation) -> tuple[Array, 
     return at.residual[0, path.variables] / rows, jacobian / rows[:, None]
 
 
-def crossing_equations(path: Path, position: Array) -> tuple[Array, Array]:
+def crossing_equations(path: Path, position: Floats) -> tuple[Floats, Floats]:
     """`F = 0` and `w' [F_x v, F_p] = 0`, where v and w are the null vectors of F_x, right and left.
 
     They outnumber the unknowns, but agree where two branches cross, and there they have full rank.

@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popflow.algorithms.continuation.arclength import Event, LostError, Node, Path
-from popflow.algorithms.continuation.branches import locate
+from popflow.algorithms.continuation.arclength import LostError, Path
 from popflow.algorithms.continuation.chart import STRETCH, Chart
 from popflow.algorithms.continuation.codes import CROSSINGS, OSCILLATORY, Stop
 from popflow.algorithms.continuation.conditions import (
@@ -20,8 +19,8 @@ from popflow.algorithms.continuation.conditions import (
     steady_rows,
     stencil,
 )
-from popflow.algorithms.continuation.formulas import Array
-from popflow.algorithms.continuation.problem import Problem
+from popflow.algorithms.continuation.problem import Event, Node, Problem
+from popflow.engines.ensemble import Floats
 
 
 class Curve(Path):
@@ -30,28 +29,28 @@ class Curve(Path):
     For an oscillation the frequency is a further coordinate, scaled as the variables are.
     """
 
-    def __init__(self, problem: Problem, chart: Chart, position: Array, event: Event) -> None:
+    def __init__(self, problem: Problem, chart: Chart, position: Floats, event: Event) -> None:
         parameters = list(range(chart.size, chart.dimension))
         position, variables = present_variables(problem, chart, position[: chart.dimension], parameters)
         self.event, self.oscillates = event, event.type in OSCILLATORY
-        super().__init__(
-            problem, chart, np.array([*variables, *parameters] + [chart.dimension] * self.oscillates)
-        )
+        frequency = [chart.dimension] if self.oscillates else []
+        super().__init__(problem, chart, np.array([*variables, *parameters, *frequency]))
         self.seed = self.extended(position, event)
         #: Where a second root reaches the boundary, whose curve takes over as the border of stability.
-        self.corners: list[tuple[Array, Event]] = []
+        self.corners: list[tuple[Floats, Event]] = []
 
-    def extended(self, position: Array, event: Event) -> Array:
+    def extended(self, position: Floats, event: Event) -> Floats:
+        """`position`, with the coordinate of the frequency of `event` if this curve has one."""
         if not self.oscillates:
             return position
         return np.append(position, math.asinh(event.frequency / self.event.frequency) / STRETCH)
 
-    def frequencies(self, positions: Array) -> Array:
+    def frequencies(self, positions: Floats) -> Floats:
         if not self.oscillates:
             return np.full(positions.shape[:-1], self.event.frequency)
         return self.event.frequency * np.sinh(STRETCH * positions[..., -1])
 
-    def equations(self, position: Array) -> tuple[Array, Array]:
+    def equations(self, position: Floats) -> tuple[Floats, Floats]:
         if self.event.type in CROSSINGS:
             return crossing_equations(self, position)
         positions, nudges = stencil(self, position)
@@ -65,12 +64,12 @@ class Curve(Path):
         residual, jacobian = steady_rows(self, position, at)
         return np.concatenate([residual, tests[0] / scale]), np.vstack([jacobian, slopes / scale])
 
-    def obstacle(self, origin: Array, position: Array) -> Stop | None:
+    def obstacle(self, origin: Floats, position: Floats) -> Stop | None:
         if self.oscillates and not 0 < self.frequencies(position) < self.problem.highest_frequency:
             return Stop.REAL_ROOTS
         return super().obstacle(origin, position)
 
-    def node(self, position: Array, tangent: Array) -> Node:
+    def node(self, position: Floats, tangent: Floats) -> Node:
         node = super().node(position, tangent)
         frequency = float(self.frequencies(position))
         stable = self._next_excess(node) <= node.spectrum.noise
@@ -81,30 +80,26 @@ class Curve(Path):
         if first.event.stable == second.event.stable:
             return []
         try:
-            corner = locate(self, first, second, self._next_excess)
+            corner = self.locate(first, second, self._next_excess)
         except LostError:
             # The equations are singular where this curve meets another of its own type.
             if math.dist(first.position, second.position) > 1e-4:
                 raise
             return []
         assert corner.event is not None
-        rank = self._next_rank(corner)
-        if rank is not None:
-            mode = int(corner.spectrum.modes[rank])
-            event = Event(*self.problem.classify(corner.spectrum.roots[rank], mode), mode, True)
+        if (rank := self._next_rank(corner)) is not None:
+            event = self.problem.event(corner.spectrum, rank)._replace(stable=True)
             self.corners.append((corner.position[: self.chart.dimension], event))
         return [replace(corner, event=corner.event._replace(stable=True))]
 
     def stable_parts(self) -> Iterator[Curve]:
-        """The stretches along which a stable state bifurcates."""
+        """The parts along which a stable state bifurcates."""
         for is_stable, run in itertools.groupby(self.nodes, lambda node: node.event and node.event.stable):
             part = copy.copy(self)
             part.nodes = list(run)
             if is_stable and len(part.nodes) > 1:
-                first, last = (
-                    self.stops[i] if part.nodes[i] is self.nodes[i] else Stop.UNSTABLE for i in (0, -1)
-                )
-                part.stops = (first, last)
+                ends = [self.stops[i] if part.nodes[i] is self.nodes[i] else Stop.UNSTABLE for i in (0, -1)]
+                part.stops = (ends[0], ends[1])
                 yield part
 
     def _next_rank(self, node: Node) -> int | None:

@@ -10,11 +10,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from popflow.algorithms.continuation.formulas import Array
-from popflow.algorithms.continuation.linear import solve_each
-from popflow.algorithms.continuation.problem import Roots, UnresolvedError
+from popflow.algorithms.continuation.problem import Roots, UnresolvedError, solve_each
+from popflow.engines.ensemble import Floats
 
 _MAX_NODES = 250
 # n nodes give a root s to 6 digits where |s| delay <= n - this.
@@ -22,16 +20,14 @@ _SPARE_NODES = 6
 _NEGLIGIBLE_DELAY = 1e-7
 
 
-def characteristic_matrices(
-    roots: NDArray[Any], present: Array, delayed: Array, delays: Array
-) -> NDArray[Any]:
+def characteristic_matrices(roots: Roots, present: Floats, delayed: Floats, delays: Floats) -> Roots:
     """One matrix per root, for one equation or for one equation per root."""
     weights = np.exp(-roots[:, None] * delays)[:, :, None, None]
     return roots[:, None, None] * np.eye(present.shape[-1]) - present - (weights * delayed).sum(axis=1)
 
 
 def rightmost_roots(
-    present: Array, delayed: Array, delays: Array, count: int, all_unstable: bool
+    present: Floats, delayed: Floats, delays: Floats, count: int, all_unstable: bool
 ) -> tuple[Roots, float, bool]:
     """About `count` roots or more, the scale of the rates, and whether every unstable root is among them.
 
@@ -66,11 +62,11 @@ def rightmost_roots(
         nodes = min(2 * nodes, _MAX_NODES)
 
 
-def _spectral_radius(matrix: Array) -> float:
+def _spectral_radius(matrix: Floats) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
-def _enough_nodes(present: Array, delayed: Array, delays: Array, nodes: int, border: float) -> int:
+def _enough_nodes(present: Floats, delayed: Floats, delays: Floats, nodes: int, border: float) -> int:
     """From `nodes` up, so many that they reach every root whose real part is past a `border` of 0 or more.
 
     There |exp(-s delay)| <= exp(-border delay), and |s + d| >= hypot(|s|, d) for a decay rate d. So a root
@@ -88,16 +84,16 @@ def _enough_nodes(present: Array, delayed: Array, delays: Array, nodes: int, bor
 
 
 @cache
-def _chebyshev(count: int) -> tuple[Array, Array, Array]:
+def _chebyshev(count: int) -> tuple[Floats, Floats, Floats]:
     """Nodes from 0 down to -1, their barycentric weights and their differentiation matrix."""
     nodes = (np.cos(np.linspace(0, np.pi, count + 1)) - 1) / 2
-    weights: Array = np.where(np.arange(count + 1) % 2, -1.0, 1.0)
+    weights: Floats = np.where(np.arange(count + 1) % 2, -1.0, 1.0)
     weights[[0, -1]] /= 2
     slopes = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(count + 1))
     return nodes, weights, slopes - np.diag(slopes.sum(axis=1))
 
 
-def _collocated(present: Array, delayed: Array, delays: Array, count: int) -> Array:
+def _collocated(present: Floats, delayed: Floats, delays: Floats, count: int) -> Floats:
     """The matrix that advances the state and, at `count` earlier nodes, the variables whose past matters."""
     nodes, weights, slopes = _chebyshev(count)
     size, longest = len(present), delays.max()
@@ -115,7 +111,7 @@ def _collocated(present: Array, delayed: Array, delays: Array, count: int) -> Ar
     return matrix
 
 
-def _polished(estimates: NDArray[Any], present: Array, delayed: Array, delays: Array) -> Roots:
+def _polished(estimates: Any, present: Floats, delayed: Floats, delays: Floats) -> Roots:
     """Those estimates that Newton's method hardly moves, moved. The others are artefacts of the nodes."""
     roots, reach = estimates[estimates.imag >= 0].astype(complex), 1e-3 / delays.max()
     for _ in range(3):

@@ -1,85 +1,92 @@
-"""A model's formulas as a function of its state and of the parameters that are continued."""
+"""A system's compiled formulas and exact derivatives, as functions of its state and continued parameters."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from popflow.equations.expression import Delayed, Expression, Name
-
-Array = NDArray[np.float64]
+from popflow.algorithms.continuation.switches import guards_of
+from popflow.compiler.algebra import to_value
+from popflow.compiler.arrays import Floats2D, Floats3D
+from popflow.compiler.compiling import kernel
+from popflow.compiler.derivatives import jacobian
+from popflow.compiler.functions import Buffer, Function, Lanes, Repeat
+from popflow.compiler.graph import integer, symbol
+from popflow.compiler.machine_code import compiled
+from popflow.compiler.pointers import call
+from popflow.engines.ensemble import Floats
+from popflow.equations.expression import Expression, Name
+from popflow.equations.system import System
 
 
 class Formulas:
-    """Compiled formulas with exact derivatives. The first ones are the equations of `variables`.
+    """The equations of `system`, then its delays, or its diffusion, its taxis and the habitat's `length`.
 
-    The arguments are the variables, the delayed terms, the parameters and last the clock. All are
-    differentiated, so that the choice of continued parameters never recompiles.
+    The arguments are the variables, the delayed terms, the `parameters` and last the clock. All are
+    differentiated, so that the choice of `continued` parameters never recompiles. Here and in the whole
+    package, `free` holds rows of values of those.
     """
 
-    def __init__(
-        self,
-        formulas: Sequence[Expression],
-        variables: Sequence[str],
-        parameters: Mapping[str, float],
-        continued: Sequence[str],
-        clock: str,
-        delayed: Sequence[Delayed] = (),
-    ) -> None:
-        # Late, since validating a study loads no numba.
-        from popflow.algorithms.continuation.compiled import compile_tables, iterate, tabulate
-
-        arguments = (*map(Name, variables), *delayed, *map(Name, parameters), Name(clock))
-        address = compile_tables(tuple(formulas), arguments)
-        self._tabulate, self._advance = partial(tabulate, address), partial(iterate, address)
-        self.size = len(variables)
-        self._table_shape = (len(formulas), len(arguments) + 1)
-        self._fixed = np.array([0.0] * (self.size + len(delayed)) + [*parameters.values(), 0.0])
+    def __init__(self, system: System, parameters: Mapping[str, float], continued: Sequence[str]) -> None:
+        self.system, self.parameters, self.continued = system, parameters, continued
+        self.size, self._guards = len(system.variables), guards_of(system)
+        formulas = (*system.equations.values(), *system.delays.values(), *system.diffusion)
+        formulas += tuple(term for t in system.taxis for term in (t.strength, t.viscosity, t.friction))
+        formulas += (Name("length"),) if system.diffusion else ()
+        #: The row of a table that holds each formula.
+        self.rows = {formula: row for row, formula in enumerate(formulas)}
+        self._names = [*system.variables, *system.delays, *parameters, system.clock]
+        arguments = tuple(Name(name) if isinstance(name, str) else name for name in self._names)
+        self.address = compiled(_generate, formulas, arguments).addresses["write_tables"]
+        self.table_shape = (len(formulas), len(arguments) + 1)
+        self._fixed = np.array([0.0] * (self.size + len(system.delays)) + [*parameters.values(), 0.0])
         #: The variable whose past each delayed term is.
-        self.lagged = np.array([variables.index(term.name) for term in delayed], np.intp)
-        self._continued = np.array([arguments.index(Name(name)) for name in continued], np.intp)
+        self.lagged = np.array([system.variables.index(term.name) for term in system.delays], np.intp)
         #: The columns of a table that hold the derivatives by the state and the continued parameters.
-        self.columns = np.concatenate([np.arange(self.size), self._continued])
+        self.columns = np.array([self._names.index(name) for name in (*system.variables, *continued)])
 
-    def tables(self, states: Array, free: Array, past: Array | None = None) -> Array:
-        """By point and formula: its derivative by each argument, then its value.
-
-        Delayed terms take their values from `past`, by default from the states themselves.
-        """
-        arguments = self._arguments(states, free)
-        if self.lagged.size:
-            earlier = states if past is None else past
-            arguments[:, self.size : self.size + self.lagged.size] = earlier[:, self.lagged]
-        tables = np.zeros((len(states), *self._table_shape))
-        self._tabulate(arguments, tables)
-        return tables
-
-    def images(self, states: Array, free: Array, steps: int, forcing: int, phase: int = 0) -> Array:
-        """The states of a map after `steps` steps from the step `phase`."""
-        arguments = self._arguments(states, free)
-        arguments[:, -1] = phase
-        self._iterate(arguments, steps, forcing, np.zeros((len(states), self.size, 0)))
-        return arguments[:, : self.size]
-
-    def linearised_images(self, states: Array, free: Array, steps: int, forcing: int) -> tuple[Array, Array]:
-        """As `images`, with their derivatives by the state and the continued parameters."""
-        arguments = self._arguments(states, free)
-        tangents = np.zeros((len(states), self.size, self.columns.size))
-        tangents[:, self.columns[: self.size], self.columns[: self.size]] = 1.0
-        self._iterate(arguments, steps, forcing, tangents)
-        return arguments[:, : self.size], tangents
-
-    def _iterate(self, arguments: Array, steps: int, forcing: int, tangents: Array) -> None:
-        columns = self.columns[: tangents.shape[2]]
-        table, work = np.zeros(self._table_shape), np.empty(self.size)
-        self._advance(arguments, steps, forcing, tangents, columns, table, work)
-
-    def _arguments(self, states: Array, free: Array) -> Array:
+    def arguments(self, states: Floats, free: Floats, past: Floats | None = None) -> Floats:
+        """By point and argument. Delayed terms take their values from `past`, by default from `states`."""
         arguments = np.empty((len(states), self._fixed.size))
         arguments[:] = self._fixed
         arguments[:, : self.size] = states
-        arguments[:, self._continued] = free
+        arguments[:, self.columns[self.size :]] = free
+        if self.lagged.size:
+            earlier = states if past is None else past
+            arguments[:, self.size : self.size + self.lagged.size] = earlier[:, self.lagged]
         return arguments
+
+    def tables(self, states: Floats, free: Floats, past: Floats | None = None) -> Floats:
+        """By point and formula: its derivative by each argument, then its value."""
+        tables = np.zeros((len(states), *self.table_shape))
+        _tabulate(self.address, self.arguments(states, free, past), tables)
+        return tables
+
+    def guards(self, state: Floats, free: Floats) -> Floats:
+        """At one point, the numbers that change sign where the equations are abrupt."""
+        if not self._guards:
+            return np.empty(0)
+        values = dict(zip(self._names, self.arguments(state[None], free)[0], strict=True))
+        return np.array([guard.evaluate(values) for guard in self._guards])
+
+
+def _generate(formulas: Sequence[Expression], arguments: Sequence[Expression]) -> tuple[list[Function], None]:
+    """`write_tables(arguments, tables, points)`, which skips the derivatives that are always 0."""
+    leaves, width = {argument: symbol(str(argument)) for argument in arguments}, len(arguments)
+    values = [to_value(formula, leaves) for formula in formulas]
+    entries = {(row, width): value for row, value in enumerate(values)} | jacobian(values, [*leaves.values()])
+
+    given, tables = Buffer("arguments"), Buffer("tables")
+    point, points = integer("point"), integer("points")
+    loads = {leaf: given.row(point * width + column) for column, leaf in enumerate(leaves.values())}
+    table = point * (len(formulas) * (width + 1))
+    stores = {tables.row(table + (i * (width + 1) + j)): entry for (i, j), entry in entries.items()}
+    body = [Repeat(point, points, [Lanes(1, loads, stores)])]
+    return [Function("write_tables", [given, tables, points], body)], None
+
+
+@kernel
+def _tabulate(write_tables: int, arguments: Floats2D, tables: Floats3D) -> None:
+    """Through numba, since ctypes takes longer to pass two arrays than a small model does to fill them."""
+    call(write_tables, (arguments.ctypes.data, tables.ctypes.data, len(arguments)))

@@ -5,18 +5,22 @@ from __future__ import annotations
 import itertools
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from popflow.algorithms.continuation.arclength import Event, Node, Path
+from popflow.algorithms.continuation.arclength import Path
 from popflow.algorithms.continuation.branches import Branch
 from popflow.algorithms.continuation.chart import Chart, Region
 from popflow.algorithms.continuation.codes import CROSSINGS, EventType
 from popflow.algorithms.continuation.curves import Curve
-from popflow.algorithms.continuation.formulas import Array
-from popflow.algorithms.continuation.problem import Problem
+from popflow.algorithms.continuation.flows import Equilibria
+from popflow.algorithms.continuation.formulas import Formulas
+from popflow.algorithms.continuation.problem import Event, Node, Problem
 from popflow.algorithms.continuation.seeds import find_states, typical_sizes
+from popflow.algorithms.continuation.switches import mixtures
+from popflow.engines.ensemble import Floats
 
 # Just inside the interval and off its round values, at which models tend to be degenerate.
 _FIRST_SEARCH, _LAST_SEARCH = 0.00113, 0.99917
@@ -27,6 +31,8 @@ _PROBES = 10_000
 
 @dataclass
 class Diagram:
+    """The branches and curves that were found, as positions in `chart`."""
+
     chart: Chart
     branches: list[Branch] = field(default_factory=list)
     #: In one parameter: each event once, with the index of a branch that it lies on.
@@ -49,23 +55,23 @@ class Diagram:
         return not (self.has_omissions or self.has_sliding_state or self.lacks_roots or is_cut_short)
 
 
-def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array], Array]) -> Diagram:
+def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Floats], Floats]) -> Diagram:
     """The diagram of `problems`, which come in order of period.
 
     `starts` takes rows of continued parameters, and gives states by row, start and variable.
     """
-    levels = _search_levels(region)
-    shares = searched_shares(region)
-    size = problems[0].size
+    levels, size = _search_levels(region), problems[0].size
+    shares = np.array(list(itertools.product(*levels)))
+    shares = shares[region.allows(region.parameters(shares))]
     if not len(shares):
         return Diagram(Chart(region, np.ones(size), np.ones(size)))
-    given = starts(region.parameters(shares))
-    found = [
-        find_states(problem, given, region.parameters(shares), region.nonnegative) for problem in problems
-    ]
+    free = region.parameters(shares)
+    given = starts(free)
+    found = [find_states(problem, given, free, region.nonnegative) for problem in problems]
     states = np.concatenate([states for states, _ in found])
     scale = typical_sizes(states, typical_sizes(given), quantile=0.25)
     diagram = Diagram(Chart(region, scale, 1e6 * typical_sizes(states, scale, quantile=1.0)))
+    diagram.has_sliding_state = any(_slides(problem, given, free, region) for problem in problems)
     seeds = [np.hstack([diagram.chart.coordinates(states), shares[rows]]) for states, rows in found]
     if len(levels) == 1:
         _follow_branches(diagram, problems, seeds, size, region.step)
@@ -80,13 +86,20 @@ def explore(problems: Sequence[Problem], region: Region, starts: Callable[[Array
     return diagram
 
 
-def searched_shares(region: Region) -> Array:
-    """The points at which to search for states, as rows of shares of each parameter's interval."""
-    shares = np.array(list(itertools.product(*_search_levels(region))))
-    return shares[region.allows(region.parameters(shares))]
+def _slides(problem: Problem, starts: Floats, free: Floats, region: Region) -> bool:
+    """Whether a state rests on a switch, at any row of `free`. `starts` is by row, start and variable."""
+    formulas, kept = problem.formulas, problem.conservation
+    kept = kept and replace(kept, laws=np.pad(kept.laws, ((0, 1), (0, 0))))
+    for mixture in () if problem.is_discrete else mixtures(formulas.system):
+        mixed = Equilibria(Formulas(mixture, formulas.parameters, formulas.continued), conservation=kept)
+        evenly = np.pad(starts, ((0, 0), (0, 0), (0, 1)), constant_values=0.5)
+        states, _ = find_states(mixed, evenly, free, region.nonnegative)
+        if (np.abs(states[:, -1] - 0.5) <= 0.5).any():
+            return True
+    return False
 
 
-def _search_levels(region: Region) -> Array:
+def _search_levels(region: Region) -> Floats:
     """By parameter, the shares of its interval at which to search: across the part that the model allows."""
     count = len(region.low)
     fine = np.linspace(_FIRST_SEARCH, _LAST_SEARCH, round(_PROBES ** (1 / count)))
@@ -102,7 +115,8 @@ def _rank(branch: Branch) -> tuple[int, float, float]:
     return branch.problem.period, round(positions[:, -1].min(), 2), np.abs(positions[:, :-1]).mean()
 
 
-def _copies(problem: Problem, chart: Chart, position: Array) -> Array:
+def _copies(problem: Problem, chart: Chart, position: Floats) -> Floats:
+    """The positions that stand for the same solution, as each state of a cycle does."""
     states = problem.copies(*chart.values(position))
     copies = np.repeat(position[None], len(states), axis=0)
     copies[1:, : chart.size] = chart.coordinates(states[1:])
@@ -123,7 +137,7 @@ class _Followed:
         self._origins = np.array([first.position for _, first, _ in self._steps])
         self._chords = np.array([second.position for _, _, second in self._steps]) - self._origins
 
-    def holds(self, position: Array) -> bool:
+    def holds(self, position: Floats) -> bool:
         if not self._steps:
             return False
         offsets, squares = position - self._origins, (self._chords**2).sum(axis=1)
@@ -135,11 +149,11 @@ class _Followed:
 
 
 def _follow_branches(
-    diagram: Diagram, problems: Sequence[Problem], seeds: Sequence[Array], parameter: int, step: float
+    diagram: Diagram, problems: Sequence[Problem], seeds: Sequence[Floats], parameter: int, step: float
 ) -> None:
     """Add the branches along one line. What is stable, or branches off what is, goes first."""
     chart, region = diagram.chart, diagram.chart.region
-    pending: tuple[deque[tuple[Problem, Array]], ...] = (deque(), deque())
+    pending: tuple[deque[tuple[Problem, Floats]], ...] = (deque(), deque())
     for problem, positions in zip(problems, seeds, strict=True):
         for position in positions:
             if problem.period == problems[0].period or _is_stable(problem, chart, position):
@@ -172,14 +186,14 @@ def _follow_branches(
             pending[not is_stable].appendleft((other, side))
 
 
-def _is_stable(problem: Problem, chart: Chart, position: Array) -> bool:
+def _is_stable(problem: Problem, chart: Chart, position: Floats) -> bool:
     try:
         return problem.spectrum(problem.linearise(*chart.values(position[None]))).is_stable
     except (ArithmeticError, np.linalg.LinAlgError):
         return False
 
 
-def _side_branches(branch: Branch, problems: Sequence[Problem]) -> Iterator[tuple[Problem, Array, bool]]:
+def _side_branches(branch: Branch, problems: Sequence[Problem]) -> Iterator[tuple[Problem, Floats, bool]]:
     """Seeds of the branches that cross this one, and of the doubled cycles that are born on it."""
     doubled = [
         problem
@@ -204,22 +218,19 @@ def _distinct_events(branches: Sequence[Branch]) -> Iterator[tuple[int, Node]]:
     """Each event once, in order of the parameter. A crossing is met on both of its branches."""
     events = [(index, node) for index, branch in enumerate(branches) for node in branch.nodes if node.event]
     events.sort(key=lambda entry: (round(entry[1].position[-1], 8), entry[0]))
-    kept: list[tuple[Problem, int, Array]] = []
+    kept: list[tuple[Problem, int, Floats]] = []
     for index, node in events:
         assert node.event is not None
         problem = branches[index].problem
         copies = _copies(problem, branches[index].chart, node.position)
-        if not any(
-            other is problem
-            and mode == node.event.mode
-            and np.abs(copies - position).max(axis=1).min() < 1e-7
-            for other, mode, position in kept[-16:]
-        ):
+        alike = (at for other, mode, at in kept[-16:] if other is problem and mode == node.event.mode)
+        if not any(np.abs(copies - position).max(axis=1).min() < 1e-7 for position in alike):
             kept.append((problem, node.event.mode, node.position))
             yield index, node
 
 
 def _follow_curves(diagram: Diagram) -> None:
+    """Add the curves through the events on the branches, and through those curves' corners."""
     chart = diagram.chart
     # The last entry says whether the type is certain.
     seeds = [
@@ -241,24 +252,19 @@ def _follow_curves(diagram: Diagram) -> None:
             diagram.has_omissions = True
             return
         curve = Curve(problem, chart, position, event)
-        try:
+        with suppress(ArithmeticError):
             curve.follow(curve.seed, chart.region.step)
-        except ArithmeticError:
-            diagram.has_omissions |= is_certain
-            continue
-        if len(curve.nodes) == 1:
+        if len(curve.nodes) <= 1:
             diagram.has_omissions |= is_certain
             continue
         followed.append((curve, _Followed()))
         followed[-1][1].add(curve)
         diagram.curves += curve.stable_parts() if chart.region.stable_only else [curve]
         # A second root at 0 or 1 makes the equations singular; the branches find those curves.
-        pending += [
-            (problem, at, other, False) for at, other in curve.corners if other.type != EventType.FOLD
-        ]
+        pending += [(problem, at, root, False) for at, root in curve.corners if root.type != EventType.FOLD]
 
 
-def _lies_on(curve: Curve, known: _Followed, problem: Problem, position: Array, event: Event) -> bool:
+def _lies_on(curve: Curve, known: _Followed, problem: Problem, position: Floats, event: Event) -> bool:
     is_same_type = event.type == curve.event.type or {event.type, curve.event.type} <= set(CROSSINGS)
     if curve.problem is not problem or not is_same_type or event.mode != curve.event.mode:
         return False

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from popflow.algorithms.continuation.formulas import Array
-from popflow.algorithms.continuation.linear import solve_each
-from popflow.algorithms.continuation.problem import Problem
+from popflow.algorithms.continuation.problem import Problem, solve_each
+from popflow.engines.ensemble import Floats, Integers
 
 _CLOUD = 96
 _ITERATIONS = 60
 _NUMBERS_IN_A_BATCH = 2_000_000
 
 
-def typical_sizes(states: Array, default: Array | float = 1.0, quantile: float = 0.5) -> Array:
+def typical_sizes(states: Floats, default: Floats | float = 1.0, quantile: float = 0.5) -> Floats:
     """For each variable, a quantile of its finite magnitudes other than 0."""
     sizes = np.ones(states.shape[-1]) * default
     for variable, values in enumerate(np.abs(states).reshape(-1, states.shape[-1]).T):
@@ -23,7 +21,7 @@ def typical_sizes(states: Array, default: Array | float = 1.0, quantile: float =
     return sizes
 
 
-def cloud(sizes: Array, count: int, random: np.random.Generator, signed: bool) -> Array:
+def _cloud(sizes: Floats, count: int, random: np.random.Generator, signed: bool) -> Floats:
     """States around `sizes`: most within a factor of 30, some 10,000 times off, absent or negative."""
     shape = (count, len(sizes))
     decades = random.choice([0.5, 1.5, 4.0], (count, 1)) * random.uniform(-1, 1, shape)
@@ -32,14 +30,12 @@ def cloud(sizes: Array, count: int, random: np.random.Generator, signed: bool) -
     return sizes * 10.0**decades * present * np.where(negative, -1.0, 1.0)
 
 
-def find_states(
-    problem: Problem, starts: Array, free: Array, nonnegative: bool
-) -> tuple[Array, NDArray[np.intp]]:
+def find_states(problem: Problem, starts: Floats, free: Floats, nonnegative: bool) -> tuple[Floats, Integers]:
     """Distinct steady states, and for each its row of `free`. `starts` is by row, start and variable."""
     sizes, size = typical_sizes(starts), problem.size
     random = np.random.default_rng(0)
     count = max(12, min(_CLOUD, 2000 // size))
-    around = cloud(sizes, len(free) * count, random, not nonnegative).reshape(len(free), count, size)
+    around = _cloud(sizes, len(free) * count, random, not nonnegative).reshape(len(free), count, size)
     guesses = np.concatenate([starts, np.zeros((len(free), 1, size)), around], axis=1)
     rows = np.repeat(np.arange(len(free)), guesses.shape[1])
     guesses = guesses.reshape(-1, size)
@@ -48,16 +44,13 @@ def find_states(
     settled = problem.settle(guesses, free[rows])
     attempts = [(settled, False), (guesses, True)] + [(guesses, False)] * (settled is not guesses)
     batch = max(1, _NUMBERS_IN_A_BATCH // size**2)
-    states = np.concatenate(
-        [
-            _newton(
-                problem, tried[first : first + batch], free[rows[first : first + batch]], sizes, per_capita
-            )
-            for tried, per_capita in attempts
-            for first in range(0, len(rows), batch)
-        ]
-    )
-    rows = np.tile(rows, len(attempts))
+    parts = [slice(first, first + batch) for first in range(0, len(rows), batch)]
+    solutions = [
+        _newton(problem, tried[part], free[rows[part]], sizes, per_capita)
+        for tried, per_capita in attempts
+        for part in parts
+    ]
+    states, rows = np.concatenate(solutions), np.tile(rows, len(attempts))
     kept = np.isfinite(states).all(axis=1) & ~(nonnegative & (states < 0).any(axis=1))
     states, rows = states[kept], rows[kept]
     kept = ~problem.has_lower_period(states, free[rows], sizes)
@@ -67,7 +60,7 @@ def find_states(
     return states[distinct], rows[distinct]
 
 
-def _newton(problem: Problem, guesses: Array, free: Array, sizes: Array, per_capita: bool) -> Array:
+def _newton(problem: Problem, guesses: Floats, free: Floats, sizes: Floats, per_capita: bool) -> Floats:
     """The state that each guess converges to, or NaN.
 
     With `per_capita` each equation is divided by its variable, which takes away the solutions at 0 that
@@ -97,7 +90,7 @@ def _newton(problem: Problem, guesses: Array, free: Array, sizes: Array, per_cap
     return _confirmed(problem, solutions, free, sizes)
 
 
-def _confirmed(problem: Problem, states: Array, free: Array, sizes: Array) -> Array:
+def _confirmed(problem: Problem, states: Floats, free: Floats, sizes: Floats) -> Floats:
     """NaN for what is no isolated solution: Newton's steps also shrink at a pole and in a continuum."""
     found = np.flatnonzero(np.isfinite(states).all(axis=1))
     confirmed = np.full(states.shape, np.nan)

@@ -8,21 +8,21 @@ a diagram lacks it.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from popflow.algorithms.continuation.chart import Region
-from popflow.algorithms.continuation.flows import Equilibria
-from popflow.algorithms.continuation.formulas import Array, Formulas
-from popflow.algorithms.continuation.problem import Conservation
-from popflow.algorithms.continuation.seeds import find_states
 from popflow.equations.expression import Call, Expression, Name, Number
+from popflow.equations.system import System
 
 #: The weight of a switch's upper side. The space keeps it apart from any name that a user can give.
-SHARE = "upper share"
+_SHARE = "upper share"
 _ORDERINGS = ("<", "<=", ">", ">=")
+
+
+def _calls(system: System) -> Iterator[Call]:
+    return (node for rate in system.equations.values() for node in rate.walk() if isinstance(node, Call))
 
 
 def _switch(tree: Expression) -> tuple[Expression, bool] | None:
@@ -39,10 +39,10 @@ def _switch(tree: Expression) -> tuple[Expression, bool] | None:
     return Call("-", (right, left) if is_swapped else (left, right)), (">" in tree.function) != is_swapped
 
 
-def guards_of(equations: Sequence[Expression]) -> list[Expression]:
+def guards_of(system: System) -> list[Expression]:
     """Expressions that change sign at each switch and kink, and in the middle of each narrow bump."""
     guards: list[Expression] = []
-    for node in (node for equation in equations for node in equation.walk() if isinstance(node, Call)):
+    for node in _calls(system):
         if node.function in (*_ORDERINGS, "min", "max"):
             guards += [Call("-", pair) for pair in itertools.combinations(node.arguments, 2)]
         elif node.function in ("abs", "tanh", "^") and isinstance(node.arguments[0], Call):
@@ -60,25 +60,15 @@ def _on_side(tree: Expression, position: Expression, is_upper: bool) -> Expressi
     return Call(tree.function, tuple(_on_side(part, position, is_upper) for part in tree.arguments))
 
 
-def mixtures(equations: Sequence[Expression], variables: Collection[str]) -> Iterator[list[Expression]]:
-    """For each switch in the present state: the rates mixed by SHARE, and then the switch's position."""
-    switches = filter(None, (_switch(node) for equation in equations for node in equation.walk()))
-    for position in dict.fromkeys(position for position, _ in switches):
-        if any(isinstance(node, Name) and node.name in variables for node in position.walk()):
-            mixed: list[Expression] = []
-            for equation in equations:
+def mixtures(system: System) -> Iterator[System]:
+    """For each switch in the present state, the system with the rates of its two sides mixed.
+
+    The share of the upper side is one more variable, whose equation is the switch's position.
+    """
+    for position in dict.fromkeys(position for position, _ in filter(None, map(_switch, _calls(system)))):
+        if any(isinstance(node, Name) and node.name in system.equations for node in position.walk()):
+            mixed: dict[str, Expression] = {}
+            for name, equation in system.equations.items():
                 lower, upper = (_on_side(equation, position, is_upper) for is_upper in (False, True))
-                jump = Call("*", (Name(SHARE), Call("-", (upper, lower))))
-                mixed.append(Call("+", (lower, jump)))
-            yield [*mixed, position]
-
-
-def has_sliding_state(
-    mixture: Formulas, conservation: Conservation | None, region: Region, starts: Array, free: Array
-) -> bool:
-    """Whether the mixture has a zero at any row of `free`. `starts` is by row, start and variable."""
-    if conservation is not None:
-        conservation = replace(conservation, laws=np.pad(conservation.laws, ((0, 1), (0, 0))))
-    starts = np.concatenate([starts, np.full((*starts.shape[:2], 1), 0.5)], axis=2)
-    states, _ = find_states(Equilibria(mixture, conservation), starts, free, region.nonnegative)
-    return bool((np.abs(states[:, -1] - 0.5) <= 0.5).any())
+                mixed[name] = Call("+", (lower, Call("*", (Name(_SHARE), Call("-", (upper, lower))))))
+            yield replace(system, equations=mixed | {_SHARE: position})

@@ -3,45 +3,43 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.algorithms.continuation.formulas import Array, Formulas
 from popflow.algorithms.continuation.problem import (
-    Conservation,
     Linearisation,
+    Node,
     Problem,
     Roots,
     Spectrum,
     UnresolvedError,
 )
+from popflow.engines.ensemble import Arrays, Floats, Integers
+from popflow.equations.expression import Name
 
 # Squared wave numbers at which to look out for an instability beyond the last mode, as multiples of its own.
 _LOOKOUTS = 1.5 ** np.arange(1, 29)
+_LENGTH = Name("length")
 
 
 class TooFewModesError(Exception):
     """What decides stability lies beyond the modes in use, so the search must start again with more."""
 
 
-class Movement(NamedTuple):
-    species: int
-    towards: int
-    inertia: bool
-
-
 class Modes(NamedTuple):
     """The modes of a box in order of wave number, one for each distinct wave number. Mode 0 is uniform."""
 
     #: Along each edge.
-    half_waves: NDArray[np.intp]
+    half_waves: Integers
     #: Squared, in a box of this shape whose first edge is 1.
-    squares: Array
+    squares: Floats
 
     @staticmethod
     def lowest(edges: Sequence[float], count: int) -> Modes:
+        """The first `count` modes of a box with these edges."""
         shape = np.array(edges) / edges[0]
         radius = 1 / shape.max()
         while True:
@@ -54,6 +52,7 @@ class Modes(NamedTuple):
             radius *= 1.5
 
 
+@dataclass(eq=False)
 class UniformStates(Problem):
     """Zeros of the reactions. A perturbation u of squared wave number q obeys
 
@@ -61,33 +60,21 @@ class UniformStates(Problem):
 
     where w is the divergence of each species' velocity. Without inertia w = -q strength u[towards]; with it,
     that drives w, which decays at the rate q viscosity + friction. Flow without divergence moves nobody.
-
-    After the reactions, `formulas` holds each diffusion, then strength, viscosity and friction for each
-    movement, then the length of the first edge.
     """
 
-    def __init__(
-        self,
-        formulas: Formulas,
-        movements: Sequence[Movement],
-        modes: Modes,
-        conservation: Conservation | None,
-        *,
-        stable_only: bool,
-        can_add_modes: bool,
-    ) -> None:
-        super().__init__(formulas.size, conservation)
-        self.formulas, self.movements, self.modes = formulas, movements, modes
-        self._stable_only, self._can_add_modes = stable_only, can_add_modes
-        self._squares = np.concatenate([modes.squares[1:], modes.squares[-1] * _LOOKOUTS])
+    modes: Modes
+    #: How many of them `describe` reports.
+    reported: int
+    stable_only: bool
+    can_add_modes: bool
 
-    def equations(self, states: Array, free: Array) -> Linearisation:
+    def __post_init__(self) -> None:
+        self._squares = np.concatenate([self.modes.squares[1:], self.modes.squares[-1] * _LOOKOUTS])
+
+    def equations(self, states: Floats, free: Floats) -> Linearisation:
         tables = self.formulas.tables(states, free)
         rates = tables[:, : self.size]
         return Linearisation(rates[:, :, -1], rates[:, :, self.formulas.columns], (states, tables))
-
-    def lengths(self, states: Array, free: Array) -> Array:
-        return self.formulas.tables(states, free)[:, -1, -1]
 
     def spectrum(self, at: Linearisation) -> Spectrum:
         states, tables = (part[:1] for part in at.parts)
@@ -97,7 +84,7 @@ class UniformStates(Problem):
         modes = np.repeat(np.arange(len(waves) + 1), [uniform.size] + [waves.shape[1]] * len(waves))
         roots = np.concatenate([uniform, waves.ravel()])
         spectrum = Spectrum.of(roots, roots.real, 0.1 * np.abs(roots).max(), modes)
-        if not (self._stable_only and spectrum.excess[0] > 1e3 * spectrum.noise):
+        if not (self.stable_only and spectrum.excess[0] > 1e3 * spectrum.noise):
             self._look_beyond(np.vstack([waves[-2:], beyond]))
         return spectrum
 
@@ -107,7 +94,7 @@ class UniformStates(Problem):
         # A band of wave numbers that is about to grow may be narrower than the gaps between lookouts.
         middle, sides = growth[1:-1], np.array([growth[:-2], growth[2:]])
         has_crest = ((middle > sides.max(axis=0)) & (2 * middle > sides.min(axis=0))).any()
-        if self._can_add_modes and (is_unstable or has_crest):
+        if self.can_add_modes and (is_unstable or has_crest):
             raise TooFewModesError
         if is_unstable:
             raise UnresolvedError
@@ -120,22 +107,41 @@ class UniformStates(Problem):
             matrices = self._matrices(states, tables, self.modes.squares[mode : mode + 1])
         return roots[:, None, None] * np.eye(matrices.shape[1]) - matrices
 
-    def _matrices(self, states: Array, tables: Array, squares: Array) -> Array:
+    def describe(self, nodes: Sequence[Node], states: Floats, free: Floats, scale: Floats) -> Arrays:
+        roots = np.full((len(nodes), len(self.modes.squares)), complex(np.nan, np.nan))
+        for row, node in zip(roots, nodes, strict=True):
+            present, rightmost = np.unique(node.spectrum.modes, return_index=True)
+            row[present] = node.spectrum.roots[rightmost]
+        critical = np.array([node.event.mode if node.event else node.spectrum.modes[0] for node in nodes])
+        lengths = self.formulas.tables(states, free)[:, self.formulas.rows[_LENGTH], -1]
+        return {
+            "growth": np.array([node.spectrum.excess[0] for node in nodes]),
+            "root_real": roots[:, : self.reported].real,
+            "root_imag": roots[:, : self.reported].imag,
+            "wave_numbers": np.sqrt(self.modes.squares[: self.reported]) / lengths[:, None],
+            "mode": critical,
+            "wave_number": np.sqrt(self.modes.squares[critical]) / lengths,
+            "half_waves": self.modes.half_waves[critical],
+        }
+
+    def _matrices(self, states: Floats, tables: Floats, squares: Floats) -> Floats:
         """For one point and many modes, or for many points and one mode."""
-        size, values = self.size, tables[:, self.size :, -1]
-        q = squares / values[:, -1] ** 2
-        total = size + sum(movement.inertia for movement in self.movements)
+        system, size = self.formulas.system, self.size
+        values = {formula: tables[:, row, -1] for formula, row in self.formulas.rows.items()}
+        q = squares / values[_LENGTH] ** 2
+        total = size + sum(taxis.inertia for taxis in system.taxis)
         matrices = np.zeros((len(q), total, total))
         matrices[:, :size, :size] = tables[:, :size, :size]
-        matrices[:, range(size), range(size)] -= q[:, None] * values[:, :size]
+        for species, diffusion in enumerate(system.diffusion):
+            matrices[:, species, species] -= q * values[diffusion]
         velocity = size
-        for index, (species, towards, inertia) in enumerate(self.movements):
-            strength, viscosity, friction = values[:, size + 3 * index : size + 3 * index + 3].T
-            if inertia:
+        for taxis in system.taxis:
+            species, towards = system.variables.index(taxis.variable), system.variables.index(taxis.towards)
+            if taxis.inertia:
                 matrices[:, species, velocity] = -states[:, species]
-                matrices[:, velocity, towards] = -q * strength
-                matrices[:, velocity, velocity] = -q * viscosity - friction
+                matrices[:, velocity, towards] = -q * values[taxis.strength]
+                matrices[:, velocity, velocity] = -q * values[taxis.viscosity] - values[taxis.friction]
                 velocity += 1
             else:
-                matrices[:, species, towards] += q * strength * states[:, species]
+                matrices[:, species, towards] += q * values[taxis.strength] * states[:, species]
         return matrices

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray
 
-from popflow.algorithms.continuation.arclength import Node, Path
-from popflow.algorithms.continuation.formulas import Array
+from popflow.algorithms.continuation.arclength import Path
+from popflow.algorithms.continuation.problem import Node
 from popflow.algorithms.continuation.search import Diagram
 from popflow.analysis.bifurcations.case import Case
 from popflow.settings.grid import Axis
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
-
-#: A kind's own outputs at some nodes of a path, given their states and continued parameters.
-Describe = Callable[[Path, Sequence[Node], Array, Array], Arrays]
 
 _DIMENSIONS = {
     "branch": "branch",
@@ -58,7 +54,7 @@ def gap(diagram: Diagram, case: Case) -> str | None:
     place = " at " * bool(fixed) + ", ".join(f"{name} = {case.fixed[name]:g}" for name in fixed)
     if diagram.has_sliding_state:
         return f"a state{place} rests on a switch of the equations and could not be continued; try `regimes`"
-    if not diagram.branches and case.region.allows(case.samples()[1]).any():
+    if not diagram.branches and case.region.allows(case.samples[1]).any():
         return f"no isolated steady state was found{place}; try other values under `initial`"
     if diagram.has_omissions:
         return f"some branches or curves{place} could not be started, or are past `max_branches`"
@@ -69,19 +65,11 @@ def gap(diagram: Diagram, case: Case) -> str | None:
     return None
 
 
-def record_of(diagram: Diagram, case: Case, outputs: dict[str, Output], describe: Describe) -> Arrays:
+def record_of(diagram: Diagram, case: Case, outputs: dict[str, Output]) -> Arrays:
     """Every output of one diagram."""
-    at_nodes = partial(_at_nodes, case, describe)
-    branches = [at_nodes(branch, branch.nodes) for branch in diagram.branches]
-    events = [
-        at_nodes(curve, curve.nodes, of_events=True) | {"curve": np.full(len(curve.nodes), index)}
-        for index, curve in enumerate(diagram.curves)
-    ]
-    for index, node in diagram.events:
-        events.append(
-            at_nodes(diagram.branches[index], [node], of_events=True) | {"branch": np.array([index])}
-        )
-
+    branches = [_at_nodes(case, branch, branch.nodes) for branch in diagram.branches]
+    events = [_at_events(case, curve, curve.nodes, index) for index, curve in enumerate(diagram.curves)]
+    events += [_at_events(case, diagram.branches[index], [node], index) for index, node in diagram.events]
     record = {
         "complete": np.array(diagram.is_complete),
         "branch_stop": np.array([branch.stops for branch in diagram.branches]).reshape(-1, 2),
@@ -100,31 +88,28 @@ def record_of(diagram: Diagram, case: Case, outputs: dict[str, Output], describe
     return record
 
 
-def _at_nodes(
-    case: Case, describe: Describe, path: Path, nodes: Sequence[Node], of_events: bool = False
-) -> Arrays:
-    """By node, every output without its prefix."""
-    scan = case.scan
+def _at_nodes(case: Case, path: Path, nodes: Sequence[Node]) -> Arrays:
+    """By node, every output of a branch without its prefix."""
+    model = case.scan.model
     states, free = path.chart.values(np.array([node.position for node in nodes]))
-    columns = dict(zip(scan.model.variables, states.T, strict=True))
-    columns |= describe(path, nodes, states, free)
-    shape = columns[scan.model.variables[0]].shape
+    columns = dict(zip(model.variables, states.T, strict=True))
+    columns |= path.problem.describe(nodes, states, free, path.chart.scale)
+    shape = columns[model.variables[0]].shape
     # A map's variables have a further axis, along which the step advances and the parameters do not.
     known = {name: np.reshape(value, (-1, 1)[: len(shape)]) for name, value in case.values(free).items()}
-    known |= {name: columns[name] for name in scan.model.variables}
-    known[scan.model.clock] = np.arange(shape[1]) if len(shape) > 1 else np.zeros(1)
-    columns |= {
-        name: formula.evaluate(known) + np.zeros(shape) for name, formula in scan.model.observables.items()
-    }
+    known |= {name: columns[name] for name in model.variables}
+    known[model.clock] = np.arange(shape[1]) if len(shape) > 1 else np.zeros(1)
+    for name, formula in model.observables.items():
+        columns[name] = formula.evaluate(known) + np.zeros(shape)
     columns |= dict(zip(case.continued, free.T, strict=True))
-    if not of_events:
-        return columns | {
-            "stable": np.array([node.event is None and node.spectrum.is_stable for node in nodes])
-        }
-    events = [node.event for node in nodes if node.event is not None]
-    return columns | {
-        key: np.array([getattr(e, key) for e in events]) for key in ("type", "frequency", "stable")
-    }
+    return columns | {"stable": np.array([node.event is None and node.spectrum.is_stable for node in nodes])}
+
+
+def _at_events(case: Case, path: Path, nodes: Sequence[Node], index: int) -> Arrays:
+    """As `_at_nodes` for the outputs of events, on the branch or the curve of this `index`."""
+    own = {key: np.array([getattr(n.event, key) for n in nodes]) for key in ("type", "frequency", "stable")}
+    own["branch" if len(case.continued) == 1 else "curve"] = np.full(len(nodes), index)
+    return _at_nodes(case, path, nodes) | own
 
 
 def _stacked(parts: Sequence[Any], output: Output, shape: Sequence[int] | None = None) -> np.ndarray:

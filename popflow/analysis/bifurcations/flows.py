@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Self
 
-import numpy as np
 from pydantic import Field, SerializeAsAny, model_validator
 
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
 from popflow.settings.base import SpecError
 from popflow.settings.kinds.flow import FlowModel, check_delays
 from popflow.settings.output import Output
-from popflow.settings.scan import Arrays
 from popflow.settings.values import Count
 
 if TYPE_CHECKING:
-    from popflow.algorithms.continuation.arclength import Node, Path
     from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
 
@@ -47,21 +43,7 @@ class FlowBifurcations(Bifurcations):
     def diagram(self, case: Case) -> Diagram:
         from popflow.algorithms.continuation.flows import Equilibria
 
-        formulas = case.formulas(list(self.model.delays.values()), list(self.model.delays))
-        states, free = case.samples()
-        changes = formulas.tables(states, free, past=states[::-1])[:, : formulas.size, -1]
-        conservations = case.conservations(changes)
-        return case.explore(
-            [Equilibria(formulas, c, self.roots, self.follow == "all") for c in conservations]
-        )
-
-    def describe(self, path: Path, nodes: Sequence[Node], states: np.ndarray, free: np.ndarray) -> Arrays:
-        count = self.roots if self.model.delays else min(self.roots, len(self.model.variables))
-        roots = np.full((len(nodes), count), complex(np.nan, np.nan))
-        for row, node in zip(roots, nodes, strict=True):
-            rightmost = node.spectrum.roots[:count]
-            row[: rightmost.size] = rightmost
-        return {"growth": roots[:, 0].real, "root_real": roots.real, "root_imag": roots.imag}
+        return case.explore([Equilibria(case.formulas, self.roots, self.follow == "all")])
 
     @model_validator(mode="after")
     def _has_equilibria(self) -> Self:

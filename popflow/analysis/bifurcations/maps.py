@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
 from popflow.settings.base import SpecError
 from popflow.settings.kinds.map import MapModel
 from popflow.settings.output import Output
-from popflow.settings.scan import Arrays
 from popflow.settings.values import Count
 
 if TYPE_CHECKING:
-    from popflow.algorithms.continuation.arclength import Node, Path
     from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
 
@@ -44,38 +40,9 @@ class MapBifurcations(Bifurcations):
         }
 
     def diagram(self, case: Case) -> Diagram:
-        from popflow.algorithms.continuation.maps import Cycles, divisors, least_forcing_period
+        from popflow.algorithms.continuation.maps import cycles_dividing
 
-        formulas, (states, free) = case.formulas(), case.samples()
-        forcing = least_forcing_period(formulas, self.model.forcing_period or 1, states, free)
-        changes = np.vstack(
-            [formulas.images(states, free, 1, forcing, step) - states for step in range(forcing)]
-        )
-        conservations = case.conservations(changes)
-        periods = [forcing * turns for turns in divisors(math.lcm(self.period, forcing) // forcing)]
-        return case.explore([Cycles(formulas, k, forcing, kept) for k in periods for kept in conservations])
-
-    def describe(self, path: Path, nodes: Sequence[Node], states: np.ndarray, free: np.ndarray) -> Arrays:
-        from popflow.algorithms.continuation.maps import Cycles, divisors
-
-        assert isinstance(path.problem, Cycles)
-        orbits = path.problem.orbits(states, free)
-        # Shorter than the problem's period where the forcing leaves a cycle alone, as it does extinction.
-        period = next(
-            steps
-            for steps in divisors(path.problem.period)
-            if np.allclose(
-                orbits, np.roll(orbits, steps, axis=1), 1e-12, 1e-12 * path.chart.scale, equal_nan=True
-            )
-        )
-        multipliers = np.array([node.spectrum.roots for node in nodes])
-        return {
-            **dict(zip(self.model.variables, orbits[:, :period].transpose(2, 0, 1), strict=True)),
-            "period": np.full(len(nodes), period),
-            "growth": np.log(np.abs(multipliers).max(axis=1, initial=0.0)) / path.problem.period,
-            "multiplier_real": multipliers.real,
-            "multiplier_imag": multipliers.imag,
-        }
+        return case.explore(cycles_dividing(self.period, case.formulas, *case.samples))
 
     @model_validator(mode="after")
     def _has_cycles(self) -> Self:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -20,7 +21,6 @@ from popflow.settings.values import Count, Number
 if TYPE_CHECKING:
     import xarray
 
-    from popflow.algorithms.continuation.arclength import Node, Path
     from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
 
@@ -57,15 +57,10 @@ class Bifurcations(Scan):
         """The kind's further outputs, with the dimensions that they have in one diagram."""
         raise NotImplementedError
 
-    def describe(self, path: Path, nodes: Sequence[Node], states: np.ndarray, free: np.ndarray) -> Arrays:
-        """The kind's own outputs at some nodes of a path, by node and without their prefix."""
-        raise NotImplementedError
-
     def start_states(self, points: Points, names: Sequence[str]) -> np.ndarray:
         """The starts of some variables, by point and variable. A history counts with its value at time 0."""
-        starts = (
-            self.initial_values(points, t=0.0) if self.model.clock == "t" else self.initial_values(points)
-        )
+        clock = {"t": 0.0} if self.model.clock == "t" else {}
+        starts = self.initial_values(points, **clock)
         return np.column_stack([starts[name] for name in names])
 
     def fixed_values(self, points: Points) -> Arrays:
@@ -118,8 +113,7 @@ class Bifurcations(Scan):
 
     def summary_outputs(self) -> dict[str, Output]:
         grid = tuple(axis.name for axis in self.grid())
-        outputs = self.diagram_outputs().items()
-        return {name: Output(o.long_name, o.dtype, grid + o.dims, o.flags) for name, o in outputs}
+        return {name: replace(each, dims=grid + each.dims) for name, each in self.diagram_outputs().items()}
 
     def summarise(self, dataset: xarray.Dataset) -> xarray.Dataset:
         from threadpoolctl import threadpool_limits
@@ -137,7 +131,7 @@ class Bifurcations(Scan):
             for point in map(points.take, np.arange(len(points))[:, None]):
                 case = Case(self, point, self.fixed_values(point), self.start_states, **limits)
                 diagram = self.diagram(case)
-                records.append(record_of(diagram, case, outputs, self.describe))
+                records.append(record_of(diagram, case, outputs))
                 gaps += filter(None, [gap(diagram, case)])
         attributes = {"continued": " ".join(self.intervals)}
         if gaps:

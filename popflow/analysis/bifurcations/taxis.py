@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from popflow.analysis.bifurcations.flows import root_outputs
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
 from popflow.engines.pde.profiles import Profile
-from popflow.equations.expression import Expression, Name
+from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Axis, Points
 from popflow.settings.kinds.taxis import POSITIONS, Space, TaxisModel
@@ -21,7 +21,6 @@ from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Interval, Uniform
 
 if TYPE_CHECKING:
-    from popflow.algorithms.continuation.arclength import Node, Path
     from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
 
@@ -67,22 +66,15 @@ class TaxisBifurcations(Bifurcations):
 
     def start_states(self, points: Points, names: Sequence[str]) -> np.ndarray:
         """The spatial means of the starts; of a random field, its expected mean."""
+        return np.column_stack([self._means(name, self.initial.get(name), points) for name in names])
 
-        def mean(formula: Expression) -> np.ndarray:
-            if formula in self._rough_starts:
-                return self._exact_means(formula, points)
-            return self._quick_means(formula, points)
-
-        means = []
-        for name in names:
-            start = self.initial.get(name)
-            if isinstance(start, Uniform):
-                means.append((mean(start.uniform[0]) + mean(start.uniform[1])) / 2)
-            else:
-                means.append(
-                    mean(start) if isinstance(start, Expression) else points.values[f"{name}_initial"]
-                )
-        return np.column_stack(means)
+    def _means(self, name: str, start: object, points: Points) -> np.ndarray:
+        if isinstance(start, Uniform):
+            low, high = (self._means(name, end, points) for end in start.uniform)
+            return (low + high) / 2
+        if not isinstance(start, Expression):
+            return points.values[f"{name}_initial"]
+        return (self._exact_means if start in self._rough_starts else self._quick_means)(start, points)
 
     def _quick_means(self, formula: Expression, points: Points) -> np.ndarray:
         values = {name: column[:, None] for name, column in self.fixed_values(points).items()}
@@ -103,14 +95,9 @@ class TaxisBifurcations(Bifurcations):
         """The formulas whose mean a fixed quadrature gets wrong, as it does for a jump or a narrow peak."""
         points = self._corners()
         points = points.take(np.unique(np.linspace(0, len(points) - 1, 32).astype(int)))
-        return {
-            formula
-            for formula in self.start_formulas()
-            if formula.names & set(POSITIONS)
-            and not np.allclose(
-                self._quick_means(formula, points), self._exact_means(formula, points), 1e-9, 0
-            )
-        }
+        varying = (formula for formula in self.start_formulas() if formula.names & set(POSITIONS))
+        means = {each: (self._quick_means(each, points), self._exact_means(each, points)) for each in varying}
+        return {each for each, (quick, exact) in means.items() if not np.allclose(quick, exact, 1e-9, 0)}
 
     def _corners(self) -> Points:
         """Each diagram at the ends of its intervals."""
@@ -128,50 +115,16 @@ class TaxisBifurcations(Bifurcations):
         }
 
     def diagram(self, case: Case) -> Diagram:
-        from popflow.algorithms.continuation.taxis import Modes, Movement, TooFewModesError, UniformStates
+        from popflow.algorithms.continuation.taxis import Modes, TooFewModesError, UniformStates
 
-        system = self.model.system
-        index = system.variables.index
-        movements = [
-            Movement(index(taxis.variable), index(taxis.towards), taxis.inertia) for taxis in system.taxis
-        ]
-        of_taxis = [
-            term for taxis in system.taxis for term in (taxis.strength, taxis.viscosity, taxis.friction)
-        ]
-        formulas = case.formulas([*system.diffusion, *of_taxis, Name("length")])
-        conservations = case.conservations(formulas.tables(*case.samples())[:, : formulas.size, -1])
-
-        count = max(self.modes, _FIRST_MODES)
+        count, stable_only = max(self.modes, _FIRST_MODES), self.follow == "stable"
         while True:
             modes = Modes.lowest(self.space.box or (1.0,), count)
-            options = {"stable_only": self.follow == "stable", "can_add_modes": count < _MAX_MODES}
+            problem = UniformStates(case.formulas, modes, self.modes, stable_only, count < _MAX_MODES)
             try:
-                return case.explore(
-                    [UniformStates(formulas, movements, modes, c, **options) for c in conservations]
-                )
+                return case.explore([problem])
             except TooFewModesError:
                 count = min(4 * count, _MAX_MODES)
-
-    def describe(self, path: Path, nodes: Sequence[Node], states: np.ndarray, free: np.ndarray) -> Arrays:
-        from popflow.algorithms.continuation.taxis import UniformStates
-
-        assert isinstance(path.problem, UniformStates)
-        modes = path.problem.modes
-        roots = np.full((len(nodes), len(modes.squares)), complex(np.nan, np.nan))
-        for row, node in zip(roots, nodes, strict=True):
-            present, rightmost = np.unique(node.spectrum.modes, return_index=True)
-            row[present] = node.spectrum.roots[rightmost]
-        critical = np.array([node.event.mode if node.event else node.spectrum.modes[0] for node in nodes])
-        lengths = path.problem.lengths(states, free)
-        return {
-            "growth": np.array([node.spectrum.excess[0] for node in nodes]),
-            "root_real": roots[:, : self.modes].real,
-            "root_imag": roots[:, : self.modes].imag,
-            "wave_numbers": np.sqrt(modes.squares[: self.modes]) / lengths[:, None],
-            "mode": critical,
-            "wave_number": np.sqrt(modes.squares[critical]) / lengths,
-            "half_waves": modes.half_waves[critical],
-        }
 
     @model_validator(mode="after")
     def _has_uniform_states(self) -> Self:
@@ -179,9 +132,8 @@ class TaxisBifurcations(Bifurcations):
             raise SpecError("reactions that depend on the position have no uniform state", "model")
         for name, formula in self.model.observables.items():
             if formula.names & set(POSITIONS):
-                raise SpecError(
-                    f"the observable {name} depends on the position, so it is not uniform", "model"
-                )
+                message = f"the observable {name} depends on the position, so it is not uniform"
+                raise SpecError(message, "model")
         points = self._corners()
         values = self.parameter_values(points)
         for what, formula, _ in self.model.dampings():
