@@ -30,6 +30,7 @@ def _random(name, low, high):
 _BRIEF = {"transient": 100, "record": 100}
 _LATTICE = {"space": {"shape": [6, 7], "radius": 2}, "initial": {"x": 0.01, "y": {"uniform": [0.4, 1.7]}}}
 _TAXIS = {"space": {"length": 1, "cells": 32}, "initial": {"N": "0.5 + 0.25 * cos(pi * x)", "P": "Pc"}}
+_ONE_START = {"initial": _TAXIS["initial"] | {"P": {"uniform": ["Pc", "Pc"]}}, "members": 1}
 
 EXAMPLES = {
     "map": _examples(
@@ -46,11 +47,11 @@ EXAMPLES = {
     ),
     "lattice": _examples(
         "two_age_lattice", _LATTICE | {"members": 2}, "m", [0.1, 0.9], 0.5,
-        {"orbit": {}, "regimes": _BRIEF, "patterns": _BRIEF},
+        {"orbit": {}, "regimes": _BRIEF, "patterns": _BRIEF, "attractors": _BRIEF},
     ),
     "taxis": _examples(
         "inertial_predators", _TAXIS, "Pc", [0.05, 0.2, 0.5, 2], 0.3,
-        {"orbit": {"record": 10}, "regimes": _BRIEF},
+        {"orbit": {"record": 10}, "regimes": _BRIEF, "attractors": _BRIEF | _ONE_START},
     ),
 }  # fmt: skip
 
