@@ -1,4 +1,7 @@
-"""The thresholds of the rules. Those that differ between engines stand in one table, with their reasons."""
+"""The thresholds of the rules. Those that differ between engines stand in one table, with their reasons.
+
+What a solver in continuous time can tell apart follows from its tolerance, and is its `Accuracy`.
+"""
 
 from __future__ import annotations
 

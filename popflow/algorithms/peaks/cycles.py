@@ -53,9 +53,8 @@ def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindo
         stays = (growth > _UNSHAKEN_CYCLE) & ~reading.has_lost
         is_new = rhythms.is_read & (before.next_peak - before.first_peak < _MANY_PERIODS * rhythms.peaks)
         # A slow variable may yet change a cycle.
-        must_contract |= (
-            is_new | (reading.moves & ~rhythms.is_read & run.is_density & trends.creeps(before))
-        ).any(axis=1)
+        creeps = reading.moves & ~rhythms.is_read & run.is_density & trends.creeps(before)
+        must_contract |= (is_new | creeps).any(axis=1)
     else:
         # The vector along the cycle never shrinks, so growth counts only where the window before had it too.
         growth, stays = largest * run.time[points], largest > 0
@@ -79,12 +78,7 @@ def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindo
 
 
 def _cycles(
-    run: ContinuousEnsemble,
-    window: SignalWindow,
-    estimates: Arrays,
-    growth: Floats,
-    neutral: Any,
-    **rest: Any,
+    run: Any, window: SignalWindow, estimates: Arrays, growth: Floats, neutral: Any, **rest: Any
 ) -> Cycles:
     """`neutral` is the most `growth` that does not yet repel, and `rest` holds further fields."""
     return Cycles(

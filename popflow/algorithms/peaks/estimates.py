@@ -47,9 +47,8 @@ def _last_peaks(run: ContinuousEnsemble, window: SignalWindow, rhythms: Rhythms,
     heights = run.natural(window.points, peak_field(window, 1, numbers).swapaxes(1, 2))
     heights[:, 0] = np.where(rhythms.is_read, heights[:, 0], state)
     at = np.arange(len(stop)), rhythms.marker
-    numbers = _last(
-        stop[at], np.minimum(recent[at], stop[at] - run.first_mark[window.points]), run.plan.peaks
-    )
+    counts = np.minimum(recent[at], stop[at] - run.first_mark[window.points])
+    numbers = _last(stop[at], counts, run.plan.peaks)
     marks = np.where(numbers[..., None] < 0, np.nan, run.states_at_peaks(window, rhythms.marker, numbers))
     return {"peaks": heights, "peak_times": marks[..., 0], "peak_states": marks[..., 1:]}
 

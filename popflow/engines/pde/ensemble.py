@@ -42,8 +42,10 @@ class PdeEnsemble(ContinuousEnsemble):
         self.system, self.settings, self.plan, count = system, settings, plan, len(starts)
         horizon = plan.transient + plan.record or 1.0
         self.solvers = [PdeSolver(pde, start, settings, horizon, plan.exponents) for pde, start in starts]
-        self._traces = [Trace(solver) for solver in self.solvers]
         self.time, self.outcome = np.zeros(count), np.zeros(count, np.int8)
+        if not plan.exponents:
+            return
+        self._traces = [Trace(solver) for solver in self.solvers]
         repetition = max(min(100 * settings.tolerance, 1e-4), 2 * settings.tolerance)
         # A pattern is held to the tolerance of its own amplitude, so any run gets this close to its rest.
         self.accuracy, self.first_mark = (
@@ -108,9 +110,10 @@ class PdeEnsemble(ContinuousEnsemble):
                 solver.set_tangents(0)
                 self.aligned[point] = np.inf
             # The solver's error in a mean would make a narrow swing look irregular, or like a longer cycle.
-            wanted = self.settings.tolerance * seen.irregular_swing[row] / _NARROW_SWING
-            if max(wanted, _FINEST_TOLERANCE) < 0.1 * solver.mean_tolerance and not seen.rests[row]:
-                solver.tighten(max(wanted, _FINEST_TOLERANCE))
+            share = seen.irregular_swing[row] / _NARROW_SWING
+            wanted = max(share * self.settings.tolerance, _FINEST_TOLERANCE)
+            if wanted < 0.1 * solver.mean_tolerance and not seen.rests[row] and seen.time_left[row] > 0:
+                solver.tighten(wanted)
                 self._tightened[point] = solver.time
                 self.aligned[point] = max(self.aligned[point], solver.time)
         return (window.start < self.aligned[window.points]) & ~np.isneginf(window.growth_rates[:, 0])

@@ -110,3 +110,15 @@ def test_a_heteroclinic_cycle_of_two_frequencies_is_undecided():
     model = ode(x="x*(1 - x)*(1 - 2*y + 0.2*(2*x - 1))", y="y*(1 - y)*(2*x - 1)")
     found = regimes(model, initial={"x": 0.6, "y": 0.5})
     assert meanings(found.regime) == ["undecided"] and found.x_alive and found.y_alive
+
+
+@pytest.mark.parametrize("tolerance", [1e-8, 1e-6])
+def test_two_oscillators_share_a_period_only_if_their_frequencies_do(tolerance):
+    equations = {}
+    for p, q, frequency in (("p", "q", 1), ("r", "s", "omega")):
+        equations[p] = f"{p} * (1 - {p}^2 - {q}^2) - {frequency} * {q}"
+        equations[q] = f"{q} * (1 - {p}^2 - {q}^2) + {frequency} * {p}"
+    settings = {"parameters": {"omega": [2 / 3, 0.618034]}, "tolerance": tolerance}
+    found = regimes(ode({"omega": 1}, **equations), initial={"p": 1, "q": 0, "r": 1, "s": 0}, **settings)
+    assert meanings(found.regime) == ["periodic", "quasiperiodic"]
+    assert found.period[0] == pytest.approx(6 * np.pi, rel=1e-5)

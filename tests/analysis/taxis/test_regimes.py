@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 
-from tests.analysis.taxis.support import meanings, orbit, regimes
+from popflow.algorithms.classify import classify
+from popflow.engines.ensemble import Plan
+from popflow.settings.grid import Points
+from popflow.study.loading import load
+from tests.analysis.taxis.support import meanings, orbit, regimes, study
 
 
 def leading_rate(Pc, kappa, delta_P, modes=32):
@@ -51,6 +55,13 @@ def test_cycles_begin_at_the_critical_strength():
     assert found.lyapunov[0] == pytest.approx(leading_rate(0.5, 0.97 * critical, 0.2), rel=0.02)
     # The wave is mirrored after half of its period, which the means cannot see.
     assert found.period[1] == pytest.approx(np.pi / frequency, rel=0.02)
+
+
+def test_a_standing_wave_that_fades_too_slowly_to_rest_is_an_equilibrium():
+    parameters = {"Pc": 0.19, "kappa": 5.5, "delta_P": 0.2}
+    found = regimes(parameters=parameters, space={"length": 1, "cells": 16})
+    assert meanings(found.regime) == ["equilibrium"]
+    assert found.lyapunov == pytest.approx(leading_rate(0.19, 5.5, 0.2), rel=0.02)
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot show a pattern")
@@ -162,6 +173,17 @@ def test_two_oscillators_give_a_cycle_or_a_torus_by_their_frequencies():
     assert found.period.values == pytest.approx([4 * np.pi, 0], rel=1e-5)
     np.testing.assert_allclose(found.spectrum[1], [0, 0, -1], atol=2e-3)
     np.testing.assert_allclose(found.a_mean, 2.6, atol=1e-4)
+
+
+def test_the_states_at_the_peaks_of_a_circle_are_its_top():
+    growth = "(1 - (p - 2)^2 - (q - 2)^2)"
+    equations = {"p": f"(p - 2) * {growth} - (q - 2)", "q": f"(q - 2) * {growth} + (p - 2)"}
+    model = {"equations": equations, "diffusion": {"p": 1, "q": 1}}
+    scan = load(study(model, analysis="regimes", initial={"p": "3 + cos(pi * x)", "q": 2})).scans["s"]
+    ((_, run),) = scan.ensembles(Points.on([]), Plan(300, 300, exponents=1, peaks=2))
+    details = classify(run).details
+    np.testing.assert_allclose(details["peak_states"][0], [[3, 2, 0, 0]] * 2, atol=1e-4)
+    assert np.diff(details["peak_times"][0]) == pytest.approx(2 * np.pi, rel=1e-4)
 
 
 def test_a_cycle_doubles_where_its_wave_loses_its_mirror_symmetry():
