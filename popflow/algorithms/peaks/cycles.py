@@ -42,13 +42,15 @@ def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindo
     """The cycles of `reading`, from the `window` of whole periods that followed it."""
     reading = take(reading, np.isin(reading.window.points, window.points))
     points, rhythms, before = window.points, reading.rhythms, reading.window
-    spectrum, is_locked = run.spectrum(window, window.growth_rates), rhythms.forcing_cycles > 0
+    # Across the orbit, a few periods may hide a weak contraction that the window before has shown.
+    shown, growth = (part.growth_rates[:, 0] * part.length for part in (before, window))
+    was_clearer = (before.along_orbit > -np.inf) & (shown < growth)
+    spectrum = run.spectrum(window, np.where(was_clearer[:, None], before.growth_rates, window.growth_rates))
+    is_locked = rhythms.forcing_cycles > 0
     largest, earlier = spectrum[:, 0], run.spectrum(before, before.growth_rates)[:, 0]
     gap, must_contract = np.zeros(len(points)), np.zeros(len(points), bool)
     if run.is_transverse:
-        # A few periods may hide a weak contraction that the window before has shown.
-        shown = np.where(before.along_orbit > -np.inf, before.growth_rates[:, 0] * before.length, np.nan)
-        growth, neutral = np.fmin(window.growth_rates[:, 0] * window.length, shown), _NEUTRAL_CYCLE
+        growth, neutral = np.where(was_clearer, shown, growth), _NEUTRAL_CYCLE
         # A variable that the run has lost may be the one that would take it off the cycle.
         stays = (growth > _UNSHAKEN_CYCLE) & ~reading.has_lost
         is_new = rhythms.is_read & (before.next_peak - before.first_peak < _MANY_PERIODS * rhythms.peaks)

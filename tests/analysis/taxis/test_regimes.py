@@ -193,6 +193,13 @@ def test_a_cycle_doubles_where_its_wave_loses_its_mirror_symmetry():
     assert found.period[1] / found.period[0] == pytest.approx(2, abs=0.25)
 
 
+def test_a_cycle_that_attracts_weakly_has_no_positive_exponent():
+    settings = {"parameters": {"Pc": 0.37, "kappa": 6, "delta_P": 0.2}, "tolerance": 1e-3}
+    found = regimes(space={"length": 3.95, "cells": 32}, max_duration=1200, **settings)
+    assert meanings(found.regime) == ["periodic"]
+    assert abs(found.lyapunov) < 1e-3
+
+
 def test_slow_taxis_has_a_torus_and_chaos():
     settings = {"parameters": {"Pc": 0.65, "kappa": 6, "delta_P": 0.2}, "tolerance": 1e-3}
     found = regimes(space={"length": [3.5, 4.3], "cells": 64}, **settings)
