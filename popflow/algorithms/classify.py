@@ -44,6 +44,8 @@ def classify(run: Ensemble) -> Classification:
         points, again = second_try
         found.keep(points, _follow(again).arrays())
         finder.run.adopt(points, again.run)
+    # An ensemble's results include its outcomes, which now also say why a point has no regime.
+    run.outcome[:] = found.outcome
     return found
 
 
