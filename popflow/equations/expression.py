@@ -58,6 +58,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_MIRRORED = str.maketrans("<>", "><")
 PRECEDENCE = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
 PRECEDENCE |= {"negate": 6, "^": 7}
 ATOM = 8
@@ -210,6 +211,15 @@ class Neighbours(Expression):
 
     def __str__(self) -> str:
         return f"neighbours({self.of})"
+
+
+def oriented(sign: str, left: Expression, right: Expression) -> tuple[str, Expression, Expression]:
+    """A comparison in the one form that N > K, K < N and 0 < N - K share."""
+    if left == Number(0.0):
+        sign, left, right = sign.translate(_MIRRORED), right, left
+    if right == Number(0.0) and isinstance(left, Call) and left.function == "-":
+        left, right = left.arguments
+    return (sign.translate(_MIRRORED), right, left) if str(left) < str(right) else (sign, left, right)
 
 
 def names_time(tree: Expression, clocks: Collection[str] = ("t",)) -> bool:

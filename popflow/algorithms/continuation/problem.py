@@ -170,6 +170,7 @@ class Problem:
         return Event(kind, abs(root.imag), mode, rank == 0)
 
     def critical_root(self, event: EventType, frequency: Any) -> Any:
+        """The root on the stability boundary that makes this event."""
         return 1j * frequency if event == EventType.HOPF else 0.0 * frequency
 
     def parities(self, spectrum: Spectrum) -> tuple[int, ...]:
@@ -185,6 +186,7 @@ class Problem:
         return state[None]
 
     def has_lower_period(self, states: Floats, free: Floats, scale: Floats) -> Mask:
+        """Which states repeat sooner than `period`, and so belong to another problem."""
         return np.zeros(len(states), bool)
 
     def splitting(self, state: Floats, free: Floats) -> Floats | None:

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popflow.equations.expression import Call, Expression, Name, Number
+from popflow.equations.expression import Call, Expression, Name, Number, oriented
 from popflow.equations.system import System
 
 #: The weight of a switch's upper side. The space keeps it apart from any name that a user can give.
@@ -26,17 +26,11 @@ def _calls(system: System) -> Iterator[Call]:
 
 
 def _switch(tree: Expression) -> tuple[Expression, bool] | None:
-    """For a comparison: what is 0 on its switch, and whether it holds where that is positive.
-
-    N > K, K <= N and N - K < 0 are one switch.
-    """
+    """For a comparison: what is 0 on its switch, and whether it holds where that is positive."""
     if not isinstance(tree, Call) or tree.function not in _ORDERINGS:
         return None
-    left, right = tree.arguments
-    if right == Number(0.0) and isinstance(left, Call) and left.function == "-":
-        left, right = left.arguments
-    is_swapped = str(left) < str(right)
-    return Call("-", (right, left) if is_swapped else (left, right)), (">" in tree.function) != is_swapped
+    sign, left, right = oriented(tree.function, *tree.arguments)
+    return Call("-", (left, right)), ">" in sign
 
 
 def guards_of(system: System) -> list[Expression]:

@@ -59,8 +59,7 @@ class Bifurcations(Scan):
 
     def start_states(self, points: Points, names: Sequence[str]) -> np.ndarray:
         """The starts of some variables, by point and variable. A history counts with its value at time 0."""
-        clock = {"t": 0.0} if self.model.clock == "t" else {}
-        starts = self.initial_values(points, **clock)
+        starts = self.initial_values(points, **dict.fromkeys(self.names_in_initial(), 0.0))
         return np.column_stack([starts[name] for name in names])
 
     def fixed_values(self, points: Points) -> Arrays:

@@ -10,10 +10,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
-from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number, names_time
+from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number, names_time, oriented
 
 _ZERO, _ONE = Number(0.0), Number(1.0)
-_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 # Powers up to this one make no narrow bump out of a wide one.
 _GENTLE_POWER = 4
 _MAY_FAIL = ("exp", "log", "log10", "sqrt", "^")
@@ -76,12 +75,7 @@ class Switches:
 
     def _compared(self, function: str, left: Expression, right: Expression) -> Expression:
         """N > K, K <= N and N - K < 0 are one switch: an orbit slides along them together."""
-        if left == _ZERO:
-            function, left, right = _MIRRORED[function], right, left
-        if right == _ZERO and isinstance(left, Call) and left.function == "-":
-            left, right = left.arguments
-        if str(left) < str(right):
-            function, left, right = _MIRRORED[function], right, left
+        function, left, right = oriented(function, left, right)
         return _call(function, self._mode(False, left, right), _ZERO)
 
     def _mode(self, is_mod: bool, left: Expression, right: Expression) -> Name:

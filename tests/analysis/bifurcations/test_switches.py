@@ -20,6 +20,12 @@ def test_a_stock_that_rests_on_its_threshold_is_not_left_out_in_silence():
     assert diagram(HARVEST, {"h": span(0, 0.4)}, {"N": 0.3}).complete
 
 
+def test_a_threshold_that_is_written_in_two_ways_is_one_switch():
+    model = HARVEST | {"equations": {"N": "N * (1 - N) - h * N * (N > level) * (0 < N - level)"}}
+    with pytest.warns(RuntimeWarning, match="rests on a switch"):
+        assert not diagram(model, {"h": span(0.6, 0.9)}, {"N": 0.3}).complete
+
+
 def test_a_bump_that_is_narrower_than_a_step_has_its_events():
     found = diagram(HARVEST, {"h": span(0, 1), "level": 5, "c": 0.513}, {"N": 0.3})
     assert found.complete and event_types(found) == ["transcritical"] * 2
