@@ -11,7 +11,7 @@ from popflow.algorithms.evidence import Cycles
 from popflow.algorithms.exponents import estimate_exponents
 from popflow.algorithms.thresholds import THRESHOLDS
 from popflow.engines.ensemble import Floats, Mask, Range, Window
-from popflow.engines.lattice.ensemble import LatticeEnsemble
+from popflow.engines.lattice.ensemble import LatticeEnsemble, block_levels
 
 _LIMITS = THRESHOLDS["lattice"]
 #: A state has come back when each variable is this close at every site, relative to its largest value.
@@ -20,7 +20,6 @@ _RETURN = 1e-9
 _CLEAR_MARGIN = 1e6
 #: Under a long forcing, cycles of this many of its periods are looked for whatever `max_period` is.
 _FORCING_PERIODS = 4
-_BLOCKS = 16
 
 
 class _Return(NamedTuple):
@@ -97,16 +96,14 @@ def _least_period(distance: Floats, means: Floats, forcing: int) -> int:
 
 def _measure(run: LatticeEnsemble, window: Window, found: _Return) -> Cycles:
     lattice, unit = run.lattice, math.lcm(found.period, run.period or 1)
-    ahead, turns = lattice.fork(tangents=True), math.ceil(run.plan.record / unit)
+    ahead, turns = lattice.fork(tangents=True), max(2, math.ceil(run.plan.record / unit))
     is_lost = np.abs(lattice.leading_tangent).max(axis=1) < _LIMITS.negligible
     if ((lattice.state == 0).any(axis=1) & is_lost).any():
         # The vector has lost the direction of an absent variable, which may be able to invade by now.
         ahead.follow_tangents(run.plan.exponents)
         ahead.skip(unit * math.ceil(run.warm_up / unit))
     halves, mean, growth = run.measure(ahead, steps := turns * unit)
-    block = max(1, turns // _BLOCKS) * unit
-    levels = np.pad(growth[steps % block :], ((1, 0), (0, 0))).cumsum(axis=0)
-    exponents = estimate_exponents(levels[::block].T[None], block, 0.0, _LIMITS)
+    exponents = estimate_exponents(*block_levels(growth, unit), 0.0, _LIMITS)
 
     ends = np.array([lattice.state, ahead.state])
     run.angles.join_ends(ends, [0])
@@ -132,8 +129,8 @@ def _measure(run: LatticeEnsemble, window: Window, found: _Return) -> Cycles:
         steps=steps,
         growth=exponents.spectrum[:, 0] * steps,
         growth_error=np.nan_to_num(exponents.uncertainty) * steps,
-        # The last block, since the vector goes on turning towards the slowest mode.
-        contraction=-np.expm1(np.minimum(0, growth[-block:, :1].mean(axis=0) * steps)),
+        # The last sixteenth, since the vector goes on turning towards the slowest mode.
+        contraction=-np.expm1(np.minimum(0, growth[-max(1, turns // 16) * unit :, :1].mean(axis=0) * steps)),
         gap=(np.abs(ends[1] - ends[0]) / found.scale[:, None]).max()[None],
         stays=~np.isnan(exponents.spectrum[:, 0]) & (not recovers),
         has_trend=not run.period,

@@ -56,7 +56,7 @@ class LatticeEnsemble(SteppedEnsemble):
 
         extent = Range(halves.low[None, ..., 0].min(axis=1), halves.high[None, ..., 0].max(axis=1))
         earlier, later = (Range(*(ends[None, i, : len(lattice.state)] for ends in halves)) for i in (0, 1))
-        return Window(span, points, start, extent, mean[None], earlier, later, *_levels(growth))
+        return Window(span, points, start, extent, mean[None], earlier, later, *block_levels(growth))
 
     def measure(
         self, lattice: Lattice, steps: int, watcher: Callable[[Floats], None] | None = None
@@ -82,7 +82,7 @@ class LatticeEnsemble(SteppedEnsemble):
         """The `levels` and `block_length` of a tangent vector in `direction`, over the next steps."""
         ahead = self.lattice.fork(tangents=True)
         ahead.leading_tangent[:] = direction
-        return _levels(self.measure(ahead, steps)[2])
+        return block_levels(self.measure(ahead, steps)[2])
 
     def state(self) -> Floats:
         return self.lattice.state[None]
@@ -115,8 +115,9 @@ class LatticeEnsemble(SteppedEnsemble):
         return np.concatenate([frames.mean(axis=2, keepdims=True), frames[:, :, self.probes]], axis=2)
 
 
-def _levels(growth: Floats) -> tuple[Floats, int]:
-    block = max(1, len(growth) // _BLOCKS)
+def block_levels(growth: Floats, unit: int = 1) -> tuple[Floats, int]:
+    """The `levels` and `block_length` of a window from `growth[step, vector]`, in blocks of whole `unit`s."""
+    block = max(1, len(growth) // unit // _BLOCKS) * unit
     # Steps that fill no block come first, and only turn the tangent vectors.
     levels = growth[len(growth) % block :].cumsum(axis=0).reshape(-1, block, growth.shape[1]).mean(axis=1)
     return levels.T[None], block
