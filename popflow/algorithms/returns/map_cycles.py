@@ -13,8 +13,8 @@ from popflow.algorithms.returns.closing import describe_cycles
 from popflow.algorithms.rules import is_reached
 from popflow.algorithms.thresholds import ROUNDING, THRESHOLDS
 from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Range
-from popflow.engines.maps.compiled import LANES
 from popflow.engines.maps.ensemble import MapEnsemble, MapWindow
+from popflow.engines.maps.layout import LANES
 from popflow.engines.maps.multipliers import log_moduli, log_multipliers
 
 _LIMITS = THRESHOLDS["map"]

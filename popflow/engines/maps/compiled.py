@@ -7,16 +7,11 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from popflow.compiler.arrays import aligned_zeros
-from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, LANES, MapMemory, Tables
+from popflow.engines.ensemble import Floats, Integers
+from popflow.engines.maps.layout import LANES, MapMemory, Schedule, Tables
 from popflow.equations.system import System
-
-__all__ = ["BROKE_DOWN", "ESCAPED", "LANES", "CompiledMap"]
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 # A kernel cannot be interrupted, so one call takes about this many steps of one variable.
 _STEPS_PER_CALL = 2**26
@@ -34,31 +29,31 @@ class CompiledMap:
 
         self.variables, self.reported = len(system.variables), len(system.formulas)
         self.period, self.vectors, self._loops = period, vectors, lanes
-        code = compiled(generator.generate, system)
-        constants, slopes = code.facts
-        rows = {"parameters": len(system.parameters), "constants": constants, "slopes": slopes}
+        self._code = compiled(generator.generate, system)
+        #: The tangent vectors at the start. Any fixed directions will do that no model singles out.
+        self.seeds = np.random.default_rng(0).uniform(-1, 1, vectors * self.variables)
+        rows = dict(zip(("constants", "slopes"), self._code.facts, strict=True))
         rows |= {"largest": 1, "returned": 1, "tangents": vectors * self.variables}
         rows |= dict.fromkeys(("state", "low", "high", "total"), self.reported)
         rows |= dict.fromkeys(("reference", "allowed", "empty"), self.variables)
         rows |= dict.fromkeys(("growth", "level", "length"), vectors)
         # In one piece, so that rows do not compete for one set of the processor's cache.
         block, ends = aligned_zeros(sum(rows.values()), LANES), accumulate(rows.values())
-        members: dict[str, Any] = {
-            name: block[end - rows[name] : end] for name, end in zip(rows, ends, strict=True)
+        members: dict[str, Any] = {name: self._code.addresses[name] for name in MapMemory._fields[:4]}
+        members |= {name: block[end - rows[name] : end] for name, end in zip(rows, ends, strict=True)}
+        members |= {"variables": self.variables, "reported": self.reported, "vectors": vectors}
+        members |= {
+            "points": np.zeros(LANES, np.int64),
+            "clock": np.array([0.0, period]),
+            "seeds": self.seeds,
         }
-        members |= code.addresses | {
-            "variables": self.variables,
-            "reported": self.reported,
-            "vectors": vectors,
-        }
-        self._work = MapMemory(**members, points=np.zeros(LANES, np.int64))
+        self._work = MapMemory(**members)
 
     def constants(self, parameters: Floats) -> Floats:
         """The parts of the equations that depend on the parameters alone, [point, part]."""
-        constants = np.empty((len(parameters), len(self._work.constants)))
-        given = np.array(parameters, np.float64, order="C")
-        self._loops.prepare_constants(self._work, given, np.arange(len(given)), constants)
-        return constants
+        parts = np.empty((len(self._work.constants), len(parameters)))
+        self._code.call("prepare", np.ascontiguousarray(parameters.T, np.float64), parts, len(parameters))
+        return parts.T.copy()
 
     def trace(
         self, constants: Floats, states: Floats, points: Integers, start: int, at: Integers, slopes: int = 0
@@ -68,29 +63,18 @@ class CompiledMap:
         """
         orbit = np.empty((len(at), self.reported, len(points)))
         jacobians = np.zeros((slopes, self.variables, self.variables, len(points)))
-        self._loops.trace(
-            self._work, constants, states, points, self._phase(start), self.period, at, orbit, jacobians
-        )
+        self._loops.trace(self._work, constants, states, points, self._phase(start), at, orbit, jacobians)
         return orbit, jacobians
 
     def run(
-        self,
-        tables: tuple[Floats, ...],
-        points: Integers,
-        start: int,
-        counts: tuple[int, int, int],
-        stride: int,
-        block_steps: int,
-        blocks: int,
-        seeds: Floats,
-        bound: float,
+        self, tables: Tables, points: Integers, start: int, schedule: Schedule, bound: float
     ) -> tuple[Integers, Floats]:
-        """The returns and the levels of `lanes.advance`, whose steps, measured and watched are `counts`."""
-        returns, levels = np.empty(len(points), np.int64), np.empty((len(points), self.vectors, blocks))
-        settings = (self._phase(start), self.period, *counts, stride, block_steps, seeds, float(bound))
-        for call in self.calls(len(points), counts[0]):
+        """The returns and the levels of `lanes.advance`."""
+        returns, n = np.empty(len(points), np.int64), self._phase(start)
+        levels = np.empty((len(points), self.vectors, schedule.blocks))
+        for call in self.calls(len(points), schedule.steps):
             self._loops.advance(
-                self._work, Tables(*tables), points[call], *settings, returns[call], levels[call]
+                self._work, tables, points[call], n, schedule, bound, returns[call], levels[call]
             )
         return returns, levels
 
@@ -100,5 +84,5 @@ class CompiledMap:
         return (slice(first, first + size) for first in range(0, points, size))
 
     def _phase(self, step: int) -> int:
-        """The value of n in the equations. Wrapping it makes periodic forcing repeat to the last bit."""
+        """The value of n in the equations."""
         return step % self.period if self.period else step

@@ -11,7 +11,8 @@ import numpy as np
 
 from popflow.engines.ensemble import Floats, Integers, Plan, Range, Span, Window
 from popflow.engines.groups import groups_of
-from popflow.engines.maps.compiled import BROKE_DOWN, ESCAPED, CompiledMap
+from popflow.engines.maps.compiled import CompiledMap
+from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, Schedule, Tables
 from popflow.engines.maps.multipliers import log_multipliers
 from popflow.engines.outcome import Outcome
 from popflow.engines.stepped.ensemble import SteppedEnsemble, forcing_periods
@@ -39,11 +40,9 @@ class MapEnsemble(SteppedEnsemble):
         self, system: System, parameters: Floats, start: Floats, plan: Plan, period: int, bound: float
     ) -> None:
         super().__init__(system, parameters, start, plan, period)
-        self.compiled, self._bound = CompiledMap(system, period, plan.exponents or 1), bound
+        self.compiled, self._bound = CompiledMap(system, period, plan.exponents or 1), float(bound)
         self.constants, self.states = self.compiled.constants(parameters), _table(start)
-        # Any fixed directions will do that no model singles out.
-        self._seeds = np.random.default_rng(0).uniform(-1, 1, self.compiled.vectors * start.shape[1])
-        self._tangents = np.tile(self._seeds, (len(start), 1))
+        self._tangents = np.tile(self.compiled.seeds, (len(start), 1))
         self._low, self._high, self._total = np.full((3, len(start), len(system.formulas)), np.inf)
         #: The end, the steps surveyed, the points and their ranges, for the earlier windows that still count.
         self._surveys: list[tuple[int, int, Integers, Range]] = []
@@ -62,11 +61,13 @@ class MapEnsemble(SteppedEnsemble):
         # Several vectors lose their independence within a few steps; one only changes length.
         stride = span.has_tangents * (4 if self.compiled.vectors == 1 and steps >= 8 * _BLOCKS else 1)
         block = stride and max(1, steps // stride // _BLOCKS) * stride
-        tables = (self.constants, states, self.floors, self._tangents, self._low, self._high, self._total)
-        blocks = (stride, block, steps // block if span.is_recorded else 0)
-        returns, levels = self.compiled.run(
-            tables, points, start, (steps, surveyed, watched), *blocks, self._seeds, self._bound
+        tables = Tables(
+            self.constants, states, self.floors, self._tangents, self._low, self._high, self._total
         )
+        schedule = Schedule(
+            steps, surveyed, watched, stride, block, steps // block if span.is_recorded else 0
+        )
+        returns, levels = self.compiled.run(tables, points, start, schedule, self._bound)
 
         extent = Range(self._low.take(points, axis=0), self._high.take(points, axis=0))
         if span.until == 0:

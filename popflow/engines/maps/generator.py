@@ -3,26 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from itertools import chain
 
 from popflow.compiler.algebra import symbols, to_value
 from popflow.compiler.derivatives import along
-from popflow.compiler.functions import Buffer, Function, Lanes, Place
-from popflow.compiler.graph import Value, fixed_parts, ordered, symbol, where
+from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat
+from popflow.compiler.graph import (
+    Operand,
+    Value,
+    equal,
+    fixed_parts,
+    integer,
+    ordered,
+    rebuilt,
+    symbol,
+    where,
+)
+from popflow.compiler.vector_math import FUNCTIONS
 from popflow.engines.maps.layout import LANES
 from popflow.equations.system import System
 
-_PARAMETERS, _CONSTANTS, _STATE, _LARGEST, _SLOPES, _TANGENT = map(
-    Buffer, ("parameters", "constants", "state", "largest", "slopes", "tangent")
+_PARAMETERS, _CONSTANTS, _STATE, _LARGEST, _CLOCK, _SLOPES, _TANGENT = map(
+    Buffer, ("parameters", "constants", "state", "largest", "clock", "slopes", "tangent")
 )
+_POINTS, _PAIRS, _ODD, _TURN = map(integer, ("points", "pairs of steps", "odd steps", "turn of the loop"))
+# A step with fewer nodes than this costs less than its loads and stores do.
+_CHEAP_STEP = 24
 
 
 def generate(system: System) -> tuple[list[Function], list[int]]:
     """The functions, and how many rows of constants and of slopes they use.
 
-    `prepare` works out the parts of the equations that depend on the parameters alone. `step` takes a step.
-    `linearise` does too, and keeps the slopes with which `push` multiplies a vector by that step's Jacobian.
-    So the code grows with the equations, and not with the square of their number.
+    `prepare` works out the parts of the equations that depend on the parameters alone, as rows of any number
+    of points. `step` takes any number of steps. `linearise` takes one, and keeps the slopes with which `push`
+    multiplies a vector by that step's Jacobian. So the code grows with the equations, and not with the
+    square of their number.
     """
     variables, parameters = symbols(system.variables), symbols(system.parameters, fixed=True)
     leaves = variables | parameters | symbols(["n"])
@@ -35,22 +50,39 @@ def generate(system: System) -> tuple[list[Function], list[int]]:
     slopes = _rows(_SLOPES, _coefficients(pushed, changes))
     state, tangent = _rows(_STATE, variables.values()), _rows(_TANGENT, changes)
 
-    largest = symbol("largest so far")
-    loads = constants | state | {largest: _LARGEST.row(0)}
-    for value in following:
-        largest = where(largest < abs(value), abs(value), largest)
-    stepped = dict(zip(state.values(), following, strict=True)) | {_LARGEST.row(0): largest}
-    observations = {_STATE.row(LANES * row): value for row, value in enumerate(observed, len(state))}
+    n, period, largest = symbol("n"), symbol("period of n"), symbol("largest so far")
+    loads = constants | state | {largest: _LARGEST.row(0), n: _CLOCK.at(0)}
+
+    def step_through(*states: list[Value], kept: Mapping[Value, Place] = {}) -> Lanes:
+        size = largest
+        for value in chain(*states):
+            size = where(size < abs(value), abs(value), size)
+        stepped = dict(zip(state.values(), states[-1], strict=True))
+        return Lanes(LANES, loads, _as_stores(kept) | stepped | {loads[largest]: size})
+
+    # Wrapping n makes periodic forcing repeat to the last bit.
+    clock, wrapped = {n: _CLOCK.row(0), period: _CLOCK.at(1)}, where(equal(n + 1, period), 0, n + 1)
+    tick = [Lanes(1, clock, {clock[n]: wrapped})] if n in ordered([*following, *observed]) else []
+    steps = [Repeat(_TURN, 2 * _PAIRS + _ODD, [step_through(following), *tick])]
+    nodes = ordered(following, set(constants))
+    if not tick and len(nodes) < _CHEAP_STEP and not any(node.operation in FUNCTIONS for node in nodes):
+        image_of = dict(zip(state, following, strict=True))
+        pair = step_through(following, rebuilt(following, lambda node, _: image_of.get(node)))
+        steps = [Repeat(_TURN, _PAIRS, [pair]), steps[0]._replace(times=_ODD)]
+
+    given, parts = _rows(_PARAMETERS, parameters.values(), _POINTS), _rows(_CONSTANTS, constants, _POINTS)
     images = dict(zip(tangent.values(), pushed, strict=True))
-    n, given = symbol("n"), _rows(_PARAMETERS, parameters.values())
-    loops: dict[str, Any] = {
-        "prepare": ([_CONSTANTS, _PARAMETERS], given, _as_stores(constants)),
-        "step": ([_CONSTANTS, _STATE, _LARGEST, n], loads, stepped),
-        "linearise": ([_CONSTANTS, _STATE, _LARGEST, _SLOPES, n], loads, _as_stores(slopes) | stepped),
-        "push": ([_CONSTANTS, _SLOPES, _TANGENT], constants | slopes | tangent, images),
-        "observe": ([_CONSTANTS, _STATE, n], loads, observations),
-    }
-    functions = [Function(name, takes, [Lanes(LANES, *places)]) for name, (takes, *places) in loops.items()]
+    observations = {_STATE.row(LANES * row): value for row, value in enumerate(observed, len(state))}
+    shared = [_CONSTANTS, _STATE, _LARGEST, _CLOCK]
+    functions = [
+        Function("prepare", [_PARAMETERS, _CONSTANTS, _POINTS], [Lanes(_POINTS, given, _as_stores(parts))]),
+        Function("step", [*shared, _PAIRS, _ODD], steps),
+        Function("linearise", [*shared, _SLOPES], [step_through(following, kept=slopes), *tick]),
+        Function(
+            "push", [_CONSTANTS, _SLOPES, _TANGENT], [Lanes(LANES, constants | slopes | tangent, images)]
+        ),
+        Function("observe", [_CONSTANTS, _STATE, _CLOCK], [Lanes(LANES, loads, observations)]),
+    ]
     return functions, [len(constants), len(slopes)]
 
 
@@ -65,8 +97,8 @@ def _coefficients(linear: list[Value], changes: list[Value]) -> list[Value]:
     return list(dict.fromkeys(part for part in unsigned if not part.is_fixed))
 
 
-def _rows(pointer: Buffer, values: Iterable[Value]) -> dict[Value, Place]:
-    return {value: pointer.row(LANES * row) for row, value in enumerate(values)}
+def _rows(pointer: Buffer, values: Iterable[Value], length: Operand = LANES) -> dict[Value, Place]:
+    return {value: pointer.row(row * length) for row, value in enumerate(values)}
 
 
 def _as_stores(places: Mapping[Value, Place]) -> dict[Place, Value]:

@@ -1,16 +1,15 @@
 """The loops that step a map at many points at once. They call the model by address, so all models share them.
 
 Points go through the same instructions whichever lane they take.
-`period` is that of the forcing: 1 without any, and 0 where it never repeats.
 """
 
 import numpy as np
 
-from popflow.compiler.arrays import PACK, Floats1D, Floats2D, Floats3D, Floats4D, Integers1D, Pointer
+from popflow.compiler.arrays import PACK, Floats2D, Floats3D, Floats4D, Integers1D, Pointer
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.compiler.packs import SMALLEST_NORMAL, flushed, larger, load, splat, store, where
 from popflow.compiler.pointers import by_reference, call, pointer_to, shifted, short_range
-from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, LANES, MapMemory, Tables
+from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, LANES, MapMemory, Schedule, Tables
 from popflow.engines.maps.tangents import renormalise
 
 #: An orbit has returned when each variable is back to within this share of its value.
@@ -22,24 +21,12 @@ _FLUSH_EVERY = 64
 
 
 @kernel
-def prepare_constants(memory: MapMemory, parameters: Floats2D, points: Integers1D, out: Floats2D) -> None:
-    """Evaluate the parts of the equations that depend on the parameters alone."""
-    work = by_reference(memory)
-    for first in range(0, points.size, LANES):
-        count = _fill_lanes(work, points, first)
-        _gather(work, work.parameters, parameters)
-        call(work.prepare, (work.constants, work.parameters))
-        _scatter(work, work.constants, out, count)
-
-
-@kernel
 def trace(
     memory: MapMemory,
     constants: Floats2D,
     states: Floats2D,
     points: Integers1D,
     start: int,
-    period: int,
     at: Integers1D,
     orbit: Floats3D,
     jacobians: Floats4D,
@@ -50,21 +37,17 @@ def trace(
         count = _fill_lanes(work, points, first)
         _gather(work, work.constants, constants)
         _gather(work, work.state, states)
-        n, taken = start, 0
+        work.clock[0], taken = start, 0
         for sample in range(at.size):
             while taken < at[sample]:
-                _step(work, n, taken < len(jacobians))
-                for column in short_range(work.variables if taken < len(jacobians) else 0):
-                    _fill(work.tangents, work.variables, 0.0)
-                    _fill(shifted(work.tangents, column * LANES), 1, 1.0)
-                    call(work.push, (work.constants, work.slopes, work.tangents))
-                    out = shifted(pointer_to(jacobians[taken]), column * stride + first)
-                    _copy_rows(work.tangents, work.variables, out, work.variables * stride, count)
-                n = 0 if n + 1 == period else n + 1
-                taken += 1
+                if taken < len(jacobians):
+                    _step_with_jacobian(work, shifted(pointer_to(jacobians[taken]), first), stride, count)
+                    taken += 1
+                else:
+                    taken += _take_steps(work, min(at[sample] - taken, _FLUSH_EVERY - taken % _FLUSH_EVERY))
                 if taken % _FLUSH_EVERY == 0:
                     _flush(work.state, work.variables)
-            _observe(work, n)
+            _observe(work)
             out = shifted(pointer_to(orbit), sample * work.reported * stride + first)
             _copy_rows(work.state, work.reported, out, stride, count)
 
@@ -75,69 +58,76 @@ def advance(
     tables: Tables,
     points: Integers1D,
     start: int,
-    period: int,
-    steps: int,
-    measured: int,
-    watched: int,
-    stride: int,
-    block_steps: int,
-    seeds: Floats1D,
+    schedule: Schedule,
     bound: float,
     returns: Integers1D,
     levels: Floats3D,
 ) -> None:
-    """Take `steps` steps at each of `points`, which index the rows of `tables`.
+    """Follow the `schedule` from n = `start` at each of `points`, which index the rows of `tables`.
 
-    The last `measured` steps give each variable's range and total. The last `watched` of those give
-    `returns`: the first whole number of forcing periods after which the state is back, in steps, or 0.
-    With a `stride`, tangent vectors go along and are measured that often, and levels[point, vector, block]
-    is the mean of their log growth so far over each of the last blocks of `block_steps`.
+    It fills `returns` with the first whole number of forcing periods after which the state is back, in steps,
+    or 0; and levels[point, vector, block] with the mean of the tangent vectors' log growth so far.
     """
-    work, look_every = by_reference(memory), period or 1
-    vectors = work.vectors if stride else 0
+    steps, measured, watched, stride, block_steps, blocks = schedule
+    work = by_reference(memory)
+    vectors, look_every = work.vectors if stride else 0, int(work.clock[1]) or 1
     for first in range(0, points.size, LANES):
         count = _fill_lanes(work, points, first)
         _start(work, tables, vectors)
-        n, next_look = start, watched - look_every
+        work.clock[0], left, next_look = start, steps, watched - look_every
         next_measure = (steps - 1) // stride * stride if stride else -1
-        for left in range(steps - 1, -1, -1):
-            if left + 1 == watched:
+        while left > 0:
+            if left == watched:
                 _set_reference(work)
-            _step(work, n, vectors > 0)
-            for vector in short_range(vectors):
-                tangent = shifted(work.tangents, vector * work.variables * LANES)
-                call(work.push, (work.constants, work.slopes, tangent))
-            n = 0 if n + 1 == period else n + 1
+            if vectors:
+                call(work.linearise, (work.constants, work.state, work.largest, work.clock, work.slopes))
+                for vector in short_range(vectors):
+                    tangent = shifted(work.tangents, vector * work.variables * LANES)
+                    call(work.push, (work.constants, work.slopes, tangent))
+                left -= 1
+            else:
+                left -= _take_steps(work, min(max(left - measured, 1), (left - 1) % _FLUSH_EVERY + 1))
             if left % _FLUSH_EVERY == 0:
                 _flush(work.state, work.variables)
                 _flush(work.tangents, vectors * work.variables)
             if left < measured:
-                _observe(work, n)
+                _observe(work)
                 _extend_ranges(work)
             if left == next_look:
                 _note_returns(work, float(watched - left))
                 next_look -= look_every
             if left == next_measure:
-                renormalise(work, pointer_to(seeds))
+                renormalise(work)
                 next_measure -= stride
                 if left % block_steps == 0:
-                    block = levels.shape[2] - 1 - left // block_steps
+                    block = blocks - 1 - left // block_steps
                     _end_block(work, levels[first : first + count], block, block_steps // stride)
         _finish(work, tables, vectors, count, bound, shifted(pointer_to(returns), first))
 
 
 @inlined
-def _step(work: MapMemory, n: int, keeps_slopes: bool) -> None:
-    if keeps_slopes:
-        call(work.linearise, (work.constants, work.state, work.largest, work.slopes, float(n)))
-    else:
-        call(work.step, (work.constants, work.state, work.largest, float(n)))
+def _take_steps(work: MapMemory, steps: int) -> int:
+    call(work.step, (work.constants, work.state, work.largest, work.clock, steps >> 1, steps & 1))
+    return steps
 
 
 @inlined
-def _observe(work: MapMemory, n: int) -> None:
+def _observe(work: MapMemory) -> None:
     if work.reported > work.variables:
-        call(work.observe, (work.constants, work.state, float(n)))
+        call(work.observe, (work.constants, work.state, work.clock))
+
+
+@inlined
+def _step_with_jacobian(work: MapMemory, out: Pointer, points: int, lanes: int) -> None:
+    """Fill out[row, column, point] with the images of the unit vectors."""
+    call(work.linearise, (work.constants, work.state, work.largest, work.clock, work.slopes))
+    for column in short_range(work.variables):
+        _fill(work.tangents, work.variables, 0.0)
+        _fill(shifted(work.tangents, column * LANES), 1, 1.0)
+        call(work.push, (work.constants, work.slopes, work.tangents))
+        _copy_rows(
+            work.tangents, work.variables, shifted(out, column * points), work.variables * points, lanes
+        )
 
 
 @internal

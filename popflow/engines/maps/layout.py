@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from popflow.compiler.arrays import Floats2D, Integers1D
+from popflow.compiler.arrays import Floats1D, Floats2D, Integers1D
 
 #: Points that advance together. Fewer leave the processor waiting on each step's chain of operations.
 LANES = 64
@@ -14,7 +14,6 @@ class MapMemory(NamedTuple):
     """One model's functions and sizes, and the rows of the points that are in the lanes."""
 
     # The addresses of the functions of `generator.py`.
-    prepare: int
     step: int
     linearise: int
     push: int
@@ -24,7 +23,8 @@ class MapMemory(NamedTuple):
     reported: int  # the variables, then the observables
     vectors: int
     points: Integers1D  # in each lane; spare lanes repeat the last point
-    parameters: Floats2D
+    clock: Floats1D  # the value of n, and the period at which it wraps, or 0
+    seeds: Floats1D  # the tangent vectors at the start
     constants: Floats2D
     state: Floats2D  # (reported)
     largest: Floats2D  # (1): the largest size that any variable has had
@@ -52,3 +52,14 @@ class Tables(NamedTuple):
     lows: Floats2D
     highs: Floats2D
     totals: Floats2D
+
+
+class Schedule(NamedTuple):
+    """The steps of one call of `lanes.advance`, and what is measured in them."""
+
+    steps: int
+    measured: int  # the last steps, which give each variable's range and total
+    watched: int  # the last of those, in which a return is looked for
+    stride: int  # the steps between measurements of the tangent vectors; with 0 they do not go along
+    block_steps: int  # over which their log growth is averaged
+    blocks: int  # how many of the last such means are kept

@@ -11,7 +11,7 @@ from popflow.engines.maps.layout import LANES, MapMemory
 
 
 @internal
-def renormalise(work: MapMemory, seeds: Pointer) -> None:
+def renormalise(work: MapMemory) -> None:
     """Make the vectors orthonormal. Add the logarithms of their lengths to `growth`, and that to `level`."""
     for vector in short_range(work.vectors):
         for lane in range(0, LANES, PACK):
@@ -34,7 +34,7 @@ def renormalise(work: MapMemory, seeds: Pointer) -> None:
     for cell in short_range(work.vectors * LANES if packs.total(lost) else 0):
         if not (SMALLEST_NORMAL < work.length[cell] < np.inf):
             for row in short_range(cell // LANES * work.variables, (cell // LANES + 1) * work.variables):
-                work.tangents[row * LANES + cell % LANES] = seeds[row]
+                work.tangents[row * LANES + cell % LANES] = work.seeds[row]
 
 
 @inlined
