@@ -98,6 +98,13 @@ def test_a_longer_transient(name):
     assert_same(answers(case.study(transient=10_000)), plain(name), own_names(case))
 
 
+@pytest.mark.parametrize("duration", [280, 300, 320])
+def test_a_population_that_has_only_just_crashed_is_no_equilibrium(duration):
+    case = next(case for case in CASES if case.name.startswith("Nagumo"))
+    study = replace(case, points=case.points[2:3]).study(transient=0, record=duration, max_duration=duration)
+    assert answers(study)[0]["regime"] in ("extinct", "undecided")
+
+
 @pytest.mark.filterwarnings("ignore:.*cannot show a pattern")
 def test_an_ode_as_a_uniform_pde():
     case = chosen("Rosenzweig and MacArthur")

@@ -23,11 +23,13 @@ _REPELLING, _UNSHAKEN_REST, _UNSHAKEN_CYCLE = 3.0, 40.0, 10.0
 _MANY_PERIODS = 6
 
 
-def states_of_rest(run: ContinuousEnsemble, reading: Reading, gap: Floats, is_final: Mask) -> Cycles:
+def states_of_rest(
+    run: ContinuousEnsemble, reading: Reading, gap: Floats, is_final: Mask, is_stale: Mask
+) -> Cycles:
     """`gap` is the swing that is left of a damped oscillation, and `is_final` where no more is waited for."""
     window, exponents = reading.window, reading.exponents
     spectrum = run.spectrum(window, window.growth_rates)
-    growth = spectrum[:, 0] * run.time[window.points]
+    growth = np.where(is_stale, np.nan, spectrum[:, 0] * run.time[window.points])
     stays = reading.is_at_rest & (growth > np.where(is_final, _REPELLING, _UNSHAKEN_REST))
     if stays.any():
         stays[stays] = run.is_confined(take(window, stays))

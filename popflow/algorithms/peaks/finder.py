@@ -74,9 +74,10 @@ class PeakFinder:
         if not span.is_recorded:
             may_stop = run.may_stop_early(points, reading.dies[:, :variables], self.broke_at is not None)
         found = []
-        if (rows := rests & may_stop & ~is_stale).any():
+        # Tangent vectors that were restarted for a dying variable get no further window at the end.
+        if (rows := rests & may_stop & (~is_stale | (is_last & (not run.looks_back)))).any():
             gap = np.where(reading.is_at_rest, 0, swing)
-            found.append(states_of_rest(run, take(reading, rows), gap[rows], is_final[rows]))
+            found.append(states_of_rest(run, take(reading, rows), gap[rows], is_final[rows], is_stale[rows]))
         # The largest exponent of a free cycle is 0, so a short stretch shows that it has converged.
         is_simple = ~run.forcing.acts[points] & (run.plan.exponents == 1)
         # An engine that starts its tangent vectors for a cycle also gives them time to turn.

@@ -55,8 +55,8 @@ class Schedule:
         while is_open.any():
             yield self._span(np.minimum(ends, self.last_ends) * is_open, warm_up, is_recorded=True)
             is_open = ends < self.last_ends
-            # No short window is left over at the end.
-            has_room = (2 * self.growth - 1) * ends <= self.last_ends
+            # No short window is left over at the end, unless it can look back.
+            has_room = ((2 * self.growth - 1) * ends <= self.last_ends) | looks_back
             ends = np.maximum(np.where(has_room, self.growth * ends, self.last_ends), self.earliest_ends)
 
     def wait_for_tangents(self, points: Integers) -> None:

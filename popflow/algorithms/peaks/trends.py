@@ -49,9 +49,12 @@ def recovers(window: SignalWindow, log_negligible: Floats) -> Mask:
 
 def rests(window: SignalWindow, accuracy: Accuracy, is_last: Mask) -> Mask:
     """Which signals stay within the noise, and do not creep. In the last window the last quarter will do."""
-    late = window.swing(3, 4)
+    late, sizes = window.swing(3, 4), window.log_sizes
+    # Beside its size before a crash, a signal would seem to rest while it is still on its way to 0.
+    has_crashed = (sizes[3] < sizes.max(axis=0) + np.log(accuracy.noise) / 2) & ~dwindles(window)
+    is_enough = is_last[:, None] & ~(has_crashed & ~window.is_logged)[:, : window.signals]
     is_done = (late <= SHRINKING * window.swing(1, 2)) | (late <= accuracy.rounding)
-    return (np.where(is_last[:, None], late, window.swing()) <= accuracy.noise) & is_done
+    return (np.where(is_enough, late, window.swing()) <= accuracy.noise) & is_done
 
 
 def creeps(window: SignalWindow) -> Mask:

@@ -103,7 +103,9 @@ class PdeEnsemble(ContinuousEnsemble):
     def adapt(self, window: SignalWindow, seen: Behaviour) -> Mask:
         for row, point, solver in self._each(window):
             has_free_tangents = self.aligned[point] < np.inf and not solver.is_transverse
-            if seen.rests[row] and not has_free_tangents and seen.time_left[row] > 0:
+            # Near the end, the vectors across the orbit and the speed along it have to do.
+            has_time = seen.time_left[row] >= min(self.plan.record, solver.time)
+            if seen.rests[row] and not has_free_tangents and has_time:
                 alignment = min(self.plan.record, seen.time_left[row]) / 2
                 self._start_tangents(point, solver.time + alignment, transverse=False)
             elif has_free_tangents and not seen.rests[row]:

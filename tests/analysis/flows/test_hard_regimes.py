@@ -122,3 +122,10 @@ def test_two_oscillators_share_a_period_only_if_their_frequencies_do(tolerance):
     found = regimes(ode({"omega": 1}, **equations), initial={"p": 1, "q": 0, "r": 1, "s": 0}, **settings)
     assert meanings(found.regime) == ["periodic", "quasiperiodic"]
     assert found.period[0] == pytest.approx(6 * np.pi, rel=1e-5)
+
+
+def test_one_window_is_enough_for_an_epidemic_that_ends_in_it():
+    settings = {"initial": {"S": 1, "I": 0.01}, "transient": 0, "record": 300, "max_duration": 300}
+    found = regimes(ode(S="-2 * S * I", I="2 * S * I - I"), **settings)
+    assert meanings(found.regime) == ["equilibrium"] and not found.I_alive
+    assert np.log(found.S_mean) == pytest.approx(-2 * (1.01 - found.S_mean))
