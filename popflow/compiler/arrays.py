@@ -16,7 +16,6 @@ Floats3D = Annotated[NDArray[np.float64], np.float64, 3]
 Floats4D = Annotated[NDArray[np.float64], np.float64, 4]
 Integers1D = Annotated[NDArray[np.int64], np.int64, 1]
 Integers2D = Annotated[NDArray[np.int64], np.int64, 2]
-Flags1D = Annotated[NDArray[np.bool_], np.bool_, 1]
 Flags2D = Annotated[NDArray[np.bool_], np.bool_, 2]
 
 #: A bare address within a kernel. An array would be passed as seven words, with a count of references.

@@ -6,9 +6,9 @@ for `where`, and a float beside a pack stands for a pack full of it. `memory` is
 pointer, and no bounds are checked.
 """
 
-import operator
 from collections.abc import Callable
 from functools import partial, reduce
+from operator import add, and_, eq, gt, le, lt, mul, sub, truediv
 from typing import Any
 
 from llvmlite import ir
@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.core.typing import templates
 
 from popflow.compiler.arrays import PACK
-from popflow.compiler.instructions import Register
+from popflow.compiler.instructions import Register, intrinsic, select
 from popflow.compiler.kernel_cache import target
 from popflow.compiler.pointers import address_of
 from popflow.compiler.vector_math import FUNCTIONS
@@ -31,8 +31,6 @@ Pack = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), REGISTER)
 _INDICES = ir.VectorType(cgutils.int32_t, REGISTER)
-_ZEROS = _VECTOR([0.0] * REGISTER)
-_registers = cgutils.unpack_tuple
 
 
 class _Pack(types.Type):
@@ -49,6 +47,10 @@ class _PackModel(extending.models.PrimitiveModel):
 
 
 _LINE = _Pack(PACK // REGISTER)
+
+
+def _registers(builder: Any, pack: Any) -> list[Register]:
+    return [Register(builder, value) for value in cgutils.unpack_tuple(builder, pack)]
 
 
 def _places(context: Any, builder: Any, memory: Any, given: Any, count: int, stride: Any = None) -> list[Any]:
@@ -90,7 +92,7 @@ def store(_: Any, memory: Any, start: Any, pack: Any) -> Any:
         places = _places(context, builder, memory, given, pack.registers)
         for register, place in zip(_registers(builder, given[2]), places, strict=True):
             # The fence stops LLVM from storing a choice between new and old under a mask, which is slow.
-            builder.store(_call("arithmetic.fence", builder, register), place, align=8)
+            builder.store(intrinsic("arithmetic.fence", register).value, place, align=8)
 
     return types.void(memory, types.intp, pack), emit
 
@@ -101,9 +103,10 @@ def _spill(leaving: int) -> Any:
     @extending.intrinsic
     def spill(_: Any, memory: Any, start: Any, pack: Any) -> Any:
         def emit(context: Any, builder: Any, _: Any, given: Any) -> Any:
-            rows, (place,) = _registers(builder, given[2]), _places(context, builder, memory, given, 1)
+            rows, zeros = cgutils.unpack_tuple(builder, given[2]), _VECTOR(None)
+            (place,) = _places(context, builder, memory, given, 1)
             builder.store(builder.fadd(builder.load(place, align=8), rows.pop(leaving)), place, align=8)
-            return cgutils.pack_array(builder, [_ZEROS, *rows] if leaving else [*rows, _ZEROS])
+            return cgutils.pack_array(builder, [zeros, *rows] if leaving else [*rows, zeros])
 
         return pack(memory, types.intp, pack), emit
 
@@ -114,17 +117,17 @@ def _reduction(join: Callable[..., Any]) -> Any:
     """Join the halves of a pack until one number is left."""
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        vector, distance = reduce(partial(join, builder), _registers(builder, given[0])), REGISTER
+        vector, distance = reduce(join, _registers(builder, given[0])), REGISTER
         while distance := distance // 2:
             partners = _INDICES([lane ^ distance for lane in range(REGISTER)])
-            vector = join(builder, vector, builder.shuffle_vector(vector, vector, partners))
-        return builder.extract_element(vector, cgutils.int32_t(0))
+            vector = join(vector, vector.emit("shuffle_vector", vector.value, vector.value, partners))
+        return builder.extract_element(vector.value, cgutils.int32_t(0))
 
     return extending.intrinsic(lambda _, pack: (types.float64(pack), emit))
 
 
 def _elementwise(instruction: Callable[..., Any], function: Any = None, element: str = "double") -> Any:
-    """Make `function`, or a new one, apply `instruction(builder, *registers)` to packs and floats."""
+    """Make `function`, or a new one, apply `instruction(*registers)` to packs and floats."""
     function = function or (lambda *_: NotImplemented)
 
     class Typing(templates.AbstractTemplate):
@@ -137,12 +140,13 @@ def _elementwise(instruction: Callable[..., Any], function: Any = None, element:
             return None
 
     def emit(_: Any, builder: Any, signature: Any, given: Any) -> Any:
-        count = signature.return_type.registers
         operands = (
-            _registers(builder, value) if isinstance(kind, _Pack) else [_broadcast(builder, value)] * count
+            _registers(builder, value)
+            if isinstance(kind, _Pack)
+            else [Register(builder, value).broadcast(REGISTER)] * signature.return_type.registers
             for kind, value in zip(signature.args, given, strict=True)
         )
-        return cgutils.pack_array(builder, list(map(partial(instruction, builder), *operands)))
+        return cgutils.pack_array(builder, [result.value for result in map(instruction, *operands)])
 
     templates.infer_global(function, types.Function(Typing))
     for leading in range(3):
@@ -150,26 +154,13 @@ def _elementwise(instruction: Callable[..., Any], function: Any = None, element:
     return function
 
 
-def _broadcast(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_ZEROS, number, cgutils.int32_t(0))
-    return builder.shuffle_vector(first, first, _INDICES([0] * REGISTER))
+def _arithmetic(name: str, first: Register, second: Register) -> Register:
+    """Unlike a `Register`'s own operators, it may be fused."""
+    return first.emit(name, first.value, second.value)
 
 
-def _call(name: str, builder: Any, *vectors: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
-    return builder.call(builder.module.declare_intrinsic(f"llvm.{name}.v{REGISTER}f64", fnty=kind), vectors)
-
-
-def _compare(sign: str, builder: Any, first: Any, second: Any) -> Any:
-    return builder.fcmp_ordered(sign, first, second)
-
-
-def _larger(builder: Any, first: Any, second: Any) -> Any:
-    return builder.select(_compare(">", builder, first, second), first, second)
-
-
-def _flushed(builder: Any, vector: Any, floor: Any) -> Any:
-    return builder.select(_compare("<", builder, _call("fabs", builder, vector), floor), _ZEROS, vector)
+def _larger(first: Register, second: Register) -> Register:
+    return select(first > second, first, second)
 
 
 @extending.intrinsic
@@ -177,7 +168,9 @@ def splat(_: Any, number: Any) -> Any:
     """A pack of `PACK` times one number."""
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        return cgutils.pack_array(builder, [_broadcast(builder, given[0])] * _LINE.registers)
+        return cgutils.pack_array(
+            builder, [Register(builder, given[0]).broadcast(REGISTER).value] * _LINE.registers
+        )
 
     return _LINE(types.float64), emit
 
@@ -185,23 +178,21 @@ def splat(_: Any, number: Any) -> Any:
 #: (memory, start, pack), as `_spill` says.
 spill_first_row, spill_last_row = _spill(0), _spill(-1)
 #: (pack): the sum and the greatest of its numbers.
-total, largest = _reduction(ir.IRBuilder.fadd), _reduction(_larger)
+total, largest = _reduction(partial(_arithmetic, "fadd")), _reduction(_larger)
 #: (first, second, addend), rounded once where the processor can.
-multiply_add = _elementwise(partial(_call, "fmuladd"))
+multiply_add = _elementwise(partial(intrinsic, "fmuladd"))
 #: (first, second), and `second` where either is NaN.
 larger = _elementwise(_larger)
 #: (pack, floor): 0 for each number that is smaller in size than `floor`.
-flushed = _elementwise(_flushed)
+flushed = _elementwise(lambda pack, floor: select(abs(pack) < floor, 0.0, pack))
 #: (mask, if_true, if_false).
-where = _elementwise(ir.IRBuilder.select)
-square_root = _elementwise(partial(_call, "sqrt"))
-logarithm = _elementwise(lambda builder, vector: FUNCTIONS["log"](Register(builder, vector)).value)
+where = _elementwise(select)
+square_root = _elementwise(partial(intrinsic, "sqrt"))
+logarithm = _elementwise(FUNCTIONS["log"])
 
-_elementwise(ir.IRBuilder.fadd, operator.add)
-_elementwise(ir.IRBuilder.fsub, operator.sub)
-_elementwise(ir.IRBuilder.fmul, operator.mul)
-_elementwise(ir.IRBuilder.fdiv, operator.truediv)
-_elementwise(partial(_call, "fabs"), abs)
-_elementwise(ir.IRBuilder.and_, operator.and_, "truth")
-for _sign, _comparison in {"<": operator.lt, "<=": operator.le, ">": operator.gt, "==": operator.eq}.items():
-    _elementwise(partial(_compare, _sign), _comparison, "truth")
+for _name, _operator in {"fadd": add, "fsub": sub, "fmul": mul, "fdiv": truediv}.items():
+    _elementwise(partial(_arithmetic, _name), _operator)
+for _operator in (and_, lt, le, gt):
+    _elementwise(_operator, _operator, "truth")
+_elementwise(Register.equals, eq, "truth")
+_elementwise(abs, abs)

@@ -12,6 +12,8 @@ from numba import extending, types
 from numba.core import cgutils, imputils
 from numba.core.typing import templates
 
+from popflow.compiler.lane_fields import Lane
+
 
 class _Reference(types.Type):
     """The address of a named tuple that does not change."""
@@ -46,7 +48,9 @@ def by_reference(_: Any, members: Any) -> Any:
     """
 
     def flat(kind: Any) -> Any:
-        return _Records(kind) if isinstance(kind, types.Record) else types.CPointer(kind)
+        if not isinstance(kind, types.Record):
+            return types.CPointer(kind)
+        return Lane(kind) if isinstance(kind.members[0][1], types.NestedArray) else _Records(kind)
 
     kinds = [flat(kind.dtype) if isinstance(kind, types.Array) else kind for kind in members]
     target = types.NamedTuple(kinds, members.instance_class)

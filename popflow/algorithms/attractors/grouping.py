@@ -11,38 +11,20 @@ Starts are read once, in order, and their signatures are compared with those of 
   (Schilling 1986, J. Am. Stat. Assoc. 81, 799).
 """
 
-from typing import Annotated, cast
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.algorithms.attractors.nearness import (
-    WORK_SIZE,
-    Samples,
-    approach,
-    copy_row,
-    covered_share,
-    forget,
-    passes_through,
-    weigh_by_extent,
-    weigh_by_size,
-)
-from popflow.compiler.compiling import internal, kernel
-
-Integers = NDArray[np.int32]
-_Row = Annotated[Samples, np.float32, 1]
-_Table = Annotated[Samples, np.float32, 2]
-#: The workspace of `approach`; each sample's *reach*, its squared distance from the rest of its own orbit;
-#: its squared distance from another orbit; the weight of each row; each exemplar's reaches, and its weights.
-Scratch = tuple[_Row, _Row, _Row, _Row, _Table, _Table]
+from popflow.algorithms.attractors import nearness
+from popflow.algorithms.attractors.nearness import Samples, covered_share, lower_distances, passes_through
+from popflow.compiler.arrays import Integers1D
+from popflow.compiler.compiling import inlined, internal, kernel
 
 # What a start is, on the way in. A late cycle is one reached after a long transient.
 NOT_GROUPED, CYCLE, LATE_CYCLE, APERIODIC = 0, 1, 2, 3
 # What a start is, on the way out, when it belongs to no group.
 NO_GROUP, NO_ROOM, TRANSIENT = -1, -2, -3
-# Rows of the table of exemplars. An exemplar that leads a group is its own GROUP.
-# A leader's SIZE counts its exemplars, and TRIED the starts that joined it by the full test.
-KIND, GROUP, SIZE, TRIED, ROWS = range(5)
 
 JOINING_SHARE, HOPELESS_SHARE = 0.3, 0.125
 EXEMPLARS_PER_GROUP = 24
@@ -50,232 +32,200 @@ EXEMPLARS_PER_GROUP = 24
 ESTABLISHED, QUICK_SHARE = 8, 0.4
 
 
-def new_scratch(exemplars: int, rows: int, samples: int) -> Scratch:
-    shapes = WORK_SIZE, samples, samples, rows, (exemplars, samples), (exemplars, rows)
-    return cast(Scratch, tuple(np.empty(shape, np.float32) for shape in shapes))
+class Exemplars(NamedTuple):
+    """The kept starts of one parameter point. The slot after the last one serves the start being tested."""
+
+    tolerance: float
+    used: Integers1D  # (1): how many there are
+    signatures: Annotated[Samples, np.float32, 3]
+    weights: Annotated[Samples, np.float32, 2]  # of each row
+    reaches: Annotated[Samples, np.float32, 2]  # each sample's squared distance from the rest of its orbit
+    kind: Integers1D
+    group: Integers1D  # the exemplar that leads its group
+    size: Integers1D  # of a leader: the exemplars in its group
+    tried: Integers1D  # of a leader: the starts that joined it by the full test
+    nearest: Annotated[Samples, np.float32, 1]  # scratch: each sample's squared distance from another orbit
+    work: Annotated[Samples, np.float32, 1]  # scratch of `lower_distances`
 
 
-@internal
-def is_familiar(share: float, known: int) -> bool:
+def no_exemplars(most: int, rows: int, samples: int, tolerance: float) -> Exemplars:
+    shapes = (most + 1, rows, samples + 1), (most + 1, rows), (most + 1, samples), samples, nearness.WORK_SIZE
+    signatures, weights, reaches, nearest, work = (np.empty(shape, np.float32) for shape in shapes)
+    used, kind, group, size, tried = np.zeros((5, most), np.int64)
+    return Exemplars(
+        tolerance, used[:1], signatures, weights, reaches, kind, group, size, tried, nearest, work
+    )
+
+
+@inlined
+def _is_familiar(share: float, known: int) -> bool:
     """Whether a start so well covered adds nothing to a group that has `known` exemplars."""
     return share >= (0.75 if known < 6 else 0.5)
 
 
-@internal
-def leads_aperiodic_group(exemplar: int, table: Integers) -> bool:
-    return bool((table[KIND, exemplar] == APERIODIC) & (table[GROUP, exemplar] == exemplar))
+@inlined
+def _leads_aperiodic_group(kept: Exemplars, exemplar: int) -> bool:
+    return bool((kept.kind[exemplar] == APERIODIC) & (kept.group[exemplar] == exemplar))
 
 
-@internal
-def unite(first: int, second: int, table: Integers, count: int) -> int:
+@inlined
+def _unite(kept: Exemplars, first: int, second: int) -> int:
     """Merge two groups under the earlier leader."""
-    kept, lost = (first, second) if first < second else (second, first)
-    for exemplar in range(lost, count):
-        if table[GROUP, exemplar] == lost:
-            table[GROUP, exemplar] = kept
-    table[SIZE, kept] += table[SIZE, lost]
-    return kept
+    leader, lost = (first, second) if first < second else (second, first)
+    for exemplar in range(lost, kept.used[0]):
+        if kept.group[exemplar] == lost:
+            kept.group[exemplar] = leader
+    kept.size[leader] += kept.size[lost]
+    return leader
 
 
-@internal
-def established_group(
-    signature: Samples, exemplars: Samples, table: Integers, count: int, tolerance: float, scratch: Scratch
-) -> int:
+@inlined
+def _established_group(kept: Exemplars, signature: Samples) -> int:
     """The group, if any, whose leader the start covers: one comparison where the full test takes three."""
-    work, _, nearest, _, reaches, weights = scratch
-    for group in range(count):
-        if leads_aperiodic_group(group, table) and table[TRIED, group] >= ESTABLISHED:
-            forget(nearest)
-            approach(exemplars[group], signature, weights[group], np.int64(0), nearest, work)
-            if covered_share(nearest, reaches[group], tolerance) >= QUICK_SHARE:
+    for group in range(kept.used[0]):
+        if _leads_aperiodic_group(kept, group) and kept.tried[group] >= ESTABLISHED:
+            nearness.reset(kept.nearest)
+            lower_distances(
+                kept.signatures[group], signature, kept.weights[group], 0, kept.nearest, kept.work
+            )
+            if covered_share(kept.nearest, kept.reaches[group], kept.tolerance) >= QUICK_SHARE:
                 return group
     return NO_GROUP
 
 
 @internal
-def join_covering_groups(
-    signature: Samples,
-    own: int,
-    exemplars: Samples,
-    table: Integers,
-    count: int,
-    tolerance: float,
-    scratch: Scratch,
-) -> tuple[int, float]:
-    """Unite the group ``own`` (or none) with those that cover the start; give it and the best cover."""
-    work, reach, nearest, weights, _, _ = scratch
-    weigh_by_extent(signature, tolerance, weights)
-    forget(reach)
-    # Neighbours in time are left out, or a slowly drifting orbit would look complete.
-    approach(signature, signature, weights, len(reach) // 8 + 1, reach, work)
-
-    best = 0.0
+def _join_covering_groups(kept: Exemplars, signature: Samples, slot: int, own: int) -> tuple[int, float]:
+    """Unite group `own` (or none) with all that cover the start in `slot`; give it and the best cover."""
+    best, count = 0.0, kept.used[0]
     # The first pass only looks for a group to which the start is familiar. If every start could unite groups,
     # one in many thousands would by chance, and two attractors that pass close to each other would be one.
     for is_thorough in range(0 if own == NO_GROUP else 1, 2):
         for group in range(count):
-            if group == own or not leads_aperiodic_group(group, table):
+            if group == own or not _leads_aperiodic_group(kept, group):
                 continue
-            forget(nearest)
+            nearness.reset(kept.nearest)
             share = 0.0
             for exemplar in range(group, count):
-                if table[GROUP, exemplar] == group:
-                    approach(signature, exemplars[exemplar], weights, np.int64(0), nearest, work)
-                    share = covered_share(nearest, reach, tolerance)
-                    is_hopeless = not is_thorough and share < HOPELESS_SHARE
-                    if is_hopeless or is_familiar(share, table[SIZE, group]):
+                if kept.group[exemplar] == group:
+                    other = kept.signatures[exemplar]
+                    lower_distances(signature, other, kept.weights[slot], 0, kept.nearest, kept.work)
+                    share = covered_share(kept.nearest, kept.reaches[slot], kept.tolerance)
+                    if (not is_thorough and share < HOPELESS_SHARE) or _is_familiar(share, kept.size[group]):
                         break
-            if not is_thorough and is_familiar(share, table[SIZE, group]):
+            if not is_thorough and _is_familiar(share, kept.size[group]):
                 return group, share
             if is_thorough and share >= JOINING_SHARE:
                 best = share if share > best else best
-                own = group if own == NO_GROUP else unite(own, group, table, count)
+                own = group if own == NO_GROUP else _unite(kept, own, group)
     return own, best
 
 
 @internal
-def drains_into(
-    group: int,
-    cycle: int,
-    exemplars: Samples,
-    table: Integers,
-    count: int,
-    tolerance: float,
-    scratch: Scratch,
-) -> bool:
+def _drains_into(kept: Exemplars, group: int, cycle: int) -> bool:
     """Whether an aperiodic group is a chaotic saddle, whose starts have not yet found the cycle.
 
     It is if one of its orbits meets the cycle, or if it surrounds a cycle that other starts reached late,
     as in a narrow periodic window.
     """
-    work, reach, nearest, weights, _, _ = scratch
-    leader, target = exemplars[group], exemplars[cycle]
-    weigh_by_size(target, weights)
-    for exemplar in range(group, count):
-        if table[GROUP, exemplar] == group and passes_through(
-            exemplars[exemplar], target, weights, tolerance
+    target, is_late = kept.signatures[cycle], kept.kind[cycle] == LATE_CYCLE
+    nearness.reset(kept.nearest)
+    for exemplar in range(group, kept.used[0]):
+        orbit = kept.signatures[exemplar]
+        if kept.group[exemplar] == group and passes_through(
+            orbit, target, kept.weights[cycle], kept.tolerance
         ):
             return True
-    if table[KIND, cycle] != LATE_CYCLE:
-        return False
-
-    weigh_by_extent(leader, tolerance, weights)
-    forget(reach)
-    forget(nearest)
-    approach(leader, leader, weights, len(reach) // 8 + 1, reach, work)
-    for exemplar in range(group, count):
-        if table[GROUP, exemplar] == group:
-            approach(target, exemplars[exemplar], weights, np.int64(0), nearest, work)
-    closer = 0
-    for sample in range(len(nearest)):
-        for other in range(len(reach)):
-            closer += nearest[sample] <= reach[other]
-    return closer >= 0.4 * len(reach) * len(reach)
+        if kept.group[exemplar] == group and is_late:
+            lower_distances(target, orbit, kept.weights[group], 0, kept.nearest, kept.work)
+    closer, samples = 0, len(kept.nearest)
+    for sample in range(samples if is_late else 0):
+        for other in range(samples):
+            closer += kept.nearest[sample] <= kept.reaches[group, other]
+    return closer >= 0.4 * samples * samples
 
 
-@internal
-def assign_starts(
-    signatures: Samples,
-    kinds: NDArray[np.int8],
-    exemplars: Samples,
-    table: Integers,
-    count: int,
-    tolerance: float,
-    scratch: Scratch,
-    labels: Integers,
-) -> int:
-    """Label each start with an exemplar of its group; give the new number of exemplars."""
-    _, reach, _, weights, kept_reaches, kept_weights = scratch
-    for start in range(len(kinds)):
-        signature, kind = signatures[start], kinds[start]
-        group, is_new = NO_GROUP, False
-        if kind == APERIODIC:
-            labels[start] = established_group(signature, exemplars, table, count, tolerance, scratch)
-            if labels[start] != NO_GROUP:
-                continue
-            # numba would compile the function once more for a literal.
-            group, share = join_covering_groups(
-                signature, np.int64(NO_GROUP), exemplars, table, count, tolerance, scratch
-            )
-            is_new = group == NO_GROUP or (
-                not is_familiar(share, table[SIZE, group]) and table[SIZE, group] < EXEMPLARS_PER_GROUP
-            )
-        elif kind != NOT_GROUPED:
-            weigh_by_size(signature, weights)
-            for known in range(count):
-                if table[KIND, known] != APERIODIC and passes_through(
-                    exemplars[known], signature, weights, tolerance
-                ):
-                    group = known
-                    table[KIND, known] = LATE_CYCLE if kind == LATE_CYCLE else table[KIND, known]
-                    break
-            is_new = group == NO_GROUP
-
-        if is_new and count < len(exemplars):
-            group = count if group == NO_GROUP else group
-            for row in range(signature.shape[0]):
-                copy_row(signature[row], exemplars[count, row])
-            copy_row(reach, kept_reaches[count])
-            copy_row(weights, kept_weights[count])
-            table[KIND, count], table[GROUP, count] = kind, group
-            table[SIZE, count] = table[TRIED, count] = 0
-            table[SIZE, group] += 1
-            count += 1
+@inlined
+def _assign_start(kept: Exemplars, signature: Samples, kind: int) -> int:
+    """An exemplar of the start's group. The start is kept as one if it adds to what is known."""
+    slot, group = kept.used[0], NO_GROUP
+    weights, reach = kept.weights[slot], kept.reaches[slot]
+    if kind == APERIODIC:
+        group = _established_group(kept, signature)
         if group != NO_GROUP:
-            table[TRIED, group] += 1
-        labels[start] = NO_ROOM if is_new and group == NO_GROUP else group
-    return count
+            return group
+        nearness.weigh_by_extent(signature, kept.tolerance, weights)
+        nearness.reset(reach)
+        # Neighbours in time are left out, or a slowly drifting orbit would look complete.
+        lower_distances(signature, signature, weights, len(reach) // 8 + 1, reach, kept.work)
+        group, share = _join_covering_groups(kept, signature, slot, NO_GROUP)
+        is_new = group == NO_GROUP or not (
+            _is_familiar(share, kept.size[group]) or kept.size[group] >= EXEMPLARS_PER_GROUP
+        )
+    else:
+        is_new = True
+        nearness.weigh_by_size(signature, weights)
+        for known in range(slot):
+            if kept.kind[known] != APERIODIC and passes_through(
+                kept.signatures[known], signature, weights, kept.tolerance
+            ):
+                kept.kind[known] = LATE_CYCLE if kind == LATE_CYCLE else kept.kind[known]
+                return known
+
+    if is_new and slot < len(kept.kind):
+        group = slot if group == NO_GROUP else group
+        # Assigning to a slice takes numba seconds to compile.
+        for row in range(signature.shape[0]):
+            for sample in range(signature.shape[1]):
+                kept.signatures[slot, row, sample] = signature[row, sample]
+        kept.kind[slot], kept.group[slot], kept.size[slot], kept.tried[slot] = kind, group, 0, 0
+        kept.size[group] += 1
+        kept.used[0] += 1
+    if group == NO_GROUP:
+        return NO_ROOM
+    kept.tried[group] += 1
+    return group
 
 
 @internal
-def settle_labels(
-    exemplars: Samples, table: Integers, count: int, tolerance: float, scratch: Scratch, labels: Integers
-) -> None:
+def _settle_labels(kept: Exemplars, labels: NDArray[np.int32]) -> None:
     """Give every start its group's leader, now that all starts have been seen."""
-    groups = 0
+    groups, count = 0, kept.used[0]
     for known in range(count):
-        groups += leads_aperiodic_group(known, table)
+        groups += _leads_aperiodic_group(kept, known)
     # An early start was tested against groups that were still thinly sampled.
     for known in range(count if groups > 1 else 0):
-        if table[KIND, known] == APERIODIC:
-            own = np.int64(table[GROUP, known])
-            join_covering_groups(exemplars[known], own, exemplars, table, count, tolerance, scratch)
+        if kept.kind[known] == APERIODIC:
+            _join_covering_groups(kept, kept.signatures[known], known, kept.group[known])
 
     for cycle in range(count if groups else 0):
-        for known in range(count if table[KIND, cycle] != APERIODIC else 0):
-            if leads_aperiodic_group(known, table) and drains_into(
-                known, cycle, exemplars, table, count, tolerance, scratch
-            ):
-                table[SIZE, known] = 0
+        for known in range(count if kept.kind[cycle] != APERIODIC else 0):
+            if _leads_aperiodic_group(kept, known) and _drains_into(kept, known, cycle):
+                kept.size[known] = 0
 
     for start in range(len(labels)):
         if labels[start] >= 0:
-            leader = table[GROUP, labels[start]]
-            labels[start] = leader if table[SIZE, leader] else TRANSIENT
+            leader = kept.group[labels[start]]
+            labels[start] = leader if kept.size[leader] else TRANSIENT
 
 
 @kernel
 def group_points(
     signatures: Annotated[Samples, np.float32, 4],
     kinds: Annotated[NDArray[np.int8], np.int8, 2],
-    tolerance: float,
-    exemplars: Annotated[Samples, np.float32, 3],
-    table: Annotated[Integers, np.int32, 2],
-    count: int,
+    kept: Exemplars,
     done: int,
-    scratch: Scratch,
-    labels: Annotated[Integers, np.int32, 2],
-) -> int:
+    labels: Annotated[NDArray[np.int32], np.int32, 2],
+) -> None:
     """Label the starts ``signatures[point, start]``, which follow the ``done`` that came before.
 
-    Give either all starts of many points, or those of one point over several calls, each with the
-    ``count`` of exemplars that the last one returned.
+    Give either all starts of many points, or those of one point over several calls with the same ``kept``.
     """
     for point in range(len(kinds)):
-        kept = count if done else 0
-        count = assign_starts(
-            signatures[point], kinds[point], exemplars, table, kept, tolerance, scratch, labels[point, done:]
-        )
+        kept.used[0] = kept.used[0] if done else 0
+        for start in range(kinds.shape[1]):
+            kind, signature = kinds[point, start], signatures[point, start]
+            labels[point, done + start] = (
+                NO_GROUP if kind == NOT_GROUPED else _assign_start(kept, signature, kind)
+            )
         if done + kinds.shape[1] == labels.shape[1]:
-            settle_labels(exemplars, table, count, tolerance, scratch, labels[point])
-    return count
+            _settle_labels(kept, labels[point])

@@ -9,13 +9,10 @@ period doubling moves an attractor's points continuously, so a family lasts thro
 from typing import Annotated
 
 import numpy as np
-from numpy.typing import NDArray
 
+from popflow.algorithms.attractors.nearness import Samples
 from popflow.compiler.arrays import Floats1D, Integers1D, Integers2D
 from popflow.compiler.compiling import internal, kernel
-
-Samples = NDArray[np.float32]
-Nodes = NDArray[np.int64]
 
 #: A link is in doubt unless any other that its nodes could have is this many times as long.
 CLEAR_LEAD = 2.5
@@ -34,7 +31,7 @@ def distinct_samples(samples: Samples) -> int:
 
 
 @internal
-def set_distance(first: Samples, second: Samples, nearest: NDArray[np.float64]) -> float:
+def set_distance(first: Samples, second: Samples, nearest: Floats1D) -> float:
     """The mean distance from a sample of one attractor to the other attractor, both ways."""
     first_count, second_count = distinct_samples(first), distinct_samples(second)
     nearest[:] = np.inf

@@ -51,7 +51,7 @@ def passes_through(orbit: Samples, cycle: Samples, weights: Samples, tolerance: 
 
 
 @internal
-def approach(
+def lower_distances(
     samples: Samples, other: Samples, weights: Samples, skip: int, nearest: Samples, work: Samples
 ) -> None:
     """Lower ``nearest`` to each sample's squared distance from the other orbit.
@@ -94,21 +94,15 @@ def approach(
 
 
 @internal
-def forget(distances: Samples) -> None:
+def reset(distances: Samples) -> None:
     for sample in range(len(distances)):
         distances[sample] = np.inf
 
 
 @internal
 def covered_share(nearest: Samples, reach: Samples, tolerance: float) -> float:
-    covered, negligible = np.int64(0), np.float32(tolerance * tolerance)
+    """The share of samples that are as near to another orbit as to the rest of their own."""
+    covered, negligible = 0, np.float32(tolerance * tolerance)
     for sample in range(len(reach)):
         covered += (nearest[sample] <= reach[sample]) | (nearest[sample] <= negligible)
     return float(covered / len(reach))
-
-
-@internal
-def copy_row(source: Samples, target: Samples) -> None:
-    """Assigning to a slice takes numba seconds to compile."""
-    for entry in range(len(source)):
-        target[entry] = source[entry]

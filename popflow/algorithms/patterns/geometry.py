@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
-Mask = NDArray[np.bool_]
-Labels = NDArray[np.intp]
+from popflow.engines.ensemble import Floats, Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Geometry:
         exists[1, :, -1] = self.periodic
         return exists
 
-    def regions(self, joined: Mask) -> Labels:
+    def regions(self, joined: Mask) -> Integers:
         """The region of each site under the `joined` bonds, numbered from the largest."""
         joined = joined & self.bonds()
         site = np.arange(joined[0].size).reshape(self.shape)
@@ -43,11 +42,11 @@ class Geometry:
         rank = np.argsort(np.argsort(-np.bincount(labels), kind="stable"))
         return rank[labels].reshape(self.shape)
 
-    def domains(self, mask: Mask) -> Labels:
+    def domains(self, mask: Mask) -> Integers:
         """The regions of equal value in `mask`."""
         return self.regions(np.stack([mask == np.roll(mask, -1, axis) for axis in (0, 1)]))
 
-    def directions_spanned(self, mask: Mask, domains: Labels) -> NDArray[np.intp]:
+    def directions_spanned(self, mask: Mask, domains: Integers) -> Integers:
         """In how many independent directions each domain goes round the torus, or from wall to wall."""
         if not self.periodic:
             every = np.arange(domains.max() + 1)
@@ -59,7 +58,7 @@ class Geometry:
         copies = np.bincount(np.tile(domains, (2, 2)).ravel()[np.unique(doubled, return_index=True)[1]])
         return 2 - np.log2(copies).astype(np.intp)
 
-    def crosses(self, mask: Mask, domains: Labels) -> Mask:
+    def crosses(self, mask: Mask, domains: Integers) -> Mask:
         """Whether each domain goes round the torus, or spans the rectangle, or cuts off a corner of it."""
         spans = self.directions_spanned(mask, domains) > 0
         if self.periodic:
@@ -67,18 +66,18 @@ class Geometry:
         walls = _along_the_walls(domains)
         return spans | (np.bincount(walls[walls != np.roll(walls, 1)], minlength=len(spans)) > 1)
 
-    def lines_the_walls(self, domains: Labels) -> Mask:
+    def lines_the_walls(self, domains: Integers) -> Mask:
         """Whether each domain holds most of the sites along the walls. On a torus, all do."""
         walls = _along_the_walls(domains)
         return (2 * np.bincount(walls, minlength=domains.max() + 1) > len(walls)) | self.periodic
 
-    def depth(self, mask: Mask) -> NDArray[np.float64]:
+    def depth(self, mask: Mask) -> Floats:
         """The distance from each site in `mask` to the nearest outside it."""
         rows, columns = (size // 2 + 1 if self.periodic else 0 for size in self.shape)
         distance = ndimage.distance_transform_edt(np.pad(mask, [(rows, rows), (columns, columns)], "wrap"))
         return distance[rows : rows + self.shape[0], columns : columns + self.shape[1]]
 
-    def window_sum(self, values: NDArray[Any], width: int) -> NDArray[np.float64]:
+    def window_sum(self, values: NDArray[Any], width: int) -> Floats:
         """The sum over the square of `width` sites around each site."""
         total = values.astype(float)
         for axis in (1,) if self.is_ring else (0, 1):
@@ -87,7 +86,7 @@ class Geometry:
             )
         return total
 
-    def around(self, rows: Labels, columns: Labels, reach: int) -> tuple[Labels, Labels]:
+    def around(self, rows: Integers, columns: Integers, reach: int) -> tuple[Integers, Integers]:
         """The sites within `reach` of each given one. Beyond a wall, those at the wall stand in."""
         down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
         places = (rows[:, None] + down, columns[:, None] + across)
@@ -96,6 +95,6 @@ class Geometry:
         return places[0].clip(0, self.shape[0] - 1), places[1].clip(0, self.shape[1] - 1)
 
 
-def _along_the_walls(labels: Labels) -> Labels:
+def _along_the_walls(labels: Integers) -> Integers:
     """Once round the rectangle."""
     return np.concatenate([labels[0], labels[:, -1], labels[-1, ::-1], labels[::-1, 0]])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from popflow.algorithms.patterns import site_totals
 from popflow.algorithms.regime import Regime
-from popflow.engines.lattice.kernel_shapes import Table
+from popflow.engines.ensemble import Floats, Integers
 
 #: How many of the last steps are kept to judge the pattern in space.
 WINDOW = 32
@@ -23,9 +23,9 @@ _CLEARLY = 2.0
 @dataclass(frozen=True)
 class SiteRegimes:
     regime: NDArray[np.int8]
-    period: NDArray[np.intp]
-    bands: NDArray[np.intp]
-    amplitude: Table
+    period: Integers
+    bands: Integers
+    amplitude: Floats
 
 
 class SiteHistory:
@@ -43,12 +43,12 @@ class SiteHistory:
         self._moduli = np.arange(max_bands // 2 + 1, max_bands + 1)
         self._lows, self._highs = (np.full((self._moduli.sum(), sites), end) for end in (np.inf, -np.inf))
 
-    def add(self, frames: Table) -> None:
+    def add(self, frames: Floats) -> None:
         totals = (self._opening, self._latest, self._misses, self._moduli, self._lows, self._highs)
         site_totals.add_to_totals(frames, self._variable, self._steps, *totals)
         self._steps += len(frames)
 
-    def window(self) -> Table:
+    def window(self) -> Floats:
         """The last steps, oldest first."""
         return np.roll(self._latest, -self._steps, axis=0)[-min(self._steps, WINDOW) :]
 
@@ -78,14 +78,14 @@ class SiteHistory:
             regime, periods, is_chaotic * (self._bands() if is_chaotic.any() else 0), amplitude
         )
 
-    def _ranges(self, phases: int) -> tuple[Table, Table]:
+    def _ranges(self, phases: int) -> tuple[Floats, Floats]:
         """Each site's lowest and highest value at each phase."""
         index = int(np.flatnonzero(self._moduli % phases == 0)[0])
         rows = slice(self._moduli[:index].sum(), self._moduli[: index + 1].sum())
         low, high = (ends[rows].reshape(-1, phases, ends.shape[1]) for ends in (self._lows, self._highs))
         return (low[0], high[0]) if len(low) == 1 else (low.min(axis=0), high.max(axis=0))
 
-    def _bands(self) -> NDArray[np.intp]:
+    def _bands(self) -> Integers:
         """The most phases that can all be told apart.
 
         Bands may overlap in one variable. Phases d steps apart are distinct if that variable keeps them

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popflow.algorithms.patterns.geometry import Geometry, Labels, Mask
+from popflow.algorithms.patterns.geometry import Geometry
 from popflow.algorithms.patterns.pattern import Pattern
-from popflow.engines.lattice.kernel_shapes import Table
+from popflow.engines.ensemble import Floats, Integers, Mask
 
 #: The most sites in a speck, and the width of the window of local coherence: on a rectangle, on a ring.
 _SPECK_SITES = (4, 2)
@@ -29,16 +29,16 @@ _NEGLIGIBLE = 1e-6
 @dataclass(frozen=True)
 class Structure:
     pattern: Pattern
-    cluster: Labels
+    cluster: Integers
     solitary: Mask
-    coherence: Table
+    coherence: Floats
     incoherent_share: float
     coherent_share: float
     domains: int
     stripe_share: float
 
 
-def find_structure(fields: Table, periodic: bool, synchrony: float) -> Structure:
+def find_structure(fields: Floats, periodic: bool, synchrony: float) -> Structure:
     """`fields` is [step, row, column]. Two series are in step within `synchrony` times the fields' spread."""
     space = Geometry((fields.shape[1], fields.shape[2]), periodic)
     low, high = fields.min(), fields.max()
@@ -70,12 +70,12 @@ def find_structure(fields: Table, periodic: bool, synchrony: float) -> Structure
     return Structure(pattern, clusters, solitary, coherence, incoherent, coherent, domains, stripe_share)
 
 
-def _size(differences: Table) -> Table:
+def _size(differences: Floats) -> Floats:
     """The root mean square over the steps."""
     return np.sqrt(np.einsum("t...,t...->...", differences, differences) / len(differences))
 
 
-def _bonds(fields: Table, space: Geometry, tolerance: float) -> tuple[Mask, Mask]:
+def _bonds(fields: Floats, space: Geometry, tolerance: float) -> tuple[Mask, Mask]:
     """Which bonds join sites in step, and which are smooth: in step, or on an even slope."""
     exists = space.bonds()
     in_step, on_slope = np.zeros_like(exists), np.zeros_like(exists)
@@ -88,10 +88,10 @@ def _bonds(fields: Table, space: Geometry, tolerance: float) -> tuple[Mask, Mask
     return in_step & exists, (in_step | on_slope) & exists
 
 
-def _coherence(smooth: Mask, space: Geometry) -> Table:
+def _coherence(smooth: Mask, space: Geometry) -> Floats:
     """The share of smooth bonds in the window around each site."""
 
-    def count(bonds: Mask) -> Table:
+    def count(bonds: Mask) -> Floats:
         at_site = sum(along.astype(int) + np.roll(along, 1, axis) for axis, along in enumerate(bonds))
         return space.window_sum(np.asarray(at_site), _WINDOW[space.is_ring])
 
@@ -105,7 +105,7 @@ def _is_scattered(is_incoherent: Mask, space: Geometry) -> bool:
     return bool(largest_patch < _PART * is_incoherent.size)
 
 
-def _stands_out(fields: Table, candidates: Mask, is_speck: Mask, space: Geometry, tolerance: float) -> Mask:
+def _stands_out(fields: Floats, candidates: Mask, is_speck: Mask, space: Geometry, tolerance: float) -> Mask:
     """The candidates that leave the range of the sites around them. A site halfway up a front does not."""
     rows, columns = np.nonzero(candidates)
     near = space.around(rows, columns, reach=2)
@@ -118,7 +118,7 @@ def _stands_out(fields: Table, candidates: Mask, is_speck: Mask, space: Geometry
 
 
 def _domains(
-    fields: Table, is_speck: Mask, space: Geometry, tolerance: float, smallest: int
+    fields: Floats, is_speck: Mask, space: Geometry, tolerance: float, smallest: int
 ) -> tuple[int, float]:
     """The number of domains that stand out from the rest, and the share of their area that is stripes."""
     values = fields[:, ~is_speck]
@@ -150,7 +150,7 @@ def _domains(
     return int(np.count_nonzero(area)), float(area[is_stripe].sum() / max(area.sum(), 1))
 
 
-def _split(values: Table) -> float:
+def _split(values: Floats) -> float:
     """The level that parts the values into the two most distinct groups (Otsu 1979)."""
     ordered = np.sort(values)
     below = np.arange(1, len(ordered))

@@ -34,16 +34,11 @@ def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: flo
     if (regime == Regime.CHAOTIC).any():
         kinds[(kinds == grouping.CYCLE) & _arrived_late(of_starts)] = grouping.LATE_CYCLE
 
-    table = np.empty((grouping.ROWS, MAX_EXEMPLARS), np.int32)
-    done = count = 0
+    done = 0
     for block in map(np.ascontiguousarray, signatures()):
         if done == 0:
-            exemplars = np.empty((MAX_EXEMPLARS, *block.shape[2:]), np.float32)
-            scratch = grouping.new_scratch(MAX_EXEMPLARS, block.shape[2], block.shape[3] - 1)
-        run = np.s_[:, done : done + block.shape[1]]
-        count = grouping.group_points(
-            block, kinds[run].copy(), separation, exemplars, table, count, done, scratch, groups
-        )
+            kept = grouping.no_exemplars(MAX_EXEMPLARS, block.shape[2], block.shape[3] - 1, separation)
+        grouping.group_points(block, kinds[:, done : done + block.shape[1]].copy(), kept, done, groups)
         done += block.shape[1]
 
     reason_of = np.array([getattr(NoBasin, each.name, NoBasin.UNDECIDED) for each in Regime], np.int32)

@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from popflow.analysis.simulation import Simulation, ending_outputs
-from popflow.engines.ensemble import Integers, Plan
+from popflow.engines.ensemble import Floats, Integers, Plan
 from popflow.engines.flows.forcing import find_forcing
-from popflow.engines.flows.history import Floats, History, Indices
+from popflow.engines.flows.history import History
 from popflow.engines.flows.layout import LANES
 from popflow.engines.flows.structure import Structure
 from popflow.engines.outcome import Outcome
@@ -84,7 +84,7 @@ class FlowScan(Simulation):
         from popflow.engines.flows.ensemble import FlowEnsemble
         from popflow.engines.flows.solver import FlowSettings, batches
 
-        def history_at(indices: Indices, times: Floats) -> Floats:
+        def history_at(indices: Integers, times: Floats) -> Floats:
             return np.stack(list(self.initial_values(points.take(indices), t=times).values()), axis=1)
 
         changing = tuple(formula for formula in self.start_formulas() if "t" in formula.names)

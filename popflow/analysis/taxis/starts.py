@@ -11,7 +11,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from popflow.analysis.simulation import Simulation
-from popflow.engines.pde.basis import Floats, Shape, centres, resized
+from popflow.engines.ensemble import Floats
+from popflow.engines.pde.basis import Shape, centres, resized
 from popflow.engines.pde.profiles import Profile, on_cells
 from popflow.engines.pde.resolution import Ladder, interpolated, resolve_start
 from popflow.equations.expression import Expression

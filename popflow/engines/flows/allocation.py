@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from popflow.compiler.arrays import aligned_zeros
+from popflow.engines.ensemble import Floats
 from popflow.engines.flows import layout
-from popflow.engines.flows.history import Floats
 from popflow.engines.flows.layout import COEFFICIENTS, LANES, Memory, Sizes
 from popflow.engines.flows.structure import Structure
 
@@ -35,13 +35,17 @@ def allocate(sizes: Sizes, system: Structure, delays: Floats, kinks: Floats, sam
         term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
         kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
         occupant=np.full(LANES, -1),
-        blocks=aligned_zeros(sizes.rows * layout.BLOCK),
-        shared=aligned_zeros(layout.SHARED),
+        blocks=_aligned(sizes.rows, layout.BLOCK_FIELDS),
+        steps=_aligned(1, layout.STEP_FIELDS),
         arguments=aligned_zeros((1 + sizes.moving + sizes.switches) * LANES),
         constants=aligned_zeros(sizes.constants * LANES),
         delayed=aligned_zeros(5 * sizes.terms * LANES),
-        reaches=aligned_zeros(sizes.delays * layout.REACH).view(np.int64),
+        reaches=_aligned(sizes.delays, layout.REACH_FIELDS),
         sliding=np.zeros(sizes.switches, np.intp),
         jumps=np.zeros((sizes.switches, sizes.rows)),
         shares=np.zeros((sizes.switches + 1, sizes.switches)),
     )
+
+
+def _aligned(count: int, fields: np.dtype[np.void]) -> np.ndarray:
+    return aligned_zeros(count * fields.itemsize // 8).view(fields)

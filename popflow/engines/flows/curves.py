@@ -1,17 +1,16 @@
 """The quartic that interpolates a row over a step, in the share of the step that has passed."""
 
-from typing import Any
-
 import numpy as np
 
+from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 
 Curve = tuple[float, float, float, float, float]
 
 
 @inlined
-def curve_at(place: Any, stride: int) -> Curve:
-    return place[0], place[stride], place[2 * stride], place[3 * stride], place[4 * stride]
+def curve_at(place: Pointer) -> Curve:
+    return place[0], place[1], place[2], place[3], place[4]
 
 
 @inlined

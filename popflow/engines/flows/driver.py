@@ -12,38 +12,8 @@ import numpy as np
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.compiler.pointers import by_reference, shifted, short_range
 from popflow.engines.flows.crossings import NO_SWITCH, cross_switch, end_on_switch, set_ranges, settle_modes
-from popflow.engines.flows.events import (
-    follow_observables,
-    follow_variables,
-    set_levels,
-    take_samples,
-    take_seasons,
-)
-from popflow.engines.flows.layout import (
-    ACCEPTED,
-    ALARM,
-    BLOCK,
-    ERROR,
-    EVENT,
-    FIRST,
-    FLOOR,
-    HAS_EVENTS,
-    LANES,
-    LAST_ERROR,
-    PASSES,
-    REACH,
-    SHORTEST_DELAY,
-    SLIDES,
-    SLOPE,
-    STARTED,
-    STEP,
-    STOP,
-    TIME,
-    VALUE,
-    WANTED_STEP,
-    Memory,
-    Sizes,
-)
+from popflow.engines.flows.events import follow_observables, follow_variables, set_levels, take_samples
+from popflow.engines.flows.layout import LANES, Memory, Sizes
 from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
 from popflow.engines.flows.step_size import SHORTEST_STEP, plan_steps, review_steps, shortest_step
@@ -66,10 +36,10 @@ def advance_points(arrays: Memory, counts: Sizes, most_rounds: int) -> None:
             waiting, busy = _fill_lanes(memory, sizes, waiting)
         if busy == 0:
             return
-        plan_steps(memory.shared, sizes.max_step)
+        plan_steps(memory.steps, sizes.max_step)
         read_past(memory, sizes)
         attempt_steps(memory, sizes)
-        review_steps(memory.shared)
+        review_steps(memory.steps)
         rounds += 1
         busy = _conclude_attempts(memory, sizes, rounds >= most_rounds)
 
@@ -96,35 +66,33 @@ def _fill_lanes(memory: Memory, sizes: Sizes, waiting: int) -> tuple[int, int]:
 
 @inlined
 def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    point, shared = memory.points[index], shifted(memory.shared, lane)
+    point, step = memory.points[index], shifted(memory.steps, lane)
     memory.occupant[lane] = index
-    shared[TIME], shared[WANTED_STEP], shared[LAST_ERROR] = point.time, point.wanted_step, point.last_error
-    shared[SHORTEST_DELAY], shared[STARTED], shared[PASSES] = point.shortest_delay, point.started, 0.0
+    step.time, step.wanted, step.last_error = point.time, point.wanted_step, point.last_error
+    step.shortest_delay, step.started, step.passes = point.shortest_delay, point.started, 0.0
     for position in short_range(sizes.rows):
-        row = memory.rows[index * sizes.rows + position]
-        block = shifted(memory.blocks, position * BLOCK + lane)
-        block[VALUE], block[SLOPE], block[FLOOR] = row.value, row.slope, row.floor
+        row, block = memory.rows[index * sizes.rows + position], shifted(memory.blocks[position], lane)
+        block.value, block.slopes[0], block.floor = row.value, row.slope, row.floor
     for variable in short_range(sizes.variables):
         set_levels(memory, sizes, index, lane, variable)
     for constant in short_range(sizes.constants):
         memory.constants[constant * LANES + lane] = memory.point_constants[index * sizes.constants + constant]
     for delay in short_range(sizes.delays):
-        memory.reaches[delay * REACH + FIRST + lane] = memory.point_reaches[index * sizes.delays + delay]
+        shifted(memory.reaches[delay], lane).first = memory.point_reaches[index * sizes.delays + delay]
     set_ranges(memory, sizes, lane)
     _set_stops(memory, sizes, index, lane)
 
 
 @inlined
 def _unload(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    point, shared = memory.points[index], shifted(memory.shared, lane)
-    memory.occupant[lane], shared[STARTED], shared[SLIDES] = -1, 0.0, 0.0
+    point, step = memory.points[index], shifted(memory.steps, lane)
+    memory.occupant[lane], step.started, step.slides = -1, 0.0, 0.0
     for delay in short_range(sizes.delays):
-        memory.point_reaches[index * sizes.delays + delay] = memory.reaches[delay * REACH + FIRST + lane]
-    point.wanted_step, point.last_error = shared[WANTED_STEP], shared[LAST_ERROR]
+        memory.point_reaches[index * sizes.delays + delay] = shifted(memory.reaches[delay], lane).first
+    point.wanted_step, point.last_error = step.wanted, step.last_error
     for position in short_range(sizes.rows):
-        row = memory.rows[index * sizes.rows + position]
-        block = shifted(memory.blocks, position * BLOCK + lane)
-        row.value, row.slope, row.floor = block[VALUE], block[SLOPE], block[FLOOR]
+        row, block = memory.rows[index * sizes.rows + position], shifted(memory.blocks[position], lane)
+        row.value, row.slope, row.floor = block.value, block.slopes[0], block.floor
 
 
 @inlined
@@ -133,8 +101,9 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     point, kinks = memory.points[index], shifted(memory.kinks, index * sizes.kinks)
     while kinks[point.kink] <= point.time * (1.0 + SHORTEST_STEP):
         point.kink += 1
-    memory.shared[STOP + lane] = min(kinks[point.kink], point.until)
-    memory.shared[ALARM + lane] = min(memory.shared[STOP + lane], min(point.next_sample, point.next_season))
+    step = shifted(memory.steps, lane)
+    step.stop = min(kinks[point.kink], point.until)
+    step.alarm = min(step.stop, min(point.next_sample, point.next_season))
 
 
 @internal
@@ -145,7 +114,7 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
     always = is_late or has_roots or has_observables
     busy = 0
     for lane in range(LANES):
-        index, shared = memory.occupant[lane], shifted(memory.shared, lane)
+        index, step = memory.occupant[lane], shifted(memory.steps, lane)
         if index < 0:
             continue
         point, crossed = memory.points[index], NO_SWITCH
@@ -154,9 +123,9 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
             settle_modes(memory, sizes, lane, NO_SWITCH)
             point.has_modes, busy = 1, busy + 1
             continue
-        if sizes.switches > 0 and shared[ACCEPTED] > 0.0 and shared[STEP] > 0.0:
+        if sizes.switches > 0 and step.accepted > 0.0 and step.length > 0.0:
             crossed = end_on_switch(memory, sizes, lane)
-        has_moved = int((shared[ACCEPTED] > 0.0) & (shared[STEP] > 0.0))
+        has_moved = int((step.accepted > 0.0) & (step.length > 0.0))
         if sizes.delays > 0:
             write_piece(memory, sizes, point, lane, has_moved)
         point.attempts += 1
@@ -164,9 +133,9 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
         is_due = (point.steps_to_normalise < 0) | (point.attempts % _PACE_CHECK == 0)
         is_spent = (point.head - point.oldest > point.mask) | (point.attempts > sizes.max_steps)
         is_due |= (point.attempts >= point.pause_after) | (crossed != NO_SWITCH)
-        if always | is_due | is_spent | (shared[HAS_EVENTS] + shared[SLIDES] + point.has_totals > 0.0):
+        if always | is_due | is_spent | (step.has_events + step.slides + point.has_totals > 0.0):
             _handle_events(memory, sizes, index, lane, crossed)
-            is_between_steps = shared[ACCEPTED] > 0.0 or point.outcome != Outcome.COMPLETED.value
+            is_between_steps = step.accepted > 0.0 or point.outcome != Outcome.COMPLETED.value
             if is_between_steps and (is_late or not _can_go_on(point)):
                 _unload(memory, sizes, index, lane)
                 continue
@@ -176,34 +145,37 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
 
 @inlined
 def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
-    point, shared = memory.points[index], shifted(memory.shared, lane)
-    point.time = shared[TIME]
-    is_accepted, meets_root = shared[ACCEPTED] > 0.0, _meets_root(memory, sizes, lane)
-    if meets_root and (is_accepted or shared[STEP] == 0.0):
+    point, step = memory.points[index], shifted(memory.steps, lane)
+    point.time = step.time
+    is_accepted, meets_root = step.accepted > 0.0, _meets_root(memory, sizes, lane)
+    if meets_root and (is_accepted or step.length == 0.0):
         point.outcome = Outcome.REACHED_SINGULARITY.value
     elif is_accepted:
-        point.started, shared[STARTED] = 1, 1.0
+        point.started, step.started = 1, 1.0
         # A variable may turn at a switch without turning within either step.
-        if shared[EVENT] > 0.0 or crossed != NO_SWITCH:
+        if step.event > 0.0 or crossed != NO_SWITCH:
             follow_variables(memory, sizes, index, lane)
         take_samples(memory, sizes, index, lane)
-        take_seasons(memory, sizes, index, lane)
         if sizes.integrated > sizes.moving + sizes.variables:
             follow_observables(memory, sizes, index, lane)
         if crossed != NO_SWITCH:
-            _restart_after_switch(memory, sizes, point, lane, crossed)
-        elif shared[SLIDES] > 0.0:
+            cross_switch(memory, sizes, lane, crossed)
+            point.started, step.started = 0, 0.0
+            if sizes.delays > 0:
+                # Short steps leave more pieces than one step may read, so no delay passes over the switch.
+                step.wanted = max(step.wanted * 0.25**MOST_PIECES_READ, 64.0 * shortest_step(point.time))
+        elif step.slides > 0.0:
             hold_on_switches(memory, sizes, lane)
         if point.has_totals:
             hold_totals(memory, sizes, index, lane)
         if sizes.tangents > 0 and (point.steps_to_normalise < 0 or point.time == point.until):
             normalise_tangents(memory, sizes, index, lane)
         _set_stops(memory, sizes, index, lane)
-    elif shared[STEP] == 0.0:
+    elif step.length == 0.0:
         point.outcome = Outcome.NOT_FINITE.value
     if point.outcome != Outcome.COMPLETED.value:
         return
-    if shared[WANTED_STEP] < shortest_step(point.time):
+    if step.wanted < shortest_step(point.time):
         point.outcome = Outcome.REACHED_SINGULARITY.value if meets_root else _why_stuck(memory, sizes, lane)
     elif point.attempts > sizes.max_steps or (
         point.attempts % _PACE_CHECK == 0
@@ -213,24 +185,14 @@ def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed:
 
 
 @inlined
-def _restart_after_switch(memory: Memory, sizes: Sizes, point: Any, lane: int, crossed: int) -> None:
-    cross_switch(memory, sizes, lane, crossed)
-    point.started, memory.shared[STARTED + lane] = 0, 0.0
-    if sizes.delays > 0:
-        # Short steps leave more pieces here than one step may read, so a delay cannot pass over the switch.
-        short = memory.shared[WANTED_STEP + lane] * 0.25**MOST_PIECES_READ
-        memory.shared[WANTED_STEP + lane] = max(short, 64.0 * shortest_step(point.time))
-
-
-@inlined
 def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
     """Whether the base of a singular root is 0, or has left the side that it started on, at any stage."""
     for row in short_range(sizes.integrated, sizes.first_guard):
-        bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
-        if memory.shared[STEP + lane] == 0.0:
-            bases[0] = bases[LANES]
+        bases = shifted(memory.blocks[row], lane).slopes
+        if shifted(memory.steps, lane).length == 0.0:
+            bases[0] = bases[1]
         for stage in range(1, 7):
-            if bases[stage * LANES] * np.copysign(1.0, bases[0]) <= 0.0:
+            if bases[stage] * np.copysign(1.0, bases[0]) <= 0.0:
                 return True
     return False
 
@@ -238,13 +200,14 @@ def _meets_root(memory: Memory, sizes: Sizes, lane: int) -> bool:
 @inlined
 def _why_stuck(memory: Memory, sizes: Sizes, lane: int) -> int:
     """What changes noticeably within the shortest step gets to 0, or to infinity, in finite time."""
+    step = shifted(memory.steps, lane)
     for row in short_range(sizes.integrated, sizes.first_guard):
-        bases = shifted(memory.blocks, row * BLOCK + SLOPE + lane)
-        if bases[LANES] / bases[0] < 1.0 - _NOTICEABLE:
+        bases = shifted(memory.blocks[row], lane).slopes
+        if bases[1] / bases[0] < 1.0 - _NOTICEABLE:
             return Outcome.REACHED_SINGULARITY.value
     for variable in short_range(sizes.variables):
-        block = shifted(memory.blocks, variable * BLOCK + lane)
-        growth = block[SLOPE] if memory.traits[variable].logged else block[SLOPE] / block[VALUE]
-        if _NOTICEABLE < growth * shortest_step(memory.shared[TIME + lane]) < np.inf:
+        block = shifted(memory.blocks[variable], lane)
+        growth = block.slopes[0] if memory.traits[variable].logged else block.slopes[0] / block.value
+        if _NOTICEABLE < growth * shortest_step(step.time) < np.inf:
             return Outcome.DIVERGED.value
-    return Outcome.STEP_TOO_SMALL.value if memory.shared[ERROR + lane] < np.inf else Outcome.NOT_FINITE.value
+    return Outcome.STEP_TOO_SMALL.value if step.error < np.inf else Outcome.NOT_FINITE.value

@@ -2,32 +2,12 @@
 
 import numpy as np
 
+from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
-from popflow.engines.flows.curves import (
-    Curve,
-    crossing_of,
-    curve_at,
-    derivative_of,
-    height_of,
-    inflections_of,
-)
-from popflow.engines.flows.layout import (
-    BLOCK,
-    CURVE,
-    FLOOR,
-    LANES,
-    LOWER,
-    PEAK_FIELDS,
-    SLOPE,
-    SPARE,
-    START,
-    STEP,
-    UPPER,
-    Memory,
-    Sizes,
-)
-from popflow.engines.flows.probing import probe_rates, put_within_step
+from popflow.engines.flows.curves import crossing_of, curve_at, derivative_of, height_of, inflections_of
+from popflow.engines.flows.layout import PEAK_FIELDS, Memory, Sizes
+from popflow.engines.flows.probing import probe_within_step
 from popflow.engines.outcome import Outcome
 
 # A peak is timed, and the other variables are read, where it has lost this share of its rise. Unlike its top,
@@ -36,44 +16,43 @@ _FALL = 1e-3
 
 
 @inlined
-def _curve_of(memory: Memory, row: int, lane: int) -> Curve:
-    return curve_at(shifted(memory.blocks, row * BLOCK + CURVE + lane), LANES)
+def _time_at(step: Pointer, share: float) -> float:
+    return step.start + share * step.length
 
 
 @inlined
-def _time_at(memory: Memory, lane: int, share: float) -> float:
-    return memory.shared[START + lane] + share * memory.shared[STEP + lane]
+def _share_at(step: Pointer, time: float) -> float:
+    return (time - step.start) / step.length if step.length > 0.0 else 0.0
+
+
+@inlined
+def _copy_state(memory: Memory, sizes: Sizes, lane: int, share: float, out: Pointer, stride: int) -> None:
+    for variable in short_range(sizes.variables):
+        out[variable * stride] = height_of(curve_at(shifted(memory.blocks[variable], lane).curve), share)
 
 
 @inlined
 def set_levels(memory: Memory, sizes: Sizes, index: int, lane: int, variable: int) -> None:
     """The levels whose passing makes a step an event."""
-    row, block = memory.rows[index * sizes.rows + variable], shifted(memory.blocks, variable * BLOCK + lane)
+    row, block = memory.rows[index * sizes.rows + variable], shifted(memory.blocks[variable], lane)
     lowest = -np.inf if memory.traits[variable].logged else -row.bound
-    block[LOWER], block[UPPER] = max(lowest, max(row.threshold, row.fall_level)), row.bound
+    block.lower, block.upper = max(lowest, max(row.threshold, row.fall_level)), row.bound
 
 
 @inlined
 def take_samples(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    point, step = memory.points[index], memory.shared[STEP + lane]
+    """Keep the state at the times of samples, and at each whole period of the forcing."""
+    point, step = memory.points[index], shifted(memory.steps, lane)
     while point.next_sample <= point.time:
-        share = (point.next_sample - memory.shared[START + lane]) / step if step > 0.0 else 0.0
-        for variable in short_range(sizes.variables):
-            place = (index * sizes.variables + variable) * sizes.samples + point.sample
-            memory.samples[place] = height_of(_curve_of(memory, variable, lane), share)
+        out = shifted(memory.samples, index * sizes.variables * sizes.samples + point.sample)
+        _copy_state(memory, sizes, lane, _share_at(step, point.next_sample), out, sizes.samples)
         point.sample += 1
         point.next_sample = memory.sample_times[point.sample]
-
-
-@inlined
-def take_seasons(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    """Keep the state at each whole period of the forcing."""
-    point, step = memory.points[index], memory.shared[STEP + lane]
     while point.next_season <= point.time:
-        share = (point.next_season - memory.shared[START + lane]) / step if step > 0.0 else 0.0
-        first = (index * sizes.seasons + point.seasons % sizes.seasons) * sizes.variables
-        for variable in short_range(sizes.variables):
-            memory.seasons[first + variable] = height_of(_curve_of(memory, variable, lane), share)
+        out = shifted(
+            memory.seasons, (index * sizes.seasons + point.seasons % sizes.seasons) * sizes.variables
+        )
+        _copy_state(memory, sizes, lane, _share_at(step, point.next_season), out, 1)
         # Of a step over very many periods, only those that the ring holds are taken.
         point.seasons = max(point.seasons + 1, int(point.time / point.forcing_period) - sizes.seasons)
         point.next_season = point.seasons * point.forcing_period
@@ -83,7 +62,7 @@ def take_seasons(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 def follow_variables(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """Walk each variable through the step, from one turning point to the next."""
     for variable in short_range(sizes.variables):
-        curve = _curve_of(memory, variable, lane)
+        curve = curve_at(shifted(memory.blocks[variable], lane).curve)
         slope = derivative_of(curve)
         first, second = inflections_of(curve)
         reached = start = 0.0
@@ -102,15 +81,16 @@ def _follow_monotonic(
     memory: Memory, sizes: Sizes, index: int, lane: int, variable: int, start: float, stop: float
 ) -> None:
     point, row = memory.points[index], memory.rows[index * sizes.rows + variable]
-    curve, is_logged = _curve_of(memory, variable, lane), memory.traits[variable].logged != 0
+    block, step = shifted(memory.blocks[variable], lane), shifted(memory.steps, lane)
+    curve, is_logged = curve_at(block.curve), memory.traits[variable].logged != 0
     value = height_of(curve, stop)
     row.low, row.high = min(row.low, value), max(row.high, value)
     if (value if is_logged else abs(value)) > row.bound:
         level = row.bound if value > row.bound else -row.bound
-        point.time = min(point.time, _time_at(memory, lane, crossing_of(curve, level, start, stop)))
+        point.time = min(point.time, _time_at(step, crossing_of(curve, level, start, stop)))
         point.outcome = Outcome.DIVERGED.value
     if value < row.threshold:
-        row.fell_at = _time_at(memory, lane, crossing_of(curve, row.threshold, start, stop))
+        row.fell_at = _time_at(step, crossing_of(curve, row.threshold, start, stop))
         row.threshold = -np.inf
     if sizes.peaks == 0:
         return
@@ -119,18 +99,16 @@ def _follow_monotonic(
         ring = (index * sizes.variables + variable) * PEAK_FIELDS * sizes.peaks
         peak = shifted(memory.peaks, ring + row.peaks % sizes.peaks)
         share = crossing_of(curve, row.fall_level, start, stop)
-        peak[0], peak[sizes.peaks], peak[2 * sizes.peaks] = _time_at(memory, lane, share), row.top, row.bottom
+        peak[0], peak[sizes.peaks], peak[2 * sizes.peaks] = _time_at(step, share), row.top, row.bottom
         if sizes.marks > 0 and variable == point.marker:
             slot = index * sizes.marks + row.peaks % sizes.marks
             mark = shifted(memory.marks, slot * (1 + sizes.variables))
-            for other in short_range(sizes.variables):
-                mark[1 + other] = height_of(_curve_of(memory, other, lane), share)
+            _copy_state(memory, sizes, lane, share, shifted(mark, 1), 1)
             mark[0], mark[1 + variable] = peak[0], row.top
         row.peaks += 1
         row.top, row.bottom, row.fall_level = -np.inf, value, -np.inf
     elif value > row.top:
-        floor = memory.blocks[variable * BLOCK + FLOOR + lane]
-        size = 1.0 if is_logged else max(abs(value), abs(row.bottom), floor)
+        size = 1.0 if is_logged else max(abs(value), abs(row.bottom), block.floor)
         if value - row.bottom > sizes.noise * size:
             row.top = value
             row.fall_level = value - max(sizes.noise * size, _FALL * min(value - row.bottom, size))
@@ -143,10 +121,9 @@ def follow_observables(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
     """An observable turns where its integral inflects. It is evaluated there, so it never overshoots."""
     for position in short_range(sizes.moving + sizes.variables, sizes.integrated):
         row = memory.rows[index * sizes.rows + position]
-        block = shifted(memory.blocks, position * BLOCK + lane)
-        row.low, row.high = min(row.low, block[SLOPE]), max(row.high, block[SLOPE])
-        for share in inflections_of(_curve_of(memory, position, lane)):
+        block = shifted(memory.blocks[position], lane)
+        row.low, row.high = min(row.low, block.slopes[0]), max(row.high, block.slopes[0])
+        for share in inflections_of(curve_at(block.curve)):
             if share < 1.0:
-                put_within_step(memory, sizes, lane, share)
-                probe_rates(memory, sizes, lane)
-                row.low, row.high = min(row.low, block[SPARE]), max(row.high, block[SPARE])
+                probe_within_step(memory, sizes, lane, share)
+                row.low, row.high = min(row.low, block.probe), max(row.high, block.probe)

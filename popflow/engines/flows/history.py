@@ -12,13 +12,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from popflow.engines.ensemble import Floats, Integers, Mask
 from popflow.engines.flows.switches import Switches, guards_of
 from popflow.equations.expression import Expression
-
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 #: Where in a piece it is fitted, and where the fit is tested.
 FITTED = (1 - np.cos(np.pi * np.arange(5) / 4)) / 2
@@ -38,7 +35,7 @@ _KINK_GENERATIONS, _MOST_KINKS = 5, 500
 class History:
     """`at(points, times)` gives each variable, along the last axis, for pairs of a point and a time."""
 
-    at: Callable[[Indices, Floats], Floats]
+    at: Callable[[Integers, Floats], Floats]
     #: Those of the history's expressions that name the time, and the values of the parameters in them.
     formulas: tuple[Expression, ...]
     parameters: dict[str, Floats]
@@ -47,11 +44,11 @@ class History:
     def depends_on_time(self) -> bool:
         return bool(self.formulas)
 
-    def of(self, chosen: Indices) -> History:
+    def of(self, chosen: Integers) -> History:
         parameters = {name: values[chosen] for name, values in self.parameters.items()}
         return History(lambda points, times: self.at(chosen[points], times), self.formulas, parameters)
 
-    def may_hide_a_pulse(self, points: Indices, times: Floats) -> NDArray[np.bool_]:
+    def may_hide_a_pulse(self, points: Integers, times: Floats) -> Mask:
         """Whether the history could change unseen between the `times[sample, piece]` of each piece."""
         values: dict[str, Any] = {name: column[points] for name, column in self.parameters.items()}
         values["t"] = times
@@ -70,7 +67,7 @@ class History:
                 may_hide |= ~crosses & (np.abs(position).min(axis=0) < np.ptp(position, axis=0) / 2)
         return may_hide | (crossings > 1)
 
-    def is_positive(self, spans: Floats) -> NDArray[np.bool_]:
+    def is_positive(self, spans: Floats) -> Mask:
         """Whether each variable starts above 0, and is never below it over the span before."""
         points = np.arange(len(spans))
         positive = self.at(points, np.zeros(len(spans))) > 0
@@ -83,7 +80,7 @@ class History:
 class Pieces:
     """The pieces of many points, ordered by point and then by time."""
 
-    point: Indices
+    point: Integers
     end: Floats
     length: Floats
     #: (pieces, variables, 5)

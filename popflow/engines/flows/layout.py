@@ -14,58 +14,74 @@ from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Floats4D, Inte
 LANES = 16
 #: The shares of a step at which its stages take the rates.
 NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+#: How many pieces of the past a step looks through without a branch.
+AHEAD = 4
 
-# The block of a row holds these fields, each for all lanes. Constant offsets spare LLVM its alias checks.
-SLOPE = 0  # of the seven stages
-SPARE = 7 * LANES
-VALUE = 8 * LANES
-NEXT = 9 * LANES
-FLOOR = 10 * LANES  # the least size that the tolerance is relative to
-LOWER = 11 * LANES  # a value outside these two is an event
-UPPER = 12 * LANES
-CURVE = 13 * LANES  # the five coefficients of the step's interpolant
-TRIAL = 18 * LANES  # the rate on the other side of a switch
-BLOCK = 19 * LANES
 
-# The fields that all rows of a lane share. Truth is 1.0, and errors are in units of the tolerance.
-TIME = 0
-START = LANES  # of the step being tried
-STEP = 2 * LANES
-FINISH = 3 * LANES  # of that step
-WANTED_STEP = 4 * LANES
-LAST_ERROR = 5 * LANES
-PASSES = 6 * LANES  # over a step that is longer than a delay
-STOP = 7 * LANES  # the next time that a step must end on
-ALARM = 8 * LANES  # that, or the next sample
-SHORTEST_DELAY = 9 * LANES
-STARTED = 10 * LANES
-ERROR = 11 * LANES
-CHANGE = 12 * LANES  # since the last pass
-ALLOWED_CHANGE = 13 * LANES
-ACCEPTED = 14 * LANES
-EVENT = 15 * LANES
-HAS_EVENTS = 16 * LANES  # those, or an alarm or a failure
-LARGEST = 17 * LANES  # component of a tangent
-INVERSE_STEP = 18 * LANES
-DELAY = 19 * LANES  # that is being read
-LAGGED = 20 * LANES  # the five times at which it is
-ENDS = 25 * LANES  # of the first pieces that it reaches
-AHEAD = 4  # how many of them
-SLIDES = ENDS + AHEAD * LANES  # how many switches the orbit slides along
-OVERREACHES = SLIDES + LANES  # whether the step reads too many pieces of the past to see them all
-SHARED = OVERREACHES + LANES
+def _for_lanes(kind: type, **rows: int) -> np.dtype[np.void]:
+    """Fields of so many rows, each for all lanes. Constant offsets spare LLVM its alias checks."""
+    return np.dtype([(name, kind, (n, LANES) if n > 1 else LANES) for name, n in rows.items()], align=True)
+
+
+#: The block of a row.
+BLOCK_FIELDS = _for_lanes(
+    float,
+    slopes=7,  # of the stages
+    probe=1,  # the rate at any other time
+    other_side=1,  # the rate on the other side of a switch
+    value=1,
+    next=1,
+    floor=1,  # the least size that the tolerance is relative to
+    lower=1,  # a value outside these two is an event
+    upper=1,
+    curve=5,  # the coefficients of the step's interpolant
+)
+BLOCK = BLOCK_FIELDS.itemsize // 8
+#: The rates can be put in any of the `slopes`, and in the two fields that follow them.
+PROBE, OTHER_SIDE = 7, 8
+
+#: The step that a lane is trying. Truth is 1.0, and errors are in units of the tolerance.
+STEP_FIELDS = _for_lanes(
+    float,
+    time=1,  # the start, and once the step is accepted its finish
+    start=1,
+    length=1,
+    inverse=1,  # of the length
+    finish=1,
+    wanted=1,  # the length that the error asks for
+    stop=1,  # the next time that a step must end on
+    alarm=1,  # that, or the next sample
+    started=1,
+    error=1,
+    last_error=1,
+    passes=1,  # over a step that is longer than a delay
+    change=1,  # since the last pass
+    allowed_change=1,
+    accepted=1,
+    event=1,
+    has_events=1,  # those, or an alarm or a failure
+    largest=1,  # component of a tangent
+    slides=1,  # how many switches the orbit slides along
+    shortest_delay=1,
+    delay=1,  # that is being read
+    lagged=5,  # the times at which it is
+    ends=AHEAD,  # of the first pieces that it reaches
+    overreaches=1,  # whether the step reads too many pieces of the past to see them all
+)
+
+#: What a delay reaches in a lane's ring, as positions that count all pieces since the history.
+REACH_FIELDS = _for_lanes(
+    int,
+    first=1,  # read at the start of the step
+    last=1,  # read at its end
+    newest=1,
+    base=1,  # of the ring, in the array of all
+    mask=1,
+    places=5,  # in that array, of the pieces that the five times read
+)
 
 #: The mode of a switch along which the orbit slides. All other modes are whole numbers.
 SLIDING = 0.5
-
-# What a delay reaches in each lane's ring, as positions that count all pieces since the history.
-FIRST = 0  # read at the start of the step
-LAST = LANES  # read at its end
-NEWEST = 2 * LANES
-BASE = 3 * LANES  # of the ring, in the array of all
-MASK = 4 * LANES
-PLACES = 5 * LANES  # in that array, of the pieces that the five times read
-REACH = 10 * LANES
 
 # A piece of the past: when it ends, one over its length, then five coefficients for each kept row.
 END, INVERSE, COEFFICIENTS = 0, 1, 2
@@ -150,13 +166,13 @@ class Memory(NamedTuple):
     kept_row: Integers1D  # (kept)
     # The lanes.
     occupant: Integers1D  # (LANES): the index of a point, or -1
-    blocks: Floats1D  # (rows, BLOCK)
-    shared: Floats1D  # (SHARED)
+    blocks: Annotated[Any, BLOCK_FIELDS, 1]  # (rows)
+    steps: Annotated[Any, STEP_FIELDS, 1]  # (1)
     arguments: Floats1D  # (1 + moving + switches, LANES): time, state and modes at a stage
     constants: Floats1D  # (constants, LANES)
     delayed: Floats1D  # (5 stage times, terms, LANES)
-    reaches: Integers1D  # (delays, REACH)
+    reaches: Annotated[Any, REACH_FIELDS, 1]  # (delays)
     # Of the lane whose sliding is being worked out.
-    sliding: Integers1D  # (switches): the row of the rate of each switch that it slides along
+    sliding: Integers1D  # (switches): the row of the speed of each switch that it slides along
     jumps: Floats2D  # (switches, rows): how each of these changes the rates
     shares: Floats2D  # (switches + 1, switches): of these jumps, and the matrix that gives them

@@ -2,37 +2,11 @@
 
 from typing import Any
 
+from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.curves import curve_at, height_of
-from popflow.engines.flows.layout import (
-    AHEAD,
-    BASE,
-    BLOCK,
-    COEFFICIENTS,
-    CURVE,
-    DELAY,
-    END,
-    ENDS,
-    FINISH,
-    FIRST,
-    INVERSE,
-    INVERSE_STEP,
-    LAGGED,
-    LANES,
-    LAST,
-    MASK,
-    NEWEST,
-    NODES,
-    OVERREACHES,
-    PASSES,
-    PLACES,
-    REACH,
-    STEP,
-    TIME,
-    Memory,
-    Sizes,
-)
+from popflow.engines.flows.layout import AHEAD, COEFFICIENTS, END, INVERSE, LANES, NODES, Memory, Sizes
 
 # The first pass over a step that is longer than a delay extrapolates the last piece, by at most so much.
 _FURTHEST_SHARE = 6.0
@@ -46,24 +20,39 @@ def _width(sizes: Sizes) -> int:
 
 
 @inlined
-def piece_at(memory: Memory, sizes: Sizes, point: Any, position: int) -> Any:
+def piece_at(memory: Memory, sizes: Sizes, point: Any, position: int) -> Pointer:
     return shifted(memory.past, point.base + (position & point.mask) * _width(sizes))
+
+
+@inlined
+def _value_in(piece: Pointer, offset: int, time: float) -> float:
+    share = 1.0 + (time - piece[END]) * piece[INVERSE]
+    return height_of(curve_at(shifted(piece, offset)), min(share, _FURTHEST_SHARE))
+
+
+@inlined
+def _position_of(memory: Memory, sizes: Sizes, lane: int, first: int, newest: int, time: float) -> int:
+    """Of the piece that holds `time`, among those from `first` to `newest` in the lane's ring."""
+    point = memory.points[memory.occupant[lane]]
+    while first < newest and time > piece_at(memory, sizes, point, first)[END]:
+        first += 1
+    return first
 
 
 @inlined
 def write_piece(memory: Memory, sizes: Sizes, point: Any, lane: int, is_kept: int) -> None:
     """Put the step just tried at the head of the ring. If it is kept, forget what no delay now reaches."""
-    head, piece = point.head, piece_at(memory, sizes, point, point.head)
-    piece[END], piece[INVERSE] = memory.shared[FINISH + lane], memory.shared[INVERSE_STEP + lane]
+    head, piece, step = point.head, piece_at(memory, sizes, point, point.head), shifted(memory.steps, lane)
+    piece[END], piece[INVERSE] = step.finish, step.inverse
     for column in short_range(sizes.kept):
         place = shifted(piece, COEFFICIENTS + 5 * column)
-        curve = curve_at(shifted(memory.blocks, memory.kept_row[column] * BLOCK + CURVE + lane), LANES)
+        curve = curve_at(shifted(memory.blocks[memory.kept_row[column]], lane).curve)
         place[0], place[1], place[2], place[3], place[4] = curve
     oldest = head
     for delay in short_range(sizes.delays):
-        reach = shifted(memory.reaches, delay * REACH + lane)
-        reach[FIRST] = reach[FIRST + is_kept * (LAST - FIRST)]
-        oldest = min(oldest, reach[FIRST])
+        reach = shifted(memory.reaches[delay], lane)
+        reach.first += is_kept * (reach.last - reach.first)
+        oldest = min(oldest, reach.first)
     point.oldest, point.head = oldest, head + is_kept
 
 
@@ -75,97 +64,80 @@ def read_past(memory: Memory, sizes: Sizes) -> None:
     """
     stride = sizes.terms * LANES
     for lane in range(LANES):
-        memory.shared[OVERREACHES + lane] = 0.0
+        shifted(memory.steps, lane).overreaches = 0.0
     for delay in short_range(sizes.delays):
-        reaches = shifted(memory.reaches, delay * REACH)
-        _look_ahead(memory, sizes, delay, reaches)
-        _choose_pieces(memory.shared, reaches, _width(sizes), sizes.lanes)
+        _look_ahead(memory, sizes, delay)
+        _choose_pieces(memory.steps, memory.reaches[delay], _width(sizes), sizes.lanes)
         first_term, last_term = memory.first_term[delay], memory.first_term[delay + 1]
         for lane in range(LANES):
             if memory.occupant[lane] < 0:
                 continue
-            shared, reach = shifted(memory.shared, lane), shifted(reaches, lane)
-            if reach[LAST] == reach[FIRST] + AHEAD:
+            step, reach = shifted(memory.steps, lane), shifted(memory.reaches[delay], lane)
+            if reach.last == reach.first + AHEAD:
                 _search_pieces(memory, sizes, lane, reach)
             for term in short_range(first_term, last_term):
                 offset, out = memory.term_offset[term], shifted(memory.delayed, term * LANES + lane)
                 for stage in range(5):
-                    piece = shifted(memory.past, reach[PLACES + stage * LANES])
-                    share = 1.0 + (shared[LAGGED + stage * LANES] - piece[END]) * piece[INVERSE]
-                    curve = curve_at(shifted(piece, offset), 1)
-                    out[stage * stride] = height_of(curve, min(share, _FURTHEST_SHARE))
+                    piece = shifted(memory.past, reach.places[stage])
+                    out[stage * stride] = _value_in(piece, offset, step.lagged[stage])
 
 
 @inlined
-def _look_ahead(memory: Memory, sizes: Sizes, delay: int, reaches: Any) -> None:
+def _look_ahead(memory: Memory, sizes: Sizes, delay: int) -> None:
     """Note each lane's ring and delay, and when the first few pieces within its reach end."""
     for lane in range(LANES):
-        index, shared, reach = memory.occupant[lane], shifted(memory.shared, lane), shifted(reaches, lane)
+        index = memory.occupant[lane]
         if index < 0:
             continue
-        point, first = memory.points[index], reach[FIRST]
-        reach[BASE], reach[MASK] = point.base, point.mask
+        step, reach = shifted(memory.steps, lane), shifted(memory.reaches[delay], lane)
+        point, first = memory.points[index], reach.first
+        reach.base, reach.mask = point.base, point.mask
         # A step that is repeated reads its own last attempt, which lies at the head of the ring.
-        reach[NEWEST] = point.head - (shared[PASSES] == 0.0)
-        shared[DELAY] = memory.point_delays[index * sizes.delays + delay]
+        reach.newest = point.head - (step.passes == 0.0)
+        step.delay = memory.point_delays[index * sizes.delays + delay]
         for ahead in range(AHEAD):
-            shared[ENDS + ahead * LANES] = piece_at(memory, sizes, point, first + ahead)[END]
+            step.ends[ahead] = piece_at(memory, sizes, point, first + ahead)[END]
 
 
 @inlined
-def _choose_pieces(shared: Any, reaches: Any, width: int, lanes: int) -> None:
+def _choose_pieces(steps: Pointer, reaches: Pointer, width: int, lanes: int) -> None:
     """The time that each stage reads, and its piece if that is among the first few."""
     for stage in short_range(5):
-        node, times = NODES[stage + 1], shifted(shared, LAGGED + stage * LANES)
-        places = shifted(reaches, PLACES + stage * LANES)
         for lane in range(lanes):
-            time = shared[TIME + lane] - shared[DELAY + lane] + node * shared[STEP + lane]
-            position = first = reaches[FIRST + lane]
+            step, reach = shifted(steps, lane), shifted(reaches, lane)
+            time = step.time - step.delay + NODES[stage + 1] * step.length
+            position = first = reach.first
             for ahead in range(AHEAD):
-                is_passed = time > shared[ENDS + ahead * LANES + lane]
-                position += is_passed & (first + ahead < reaches[NEWEST + lane])
-            times[lane], reaches[LAST + lane] = time, position
-            places[lane] = reaches[BASE + lane] + (position & reaches[MASK + lane]) * width
+                position += (time > step.ends[ahead]) & (first + ahead < reach.newest)
+            step.lagged[stage], reach.last = time, position
+            reach.places[stage] = reach.base + (position & reach.mask) * width
 
 
 @inlined
-def _search_pieces(memory: Memory, sizes: Sizes, lane: int, reach: Any) -> None:
+def _search_pieces(memory: Memory, sizes: Sizes, lane: int, reach: Pointer) -> None:
     """The pieces of a step that spans more than a few."""
-    point, position = memory.points[memory.occupant[lane]], reach[FIRST]
+    step, position = shifted(memory.steps, lane), reach.first
     for stage in short_range(5):
-        time = memory.shared[LAGGED + stage * LANES + lane]
-        while position < reach[NEWEST] and time > piece_at(memory, sizes, point, position)[END]:
-            position += 1
-        reach[PLACES + stage * LANES] = point.base + (position & point.mask) * _width(sizes)
-    reach[LAST] = position
-    if position > reach[FIRST] + MOST_PIECES_READ:
-        memory.shared[OVERREACHES + lane] = 1.0
-
-
-@inlined
-def _position_at(memory: Memory, sizes: Sizes, lane: int, delay: int, time: float) -> tuple[int, float]:
-    """The piece that a delay reads at a time within the lane's step, and the time that it reads."""
-    index, reach = memory.occupant[lane], shifted(memory.reaches, delay * REACH + lane)
-    position, lagged = reach[FIRST], time - memory.point_delays[index * sizes.delays + delay]
-    while position < reach[NEWEST] and lagged > piece_at(memory, sizes, memory.points[index], position)[END]:
-        position += 1
-    return position, lagged
+        position = _position_of(memory, sizes, lane, position, reach.newest, step.lagged[stage])
+        reach.places[stage] = reach.base + (position & reach.mask) * _width(sizes)
+    reach.last = position
+    if position > reach.first + MOST_PIECES_READ:
+        step.overreaches = 1.0
 
 
 @internal
-def read_past_at(memory: Memory, sizes: Sizes, lane: int, time: float) -> None:
-    """One lane's delayed values at a time within its step, in the place of its first stage's."""
+def read_past_at(memory: Memory, sizes: Sizes, lane: int, time: float, ends_step: bool) -> None:
+    """One lane's delayed values at a time within its step, in the place of its first stage's.
+
+    A step that is cut short, so that `time` `ends_step`, has not left as much of the past behind.
+    """
+    index = memory.occupant[lane]
     for delay in short_range(sizes.delays):
-        position, lagged = _position_at(memory, sizes, lane, delay, time)
-        piece = piece_at(memory, sizes, memory.points[memory.occupant[lane]], position)
-        share = min(1.0 + (lagged - piece[END]) * piece[INVERSE], _FURTHEST_SHARE)
+        reach = shifted(memory.reaches[delay], lane)
+        lagged = time - memory.point_delays[index * sizes.delays + delay]
+        position = _position_of(memory, sizes, lane, reach.first, reach.newest, lagged)
+        piece = piece_at(memory, sizes, memory.points[index], position)
         for term in short_range(memory.first_term[delay], memory.first_term[delay + 1]):
-            curve = curve_at(shifted(piece, memory.term_offset[term]), 1)
-            memory.delayed[term * LANES + lane] = height_of(curve, share)
-
-
-@internal
-def keep_past_from(memory: Memory, sizes: Sizes, lane: int, time: float) -> None:
-    """For a step that is cut short at `time`, and so has not left as much of the past behind."""
-    for delay in short_range(sizes.delays):
-        memory.reaches[delay * REACH + LAST + lane] = _position_at(memory, sizes, lane, delay, time)[0]
+            memory.delayed[term * LANES + lane] = _value_in(piece, memory.term_offset[term], lagged)
+        if ends_step:
+            reach.last = position

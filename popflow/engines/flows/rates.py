@@ -9,7 +9,7 @@ from popflow.compiler.derivatives import along
 from popflow.compiler.functions import Buffer, Function, Lanes, Repeat
 from popflow.compiler.graph import ONE, ZERO, Value, call, fixed_parts, integer, ordered, symbol, where
 from popflow.compiler.machine_code import compiled
-from popflow.engines.flows.history import Floats
+from popflow.engines.ensemble import Floats
 from popflow.engines.flows.layout import BLOCK, LANES, LOG_OF_ZERO
 from popflow.engines.flows.structure import Structure
 from popflow.equations.expression import Expression, Name

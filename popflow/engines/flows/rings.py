@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.engines.flows.history import Floats, Indices
+from popflow.engines.ensemble import Floats, Integers, Mask
 from popflow.engines.flows.layout import LANES
 
 #: The most steps that one delay may span.
@@ -13,13 +13,13 @@ MOST_PIECES = 2**15
 _FEWEST_SLOTS, _LARGE_RING = 32, 512
 
 
-def is_behind(points: NDArray[np.void]) -> NDArray[np.bool_]:
+def is_behind(points: NDArray[np.void]) -> Mask:
     """Whether each point has a step to take before its `until`."""
     is_due = (points["time"] < points["until"]) & (points["attempts"] < points["pause_after"])
     return is_due | (points["started"] == 0)
 
 
-def live_pieces(points: NDArray[np.void], width: int) -> tuple[Indices, Indices]:
+def live_pieces(points: NDArray[np.void], width: int) -> tuple[Integers, Integers]:
     """The point that each piece within reach of a delay belongs to, and its line in the array."""
     counts = points["head"] - points["oldest"]
     point = np.repeat(np.arange(len(points)), counts)

@@ -9,17 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.engines.ensemble import Floats, Integers
 from popflow.engines.flows import driver, layout, rings
 from popflow.engines.flows.allocation import allocate
-from popflow.engines.flows.history import (
-    FITTED,
-    Floats,
-    History,
-    Indices,
-    fit_history,
-    kink_times,
-    quartics_through,
-)
+from popflow.engines.flows.history import FITTED, History, fit_history, kink_times, quartics_through
 from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Sizes
 from popflow.engines.flows.rates import Rates
 from popflow.engines.flows.structure import Structure
@@ -68,13 +61,13 @@ class Batch:
     #: Which variables are integrated as logarithms.
     logged: NDArray[np.bool_]
 
-    def of(self, chosen: Indices) -> Batch:
+    def of(self, chosen: Integers) -> Batch:
         return Batch(
             self.structure, self.parameters[chosen], self.delays[chosen], self.history.of(chosen), self.logged
         )
 
 
-def batches(structure: Structure, parameters: Floats, history: History) -> Iterator[tuple[Indices, Batch]]:
+def batches(structure: Structure, parameters: Floats, history: History) -> Iterator[tuple[Integers, Batch]]:
     """Split points by which of their factor variables start positive, and into parts that fit in memory."""
     values = dict(zip(structure.parameters, parameters.T, strict=True))
     delays = np.empty((len(parameters), len(structure.delays)))
@@ -174,13 +167,13 @@ class FlowSolver:
     def is_running(self) -> NDArray[np.bool_]:
         return self.points["outcome"] == Outcome.COMPLETED
 
-    def natural(self, points: Indices | slice, states: Floats) -> Floats:
+    def natural(self, points: Integers | slice, states: Floats) -> Floats:
         """The variables' values from their rows'; points along the first axis, variables along the last."""
         units = np.expand_dims(self.units[points], tuple(range(1, states.ndim - 1)))
         with np.errstate(all="ignore"):
             return np.where(self.batch.logged, units * np.exp(states), states)
 
-    def log10(self, points: Indices | slice, states: Floats) -> Floats:
+    def log10(self, points: Integers | slice, states: Floats) -> Floats:
         """As `natural`, in decimal logarithms, which hold values below the range of float64."""
         units = np.expand_dims(self.units[points], tuple(range(1, states.ndim - 1)))
         with np.errstate(all="ignore"):

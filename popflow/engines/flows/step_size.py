@@ -1,32 +1,12 @@
 """The choice of each lane's next step, without branches, so that it vectorises."""
 
-from typing import Any
-
 import numpy as np
 
+from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal, maximum, select
+from popflow.compiler.pointers import shifted
 from popflow.compiler.vector_math import exp, log
-from popflow.engines.flows.layout import (
-    ACCEPTED,
-    ALARM,
-    ALLOWED_CHANGE,
-    CHANGE,
-    ERROR,
-    EVENT,
-    FINISH,
-    HAS_EVENTS,
-    INVERSE_STEP,
-    LANES,
-    LAST_ERROR,
-    PASSES,
-    SHORTEST_DELAY,
-    START,
-    STARTED,
-    STEP,
-    STOP,
-    TIME,
-    WANTED_STEP,
-)
+from popflow.engines.flows.layout import LANES
 
 _SAFETY, _MOST_GROWTH, _MOST_SHRINKING = 0.8, 4.0, 0.2
 # The estimate of an oscillating error passes through 0. Remembering this share of it spares rejected steps.
@@ -45,46 +25,45 @@ def shortest_step(time: float) -> float:
 
 
 @internal
-def plan_steps(shared: Any, max_step: float) -> None:
+def plan_steps(steps: Pointer, max_step: float) -> None:
     for lane in range(LANES):
-        time, stop, delay = shared[TIME + lane], shared[STOP + lane], shared[SHORTEST_DELAY + lane]
-        step = min(shared[WANTED_STEP + lane], max_step)
-        step = select(step < _PASSES_PAY * delay, min(step, delay), step)
-        overlaps = min(step, stop - time) > delay * (1.0 + 1e-9)
-        finish = select(time + step >= stop * (1.0 - SHORTEST_STEP), stop, time + step)
+        step = shifted(steps, lane)
+        time, stop, delay = step.time, step.stop, step.shortest_delay
+        length = min(step.wanted, max_step)
+        length = select(length < _PASSES_PAY * delay, min(length, delay), length)
+        overlaps = min(length, stop - time) > delay * (1.0 + 1e-9)
+        finish = select(time + length >= stop * (1.0 - SHORTEST_STEP), stop, time + length)
         # A first step of no length finds the slope at the start.
-        has_started = shared[STARTED + lane] != 0.0
+        has_started = step.started != 0.0
         finish = select(has_started, finish, time)
-        shared[START + lane], shared[STEP + lane], shared[FINISH + lane] = time, finish - time, finish
-        allowed = select(shared[PASSES + lane] > 0.0, 1.0, -1.0)
-        shared[ALLOWED_CHANGE + lane] = select(overlaps & has_started, allowed, np.inf)
+        step.start, step.length, step.finish = time, finish - time, finish
+        step.allowed_change = select(overlaps & has_started, select(step.passes > 0.0, 1.0, -1.0), np.inf)
 
 
 @internal
-def review_steps(shared: Any) -> None:
+def review_steps(steps: Pointer) -> None:
     """Move the time of the accepted lanes, and flag those that need more than their next step."""
     for lane in range(LANES):
-        step, error, passes = shared[STEP + lane], shared[ERROR + lane], shared[PASSES + lane]
-        wanted, last_error = shared[WANTED_STEP + lane], shared[LAST_ERROR + lane]
-        is_accepted = shared[ACCEPTED + lane] != 0.0
-        is_changing = shared[CHANGE + lane] > shared[ALLOWED_CHANGE + lane]
-        repeats = is_changing & (error < np.inf) & (passes < _MOST_PASSES)
+        step = shifted(steps, lane)
+        length, is_accepted, is_changing = (
+            step.length,
+            step.accepted != 0.0,
+            step.change > step.allowed_change,
+        )
+        repeats = is_changing & (step.error < np.inf) & (step.passes < _MOST_PASSES)
 
-        remembered = maximum(error, _ERROR_MEMORY * last_error)
+        remembered = maximum(step.error, _ERROR_MEMORY * step.last_error)
         factor = _SAFETY * exp(-0.2 * log(remembered + 1e-10))
-        most = select(is_changing, 0.5, select(passes > _MOST_PASSES / 2, 1.0, _MOST_GROWTH))
+        most = select(is_changing, 0.5, select(step.passes > _MOST_PASSES / 2, 1.0, _MOST_GROWTH))
         factor = select(factor > _MOST_SHRINKING, min(factor, most), _MOST_SHRINKING)
         # A step cut short by a stop says little about the next one.
-        is_cut = is_accepted & (shared[FINISH + lane] == shared[STOP + lane]) & (factor > 1.0)
-        proposed = select(is_cut, max(wanted, step * factor), step * factor)
-        wanted = select(repeats | (step == 0.0), wanted, proposed)
+        is_cut = is_accepted & (step.finish == step.stop) & (factor > 1.0)
+        proposed = select(is_cut, max(step.wanted, length * factor), length * factor)
+        wanted = select(repeats | (length == 0.0), step.wanted, proposed)
 
-        time = select(is_accepted, shared[FINISH + lane], shared[TIME + lane])
-        shared[TIME + lane], shared[WANTED_STEP + lane] = time, wanted
-        shared[INVERSE_STEP + lane] = 1.0 / step
-        shared[PASSES + lane] = select(repeats, passes + 1.0, 0.0)
-        shared[LAST_ERROR + lane] = select(repeats, last_error, select(remembered < 1.0, remembered, 1.0))
-        has_event = is_accepted & ((time >= shared[ALARM + lane]) | (shared[EVENT + lane] != 0.0))
-        shared[HAS_EVENTS + lane] = select(
-            has_event | (step == 0.0) | (wanted < shortest_step(time)), 1.0, 0.0
-        )
+        time = select(is_accepted, step.finish, step.time)
+        step.time, step.wanted, step.inverse = time, wanted, 1.0 / length
+        step.passes = select(repeats, step.passes + 1.0, 0.0)
+        step.last_error = select(repeats, step.last_error, select(remembered < 1.0, remembered, 1.0))
+        has_event = is_accepted & ((time >= step.alarm) | (step.event != 0.0))
+        step.has_events = select(has_event | (length == 0.0) | (wanted < shortest_step(time)), 1.0, 0.0)

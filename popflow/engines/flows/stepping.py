@@ -6,32 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal, maximum, select
 from popflow.compiler.pointers import call, shifted, short_range
-from popflow.engines.flows.layout import (
-    ACCEPTED,
-    ALLOWED_CHANGE,
-    BLOCK,
-    CHANGE,
-    CURVE,
-    ERROR,
-    EVENT,
-    FLOOR,
-    LANES,
-    LARGEST,
-    LOWER,
-    NEXT,
-    NODES,
-    OVERREACHES,
-    SLIDES,
-    SLOPE,
-    STEP,
-    TIME,
-    UPPER,
-    VALUE,
-    Memory,
-    Sizes,
-)
+from popflow.engines.flows.layout import LANES, NODES, Memory, Sizes
 from popflow.engines.flows.probing import mix_sides
 
 # fmt: off
@@ -65,150 +43,145 @@ _UNGUARDED = 2.0**-44
 @internal
 def attempt_steps(memory: Memory, sizes: Sizes) -> None:
     """Try each lane's step, and move the lanes whose error allows it."""
-    shared = memory.shared
+    blocks, steps = memory.blocks, memory.steps
     for stage in short_range(1, 7):
-        _enter_stage(memory.blocks, shared, memory.arguments, sizes.moving, sizes.lanes, stage)
+        _enter_stage(blocks, steps, memory.arguments, sizes, stage)
         delayed = shifted(memory.delayed, min(stage - 1, 4) * sizes.terms * LANES)
-        slopes = shifted(memory.blocks, SLOPE + stage * LANES)
-        call(sizes.rates, (memory.arguments, delayed, memory.constants, slopes, LANES))
+        call(
+            sizes.rates, (memory.arguments, delayed, memory.constants, shifted(blocks, stage * LANES), LANES)
+        )
         for lane in short_range(LANES if sizes.switches > 0 else 0):
-            if shared[SLIDES + lane] > 0.0:
-                mix_sides(memory, sizes, lane, delayed, SLOPE + stage * LANES)
+            if shifted(steps, lane).slides > 0.0:
+                mix_sides(memory, sizes, lane, delayed, stage)
     for lane in range(sizes.lanes):
-        shared[ERROR + lane] = 100.0 * shared[OVERREACHES + lane]
-        shared[CHANGE + lane] = shared[EVENT + lane] = 0.0
+        step = shifted(steps, lane)
+        step.error, step.change, step.event = 100.0 * step.overreaches, 0.0, 0.0
     for row in short_range(sizes.first_guard, sizes.first_switch):
-        _heed_guard(shifted(memory.blocks, row * BLOCK), shared)
+        _heed_guard(blocks[row], steps)
     for lane in range(sizes.lanes):
-        is_guarded = shared[STEP + lane] > _UNGUARDED * shared[TIME + lane]
-        shared[ERROR + lane] = select(is_guarded, shared[ERROR + lane], 0.0)
+        step = shifted(steps, lane)
+        step.error = select(step.length > _UNGUARDED * step.time, step.error, 0.0)
     for row in short_range(sizes.integrated):
-        _estimate_error(shifted(memory.blocks, row * BLOCK), shared, memory.traits[row])
+        _estimate_error(blocks[row], steps, memory.traits[row])
     for lane in range(sizes.lanes):
-        is_accepted = (shared[ERROR + lane] <= 1.0) & (shared[CHANGE + lane] <= shared[ALLOWED_CHANGE + lane])
-        shared[ACCEPTED + lane] = select(is_accepted, 1.0, 0.0)
+        step = shifted(steps, lane)
+        step.accepted = select((step.error <= 1.0) & (step.change <= step.allowed_change), 1.0, 0.0)
     for row in short_range(sizes.variables):
-        _flag_events(shifted(memory.blocks, row * BLOCK), shared, sizes.watches_turns)
+        _flag_events(blocks[row], steps, sizes.watches_turns)
     for row in short_range(sizes.integrated):
-        _move(shifted(memory.blocks, row * BLOCK), shared, memory.traits[row].memory, sizes.lanes)
+        _move(blocks[row], steps, memory.traits[row].memory, sizes.lanes)
     for row in short_range(sizes.first_guard, sizes.rows):
-        _carry_over(shifted(memory.blocks, row * BLOCK), shared)
+        _carry_over(blocks[row], steps)
     for tangent in short_range(1, sizes.tangents + 1):
-        _set_tangent_floor(shifted(memory.blocks, tangent * sizes.variables * BLOCK), shared, sizes)
+        _set_tangent_floor(blocks[tangent * sizes.variables], steps, sizes)
 
 
 @inlined
-def _combined(block: Any, lane: int, weights: int) -> float:
+def _combined(slopes: Pointer, weights: int) -> float:
     """A sum of all seven slopes."""
-    total = _WEIGHTS[weights, 0] * block[SLOPE + lane]
+    total = _WEIGHTS[weights, 0] * slopes[0]
     for stage in range(1, 7):
         if _WEIGHTS[weights, stage] != 0.0:
-            total += _WEIGHTS[weights, stage] * block[SLOPE + stage * LANES + lane]
+            total += _WEIGHTS[weights, stage] * slopes[stage]
     return total
 
 
 @inlined
-def _enter_stage(blocks: Any, shared: Any, arguments: Any, rows: int, lanes: int, stage: int) -> None:
+def _enter_stage(blocks: Pointer, steps: Pointer, arguments: Pointer, sizes: Sizes, stage: int) -> None:
     """The time and the state at which a stage takes the rates."""
     node, (a, b, c, d, e, f, _) = NODES[stage], _WEIGHTS[stage]
-    for lane in range(lanes):
-        arguments[lane] = shared[TIME + lane] + node * shared[STEP + lane]
-    for row in short_range(rows):
-        block, argument = shifted(blocks, row * BLOCK), shifted(arguments, (row + 1) * LANES)
-        for lane in range(lanes):
+    for lane in range(sizes.lanes):
+        arguments[lane] = shifted(steps, lane).time + node * shifted(steps, lane).length
+    for row in short_range(sizes.moving):
+        argument = shifted(arguments, (row + 1) * LANES)
+        for lane in range(sizes.lanes):
+            block = shifted(blocks[row], lane)
             # The later slopes are left over from the last attempt, and may be NaN.
-            slope = a * block[SLOPE + lane]
-            slope += b * select(stage > 1, block[SLOPE + LANES + lane], 0.0)
-            slope += c * select(stage > 2, block[SLOPE + 2 * LANES + lane], 0.0)
-            slope += d * select(stage > 3, block[SLOPE + 3 * LANES + lane], 0.0)
-            slope += e * select(stage > 4, block[SLOPE + 4 * LANES + lane], 0.0)
-            slope += f * select(stage > 5, block[SLOPE + 5 * LANES + lane], 0.0)
-            argument[lane] = block[VALUE + lane] + shared[STEP + lane] * slope
+            slope = a * block.slopes[0]
+            slope += b * select(stage > 1, block.slopes[1], 0.0)
+            slope += c * select(stage > 2, block.slopes[2], 0.0)
+            slope += d * select(stage > 3, block.slopes[3], 0.0)
+            slope += e * select(stage > 4, block.slopes[4], 0.0)
+            slope += f * select(stage > 5, block.slopes[5], 0.0)
+            argument[lane] = block.value + shifted(steps, lane).length * slope
 
 
 @inlined
-def _heed_guard(block: Any, shared: Any) -> None:
+def _heed_guard(row: Pointer, steps: Pointer) -> None:
     """Count a guard's range over the stages as an error of the method's order. NaN counts for nothing."""
     for lane in range(LANES):
-        low, high = np.inf, -np.inf
+        step, low, high = shifted(steps, lane), np.inf, -np.inf
         for stage in range(7):
-            value = block[SLOPE + stage * LANES + lane]
+            value = shifted(row, lane).slopes[stage]
             low, high = select(value < low, value, low), select(value > high, value, high)
         error = select(high - low < 1e3, high - low, select(high - low < np.inf, 1e3, 0.0)) ** 5
-        shared[ERROR + lane] = select(error > shared[ERROR + lane], error, shared[ERROR + lane])
+        step.error = select(error > step.error, error, step.error)
 
 
 @inlined
-def _estimate_error(block: Any, shared: Any, trait: Any) -> None:
+def _estimate_error(row: Pointer, steps: Pointer, trait: Any) -> None:
     """The row's next value and interpolant, and its part in the lane's error."""
     tolerance, relative = trait.tolerance, trait.relative
     for lane in range(LANES):
-        step, value = shared[STEP + lane], block[VALUE + lane]
-        first, last = block[SLOPE + lane], block[SLOPE + 6 * LANES + lane]
-        rise = step * _combined(block, lane, _RESULT)
+        block, step = shifted(row, lane), shifted(steps, lane)
+        length, value, first, last = step.length, block.value, block.slopes[0], block.slopes[6]
+        rise = length * _combined(block.slopes, _RESULT)
         following = value + rise
-        size = maximum(block[FLOOR + lane], relative * max(abs(value), abs(following)))
-        allowed = tolerance * size + _TIME_ROUNDING * shared[TIME + lane] * max(abs(first), abs(last))
+        size = maximum(block.floor, relative * max(abs(value), abs(following)))
+        allowed = tolerance * size + _TIME_ROUNDING * step.time * max(abs(first), abs(last))
         weight = _INTERPOLANT_MARGIN / allowed
         # 0 times an infinite value is NaN, which no test accepts.
-        error = weight * abs(step * _combined(block, lane, _ESTIMATE)) + 0.0 * following
-        shared[ERROR + lane] = maximum(shared[ERROR + lane], error)
-        change = weight * abs(following - block[NEXT + lane])
-        shared[CHANGE + lane] = select(change > shared[CHANGE + lane], change, shared[CHANGE + lane])
-        block[NEXT + lane] = following
+        error = weight * abs(length * _combined(block.slopes, _ESTIMATE)) + 0.0 * following
+        step.error = maximum(step.error, error)
+        change = weight * abs(following - block.next)
+        step.change, block.next = select(change > step.change, change, step.change), following
 
-        bulge = step * _combined(block, lane, _BULGE)
-        lead = step * first - rise
-        twist = rise - step * last - lead
-        block[CURVE + lane] = value
-        block[CURVE + LANES + lane] = step * first
-        block[CURVE + 2 * LANES + lane] = twist - lead + bulge
-        block[CURVE + 3 * LANES + lane] = -twist - 2.0 * bulge
-        block[CURVE + 4 * LANES + lane] = bulge
+        curve, bulge = block.curve, length * _combined(block.slopes, _BULGE)
+        lead = length * first - rise
+        twist = rise - length * last - lead
+        curve[0], curve[1] = value, length * first
+        curve[2], curve[3], curve[4] = twist - lead + bulge, -twist - 2.0 * bulge, bulge
 
 
 @inlined
-def _flag_events(block: Any, shared: Any, watches_turns: bool) -> None:
+def _flag_events(row: Pointer, steps: Pointer, watches_turns: bool) -> None:
     """Flag a lane that passes a level, or may turn: the slope lies between its Bernstein coefficients."""
     for lane in range(LANES):
-        first, bend = block[CURVE + LANES + lane], block[CURVE + 2 * LANES + lane]
-        second = first + 2 / 3 * bend
-        third = first + 4 / 3 * bend + block[CURVE + 3 * LANES + lane]
-        last = block[SLOPE + 6 * LANES + lane]
+        block = shifted(row, lane)
+        first, bend, last = block.curve[1], block.curve[2], block.slopes[6]
+        second, third = first + 2 / 3 * bend, first + 4 / 3 * bend + block.curve[3]
         rises = (first > 0.0) & (second > 0.0) & (third > 0.0) & (last > 0.0)
         falls = (first < 0.0) & (second < 0.0) & (third < 0.0) & (last < 0.0)
-        passes = (block[NEXT + lane] < block[LOWER + lane]) | (block[NEXT + lane] > block[UPPER + lane])
-        shared[EVENT + lane] += select(passes | (watches_turns & (not (rises | falls))), 1.0, 0.0)
+        passes = (block.next < block.lower) | (block.next > block.upper)
+        shifted(steps, lane).event += select(passes | (watches_turns & (not (rises | falls))), 1.0, 0.0)
 
 
 @inlined
-def _move(block: Any, shared: Any, memory: float, lanes: int) -> None:
+def _move(row: Pointer, steps: Pointer, memory: float, lanes: int) -> None:
     for lane in range(lanes):
-        is_accepted = shared[ACCEPTED + lane] != 0.0
-        value = select(is_accepted, block[NEXT + lane], block[VALUE + lane])
-        block[VALUE + lane] = select(abs(value) < _NEGLIGIBLE, 0.0, value)
-        block[SLOPE + lane] = select(is_accepted, block[SLOPE + 6 * LANES + lane], block[SLOPE + lane])
-        block[FLOOR + lane] = max(block[FLOOR + lane], memory * abs(value))
+        block, is_accepted = shifted(row, lane), shifted(steps, lane).accepted != 0.0
+        value = select(is_accepted, block.next, block.value)
+        block.value = select(abs(value) < _NEGLIGIBLE, 0.0, value)
+        block.slopes[0] = select(is_accepted, block.slopes[6], block.slopes[0])
+        block.floor = max(block.floor, memory * abs(value))
 
 
 @inlined
-def _carry_over(block: Any, shared: Any) -> None:
+def _carry_over(row: Pointer, steps: Pointer) -> None:
     """The last stage of an accepted step is the next one's first. The two swap, so all can still be read."""
     for lane in range(LANES):
-        first, last = block[SLOPE + lane], block[SLOPE + 6 * LANES + lane]
-        block[SLOPE + lane] = select(shared[ACCEPTED + lane] != 0.0, last, first)
-        block[SLOPE + 6 * LANES + lane] = first
+        slopes, is_accepted = shifted(row, lane).slopes, shifted(steps, lane).accepted != 0.0
+        slopes[0], slopes[6] = select(is_accepted, slopes[6], slopes[0]), slopes[0]
 
 
 @inlined
-def _set_tangent_floor(blocks: Any, shared: Any, sizes: Sizes) -> None:
+def _set_tangent_floor(rows: Pointer, steps: Pointer, sizes: Sizes) -> None:
     for lane in range(sizes.lanes):
-        shared[LARGEST + lane] = 1e-150
+        shifted(steps, lane).largest = 1e-150
     for row in short_range(sizes.variables):
-        block = shifted(blocks, row * BLOCK)
         for lane in range(sizes.lanes):
-            shared[LARGEST + lane] = max(shared[LARGEST + lane], abs(block[VALUE + lane]))
+            step = shifted(steps, lane)
+            step.largest = max(step.largest, abs(shifted(rows[row], lane).value))
     for row in short_range(sizes.variables):
-        block = shifted(blocks, row * BLOCK)
         for lane in range(sizes.lanes):
-            block[FLOOR + lane] = _TANGENT_FLOOR * shared[LARGEST + lane]
+            shifted(rows[row], lane).floor = _TANGENT_FLOOR * shifted(steps, lane).largest

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from popflow.engines.flows.history import Floats
+from popflow.engines.ensemble import Floats
 from popflow.engines.flows.switches import Switch, Switches, guards_of
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number
 from popflow.equations.system import System

@@ -10,22 +10,9 @@ import numpy as np
 
 from popflow.compiler.compiling import internal
 from popflow.compiler.pointers import shifted, short_range
+from popflow.engines.flows import layout
 from popflow.engines.flows.curves import curve_at, height_of
-from popflow.engines.flows.layout import (
-    BLOCK,
-    COEFFICIENTS,
-    END,
-    FLOOR,
-    GROWTH_FIELDS,
-    INTEGRAL,
-    INVERSE,
-    SLOPE,
-    TOTAL,
-    VALUE,
-    WEIGHTED,
-    Memory,
-    Sizes,
-)
+from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, Memory, Sizes
 from popflow.engines.flows.past import piece_at
 
 _GAUSS_NODES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)
@@ -55,18 +42,18 @@ def normalise_tangents(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
         length = np.sqrt(_inner_product(memory, sizes, point, lane, tangent, tangent))
         _mix(memory, sizes, point, lane, tangent, 1.0 / length if length > 0.0 else 0.0, tangent, 0.0)
         logarithm = np.log(length) if length > _LOST * removed else -np.inf
-        growth = shifted(memory.growth, GROWTH_FIELDS * (index * sizes.tangents + tangent - 1))
-        growth[INTEGRAL] += (growth[TOTAL] + 0.5 * logarithm) * elapsed
-        growth[TOTAL] += logarithm
-        growth[WEIGHTED] += weight * logarithm
+        growth = shifted(memory.growth, layout.GROWTH_FIELDS * (index * sizes.tangents + tangent - 1))
+        growth[layout.INTEGRAL] += (growth[layout.TOTAL] + 0.5 * logarithm) * elapsed
+        growth[layout.TOTAL] += logarithm
+        growth[layout.WEIGHTED] += weight * logarithm
 
 
 @internal
 def _inner_product(memory: Memory, sizes: Sizes, point: Any, lane: int, first: int, second: int) -> float:
     total = 0.0
     for variable in short_range(sizes.variables):
-        values = shifted(memory.blocks, variable * BLOCK + VALUE + lane)
-        total += values[first * sizes.variables * BLOCK] * values[second * sizes.variables * BLOCK]
+        blocks = shifted(memory.blocks[variable], lane)
+        total += blocks[first * sizes.variables].value * blocks[second * sizes.variables].value
     if point.longest_delay == 0.0:
         return total
     columns = sizes.kept // (sizes.tangents + 1)
@@ -76,8 +63,8 @@ def _inner_product(memory: Memory, sizes: Sizes, point: Any, lane: int, first: i
         part = min(1.0, max(0.0, (piece[END] - horizon) * piece[INVERSE]))
         mean = 0.0
         for column in short_range(columns):
-            one = curve_at(shifted(piece, COEFFICIENTS + 5 * (first * columns + column)), 1)
-            other = curve_at(shifted(piece, COEFFICIENTS + 5 * (second * columns + column)), 1)
+            one = curve_at(shifted(piece, COEFFICIENTS + 5 * (first * columns + column)))
+            other = curve_at(shifted(piece, COEFFICIENTS + 5 * (second * columns + column)))
             for node in range(3):
                 share = 1.0 - part * _GAUSS_NODES[node]
                 mean += _GAUSS_WEIGHTS[node] * height_of(one, share) * height_of(other, share)
@@ -91,11 +78,11 @@ def _mix(
 ) -> None:
     """Make one tangent `scale` times itself plus `weight` times another."""
     for variable in short_range(sizes.variables):
-        one = shifted(memory.blocks, (target * sizes.variables + variable) * BLOCK + lane)
-        other = shifted(memory.blocks, (source * sizes.variables + variable) * BLOCK + lane)
-        one[VALUE] = scale * one[VALUE] + weight * other[VALUE]
-        one[SLOPE] = scale * one[SLOPE] + weight * other[SLOPE]
-        one[FLOOR] = max(scale * one[FLOOR], 1e-150)
+        one = shifted(memory.blocks[target * sizes.variables + variable], lane)
+        other = shifted(memory.blocks[source * sizes.variables + variable], lane)
+        one.value = scale * one.value + weight * other.value
+        one.slopes[0] = scale * one.slopes[0] + weight * other.slopes[0]
+        one.floor = max(scale * one.floor, 1e-150)
     width = 5 * (sizes.kept // (sizes.tangents + 1))
     for position in short_range(point.oldest, point.head):
         piece = shifted(piece_at(memory, sizes, point, position), COEFFICIENTS)

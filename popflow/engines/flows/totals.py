@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from popflow.engines.flows.history import Floats
+from popflow.engines.ensemble import Floats
 from popflow.engines.flows.structure import Structure
 from popflow.engines.groups import MOST_TO_COMBINE, groups_of
 

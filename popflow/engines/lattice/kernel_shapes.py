@@ -7,17 +7,16 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Table = NDArray[np.float64]
+from popflow.engines.ensemble import Floats
 
 
-def _flat(squared: Table, radius: float, decay: float) -> Table:
+def _flat(squared: Floats, radius: float, decay: float) -> Floats:
     return np.ones_like(squared)
 
 
 #: By name: the norm in which a neighbour is within the radius, and its weight at a squared distance.
-KERNELS: dict[str, tuple[float, Callable[[Table, float, float], Any]]] = {
+KERNELS: dict[str, tuple[float, Callable[[Floats, float, float], Any]]] = {
     "square": (np.inf, _flat),
     "diamond": (1, _flat),
     "circle": (2, _flat),
@@ -28,7 +27,7 @@ KERNELS: dict[str, tuple[float, Callable[[Table, float, float], Any]]] = {
 }
 
 
-def kernel_weights(kernel: str, radius: float, decay: float, *, ring: bool = False) -> Table:
+def kernel_weights(kernel: str, radius: float, decay: float, *, ring: bool = False) -> Floats:
     """The weight at each (row, column) offset. The centre is 0 and the rest sum to 1; a ring has one row."""
     norm, profile = KERNELS[kernel]
     reach = math.floor(radius)

@@ -9,17 +9,10 @@ and a column, cut to shape. Nothing is subtracted, so zeros stay exactly zero an
 
 from typing import Any, NamedTuple
 
+from popflow.compiler import packs
 from popflow.compiler.arrays import Floats1D, Integers1D
 from popflow.compiler.compiling import inlined, internal
-from popflow.compiler.packs import (
-    REGISTER,
-    load_rows,
-    multiply_add,
-    spill_first_row,
-    spill_last_row,
-    store,
-    zero_rows,
-)
+from popflow.compiler.packs import REGISTER, load_rows, multiply_add, store, zero_rows
 
 #: The rows of sites in a pack. Four packs must fit into the registers.
 PACK_ROWS = 5 if REGISTER == 8 else 3
@@ -123,8 +116,8 @@ def _sum_strip(stencil: Stencil, column: int) -> None:
             elif move > 0:
                 window = own + beside
                 highest, lowest = home - move * REGISTER, home + (move + PACK_ROWS - 1) * REGISTER
-                above = spill_first_row(strip, highest, multiply_add(weight, window, above))
-                below = spill_last_row(strip, lowest, multiply_add(weight, window, below))
+                above = packs.spill_first_row(strip, highest, multiply_add(weight, window, above))
+                below = packs.spill_last_row(strip, lowest, multiply_add(weight, window, below))
             else:
                 beside = nothing
         store(strip, home, load_rows(strip, home, REGISTER, PACK_ROWS) + (beside + (above + below)))
@@ -137,8 +130,8 @@ def _empty_strip(mean: Floats1D, stencil: Stencil, column: int) -> None:
     height = rows * REGISTER
     for row in range(row_reach if stencil.periodic else 0):
         top, bottom = row * REGISTER, (row_reach + rows + row) * REGISTER
-        spill_first_row(strip, top + height, load_rows(strip, top, 0, 1))
-        spill_first_row(strip, bottom - height, load_rows(strip, bottom, 0, 1))
+        packs.spill_first_row(strip, top + height, load_rows(strip, top, 0, 1))
+        packs.spill_first_row(strip, bottom - height, load_rows(strip, bottom, 0, 1))
     for row in range(rows):
         total = load_rows(strip, (row_reach + row) * REGISTER, 0, 1)
         store(mean, row * stencil.columns + column, stencil.scale * total)

@@ -11,7 +11,8 @@ import numpy as np
 
 from popflow.compiler.arrays import aligned_zeros
 from popflow.compiler.packs import REGISTER
-from popflow.engines.lattice.kernel_shapes import Table, kernel_weights
+from popflow.engines.ensemble import Floats
+from popflow.engines.lattice.kernel_shapes import kernel_weights
 from popflow.engines.lattice.migration import PACK_ROWS, Stencil
 
 #: Fields hold whole blocks of sites, and one to spare: no loop has a remainder that rounds differently.
@@ -53,7 +54,7 @@ class Neighbourhood:
 
 
 @lru_cache(maxsize=4)
-def _tables(space: Neighbourhood) -> tuple[int, int, Any, Table, float, Table]:
+def _tables(space: Neighbourhood) -> tuple[int, int, Any, Floats, float, Floats]:
     weights = kernel_weights(space.kernel, space.radius, space.decay, ring=space.rows == 1)
     middle_row, middle = (size // 2 for size in weights.shape)
     quadrant = weights[middle_row:, middle:][: space.rows, : space.columns].copy()
@@ -69,7 +70,7 @@ def _tables(space: Neighbourhood) -> tuple[int, int, Any, Table, float, Table]:
     return row_reach, reach, np.array(moves, np.int64), np.array(factors, float), scale, staying
 
 
-def _moves(quadrant: Table) -> tuple[list[int], list[float]]:
+def _moves(quadrant: Floats) -> tuple[list[int], list[float]]:
     """From the farthest row to the site's own: widen the window if that gives the row, else start anew."""
     moves: list[int] = []
     factors: list[float] = []
@@ -90,10 +91,10 @@ def _moves(quadrant: Table) -> tuple[list[int], list[float]]:
     return moves, factors
 
 
-def _weight_outside(weights: Table, rows: int, columns: int) -> Table:
+def _weight_outside(weights: Floats, rows: int, columns: int) -> Floats:
     """For each site, the weight of its neighbours beyond a closed edge: migrants who stay at home."""
 
-    def is_outside(sites: int, offsets: int) -> Table:
+    def is_outside(sites: int, offsets: int) -> Floats:
         reached = np.arange(sites)[:, None] + np.arange(offsets) - offsets // 2
         return ((reached < 0) | (reached >= sites)).astype(float)
 

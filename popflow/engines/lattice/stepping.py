@@ -12,7 +12,7 @@ from popflow.engines.lattice.migration import Stencil, mean_over_neighbours
 
 
 class LatticeCode(NamedTuple):
-    """The addresses of a model's functions from `generator.py`, and what their caller must know."""
+    """The addresses of a model's functions from `compiled.py`, and what their caller must know."""
 
     argument: int
     tangent_argument: int

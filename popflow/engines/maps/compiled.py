@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from popflow.compiler.arrays import aligned_zeros
+from popflow.compiler.machine_code import compiled
 from popflow.engines.ensemble import Floats, Integers
+from popflow.engines.maps import generator, lanes
 from popflow.engines.maps.layout import LANES, MapMemory, Schedule, Tables
 from popflow.equations.system import System
 
@@ -24,11 +26,8 @@ class CompiledMap:
     """
 
     def __init__(self, system: System, period: int, vectors: int) -> None:
-        from popflow.compiler.machine_code import compiled
-        from popflow.engines.maps import generator, lanes
-
         self.variables, self.reported = len(system.variables), len(system.formulas)
-        self.period, self.vectors, self._loops = period, vectors, lanes
+        self.period, self.vectors = period, vectors
         self._code = compiled(generator.generate, system)
         #: The tangent vectors at the start. Any fixed directions will do that no model singles out.
         self.seeds = np.random.default_rng(0).uniform(-1, 1, vectors * self.variables)
@@ -63,7 +62,7 @@ class CompiledMap:
         """
         orbit = np.empty((len(at), self.reported, len(points)))
         jacobians = np.zeros((slopes, self.variables, self.variables, len(points)))
-        self._loops.trace(self._work, constants, states, points, self._phase(start), at, orbit, jacobians)
+        lanes.trace(self._work, constants, states, points, self._phase(start), at, orbit, jacobians)
         return orbit, jacobians
 
     def run(
@@ -73,9 +72,7 @@ class CompiledMap:
         returns, n = np.empty(len(points), np.int64), self._phase(start)
         levels = np.empty((len(points), self.vectors, schedule.blocks))
         for call in self.calls(len(points), schedule.steps):
-            self._loops.advance(
-                self._work, tables, points[call], n, schedule, bound, returns[call], levels[call]
-            )
+            lanes.advance(self._work, tables, points[call], n, schedule, bound, returns[call], levels[call])
         return returns, levels
 
     def calls(self, points: int, steps: int) -> Iterator[slice]:

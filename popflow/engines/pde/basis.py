@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.compiler.arrays import PACK, aligned_zeros
+from popflow.engines.ensemble import Floats
 from popflow.engines.pde.layout import FROM_FLUXES, FROM_VALUES, TO_SLOPES, TO_VALUES
 
-Floats = NDArray[np.float64]
 #: The numbers of modes, or of cells, along y and x.
 Shape = tuple[int, int]
 

@@ -48,23 +48,16 @@ PARTS = (
     "growth",  # per copy: the log of the speed of the flow, then the log growth of each tangent vector
     "lowest",  # the least density met
 )
-_COUNTS = (
-    "species",
-    "fields",
-    "copies",
-    "observables",
-    "switches",
-    "rows",
-    "half",
-    "plane",
-    "slots",
-    "links",
-)
+_COUNTS = ("species", "fields", "copies", "observables", "switches", "links", "slots")
+_GEOMETRY = ("rows", "half", "plane")
 _SETTINGS = ("tolerance", "mean_tolerance", "tangent_tolerance", "bound", "longest_step")
 _PROGRESS = ("logged", "sampled", "trials")
 
 PLAN = np.dtype(
-    [(name, np.int64) for name in (*STACKS, *PARTS, *_COUNTS, "reaction", "transverse", *_PROGRESS)]
+    [
+        (name, np.int64)
+        for name in (*STACKS, *PARTS, *_COUNTS, *_GEOMETRY, "reaction", "transverse", *_PROGRESS)
+    ]
     + [(name, np.float64) for name in (*_SETTINGS, "time", "step", "last_error")],
     align=True,
 )

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popflow.engines.pde.basis import Floats, Shape
+from popflow.engines.ensemble import Floats
+from popflow.engines.pde.basis import Shape
 from popflow.engines.pde.profiles import Habitat, Profile, on_cells
 from popflow.equations.expression import COMPARISONS, Call, Expression, Number
 from popflow.equations.system import System

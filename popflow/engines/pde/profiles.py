@@ -9,7 +9,8 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from popflow.engines.pde.basis import Floats, Shape, cell_means, centres, to_coefficients
+from popflow.engines.ensemble import Floats
+from popflow.engines.pde.basis import Shape, cell_means, centres, to_coefficients
 from popflow.equations.bounds import bounds
 from popflow.equations.expression import Call, Expression, Name, Number
 

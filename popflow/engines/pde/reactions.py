@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.engines.pde.basis import Floats
+from popflow.engines.ensemble import Floats
 from popflow.engines.pde.model import Pde
 
 _NUDGE = 1e-6

@@ -9,7 +9,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from popflow.compiler.arrays import PACK
-from popflow.engines.pde.basis import Floats, Shape, finest_amplitudes, to_coefficients, to_values
+from popflow.engines.ensemble import Floats
+from popflow.engines.pde.basis import Shape, finest_amplitudes, to_coefficients, to_values
 from popflow.engines.pde.profiles import Profile
 
 _REFINEMENT = 1.15

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from popflow.engines.ensemble import Floats
 from popflow.engines.outcome import Outcome
 from popflow.engines.pde import layout
-from popflow.engines.pde.basis import Floats, Shape, resized, to_densities
+from popflow.engines.pde.basis import Shape, resized, to_densities
 from popflow.engines.pde.model import Pde
 from popflow.engines.pde.reactions import net_rates
 from popflow.engines.pde.resolution import Ladder

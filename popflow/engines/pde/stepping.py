@@ -5,32 +5,12 @@ from typing import Annotated, Any
 
 from popflow.compiler.arrays import PACK, Floats1D, Floats2D, Floats3D, Integers2D, Pointer
 from popflow.compiler.compiling import inlined, internal, kernel
-from popflow.compiler.packs import (
-    flushed,
-    larger,
-    largest,
-    load,
-    multiply_add,
-    splat,
-    store,
-    total,
-)
+from popflow.compiler.packs import flushed, larger, largest, load, multiply_add, splat, store, total
 from popflow.compiler.pointers import pointer_to
+from popflow.engines.pde import layout
 from popflow.engines.pde.explicit import evaluate_pointwise, explicit_rates
 from popflow.engines.pde.exponential import crossing_error, form_stage, relative_error, weights_for
-from popflow.engines.pde.layout import (
-    ARRIVED,
-    ESCAPED,
-    FADED,
-    FLUSH_BELOW,
-    OBSERVABLES,
-    PLAN,
-    STALLED,
-    STEPS_PER_OCTAVE,
-    TOO_COARSE,
-    TRACE_FULL,
-    WENT_NEGATIVE,
-)
+from popflow.engines.pde.layout import FADED, FLUSH_BELOW, OBSERVABLES, PLAN, STEPS_PER_OCTAVE
 from popflow.engines.pde.tangents import orthonormalise
 
 _STEPS_BETWEEN_RESCALINGS = 8
@@ -58,29 +38,21 @@ def advance(
     explicit_rates(work, bases, plan, links, plan.k1, plan.state)
     while True:
         status = _inspect(work, plan)
-        if status != ARRIVED:
+        if status != layout.ARRIVED:
             return status
-        if plan.copies > 1 and _is_time_to_rescale(work, plan, stops[plan.sampled]):
+        is_due = plan.logged % _STEPS_BETWEEN_RESCALINGS == 0 or plan.step > 0.1 * plan.longest_step
+        if plan.copies > 1 and (is_due or plan.time == stops[plan.sampled]):
             orthonormalise(work, plan)
             explicit_rates(work, bases, plan, links, plan.k1, plan.state)
         _log(work, plan, pointer_to(trace[plan.logged]))
         if plan.time == stops[plan.sampled]:
             _sample(work, plan, samples)
             if plan.sampled == len(stops):
-                return ARRIVED
+                return layout.ARRIVED
         if plan.logged == len(trace):
-            return TRACE_FULL
+            return layout.TRACE_FULL
         if not _take_step(work, bases, plan, links, stops[plan.sampled]):
-            return STALLED
-
-
-@inlined
-def _is_time_to_rescale(work: Pointer, plan: Any, stop: float) -> bool:
-    return (
-        plan.logged % _STEPS_BETWEEN_RESCALINGS == 0
-        or plan.time == stop
-        or plan.step > 0.1 * plan.longest_step
-    )
+            return layout.STALLED
 
 
 @internal
@@ -128,16 +100,16 @@ def _sides(work: Pointer, plan: Any) -> float:
 
 @inlined
 def _accept(work: Pointer, plan: Any) -> None:
-    state, stage, k1, k5, floor = plan.state, plan.stage, plan.k1, plan.k5, splat(FLUSH_BELOW)
+    state, stage, k1, k5 = plan.state, plan.stage, plan.k1, plan.k5
     for i in range(0, plan.fields * plan.copies * plan.plane, PACK):
-        store(work, state + i, flushed(load(work, stage + i), floor))
-        store(work, k1 + i, flushed(load(work, k5 + i), floor))
+        store(work, state + i, flushed(load(work, stage + i), FLUSH_BELOW))
+        store(work, k1 + i, flushed(load(work, k5 + i), FLUSH_BELOW))
 
 
 @internal
 def _inspect(work: Pointer, plan: Any) -> int:
     """ARRIVED if the present state is bounded, positive and resolved."""
-    plane, envelope, finest, status = plan.plane, plan.envelope, plan.finest, ARRIVED
+    plane, envelope, finest, status = plan.plane, plan.envelope, plan.finest, layout.ARRIVED
     for species in range(plan.species):
         modes = plan.state + species * plan.copies * plane
         values = plan.values + species * plan.copies * plane
@@ -146,13 +118,13 @@ def _inspect(work: Pointer, plan: Any) -> int:
         for i in range(0, plane, PACK):
             sizes = sizes + abs(load(work, modes + i))
             highest = larger(highest, load(work, values + i))
-            lowest = larger(lowest, splat(0.0) - load(work, values + i))
+            lowest = larger(lowest, 0.0 - load(work, values + i))
         size, least = total(sizes), -largest(lowest)
         work[plan.sizes + species] = size
         work[plan.noise + species] = _ROUNDING_NOISE * size + _NOISE_PER_DIP * max(-least, 0.0)
         work[plan.lowest] = min(work[plan.lowest], least)
         if not abs(work[modes]) <= plan.bound:
-            return ESCAPED
+            return layout.ESCAPED
         if size < FADED:
             continue
         scale = splat(1.0 / size)
@@ -161,9 +133,9 @@ def _inspect(work: Pointer, plan: Any) -> int:
             store(work, envelope + i, larger(amplitude, load(work, envelope + i)))
             tail = larger(tail, amplitude * load(work, finest + i))
         if largest(tail) > plan.tolerance:
-            status = TOO_COARSE
-        elif least < -plan.tolerance * largest(highest) and status == ARRIVED:
-            status = WENT_NEGATIVE
+            status = layout.TOO_COARSE
+        elif least < -plan.tolerance * largest(highest) and status == layout.ARRIVED:
+            status = layout.WENT_NEGATIVE
     return status
 
 
@@ -176,7 +148,7 @@ def _log(work: Pointer, plan: Any, row: Pointer) -> None:
     for species in range(plan.species):
         modes, sums = plan.state + species * plan.copies * plane, splat(0.0)
         for i in range(0, plane, PACK):
-            coefficient = flushed(load(work, modes + i), splat(1e-150))
+            coefficient = flushed(load(work, modes + i), 1e-150)
             sums = multiply_add(load(work, energy + i) * coefficient, coefficient, sums)
         row[1 + species] = max(work[modes], 0.0)
         row[1 + reported + species] = math.sqrt(total(sums))

@@ -11,8 +11,9 @@ from functools import reduce
 
 import numpy as np
 
+from popflow.engines.ensemble import Floats
 from popflow.engines.groups import Group, groups_of
-from popflow.engines.pde.basis import Floats, to_values
+from popflow.engines.pde.basis import to_values
 from popflow.engines.pde.model import Kinetics, Pde
 from popflow.engines.pde.reactions import jacobian
 from popflow.equations.expression import Call, Expression, Name

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from popflow.engines.pde.basis import Floats
+from popflow.engines.ensemble import Floats
 from popflow.engines.pde.reactions import jumping_switches
 from popflow.engines.pde.solver import PdeSolver
 

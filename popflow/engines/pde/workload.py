@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popflow.engines.pde.basis import Floats, Shape, finest_amplitudes, to_coefficients
+from popflow.engines.ensemble import Floats
+from popflow.engines.pde.basis import Shape, finest_amplitudes, to_coefficients
 from popflow.engines.pde.model import Pde
 from popflow.engines.pde.reactions import jacobian, wave_roots
 from popflow.engines.pde.resolution import Ladder

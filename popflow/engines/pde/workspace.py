@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from popflow.compiler.arrays import PACK, aligned_zeros
+from popflow.engines.ensemble import Floats
 from popflow.engines.pde import stepping
-from popflow.engines.pde.basis import Floats, Shape, basis_of
+from popflow.engines.pde.basis import Shape, basis_of
 from popflow.engines.pde.layout import PARTS, PLAN, STACKS, WEIGHTS
 from popflow.engines.pde.model import Pde
 
@@ -17,6 +18,8 @@ _WEIGHT_BUDGET = 2**21
 
 
 class Workspace:
+    """`state` and its explicit rates `forcing` are [field, copy, plane]. `layout.py` describes the rest."""
+
     def __init__(self, pde: Pde, shape: Shape, copies: int, settings: dict[str, float]) -> None:
         self.basis = basis = basis_of(shape)
         self._plans = np.zeros(1, PLAN)
@@ -40,59 +43,41 @@ class Workspace:
             "metric": metric,
             "projector": np.eye(species) - pde.conserved.T @ pde.conserved,
         }
-        sizes = dict.fromkeys(STACKS, fields * copies * plane) | {
-            name: c.size for name, c in contents.items()
-        }
+        sizes = dict.fromkeys(STACKS, fields * copies * plane)
         sizes |= {"weights": slots * fields * plane * WEIGHTS, "slot_steps": slots, "envelope": plane}
         sizes |= {"observed": observables * plane, "growth": copies, "lowest": 1}
-        sizes |= {"sizes": species, "noise": species}
-        places, end = {}, 0
+        sizes |= {"sizes": species, "noise": species} | {name: each.size for name, each in contents.items()}
+        end = 0
         for name in (*STACKS, *PARTS):
-            places[name] = slice(end, end + sizes[name])
             self.plan[name] = end
             # Whole cache lines, and one more, so that equal stacks do not compete for one set of the cache.
             end += -(-sizes[name] // PACK) * PACK + PACK
-        self._work = work = aligned_zeros(end)
+        self._work = aligned_zeros(end)
+        parts = {name: self._work[self.plan[name] :][:size] for name, size in sizes.items()}
         for name, content in contents.items():
-            work[places[name]] = content.ravel()
+            parts[name][:] = content.ravel()
+        self.state, self.forcing = (parts[name].reshape(fields, copies, plane) for name in ("state", "k1"))
+        self.envelope, self.growth, self.lowest = parts["envelope"], parts["growth"], parts["lowest"]
+        self.decay = contents["decay"]
 
         counts = {"species": species, "fields": fields, "copies": copies, "observables": observables}
-        counts |= {
-            "switches": switches,
-            "rows": shape[0],
-            "half": basis.half,
-            "plane": plane,
-            "slots": slots,
-            "links": len(strengths),
-        }
-        self.plan["mean_tolerance"] = settings["tolerance"]
-        for name, value in {**counts, **settings, "reaction": pde.kinetics.address}.items():
+        counts |= {"switches": switches, "links": len(strengths), "slots": slots}
+        counts |= {"rows": shape[0], "half": basis.half, "plane": plane, "reaction": pde.kinetics.address}
+        for name, value in {"mean_tolerance": settings["tolerance"], **counts, **settings}.items():
             self.plan[name] = value
-        self.state, self.forcing = (
-            work[places[name]].reshape(fields, copies, plane) for name in ("state", "k1")
-        )
-        self.decay = contents["decay"]
-        self.envelope, self.growth, self.lowest = (
-            work[places[name]] for name in ("envelope", "growth", "lowest")
-        )
 
     def advance(self, stops: Floats, trace: Floats, samples: Floats) -> int:
         self.envelope[:], self.lowest[:] = 0.0, np.inf
-        return stepping.advance(
-            self._work, self.basis.matrices, self._plans, self._links, stops, trace, samples
-        )
+        matrices = self.basis.matrices
+        return stepping.advance(self._work, matrices, self._plans, self._links, stops, trace, samples)
 
 
 def _links(pde: Pde) -> tuple[Any, Floats]:
     """The table of reactions and movements that `explicit_rates` works through, and each row's strength."""
     links = [(species, -1, -1) for species in pde.kinetics.reacting]
-    strengths = [0.0] * len(links)
     potentials = iter(range(pde.species, pde.fields))
-    for movement in pde.movements:
-        links.append(
-            (movement.species, movement.towards, next(potentials) if movement.inertia else movement.towards)
-        )
-        strengths.append(movement.strength)
+    links += [(m.species, m.towards, next(potentials) if m.inertia else m.towards) for m in pde.movements]
+    strengths = [0.0] * len(pde.kinetics.reacting) + [m.strength for m in pde.movements]
     return np.array(links, np.int64).reshape(-1, 3), np.array(strengths)
 
 
