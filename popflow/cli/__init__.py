@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import typer
 
-from popflow.cli import results, studies
+from popflow.cli.results import check, clean, run, verify
+from popflow.cli.studies import inspect, models, new, schema
 from popflow.errors import PopflowError
 
 app = typer.Typer(
@@ -16,16 +17,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-_COMMANDS: list[Callable[..., None]] = [
-    results.run,
-    results.check,
-    studies.inspect,
-    studies.new,
-    studies.models,
-    results.verify,
-    results.clean,
-    studies.schema,
-]
+_COMMANDS: list[Callable[..., None]] = [run, check, inspect, new, models, verify, clean, schema]
 for command in _COMMANDS:
     app.command()(command)
 

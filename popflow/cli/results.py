@@ -68,10 +68,8 @@ def check(
     for name, state in plan.states.items():
         work = (f"{state.new_points:,}", size(state.bytes), duration(state.seconds))
         table.add_row("scan", name, f"{state.scan.size:,}", *work, state.reason)
-    for step in (*plan.figures.values(), plan.report):
-        table.add_row(
-            step.stage, "" if step is plan.report else step.name, *[""] * 4, step.reason or "up to date"
-        )
+    for name, step in (*plan.figures.items(), ("", plan.report)):
+        table.add_row(step.stage, name, *[""] * 4, step.reason or "up to date")
     Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
 
     for name, state in plan.states.items():

@@ -15,10 +15,10 @@ from popflow.figures import style
 from popflow.figures.lines import cycle_measure, is_discrete
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint_categories, swatch
-from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Count
+from popflow.type_names import Artist, Axes, DataArray, Dataset
 
 #: The first family has the colours of a regime map. Each of the next has a hue, and darkens as it doubles.
 _FAMILY_RAMPS = ("YlGn", "RdPu", "YlOrBr", "Purples", "GnBu", "Reds", "Greys")
@@ -69,8 +69,7 @@ class AttractorPlot(Panel):
     """How many families have names and colours of their own. The rest are shown as one."""
 
     def check_attractors(self, layout: Layout) -> None:
-        if "attractor_family" not in layout.variables:
-            raise SpecError("this plot needs a scan with `analysis: attractors`", "scan")
+        layout.require("attractor_family", "a scan with `analysis: attractors`")
         if "attractor" not in layout.variables["attractor_family"]:
             raise SpecError("this plot shows all attractors; do not fix `attractor`")
 
@@ -107,10 +106,8 @@ class AttractorPlot(Panel):
             is_merged = length == self.merge_from
             name = rf"\geq\!\!{length}" if is_merged else str(length or r"\mathrm{P}")
             period = length if discrete else 2 * length
-            colour, depth = (
-                style.period_colour(period),
-                0.25 + 0.42 * min(math.log2(max(period, 2) / 2) / 3, 1.1),
-            )
+            colour = style.period_colour(period)
+            depth = 0.25 + 0.42 * min(math.log2(max(period, 2) / 2) / 3, 1.1)
         else:
             name = "1" if discrete and regime is Regime.EQUILIBRIUM else rf"\mathrm{{{_LETTERS[regime]}}}"
             colour = style.REGIME_COLOURS[regime]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -110,14 +111,11 @@ def distinct(handles: Iterable[Artist]) -> list[Artist]:
 def _aligned(layer: Panel, xlabel: str, data: xarray.Dataset) -> Panel:
     """A plot over another takes its horizontal axis, whichever its own scan lists first."""
     if getattr(layer, "x", "") is None and getattr(layer, "y", "") is None:
-        names = Layout.of_dataset(data).parameters
-        for name in (*map(str, data.dims), *names):
-            if style.symbol(name) == xlabel:
-                aligned = layer.model_copy(update={"x": name})
-                try:
-                    aligned.check(Layout.of_dataset(data))
-                except SpecError:
-                    break
+        layout = Layout.of_dataset(data)
+        if names := [name for name in (*data.dims, *layout.parameters) if style.symbol(name) == xlabel]:
+            with suppress(SpecError):
+                aligned = layer.model_copy(update={"x": names[0]})
+                aligned.check(layout)
                 return aligned
     return layer
 

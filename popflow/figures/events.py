@@ -9,9 +9,9 @@ import numpy as np
 from popflow.algorithms.continuation.codes import EventType
 from popflow.figures import style
 from popflow.figures.plane import axis_setting
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, Dataset
 
 
 class Look(NamedTuple):
@@ -42,17 +42,11 @@ def quantities(layout: Layout) -> list[str]:
     return [name for name in along_branches if name not in ("stable", "mode")]
 
 
-def continued(layout: Layout) -> list[str]:
-    """The names of the continued parameters."""
-    return [name for name in quantities(layout) if name in (*layout.parameters, "length")]
-
-
 def span_axis(axes: Axes, axis: str, dataset: Dataset, name: str) -> np.ndarray:
     """Give the axis "x" or "y" to a continued parameter. Returns values that fill its interval finely."""
     interval = axis_setting(dataset, name)
     scale, (low, high) = interval["scale"], sorted((interval["from"], interval["to"]))
-    axes.set(**{f"{axis}scale": scale})
-    axes.set(**{f"{axis}label": style.symbol(name), f"{axis}lim": (low, high)})
+    axes.set(**{f"{axis}scale": scale, f"{axis}label": style.symbol(name), f"{axis}lim": (low, high)})
     if scale == "log":
         return np.geomspace(low, high, 1000)
     axes.locator_params(axis, nbins=6)  # type: ignore[arg-type]
@@ -61,8 +55,7 @@ def span_axis(axes: Axes, axis: str, dataset: Dataset, name: str) -> np.ndarray:
 
 def check_diagram(layout: Layout, count: int) -> None:
     """A plot needs one diagram, in `count` parameters."""
-    if "event_type" not in layout.variables:
-        raise SpecError("this plot needs a scan with `analysis: bifurcations`", "scan")
+    layout.require("event_type", "a scan with `analysis: bifurcations`")
     if ("curve_stop" in layout.variables) != (count == 2):
         needs, other = ("two parameters", "branch_diagram") if count == 2 else ("one parameter", "curves")
         raise SpecError(f"this plot needs a scan that continues {needs}; for this one use `{other}`", "scan")

@@ -6,10 +6,10 @@ from typing import Any
 
 from popflow.algorithms.patterns.pattern import Pattern
 from popflow.figures import style
-from popflow.figures.plane import MAX_CELLS
-from popflow.figures.types import Axes, Dataset
+from popflow.figures.plane import thinned
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, Dataset
 
 #: The dimensions of a plane in space, vertical first.
 PLANES = (("row", "column"), ("y", "x"), ("row_offset", "column_offset"))
@@ -25,11 +25,10 @@ PATTERN_COLOURS = {
 }
 
 
-def check_sites(layout: Layout, name: str, *besides: str) -> None:
+def check_sites(layout: Layout, name: str) -> None:
     """An output of `patterns` over the sites of a ring or a rectangle."""
-    if name not in layout.variables:
-        raise SpecError("this plot needs a scan with `analysis: patterns` that keeps its sites", "scan")
-    if others := [dim for dim in layout.dims(name) if dim not in ("row", "column", *besides)]:
+    layout.require(name, "a scan with `analysis: patterns` that keeps its sites")
+    if others := [dim for dim in layout.dims(name) if dim not in ("row", "column")]:
         raise SpecError(f"this plot shows one lattice; fix {', '.join(others)} with `select` or `each`")
 
 
@@ -41,8 +40,7 @@ def picture(dataset: Dataset, *names: str) -> Dataset:
         part = part.assign_coords({dim: [0] for dim in ("row", "column") if dim not in part.coords})
     dims = [str(dim) for dim in part[names[0]].dims]
     order = sorted(dims, key=lambda dim: (dim != "time", dim not in [vertical for vertical, _ in PLANES]))
-    strides = {dim: slice(None, None, -(-part.sizes[dim] // MAX_CELLS)) for dim in dims}
-    return part.isel(strides).load().transpose(*order).sortby(order)
+    return thinned(part, dims).transpose(*order).sortby(order)
 
 
 def shape_as_space(axes: Axes, shown: Dataset) -> None:

@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 
 from popflow.figures import style
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, Dataset
 
 #: The look of points that no line joins.
 DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markeredgewidth": 0}
+#: The look of a few points that stand out from what is beneath them.
+HOLLOW: dict[str, Any] = {"linestyle": "", "color": "black", "markerfacecolor": "white"}
 _MAX_LEGEND_ENTRIES = 10
 
 
 def check_series(layout: Layout, name: str, *path: str | int) -> None:
     """A variable along `time`, and along at most one more dimension, which gives several curves."""
-    dims = layout.dims(name, *path)
-    if "time" not in dims:
+    if "time" not in layout.dims(name, *path):
         raise SpecError(f"{name} has no dimension time; this plot needs a scan with `analysis: orbit`", *path)
-    if len(dims) > 2:
-        layout.expect(name, 2, *path)
+    layout.expect(name, 2, *path, or_fewer=True)
 
 
 def default_names(layout: Layout) -> list[str]:

@@ -7,14 +7,13 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.base import Spec, SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.selection import Selection
 from popflow.settings.values import Number, as_list
+from popflow.type_names import Artist, Axes, Dataset
 
 MAX_PANELS = 100
-
 
 #: One name or a list of names.
 Names = Annotated[tuple[str, ...], BeforeValidator(as_list, json_schema_input_type=str | list[str])]

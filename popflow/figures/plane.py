@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from popflow.figures import style
 from popflow.figures.panel import Panel
-from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.attributes import settings_of
-from popflow.settings.base import SpecError, unknown
+from popflow.settings.base import SpecError, check_known
 from popflow.settings.layout import Layout
+from popflow.type_names import Artist, Axes, DataArray, Dataset
 
 #: More cells along an edge than a printed page can show.
 MAX_CELLS = 2048
@@ -33,21 +33,25 @@ class Plane(Panel):
         self.check_axes("axis", layout.expect(variable, 2, *path))
 
     def check_axes(self, what: str, known: Sequence[str]) -> None:
-        for key, name in (("x", self.x), ("y", self.y)):
-            if name is not None and name not in known:
-                raise unknown(what, name, known, key)
+        check_known(what, self.x, known, "x")
+        check_known(what, self.y, known, "y")
         if self.x is not None and self.x == self.y:
             raise SpecError("x and y are the same axis", "y")
 
+    def oriented(self, dims: Sequence[str]) -> list[str]:
+        """`dims` with the horizontal one first."""
+        return sorted(dims, key=lambda dim: (dim != self.x, dim == self.y))
+
     def plane(self, dataset: Dataset, *variables: str, cells: int = MAX_CELLS) -> Dataset:
-        """`variables` in memory, as (y, x) with both ascending, from every k-th point of a large store."""
+        """`variables` in memory, as (y, x) with both ascending."""
         dims = [str(dim) for dim in dataset[variables[0]].dims]
-        x = self.x or next(dim for dim in dims if dim != self.y)
-        y = next(dim for dim in dims if dim != x)
-        strides = {dim: slice(None, None, -(-dataset.sizes[dim] // cells)) for dim in dims}
-        # A lazy store reads and drops one chunk at a time, and keeps only the chosen points.
-        part = dataset[list(variables)].isel(strides).load().transpose(y, x, ...)
+        part = thinned(dataset[list(variables)], dims, cells).transpose(*self.oriented(dims)[::-1], ...)
         return part.sortby([dim for dim in dims if part[dim].dtype.kind in "fi"])
+
+
+def thinned(dataset: Dataset, dims: Sequence[str], cells: int = MAX_CELLS) -> Dataset:
+    """Every k-th point, in memory. A lazy store reads and drops one chunk at a time, and keeps only those."""
+    return dataset.isel({dim: slice(None, None, -(-dataset.sizes[dim] // cells)) for dim in dims}).load()
 
 
 def centres(labels: DataArray) -> NDArray[Any]:
@@ -62,8 +66,8 @@ def axis_setting(dataset: Dataset, name: object) -> dict[str, Any]:
     return axis if isinstance(axis := given.get(str(name)), dict) else {}
 
 
-def is_logarithmic(dataset: Dataset, dimension: object) -> bool:
-    return axis_setting(dataset, dimension).get("scale") == "log"
+def scale_of(dataset: Dataset, dimension: object) -> str:
+    return "log" if axis_setting(dataset, dimension).get("scale") == "log" else "linear"
 
 
 def _edges(values: NDArray[Any], logarithmic: bool) -> NDArray[np.float64]:
@@ -78,7 +82,7 @@ def _edges(values: NDArray[Any], logarithmic: bool) -> NDArray[np.float64]:
 def paint(axes: Axes, plane: Dataset, cells: NDArray[Any], **colouring: Any) -> Any:
     """Draw `cells` (numbers, or RGBA) over the axes of `plane`, as a raster, and label the axes."""
     y, x = next(iter(plane.data_vars.values())).dims[:2]
-    edges = [_edges(centres(plane[dim]), is_logarithmic(plane, dim)) for dim in (x, y)]
+    edges = [_edges(centres(plane[dim]), scale_of(plane, dim) == "log") for dim in (x, y)]
     if all(np.allclose(np.diff(edge), edge[1] - edge[0], rtol=1e-6, atol=0) for edge in edges):
         extent = (edges[0][0], edges[0][-1], edges[1][0], edges[1][-1])
         picture = axes.imshow(
@@ -88,7 +92,7 @@ def paint(axes: Axes, plane: Dataset, cells: NDArray[Any], **colouring: Any) -> 
     else:
         picture = axes.pcolormesh(*edges, cells, rasterized=True, **colouring)  # type: ignore[assignment]
     for name, dim, edge, axis in zip("xy", (x, y), edges, (axes.xaxis, axes.yaxis), strict=True):
-        scale = "log" if is_logarithmic(plane, dim) else "linear"
+        scale = scale_of(plane, dim)
         axes.set(**{f"{name}label": style.symbol(dim), f"{name}scale": scale, f"{name}lim": edge[[0, -1]]})
         if plane[dim].dtype.kind not in "fi":
             axis.set_ticks(centres(plane[dim]), list(map(str, plane[dim].values)))

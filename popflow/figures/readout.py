@@ -23,16 +23,12 @@ def readout(axes: Axes, plane: xarray.Dataset) -> dict[str, Any]:
         to_figure.transform(np.column_stack([columns, np.full(len(columns), rows[0])]))[:, 0],
         to_figure.transform(np.column_stack([np.full(len(rows), columns[0]), rows]))[:, 1],
     )
-    sides = {
-        key: {"name": dim, "places": np.nan_to_num(at).round(5).tolist(), "labels": _labels(plane[dim])}
-        for key, dim, at in zip("xy", (x, y), places, strict=True)
-    }
+    sides = {}
+    for key, dim, at in zip("xy", (x, y), places, strict=True):
+        labels = [value if isinstance(value, str) else f"{value:.8g}" for value in plane[dim].values.tolist()]
+        sides[key] = {"name": dim, "places": np.nan_to_num(at).round(5).tolist(), "labels": labels}
     variables = [_packed(variable) for variable in plane.data_vars.values()]
     return {"extent": list(map(float, axes.get_position().extents)), "variables": variables, **sides}
-
-
-def _labels(coordinate: xarray.DataArray) -> list[str]:
-    return [value if isinstance(value, str) else f"{value:.8g}" for value in coordinate.values.tolist()]
 
 
 def _packed(variable: xarray.DataArray) -> dict[str, Any]:

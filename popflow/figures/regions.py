@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.figures.types import Axes
+from popflow.type_names import Axes
 
 #: The map is looked at on a square raster of this side.
 _SIDE = 400
@@ -22,12 +22,7 @@ Cell = NDArray[np.intp]
 
 
 def name_regions(
-    axes: Axes,
-    x: NDArray[Any],
-    y: NDArray[Any],
-    regions: NDArray[np.intp],
-    names: Mapping[int, str],
-    least: float,
+    axes: Axes, x: np.ndarray, y: np.ndarray, regions: np.ndarray, names: Mapping[int, str], least: float
 ) -> None:
     """Name the widest part of each region in `regions[y, x]` that takes the share `least` of the map.
 

@@ -135,9 +135,8 @@ def _add_legend(
     if not entries:
         return
     width, height = canvas.get_size_inches()
-    for columns in (
-        range(min(len(entries), 8), 0, -1) if below else [math.ceil(len(entries) / (4.5 * height))]
-    ):
+    choices = range(min(len(entries), 8), 0, -1) if below else [math.ceil(len(entries) / (4.5 * height))]
+    for columns in choices:
         legend = canvas.legend(
             handles=entries,
             loc="outside lower center" if below else "outside right center",

@@ -97,7 +97,7 @@ def math(name: str) -> str | None:
         if suffix == "initial":
             return f"{inner}(0)" if "_" in inner else f"{inner}_0"
         if "_" not in inner and suffix.isalnum():
-            return rf"{inner}_{{{math(suffix) or _upright(suffix)}}}"
+            return f"{inner}_{{{math_or_upright(suffix)}}}"
     if name in _LETTERS:
         return _LETTERS[name]
     if re.fullmatch(r"[A-Za-zΑ-ω]|[A-Z]{2,3}", name):
@@ -108,8 +108,8 @@ def math(name: str) -> str | None:
     return None
 
 
-def _upright(word: str) -> str:
-    return rf"\mathrm{{{word}}}"
+def math_or_upright(name: str) -> str:
+    return math(name) or rf"\mathrm{{{name}}}"
 
 
 def symbol(name: object) -> str:

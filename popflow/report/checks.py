@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -44,12 +43,10 @@ def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> CheckResult:
         return CheckResult(name, check, "failed", agrees=False, remark=f"it cannot be computed: {error}")
 
     agrees = _holds(check, values, categories)
-    status: Status = "agrees" if agrees else "failed"
-    if check.differs is not None:
-        status = (
-            "failed" if not _holds(check.differs, values, categories) else "agrees" if agrees else "differs"
-        )
-    if status != "failed" and (lack := points.lack(claims_absence(check, dataset, low <= 0 <= high))):
+    status: Status = "agrees" if agrees else "differs"
+    if not _holds(check.differs or check, values, categories):
+        status = "failed"
+    elif lack := points.lack(claims_absence(check, dataset, low <= 0 <= high)):
         return CheckResult(name, check, "failed", agrees=False, remark=lack)
 
     # A lone categorical variable is shown by name, unless it has been counted or averaged.
@@ -69,16 +66,12 @@ def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
     return max(0.0, (centre - half) / (trials + z**2)), min(1.0, (centre + half) / (trials + z**2))
 
 
-def _quantities(check: Check, dataset: xarray.Dataset) -> Iterator[NDArray[np.float64]]:
-    for quantity, *condition in values_of([check.quantity, *filter(None, [check.where])], dataset):
-        yield (quantity[condition[0] != 0] if condition else quantity).astype(float)
-
-
 def _reduced(
     check: Check, dataset: xarray.Dataset, categories: dict[str, int]
 ) -> tuple[NDArray[np.float64], tuple[float, float] | None]:
     """The values that have to agree, and for a share its confidence interval."""
-    parts = _quantities(check, dataset)
+    blocks = values_of([check.quantity, *filter(None, [check.where])], dataset)
+    parts = ((quantity[where[0] != 0] if where else quantity).astype(float) for quantity, *where in blocks)
     if check.reduce in ("mean", "sum", "count", "share"):
         total, count = 0.0, 0
         for part in parts:
@@ -114,17 +107,13 @@ def _condensed(check: Check, values: NDArray[np.float64], categories: dict[str, 
 
 
 def _bounds(expected: Expectation, categories: dict[str, int]) -> tuple[float, float]:
-    if expected.range is not None:
-        low, high = expected.range
-        low, high = -math.inf if low is None else low, math.inf if high is None else high
-    else:
-        assert expected.value is not None
-        low = high = float(expected.value.evaluate(categories))
-    low_slack, high_slack = (
-        expected.tolerance * (abs(end) if expected.relative and math.isfinite(end) else 1)
-        for end in (low, high)
-    )
-    return low - low_slack, high + high_slack
+    value = None if expected.value is None else float(expected.value.evaluate(categories))
+    low, high = expected.range or (value, value)
+
+    def slack(end: float) -> float:
+        return expected.tolerance * (abs(end) if expected.relative and math.isfinite(end) else 1)
+
+    return -math.inf if low is None else low - slack(low), math.inf if high is None else high + slack(high)
 
 
 def _holds(expected: Expectation, values: NDArray[np.float64], categories: dict[str, int]) -> bool:

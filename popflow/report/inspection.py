@@ -87,11 +87,9 @@ def _classifying(point: Point) -> Scan:
     if analysis in ("orbit", "bifurcations"):
         # An orbit may record a single moment, from which nothing can be told.
         return point.scan("regimes", record=getattr(point.origin, "record", None) or None)
-    return (
-        point.scan(analysis, keep_basins=True)
-        if point.varying() or analysis != "attractors"
-        else point.scan("regimes")
-    )
+    if analysis == "attractors" and not point.varying():
+        return point.scan("regimes")
+    return point.scan(analysis, keep_basins=True)
 
 
 def _computed(scan: Scan) -> xarray.Dataset:

@@ -105,9 +105,7 @@ def equations(model: Model) -> list[Markup]:
             lines += _transport_equations(model, name, formula)
         else:
             lines.append(_equation(_rate(symbol(name), "d"), expression(formula)))
-    return lines + [
-        _equation(symbol(name), expression(formula)) for name, formula in model.observables.items()
-    ]
+    return lines + [_equation(symbol(name), expression(tree)) for name, tree in model.observables.items()]
 
 
 def _rate(of: Markup, sign: str) -> Markup:
@@ -116,16 +114,14 @@ def _rate(of: Markup, sign: str) -> Markup:
 
 def _terms(*terms: tuple[str, Expression | None, Markup]) -> list[Markup]:
     """Signed products of a coefficient and the rest, without those whose coefficient is 0."""
-    kept = [(sign, factor, rest) for sign, factor, rest in terms if factor != Number(0.0)]
     parts: list[Markup] = []
-    for sign, factor, rest in kept:
-        shown = Markup() if factor is None else expression(factor)
-        is_sum = factor is not None and rest and factor.precedence <= PRECEDENCE["+"]
-        parts += [
-            _tag("mo", sign) if parts or sign != "+" else Markup(),
-            _bracketed(shown) if is_sum else shown,
-            rest,
-        ]
+    for sign, factor, rest in (term for term in terms if term[1] != Number(0.0)):
+        if parts or sign != "+":
+            parts.append(_tag("mo", sign))
+        if factor is not None:
+            is_sum = rest and factor.precedence <= PRECEDENCE["+"]
+            parts.append(_bracketed(expression(factor)) if is_sum else expression(factor))
+        parts.append(rest)
     return parts or [_tag("mn", "0")]
 
 
@@ -136,9 +132,8 @@ def _transport_equations(model: Any, name: str, reaction: Expression) -> list[Ma
     terms = [("+", reaction, Markup()), ("+", model.diffusion_of(name), _row(laplacian, symbol(name)))]
     lines = []
     for taxis in movements:
-        velocity = _tag(
-            "msub", _tag("mi", "𝐯"), _row(symbol(name), *[symbol(taxis.towards)] * (len(movements) > 1))
-        )
+        index = [name, taxis.towards] if len(movements) > 1 else [name]
+        velocity = _tag("msub", _tag("mi", "𝐯"), _row(*map(symbol, index)))
         terms.append(("−", None, _row(nabla, _tag("mo", "·"), _bracketed(symbol(name), velocity))))
         pull = [("+", taxis.strength, _row(nabla, symbol(taxis.towards)))]
         if taxis.inertia:

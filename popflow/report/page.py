@@ -1,4 +1,4 @@
-"""A study's `index.html` and `checks.csv`."""
+"""A study's `index.html` and `checks.csv`, and the page over all studies. A user's text is escaped."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import xarray
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ruamel.yaml import YAML
 
 from popflow.errors import PopflowError
 from popflow.report import checks, mathml, table
-from popflow.report.html import write_page
 from popflow.scan import counting
 from popflow.scan.files import write_atomically
 from popflow.scan.progress import duration, size
@@ -24,6 +24,9 @@ from popflow.settings.layout import Layout
 from popflow.settings.model import Model
 from popflow.study.loading import Study
 from popflow.study.outdated import explaining_what_is_lacking, undrawable
+
+#: In the head of every page, so that popflow can tell its pages from a user's.
+_GENERATOR = '<meta name="generator" content="popflow">'
 
 
 def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dict[str, Any]:
@@ -47,18 +50,32 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
         "failures": [_failure(row) for row in rows if row["status"] == "failed"],
     }
     scans = [_scan(states[name], dataset) for name, dataset in datasets.items()]
-    write_page(
+    _write_page(
         folder / "index.html",
         "study.html",
         study=study,
         summary=summary,
         models=_models(study),
+        equations=mathml.equations,
         rows=rows,
         scans=scans,
         readouts={name: panels for name, panels in readouts.items() if name not in missing},
         missing=missing,
     )
     return summary
+
+
+def write_overview(results: Path, summaries: Mapping[str, Mapping[str, Any]]) -> None:
+    """The page over all studies, from what `write_report` gave for each. A user's own is left alone."""
+    page = results / "index.html"
+    if not page.exists() or _GENERATOR.encode() in page.read_bytes():
+        _write_page(page, "overview.html", studies={name: s for name, s in summaries.items() if s})
+
+
+def _write_page(path: Path, template: str, **values: Any) -> None:
+    loader = FileSystemLoader(Path(__file__).parent / "templates")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    write_atomically(path, environment.get_template(template).render(generator=_GENERATOR, **values))
 
 
 def _result(study: Study, name: str, state: ScanState, dataset: xarray.Dataset) -> checks.CheckResult:
@@ -81,14 +98,13 @@ def _failure(row: dict[str, str]) -> str:
     return f"{row['check']}: expected {expected}, but found {row['computed']}"
 
 
-def _models(study: Study) -> list[dict[str, Any]]:
+def _models(study: Study) -> dict[str, Model]:
+    """Each by its name, or by that of the scan in which it is written out."""
     found: dict[str, Model] = {}
     for name, scan in study.scans.items():
         given = study.document.data["scans"][name]["model"]
         found.setdefault(given if isinstance(given, str) else name, scan.model)
-    return [
-        {"name": name, "model": model, "equations": mathml.equations(model)} for name, model in found.items()
-    ]
+    return found
 
 
 def _scan(state: ScanState, dataset: xarray.Dataset) -> dict[str, Any]:

@@ -24,9 +24,8 @@ def categories_of(names: Collection[str], dataset: xarray.Dataset) -> dict[str, 
 def values_of(formulas: Sequence[Expression], dataset: xarray.Dataset) -> Iterator[list[NDArray[Any]]]:
     """Block by block, a flat array for each formula, over all points of the variables that any one names."""
     names = {name for formula in formulas for name in formula.names if name in dataset.variables}
-    fixed = {
-        name: value for name, value in settings_of(dataset)["parameters"].items() if isinstance(value, float)
-    }
+    parameters = settings_of(dataset)["parameters"]
+    fixed = {name: value for name, value in parameters.items() if isinstance(value, float)}
     for block in blocks(dataset, names):
         results = [np.atleast_1d(_evaluated(formula, fixed | block, dataset)) for formula in formulas]
         yield list(np.broadcast_arrays(*results, *block.values())[: len(formulas)])

@@ -26,9 +26,9 @@ def _expected(expectation: Expectation) -> str:
         is_formula = value is not None and value.is_constant and not isinstance(value, Number)
         return f"{value} = {value.evaluate({}):.10g}" if value is not None and is_formula else str(value)
     low, high = (None if end is None else f"{end:.10g}" for end in expectation.range)
-    return (
-        f"at most {high}" if low is None else f"at least {low}" if high is None else f"from {low} to {high}"
-    )
+    if low is None:
+        return f"at most {high}"
+    return f"at least {low}" if high is None else f"from {low} to {high}"
 
 
 def _tolerance(expectation: Expectation) -> str:

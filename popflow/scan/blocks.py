@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 _VALUES_PER_BLOCK = 4_000_000
 
 
-def blocks(dataset: xarray.Dataset, names: Collection[str]) -> Iterator[dict[str, NDArray[Any]]]:
+def blocks(dataset: Dataset, names: Collection[str]) -> Iterator[dict[str, NDArray[Any]]]:
     """The named variables, broadcast against each other and flattened, a few million values at a time."""
     sizes = {dim: size for name in sorted(names) for dim, size in dataset[name].sizes.items()}
     first = next((dim for dim in dataset.dims if sizes.get(dim, 0) > 1), None)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +14,7 @@ from popflow.scan.tiling import Tiling
 from popflow.settings.grid import Points
 from popflow.settings.output import flags_of
 from popflow.settings.scan import Scan
-
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 # Every other `outcome` of an orbit is the cause of a failure.
 _SOUND_ENDINGS = ("completed", "diverged", "excluded")
@@ -66,7 +63,7 @@ def of_store(scan: Scan, journal: Journal) -> PointCounts:
     return count(scan, open_dataset(journal.store))
 
 
-def count(scan: Scan, dataset: xarray.Dataset) -> PointCounts:
+def count(scan: Scan, dataset: Dataset) -> PointCounts:
     """The counts of a scan's dataset, which may be lazy and larger than memory."""
     # A model's own variable may be named `regime` or `outcome`, but it has no categories.
     verdicts = {name for name, variable in dataset.data_vars.items() if flags_of(variable)}
@@ -96,7 +93,7 @@ def count(scan: Scan, dataset: xarray.Dataset) -> PointCounts:
     return PointCounts(dict(+counts), {verdict: dict(+found) for verdict, found in causes.items() if +found})
 
 
-def _categories(dataset: xarray.Dataset, name: str, among: str | None = None) -> Counter[str]:
+def _categories(dataset: Dataset, name: str, among: str | None = None) -> Counter[str]:
     """The number of points in each category of a variable: of all points, or of those of one regime."""
     found: Counter[str] = Counter()
     for block in blocks(dataset, {name, "regime"} if among else [name]):
@@ -105,7 +102,7 @@ def _categories(dataset: xarray.Dataset, name: str, among: str | None = None) ->
     return found
 
 
-def _starts(scan: Scan, dataset: xarray.Dataset) -> Counter[str]:
+def _starts(scan: Scan, dataset: Dataset) -> Counter[str]:
     """The regimes of the starts, from the shares that are all a store keeps of them."""
     starts, codes = math.prod(map(len, scan.start_axes())), flags_of(dataset["attractor_regime"])
     shares = dict.fromkeys(codes, 0.0)
@@ -120,7 +117,7 @@ def _starts(scan: Scan, dataset: xarray.Dataset) -> Counter[str]:
     return counts
 
 
-def _orbits_in_steps(scan: Scan, dataset: xarray.Dataset) -> Counter[str]:
+def _orbits_in_steps(scan: Scan, dataset: Dataset) -> Counter[str]:
     """An orbit is lost if its last sample is not finite. The store is read one tile at a time."""
     grid, tiling = scan.grid(), Tiling.of(scan)
     counts: Counter[str] = Counter()

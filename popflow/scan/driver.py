@@ -62,9 +62,7 @@ def _fill(state: ScanState, client: Client, say: Say, draft: bool) -> int:
         tasks.ScanJob(scan, tiling, store.absolute(), sources, fingerprint.numerics(scan), uuid.uuid4().hex)
     )
     resumed = Journal.read(store)
-    if resumed is not None and not (
-        resumed.header and resumed.frame and resumed.are_intact(resumed.frame, read=True)
-    ):
+    if resumed and not (resumed.header and resumed.frame and resumed.are_intact(resumed.frame, read=True)):
         remove(resumed)
         resumed = None
     if resumed is None:

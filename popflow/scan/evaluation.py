@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from popflow.scan.tiling import inner_shape
 from popflow.settings.grid import Points
 from popflow.settings.scan import Arrays, Scan
-
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 #: Dimensions, values and attributes: a variable as xarray takes it.
 Labelled = tuple[tuple[str, ...], Any, dict[str, Any]]
@@ -44,7 +42,7 @@ def coordinates(scan: Scan) -> dict[str, Labelled]:
     return found
 
 
-def summary(scan: Scan, dataset: xarray.Dataset) -> xarray.Dataset:
+def summary(scan: Scan, dataset: Dataset) -> Dataset:
     """What the second stage adds to `dataset`, in memory."""
     import xarray
 

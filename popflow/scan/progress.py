@@ -39,14 +39,12 @@ class Progress:
     def advance(self, points: int) -> None:
         self.done += points
         now = time.monotonic()
+        pause = min(_LONGEST_PAUSE, max(_FIRST_PAUSE, (now - self.began) / 5))
         # The rate is taken after the first tile, which waits for workers and for the compiler.
         if self.first is None:
             self.first = now, self.done
-        elif self.done < self.total and now - self.spoke >= self._pause(now):
+        elif self.done < self.total and now - self.spoke >= pause:
             left = (now - self.first[0]) * (self.total - self.done) / (self.done - self.first[1])
             share = 100 * self.done // self.total
             self.say(f"{share}% of {self.total:,} points, {duration(left)} left")
             self.spoke = now
-
-    def _pause(self, now: float) -> float:
-        return min(_LONGEST_PAUSE, max(_FIRST_PAUSE, (now - self.began) / 5))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,28 +23,21 @@ from popflow.settings.grid import Axis
 from popflow.settings.scan import Arrays, Scan
 
 Overlap = tuple[int, tuple[NDArray[np.intp], ...], tuple[NDArray[np.intp], ...]]
+#: What it once took to compute some points: the seconds, and where.
+Provenance = tuple[float, list[Environment]]
 
 
 def _positions(axis: Axis, store: Path) -> NDArray[np.intp]:
     """Where each value of an axis is in the store, or -1. Only equal values match."""
-    wanted = axis.coordinates
     names = list(axis.columns) or [axis.name]
+    wanted = [axis.coordinates[name] for name in names]
     held: list[Any] = [open_array(store, name)[...] for name in names]
     if len(names) == 1 and held[0].dtype.kind in "fi":
         order = np.argsort(held[0])
-        nearest = order[np.searchsorted(held[0], wanted[names[0]], sorter=order).clip(max=len(order) - 1)]
-        return np.where(held[0][nearest] == wanted[names[0]], nearest, -1)
+        nearest = order[np.searchsorted(held[0], wanted[0], sorter=order).clip(max=len(order) - 1)]
+        return np.where(held[0][nearest] == wanted[0], nearest, -1)
     rows = {row: position for position, row in enumerate(zip(*(h.tolist() for h in held), strict=True))}
-    return np.array(
-        [rows.get(row, -1) for row in zip(*(wanted[name].tolist() for name in names), strict=True)]
-    )
-
-
-class Provenance(NamedTuple):
-    """What it once took to compute the points that are copied from a tile."""
-
-    seconds: float
-    environments: list[Environment]
+    return np.array([rows.get(row, -1) for row in zip(*(w.tolist() for w in wanted), strict=True)])
 
 
 class SourceStore:
@@ -110,7 +103,7 @@ class SourceStore:
                 values[name][here] = held.transpose(*self.order, *range(len(box), held.ndim))[there]
             share = np.count_nonzero(~known[here]) / self.tiling.points(number)
             tile = self.journal.tiles[number]
-            copied.append(Provenance(share * tile["seconds"], self.journal.environments([tile])))
+            copied.append((share * tile["seconds"], self.journal.environments([tile])))
             known[here] = True
         return copied
 

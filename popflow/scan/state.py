@@ -27,6 +27,8 @@ class ScanState:
         self.refresh = refresh
         self.fingerprint = fingerprint.of_scan(scan)
         self.finished = stores.finished()
+        #: The size of the outputs before compression.
+        self.bytes = bytes_per_point(scan) * scan.size
 
     @cached_property
     def tiling(self) -> Tiling:
@@ -41,10 +43,8 @@ class ScanState:
     @cached_property
     def _journals(self) -> list[Journal]:
         """From the newest method down, and within a method the final store first."""
-        found = [
-            journal for journal in (self.finished, *self.stores.side_stores()) if journal and journal.header
-        ]
-        return sorted(found, key=lambda journal: -journal.method)
+        found = filter(None, (self.finished, *self.stores.side_stores()))
+        return sorted((journal for journal in found if journal.header), key=lambda journal: -journal.method)
 
     def _agrees(self, journal: Journal, key: str, hashed: Callable[[Scan], str]) -> bool:
         """Whether a store's scan hashes as this one. Another release's own hash may differ all the same."""
@@ -57,10 +57,8 @@ class ScanState:
     @cached_property
     def results(self) -> list[Journal]:
         """The whole stores of this very scan, by any method. Chunks are looked for but not read."""
-        same = [
-            j for j in self._journals if j.is_complete and self._agrees(j, "fingerprint", fingerprint.of_scan)
-        ]
-        return [journal for journal in same if journal.are_intact(journal.receipts, read=False)]
+        same = [j for j in self._journals if self._agrees(j, "fingerprint", fingerprint.of_scan)]
+        return [j for j in same if j.is_complete and j.are_intact(j.receipts, read=False)]
 
     @cached_property
     def kept(self) -> Journal | None:
@@ -91,30 +89,27 @@ class ScanState:
         return journal.method < self.scan.method_version
 
     @property
+    def _method(self) -> int:
+        """That of the final store, once it is up to date."""
+        return self.kept.method if self.kept else self.scan.method_version
+
+    @property
     def result_fingerprint(self) -> str:
         """A hash of what the final store holds once it is up to date."""
-        if self.kept is None:
-            return fingerprint.hash_of(self.fingerprint, self.scan.method_version, [])
-        return fingerprint.hash_of(self.fingerprint, self.kept.method, self.lacking)
+        return fingerprint.hash_of(self.fingerprint, self._method, self.lacking)
 
     @property
     def notice(self) -> str | None:
         """The line for a result that is kept although this release would compute it otherwise."""
-        if self.kept is None:
-            return None
-        made, now = self.kept.method, self.scan.method_version
+        made, now = self._method, self.scan.method_version
         if made > now:
             return f"kept, though a newer popflow made it (method {made}; this one has {now})"
-        if not self._is_outdated(self.kept):
+        if not self.is_outdated:
             return None
-        by = (
-            f"an older method made it (version {made}, now {now})"
-            if made < now
-            else "an older popflow made it"
-        )
+        by = f"method made it (version {made}, now {now})" if made < now else "popflow made it"
         lacking = self.lacking
         without = f" without {', '.join(lacking[:4])}{' and more' * (len(lacking) > 4)}" if lacking else ""
-        return f"kept, though {by}{without}; `popflow run --refresh` computes it again"
+        return f"kept, though an older {by}{without}; `popflow run --refresh` computes it again"
 
     @cached_property
     def _overlapping(self) -> list[Journal]:
@@ -165,11 +160,6 @@ class ScanState:
                 source.mark(self.tiling.box(number), known)
             missing += int(np.count_nonzero(~known))
         return missing
-
-    @property
-    def bytes(self) -> int:
-        """The size of the outputs before compression."""
-        return bytes_per_point(self.scan) * self.scan.size
 
     @property
     def bytes_to_write(self) -> int:

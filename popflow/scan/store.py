@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import zarr
@@ -21,9 +21,7 @@ from popflow.scan.journal import FORMAT_ATTRIBUTE, FORMAT_VERSION, root_attribut
 from popflow.scan.tiling import Tiling, inner_shape
 from popflow.settings.attributes import describing
 from popflow.settings.scan import Arrays, Scan
-
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 _MAX_CHUNK_BYTES = 64 * 2**20
 _MAX_SUMMARY_CHUNK_BYTES = 8 * 2**20
@@ -35,7 +33,7 @@ warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
 warnings.filterwarnings("ignore", "Object at .* is not recognized as a component")
 
 
-def open_dataset(store: Path) -> xarray.Dataset:
+def open_dataset(store: Path) -> Dataset:
     """A store as a lazy dataset that reads only the chunks that are asked for."""
     import xarray
 
@@ -79,10 +77,10 @@ def write_tile(
     store: Path, arrays: Mapping[str, zarr.Array[Any]], tiling: Tiling, number: int, values: Arrays
 ) -> Receipts:
     """A tile owns whole chunks: two writers of one chunk would lose each other's data."""
-    files = []
+    files, shape = [], tiling.shape(number)
     # The first output is the verdict. Written last, it shows a point as done only when the rest is there.
     for name, array in reversed(list(arrays.items())):
-        array[tiling.box(number)] = values[name].reshape(tiling.shape(number) + values[name].shape[1:])
+        array[tiling.box(number)] = values[name].reshape(shape + array.shape[len(shape) :])
         files += _chunk_files(name, array, tiling.position(number))
     return receipts_for(store, files)
 

@@ -41,7 +41,7 @@ class StoreSet:
     def finished(self) -> Journal | None:
         """The journal of the final store, if there is one. Refuses whatever else has that name."""
         journal = Journal.read(self.final)
-        if journal is None and self.final.exists() and not _is_empty(self.final):
+        if journal is None and self.final.exists() and (not self.final.is_dir() or any(self.final.iterdir())):
             raise PopflowError(
                 f"{self.final} is in the way: it has no {JOURNAL_NAME}, so popflow did not write it or "
                 "cannot tell what it wrote. Move it, or rename the scan"
@@ -74,19 +74,13 @@ class StoreSet:
                 remove(journal)
 
 
-def _is_empty(path: Path) -> bool:
-    return path.is_dir() and not any(path.iterdir())
-
-
 def own_files(journal: Journal) -> list[Path]:
     """What popflow wrote into a store, finished or not; the journal comes last."""
     arrays = {*journal.header.get("arrays", ()), *(name.split("/")[0] for name in journal.receipts)}
     folders = [path for path in journal.store.iterdir() if path.name in arrays and not path.is_symlink()]
     found = [path for folder in (*folders, journal.store) if folder.is_dir() for path in folder.iterdir()]
-    return [
-        *(p for p in found if _ARRAY_FILE.fullmatch(p.name) and p.is_file()),
-        journal.store / JOURNAL_NAME,
-    ]
+    files = [path for path in found if _ARRAY_FILE.fullmatch(path.name) and path.is_file()]
+    return [*files, journal.store / JOURNAL_NAME]
 
 
 def remove(journal: Journal) -> int:

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from popflow.equations.expression import Expression
 from popflow.settings.axis_notations import is_difference
 from popflow.settings.scan import Scan
-
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 METHOD_ATTRIBUTE = "method_version"
 #: The method of a result that names none.
@@ -58,22 +55,21 @@ def _bracketed(stored: Any) -> Any:
 
 def describing(scan: Scan) -> dict[str, Any]:
     """The attributes that both a store and a dataset in memory have. They are flat, so netCDF takes them."""
-    equations: dict[str, Expression] = scan.model.equations
     return {
         "kind": scan.model.kind,
         "analysis": scan.analysis,
         METHOD_ATTRIBUTE: scan.method_version,
-        "equations": "\n".join(f"{name}: {formula}" for name, formula in equations.items()),
+        "equations": "\n".join(f"{name}: {formula}" for name, formula in scan.model.equations.items()),
         "seed": scan.seed,
         "scan": json.dumps(resolved(scan), ensure_ascii=False),
     }
 
 
-def settings_of(dataset: xarray.Dataset) -> dict[str, Any]:
+def settings_of(dataset: Dataset) -> dict[str, Any]:
     """The resolved scan of a dataset: its `model`, `parameters`, `initial` and the analysis's settings."""
     return dict(json.loads(dataset.attrs["scan"]))
 
 
-def variables_of(dataset: xarray.Dataset) -> list[str]:
+def variables_of(dataset: Dataset) -> list[str]:
     """The model's variables, without its observables."""
     return list(settings_of(dataset)["model"]["equations"])

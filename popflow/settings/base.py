@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_validator
@@ -31,6 +31,12 @@ def unknown(what: str, name: object, known: Iterable[str], *path: str | int) -> 
     return SpecError(f"unknown {what} '{name}'; {advice}", *path)
 
 
+def check_known(what: str, name: str | None, known: Collection[str], *path: str | int) -> None:
+    """Refuse a name that is given and is not among `known`."""
+    if name is not None and name not in known:
+        raise unknown(what, name, known, *path)
+
+
 class Spec(BaseModel):
     """Frozen settings that refuse unknown keys. A field's docstring is its help in the JSON Schema."""
 
@@ -52,10 +58,7 @@ class Spec(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
         known = {field.alias or name for name, field in cls.model_fields.items()}
-        for key in given:
-            if key not in known:
-                raise unknown("key", key, known, key)
+        for key in given if isinstance(given, dict) else ():
+            check_known("key", key, known, key)
         return given

@@ -14,6 +14,8 @@ from popflow.settings.model import check_formula
 from popflow.settings.selection import Selection
 from popflow.settings.values import Formula, NonNegative, Number
 
+Reduction = Literal["all", "nearest", "min", "max", "mean", "median", "sum", "count", "distinct", "share"]
+
 
 class Expectation(Spec):
     value: Formula | None = None
@@ -66,9 +68,7 @@ class Check(Expectation):
     """A condition on the scan's variables and coordinates, such as `regime == periodic and r > 2`."""
     quantity: Formula
     """An expression in the scan's variables, coordinates and fixed parameters, or a condition."""
-    reduce: Literal["all", "nearest", "min", "max", "mean", "median", "sum", "count", "distinct", "share"] = (
-        "all"
-    )
+    reduce: Reduction = "all"
     """How many values become one. `all` must each agree; `nearest` takes the one closest to the expected
     value; `count` and `share` are of those that are true, the share with its 95% confidence interval."""
     differs: Difference | None = None
@@ -81,9 +81,8 @@ class Check(Expectation):
         layout.selected(self.select)
         for key, formula in (("quantity", self.quantity), ("where", self.where)):
             if formula is not None:
-                check_formula(
-                    formula, {*layout.variables, *layout.parameters, *_categories(formula, layout)}, key
-                )
+                known = {*layout.variables, *layout.parameters, *_categories(formula, layout)}
+                check_formula(formula, known, key)
         for path, expected in (((), self), (("differs",), self.differs)):
             if expected is not None and expected.value is not None:
                 check_formula(expected.value, _categories(self.quantity, layout), *path, "value")

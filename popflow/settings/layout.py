@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from popflow.settings.attributes import settings_of, variables_of
-from popflow.settings.base import SpecError, unknown
+from popflow.settings.base import SpecError, check_known, unknown
 from popflow.settings.output import flags_of
 from popflow.settings.scan import Scan
 from popflow.settings.selection import Choice, positions
 from popflow.settings.values import Interval
-
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Layout:
         return Layout(variables, labels, flags, scan.model.variables, tuple(scan.model.parameters))
 
     @staticmethod
-    def of_dataset(dataset: xarray.Dataset) -> Layout:
+    def of_dataset(dataset: Dataset) -> Layout:
         found = {str(name): variable for name, variable in dataset.variables.items()}
         return Layout(
             {name: tuple(map(str, variable.dims)) for name, variable in found.items()},
@@ -63,14 +61,18 @@ class Layout:
 
     def dims(self, name: str, *path: str | int) -> tuple[str, ...]:
         """The dimensions of a variable that has to exist. `path` is the key that names it."""
-        if name not in self.variables:
-            raise unknown("variable", name, self.variables, *path)
+        check_known("variable", name, self.variables, *path)
         return self.variables[name]
 
-    def expect(self, name: str, count: int, *path: str | int) -> tuple[str, ...]:
+    def require(self, name: str, what: str) -> None:
+        """Refuse a scan without the variable `name`, and say `what` a plot needs to have it."""
+        if name not in self.variables:
+            raise SpecError(f"this plot needs {what}", "scan")
+
+    def expect(self, name: str, count: int, *path: str | int, or_fewer: bool = False) -> tuple[str, ...]:
         """The dimensions of a variable that has to have `count` of them."""
         dims = self.dims(name, *path)
-        if len(dims) != count:
+        if len(dims) > count or (len(dims) < count and not or_fewer):
             has = f"the dimensions {', '.join(dims)}" if dims else "no dimension"
             advice = "; fix the others with `select` or `each`" if len(dims) > count else ""
             raise SpecError(

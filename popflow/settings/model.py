@@ -121,17 +121,11 @@ class Model(Spec):
                 )
             taken[str(name)] = f"an entry under `{section}`"
 
+        known = self.names_in_equations()
         for name, formula in self.equations.items():
-            check_formula(
-                formula,
-                self.names_in_equations(),
-                "equations",
-                name,
-                terms=self.terms,
-                variables=self.variables,
-            )
+            check_formula(formula, known, "equations", name, terms=self.terms, variables=self.variables)
         for name, formula in self.observables.items():
-            check_formula(formula, self.names_in_equations(), "observables", name)
+            check_formula(formula, known, "observables", name)
         if self.valid_where is not None:
             check_formula(self.valid_where, self.parameters, "valid_where")
         return self

@@ -11,14 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def flag_attributes(flags: type[IntEnum]) -> dict[str, Any]:
-    """The CF attributes of a categorical variable."""
-    return {
-        "flag_values": [int(flag) for flag in flags],
-        "flag_meanings": " ".join(flag.name.lower() for flag in flags),
-    }
-
-
 def flags_of(variable: Any) -> dict[str, int]:
     """The code of each category of an xarray variable; none if it is not categorical."""
     names, codes = variable.attrs.get("flag_meanings", "").split(), variable.attrs.get("flag_values", [])
@@ -38,7 +30,10 @@ class Output:
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return {"long_name": self.long_name, **(flag_attributes(self.flags) if self.flags else {})}
+        """As the CF conventions name them."""
+        codes = {flag.name.lower(): int(flag) for flag in self.flags or ()}
+        flags = {"flag_values": list(codes.values()), "flag_meanings": " ".join(codes)} if codes else {}
+        return {"long_name": self.long_name, **flags}
 
     @property
     def not_computed(self) -> Any:

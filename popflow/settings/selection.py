@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from popflow.settings.axis_notations import Span, values_meant
 from popflow.settings.base import SpecError
 from popflow.settings.values import AS_WRITTEN, Interval, one_of, to_list, to_number
-
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 Label = float | str
 
@@ -54,14 +52,12 @@ def positions(labels: NDArray[Any], choice: Choice, name: str, nearest: bool = F
         if nearest and not found.size and labels.size and labels.min() <= choice <= labels.max():
             found = np.abs(labels - choice).argmin(keepdims=True)
     if not found.size:
-        held = (
-            ", ".join(map(str, labels)) if labels.size <= 12 else f"{labels[0]}, {labels[1]} ... {labels[-1]}"
-        )
-        raise SpecError(f"the scan has no such {name}; it has {held}", "select", name)
+        held = labels if labels.size <= 12 else [labels[0], f"{labels[1]} ... {labels[-1]}"]
+        raise SpecError(f"the scan has no such {name}; it has {', '.join(map(str, held))}", "select", name)
     return found
 
 
-def select(dataset: xarray.Dataset, selection: Mapping[str, Choice], nearest: bool = False) -> xarray.Dataset:
+def select(dataset: Dataset, selection: Mapping[str, Choice], nearest: bool = False) -> Dataset:
     """The chosen part, without reading any of it. Listed cases can be chosen by their parameters."""
     single = set()
     for name, choice in selection.items():

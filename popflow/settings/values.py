@@ -56,11 +56,8 @@ def to_expression(given: object) -> Expression:
         _refuse_several(given)
         tree = parse(given)
         # A store keeps (1 - 3) without its brackets, and has to be read again.
-        return (
-            expression.Number(float(tree.evaluate({})))
-            if tree.is_constant and axis_meant(str(tree))
-            else tree
-        )
+        reads_as_axis = tree.is_constant and axis_meant(str(tree))
+        return expression.Number(float(tree.evaluate({}))) if reads_as_axis else tree
     if isinstance(given, Real) and not isinstance(given, bool):
         return expression.Number(to_number(given))
     raise SpecError(f"expected a number or an expression, not {describe(given)}")
@@ -245,12 +242,12 @@ def to_list(given: Any, convert: Callable[[Any], Any] = to_number) -> tuple[Any,
     return tuple(values)
 
 
-def to_sweep(given: Any) -> float | tuple[float, ...] | Range:
-    """A number, or an axis of numbers."""
+def to_sweep(given: Any, to_single: Callable[[Any], Any] = to_number) -> Any:
+    """An axis of numbers, as a tuple or a Range; or else what `to_single` makes of one value."""
     _refuse_several(given, takes_axis=True)
     if isinstance(given, dict | Range):
         return Range.model_validate(given)
-    return to_list(given) if isinstance(given, list | tuple | range | np.ndarray) else to_number(given)
+    return to_list(given) if isinstance(given, list | tuple | range | np.ndarray) else to_single(given)
 
 
 def to_setting(given: Any) -> float | tuple[float, ...] | Range | Interval:
@@ -260,12 +257,9 @@ def to_setting(given: Any) -> float | tuple[float, ...] | Range | Interval:
 
 
 def to_start(given: Any) -> Expression | tuple[float, ...] | Range | Uniform:
-    _refuse_several(given, takes_axis=True)
     if isinstance(given, Uniform) or (isinstance(given, dict) and not {"from", "to", "points"} & set(given)):
         return Uniform.model_validate(given)
-    if isinstance(given, dict | Range):
-        return Range.model_validate(given)
-    return to_list(given) if isinstance(given, list | tuple | range | np.ndarray) else to_expression(given)
+    return to_sweep(given, to_expression)
 
 
 def to_members(given: Any) -> int | tuple[int, ...]:

@@ -30,6 +30,7 @@ _RATE = [
 _NEXT_VALUE = [rf"({NAME}?)(?:_?[(\[{{]|_) ?[ntki] ?\+ ?1 ?[)\]}}]?", rf"({NAME}?)[_.]?(?:next|new)"]
 _EITHER = [rf"({NAME})['′’](?:\(t\))?", rf"({NAME}?)(?:_?[(\[{{]|_)[ntki][)\]}}]?", rf"[dΔ]({NAME})"]
 _SECOND_DERIVATIVE = rf"({NAME})(?:['′’]{{2}}|[\"″])(?:\(t\))?|d\^?2 ?({NAME}) ?/ ?dt\^?2"
+_ASSIGNMENT = r"([^<>=!:←]+)(<<?-|←|:=|==?)(.+)"
 _LOOKALIKES = str.maketrans("аеорсухАВЕКМНОРСТХοΑΒΕΙΚΜΝΟΡΤΧ", "aeopcyxABEKMHOPCTXoABEIKMNOPTX")
 _LONGEST_PRODUCT = 12
 _LONGEST_KEY = 100
@@ -94,7 +95,7 @@ def _powers(formula: Expression, bases: Collection[str]) -> Iterator[tuple[str, 
             yield str(node.arguments[0]), node.arguments[1]
 
 
-def _variable_in(left_side: str, patterns: list[str]) -> str | None:
+def _variable_in(left_side: str, patterns: list[str] = _RATE + _NEXT_VALUE + _EITHER) -> str | None:
     """The x of `dx/dt`, `x'` or `x(n + 1)`."""
     text = unicodedata.normalize("NFKD", left_side.strip()[:_LONGEST_KEY])
     text = re.sub(r"(?<=\w)(?=[ntki]\+1$)", "_", text) if "₊" in left_side else text
@@ -107,7 +108,7 @@ def _about_key(key: str, scope: Scope) -> str | None:
     if match := re.fullmatch(_SECOND_DERIVATIVE, unicodedata.normalize("NFKC", key)):
         name = match[1] or match[2]
         return f"this is a second derivative; write two equations, `{name}: {name}_rate` and `{name}_rate:`"
-    name = _variable_in(key, _RATE + _NEXT_VALUE + _EITHER)
+    name = _variable_in(key)
     return name and f"{key} cannot be a name; {_key_advice(key, name, scope)}"
 
 
@@ -122,14 +123,12 @@ def _key_advice(key: str, name: str, scope: Scope) -> str:
 
 def _assignment(key: str, text: Any, scope: Scope) -> str | None:
     """What is wrong with `x: x = r * x`, or with `x <- r * x` and `x == r * x`, which read as comparisons."""
-    match = isinstance(text, str) and re.fullmatch(
-        r"([^<>=!:←]+)(<<?-|←|:=|==?)(.+)", typed_signs(text), re.S
-    )
+    match = isinstance(text, str) and re.fullmatch(_ASSIGNMENT, typed_signs(text), re.S)
     if not match:
         return None
     left, sign, right = (part.strip() for part in match.groups())
     is_other = left != key and left in scope.names
-    if is_other or key not in (left, _variable_in(left, _RATE + _NEXT_VALUE + _EITHER)):
+    if is_other or key not in (left, _variable_in(left)):
         is_arrow = sign == "<-" and re.fullmatch(NAME, left) and match[3][0].isspace()
         advice = f"write only the right-hand side, {right}, or '< -' to compare"
         return f"'<-' assigns in R; {advice}" if is_arrow else None
@@ -203,7 +202,7 @@ def _about_name(error: UnknownTerm, scope: Scope) -> str | None:
     for _, exponent in _powers(error.formula, {name} & {"e", "E"}):
         return f"for the exponential write exp({exponent})"
     for key in sorted(scope.variables):
-        if _variable_in(key, _RATE + _NEXT_VALUE + _EITHER) == name:
+        if _variable_in(key) == name:
             return _key_advice(key, name, scope).replace("so write", f"so for `{key}:` write")
     if any(name.lower() == other.lower() for other in known):
         return None
@@ -227,11 +226,9 @@ def _factors(name: str, known: Collection[str]) -> str | None:
 
     def split(rest: str, unused: frozenset[str]) -> list[str] | None:
         for length in range(len(rest), 0, -1):
-            if (
-                rest[:length] in unused
-                and (others := split(rest[length:], unused - {rest[:length]})) is not None
-            ):
-                return [rest[:length], *others]
+            first = rest[:length]
+            if first in unused and (others := split(rest[length:], unused - {first})) is not None:
+                return [first, *others]
         return None if rest else []
 
     factors = split(name, frozenset(known)) if len(name) <= _LONGEST_PRODUCT else None

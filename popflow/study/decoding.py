@@ -12,12 +12,11 @@ MAX_FILE_BYTES = 200_000
 #: Stands for a byte of a legacy code page. That is harmless in a comment, and refused anywhere else.
 UNDECODED = "\ue000"
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+#: UTF-32 comes first, since its mark can start with that of UTF-16.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 codecs.register_error("popflow_undecoded", lambda error: (UNDECODED, error.end))
 
 
@@ -38,8 +37,8 @@ def read_text(path: Path) -> str:
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if content.startswith(marks):
             return encoding
     even, odd = content[0::2].count(0), content[1::2].count(0)
     if max(even, odd) > len(content) / 8:

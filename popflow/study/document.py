@@ -34,14 +34,12 @@ class Document:
     #: Top-level keys that only hold something for an alias to repeat.
     anchored: set[str] = field(default_factory=set)
 
-    def place(self, path: KeyPath) -> str:
-        """`file:line` of the entry, or of the nearest one around it."""
-        prefixes = (path[:length] for length in range(len(path), -1, -1))
-        return next((self.places[prefix] for prefix in prefixes if prefix in self.places), self.origin)
-
     def message(self, path: KeyPath, cause: str) -> str:
+        """`cause` after the `file:line` of the entry, or of the nearest one around it, and its keys."""
+        prefixes = (path[:length] for length in range(len(path), -1, -1))
+        place = next((self.places[prefix] for prefix in prefixes if prefix in self.places), self.origin)
         keys = ".".join(str(key)[:70] for key in path)
-        return f"{self.place(path)}: {keys}: {cause}" if keys else f"{self.place(path)}: {cause}"
+        return f"{place}: {keys}: {cause}" if keys else f"{place}: {cause}"
 
 
 def from_mapping(mapping: Mapping[str, Any], origin: str = "the study") -> Document:
@@ -103,13 +101,13 @@ def _syntax_message(error: Any, text: str, origin: str) -> str:
     return f"{origin}:{number + 1}: broken YAML: {cause}"
 
 
+@dataclass
 class _Converter:
     """Types scalars itself, so that a key such as `on` stays text, and counts what aliases expand to."""
 
-    def __init__(self, document: Document, source: str) -> None:
-        self.document = document
-        self.source = source
-        self.nodes = 0
+    document: Document
+    source: str
+    nodes: int = 0
 
     def place(self, node: Any) -> str:
         return f"{self.document.origin}:{node.start_mark.line + 1}"
@@ -191,17 +189,13 @@ class _Converter:
                 call = re.match(r"[^()]*\((?:[^()]|\([^()]*\))*\)", self.source[part.start_mark.index :])
                 if call and (axis := axis_meant(call[0])):
                     raise self.error(part, f"'{call[0]}' reads as several values; write the axis as {axis}")
-                raise self.error(
-                    part,
-                    f"a '(' in '{part.value}' is never closed; inside {{}} or [], quote text with a comma",
-                )
+                advice = "inside {} or [], quote text with a comma"
+                raise self.error(part, f"a '(' in '{part.value}' is never closed; {advice}")
         pairs = list(pairwise(plain))
         tight = [(a, b) for a, b in pairs if b.start_mark.index == a.end_mark.index + 1]
+        # In a list, only beside spaced commas: [1,2,3] is three numbers.
+        is_odd = node.id == "mapping" or (len(tight) < len(pairs) and not any("." in p.value for p in plain))
         for first, second in tight:
-            # In a list, only beside spaced commas: [1,2,3] is three numbers.
-            is_odd = node.id == "mapping" or (
-                len(tight) < len(pairs) and not any("." in p.value for p in plain)
-            )
             if is_odd and re.search(r"(?<![\w.])[0-9]+$", first.value) and second.value[0].isdigit():
                 raise self.error(
                     first,

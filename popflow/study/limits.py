@@ -34,22 +34,17 @@ def check_size(scan: Scan) -> None:
 def check_names(scan: Scan) -> None:
     """A dataset has one namespace for its dimensions and its variables."""
     outputs = scan.outputs() | scan.summary_outputs()
-    taken = {
-        name: f"the output '{output.long_name}'" for name, output in outputs.items() if output.dims != (name,)
-    }
+    taken = {name: f"the output '{o.long_name}'" for name, o in outputs.items() if o.dims != (name,)}
     grid = {axis.name for axis in scan.axes()}
     for name, coordinate in scan.coordinates().items():
+        dimension = f"the dimension '{coordinate.long_name}'"
         if name in taken:
-            raise SpecError(
-                f"the name '{name}' is taken by the dimension '{coordinate.long_name}'; rename it"
-            )
-        taken[name] = f"the dimension '{coordinate.long_name}'"
+            raise SpecError(f"the name '{name}' is taken by {dimension}; rename it")
+        taken[name] = dimension
     for output in outputs.values():
         taken |= {dim: "a dimension of the results" for dim in output.dims if dim not in {*grid, *taken}}
     for axis in scan.axes():
         for name in (axis.name, *axis.columns):
-            if name in taken:
-                raise SpecError(
-                    f"the name '{name}' is taken by {taken[name]}; rename the parameter", *axis.path
-                )
+            if owner := taken.get(name):
+                raise SpecError(f"the name '{name}' is taken by {owner}; rename the parameter", *axis.path)
             taken[name] = "another axis"

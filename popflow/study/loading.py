@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +13,7 @@ from popflow.errors import StudyError
 from popflow.figures.figure import Figure
 from popflow.figures.panel import Panel
 from popflow.settings.attributes import resolved
-from popflow.settings.base import KeyPath, Spec, SpecError, unknown
+from popflow.settings.base import KeyPath, Spec, SpecError, check_known, unknown
 from popflow.settings.check import Check
 from popflow.settings.layout import Layout
 from popflow.settings.model import Model
@@ -71,11 +72,9 @@ class Study:
             model_path = ("scans", name, "model") if isinstance(given, dict) else ("models", str(given))
             parts: dict[KeyPath, Spec] = {model_path: scan.model, ("scans", name): scan}
             parts |= {("checks", key): check for key, check in self.checks.items() if check.scan == name}
-            parts |= {
-                ("figures", key): figure
-                for key, figure in self.figures.items()
-                if any(panel.scan == name for panel in figure.panels)
-            }
+            for key, figure in self.figures.items():
+                if any(panel.scan == name for panel in figure.panels):
+                    parts["figures", key] = figure
             found += [(path, powers_of_e(part, scan.model)) for path, part in parts.items()]
             found.append((("scans", name), scan.warnings()))
         messages = (self.document.message((*path, *w.path), str(w)) for path, group in found for w in group)
@@ -105,17 +104,15 @@ def build(name: str, document: Document, draft: bool) -> Study:
         outline = Outline.model_validate(mapping(document.data))
         if not outline.scans:
             raise SpecError("a study needs at least one scan", "scans")
-    builder = _Builder(document)
-    builder.models = builder.each("models", outline.models, lambda _, given: build_model(given))
-    full = builder.scans = builder.each("scans", outline.scans, builder.scan)
+    models = _each(document, "models", outline.models, lambda _, given: build_model(given))
+    scan = partial(_scan, document, models)
+    scans = full = _each(document, "scans", outline.scans, scan)
     if draft:
-        builder.scans = builder.each("scans", outline.scans, builder.draft_of_scan)
-    drafted = frozenset(
-        name for name, scan in builder.scans.items() if resolved(scan) != resolved(full[name])
-    )
-    figures = builder.each("figures", outline.figures, builder.figure)
-    scans, builder.scans = builder.scans, full
-    checks = builder.each("checks", outline.checks, builder.check)
+        thinned = {key: changes.drafted(mapping(given)) for key, given in outline.scans.items()}
+        scans = _each(document, "scans", thinned, scan)
+    drafted = frozenset(key for key in scans if resolved(scans[key]) != resolved(full[key]))
+    figures = _each(document, "figures", outline.figures, partial(_figure, document, scans))
+    checks = _each(document, "checks", outline.checks, lambda _, given: _check(full, given))
     return Study(name, outline.title or name, outline.description, scans, figures, checks, drafted, document)
 
 
@@ -128,8 +125,7 @@ def build_model(given: Any) -> Model:
 
 
 def catalogue_model(name: str) -> Model:
-    if name not in bundled.models():
-        raise unknown("model", name, bundled.models())
+    check_known("model", name, bundled.models())
     document = from_file(bundled.models()[name])
     with located(document):
         return build_model(document.data)
@@ -144,9 +140,7 @@ def build_scan(model: Model, given: Mapping[str, Any]) -> Scan:
     return scan
 
 
-def build_panel(
-    document: Document, path: tuple[str | int, ...], given: Any, scan: str | None = None
-) -> Panel:
+def build_panel(document: Document, path: KeyPath, given: Any, scan: str | None = None) -> Panel:
     """A panel and those drawn over it, which read its scan unless they name another."""
     with located(document, *path):
         settings = ({"scan": scan} if scan else {}) | mapping(given)
@@ -166,75 +160,64 @@ def build_figure(document: Document, name: str) -> Figure:
         return Figure.model_validate(own | {"panels": [build_panel(document, path, settings)]})
     if not isinstance(settings["panels"], list):
         raise SpecError("expected a list of panels", "panels")
-    panels = [
-        build_panel(document, (*path, "panels", i), entry) for i, entry in enumerate(settings["panels"])
-    ]
+    panels = [build_panel(document, (*path, "panels", i), own) for i, own in enumerate(settings["panels"])]
     return Figure.model_validate(settings | {"panels": panels})
 
 
-class _Builder:
-    """Builds the sections in order; each may refer to those before it."""
+def _each(
+    document: Document, section: str, entries: dict[str, Any], make: Callable[[str, Any], Part]
+) -> dict[str, Part]:
+    parts: dict[str, Part] = {}
+    for name, given in entries.items():
+        with located(document, section, name):
+            if section in ("scans", "figures"):
+                check_label(name)
+                if name.casefold() in map(str.casefold, parts):
+                    raise SpecError("another name differs only in case, which some file systems ignore")
+            parts[name] = make(name, given)
+    return parts
 
-    def __init__(self, document: Document) -> None:
-        self.document = document
-        self.models: dict[str, Model] = {}
-        self.scans: dict[str, Scan] = {}
 
-    def each(
-        self, section: str, entries: dict[str, Any], make: Callable[[str, Any], Part]
-    ) -> dict[str, Part]:
-        parts: dict[str, Part] = {}
-        for name, given in entries.items():
-            with located(self.document, section, name):
-                if section in ("scans", "figures"):
-                    check_label(name)
-                    if name.casefold() in map(str.casefold, parts):
-                        raise SpecError("another name differs only in case, which some file systems ignore")
-                parts[name] = make(name, given)
-        return parts
+def _scan(document: Document, models: dict[str, Model], name: str, given: Any) -> Scan:
+    """A model of the catalogue is added to `models` when a scan first names it."""
+    settings = mapping(given)
+    mapping(settings.get("draft", {}), "draft")
+    if (model := settings.get("model")) is None:
+        raise SpecError("the key 'model' is missing")
+    if isinstance(model, dict):
+        with located(document, "scans", name, "model"):
+            own = build_model(model)
+        return build_scan(own, settings)
+    if (model := str(model)) not in models:
+        check_known("model", model, {*models, *bundled.models()}, "model")
+        models[model] = catalogue_model(model)
+    return build_scan(models[model], settings)
 
-    def model(self, given: Any, scan: str) -> Model:
-        if given is None:
-            raise SpecError("the key 'model' is missing")
-        if isinstance(given, dict):
-            with located(self.document, "scans", scan, "model"):
-                return build_model(given)
-        if str(given) not in self.models:
-            if str(given) not in bundled.models():
-                raise unknown("model", given, {*self.models, *bundled.models()}, "model")
-            self.models[str(given)] = catalogue_model(str(given))
-        return self.models[str(given)]
 
-    def scan(self, name: str, given: Any) -> Scan:
-        settings = mapping(given)
-        mapping(settings.get("draft", {}), "draft")
-        return build_scan(self.model(settings.get("model"), name), settings)
+def _layout(scans: dict[str, Scan], name: str) -> Layout:
+    check_known("scan", name, scans, "scan")
+    return Layout.of(scans[name])
 
-    def draft_of_scan(self, name: str, given: Any) -> Scan:
-        return self.scan(name, changes.drafted(mapping(given)))
 
-    def layout(self, scan: str) -> Layout:
-        if scan not in self.scans:
-            raise unknown("scan", scan, self.scans, "scan")
-        return Layout.of(self.scans[scan])
+def _scope(scans: dict[str, Scan], name: Any) -> Scope:
+    return Scope.of(scans[str(name)].model) if str(name) in scans else Scope()
 
-    def scope(self, scan: Any) -> Scope:
-        return Scope.of(self.scans[str(scan)].model) if str(scan) in self.scans else Scope()
 
-    def figure(self, name: str, given: Any) -> Figure:
-        figure = build_figure(self.document, name)
-        for position, panel in enumerate(figure.panels):
-            path = ("figures", name, "panels", position) if "panels" in given else ("figures", name)
-            with located(self.document, *path), advising(self.scope(panel.scan)):
-                panel.check_against(self.layout(panel.scan))
-            for depth, layer in enumerate(panel.over):
-                with located(self.document, *path, "over", depth):
-                    layer.check_against(self.layout(layer.scan), beneath=panel)
-        return figure
+def _figure(document: Document, scans: dict[str, Scan], name: str, given: Any) -> Figure:
+    figure = build_figure(document, name)
+    for position, panel in enumerate(figure.panels):
+        path = ("figures", name, "panels", position) if "panels" in given else ("figures", name)
+        with located(document, *path), advising(_scope(scans, panel.scan)):
+            panel.check_against(_layout(scans, panel.scan))
+        for depth, layer in enumerate(panel.over):
+            with located(document, *path, "over", depth):
+                layer.check_against(_layout(scans, layer.scan), beneath=panel)
+    return figure
 
-    def check(self, name: str, given: Any) -> Check:
-        settings = mapping(given)
-        with advising(self.scope(settings.get("scan"))):
-            check = Check.model_validate(settings)
-            check.check_against(self.layout(check.scan))
-        return check
+
+def _check(scans: dict[str, Scan], given: Any) -> Check:
+    settings = mapping(given)
+    with advising(_scope(scans, settings.get("scan"))):
+        check = Check.model_validate(settings)
+        check.check_against(_layout(scans, check.scan))
+    return check

@@ -5,19 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from popflow.errors import PopflowError, StudyError
+from popflow.figures.figure import Figure
+from popflow.scan.state import ScanState
 from popflow.settings.attributes import FIRST_METHOD, METHOD_ATTRIBUTE
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.study import registry
-
-if TYPE_CHECKING:
-    import xarray
-
-    from popflow.figures.figure import Figure
-    from popflow.scan.state import ScanState
+from popflow.type_names import Dataset
 
 
 @contextmanager
@@ -37,19 +33,16 @@ def explaining_what_is_lacking(notices: Mapping[str, str]) -> Iterator[None]:
 
 def undrawable(figures: Mapping[str, Figure], states: Mapping[str, ScanState]) -> dict[str, str]:
     """The figures that need a variable which a kept store lacks, each with the reason."""
-    layouts = {}
+    layouts, reasons = {}, {}
     for name, state in states.items():
         if lacking := state.lacking:
             whole = Layout.of(state.scan)
-            layouts[name] = replace(
-                whole, variables={k: v for k, v in whole.variables.items() if k not in lacking}
-            )
-    reasons = {}
+            held = {key: dims for key, dims in whole.variables.items() if key not in lacking}
+            layouts[name] = replace(whole, variables=held)
     for name, figure in figures.items():
+        notices = {scan: str(states[scan].notice) for scan in figure.scans if scan in layouts}
         try:
-            check_layers(
-                figure, layouts, {scan: str(states[scan].notice) for scan in figure.scans if scan in layouts}
-            )
+            check_layers(figure, layouts, notices)
         except PopflowError as error:
             reasons[name] = str(error)
     return reasons
@@ -64,7 +57,7 @@ def check_layers(figure: Figure, layouts: Mapping[str, Layout], notices: Mapping
 
 
 @contextmanager
-def advising_a_refresh(dataset: xarray.Dataset) -> Iterator[None]:
+def advising_a_refresh(dataset: Dataset) -> Iterator[None]:
     """Add to a name that is not found in `dataset` that an older method made it, if one did."""
     try:
         yield

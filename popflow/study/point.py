@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from popflow.settings.base import KeyPath, SpecError, unknown
+from popflow.settings.base import KeyPath, SpecError, check_known
 from popflow.settings.scan import Scan
 from popflow.settings.values import to_integer, to_number
 from popflow.study import registry
@@ -30,13 +30,10 @@ class Point:
             if (case := _to_value("case", values.pop("case"))) not in range(len(cases)):
                 raise SpecError(f"the cases are numbered from 0 to {len(cases) - 1}", "case")
             values = cases[to_integer(case)] | values
-        paths = self._paths()
-        values = {
-            declared_spelling(name, Scope.of(self.origin.model)): value for name, value in values.items()
-        }
+        paths, scope = self._paths(), Scope.of(self.origin.model)
+        values = {declared_spelling(name, scope): value for name, value in values.items()}
         for name, value in values.items():
-            if name not in paths:
-                raise unknown("axis or parameter", name, paths)
+            check_known("axis or parameter", name, paths)
             _put(settings, paths[name], _to_value(name, value))
         return Point(self.origin, settings, self.fixed | set(values))
 

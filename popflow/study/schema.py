@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import inspect
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -52,55 +53,35 @@ def _reference(name: str) -> dict[str, str]:
 
 
 def study_schema() -> dict[str, Any]:
-    tagged: dict[str, list[tuple[str, Any]]] = {
-        "kind": [(kind, registry.model_class(kind)) for kind in registry.KINDS],
-        "analysis": [
-            (a, registry.analysis_class(kind, a)) for kind in registry.KINDS for a in registry.ANALYSES[kind]
-        ],
-        "plot": [(plot, registry.plot_class(plot)) for plot in registry.plot_names()],
-    }
-    classes: list[Any] = [
-        Outline,
-        Figure,
-        Check,
-        *dict.fromkeys(c for pairs in tagged.values() for _, c in pairs),
-    ]
+    models = {registry.model_class(kind): kind for kind in registry.KINDS}
+    scans = {registry.analysis_class(kind, a): a for kind in registry.KINDS for a in registry.ANALYSES[kind]}
+    plots = {registry.plot_class(plot): plot for plot in registry.plot_names()}
+    classes: list[Any] = [Outline, Figure, Check, *models, *scans, *plots]
     _, schema = models_json_schema([(c, "validation") for c in classes], schema_generator=_Generator)
     definitions = schema["$defs"]
-    for (key, pairs), base in zip(tagged.items(), ("Model", "Scan", "Panel"), strict=True):
-        for tag, found in pairs:
-            definitions[found.__name__]["properties"][key] = {"const": tag}
-        definitions[base] = {
-            "anyOf": [_reference(name) for name in dict.fromkeys(c.__name__ for _, c in pairs)]
-        }
 
-    for _, scan in tagged["analysis"]:
-        properties = definitions[scan.__name__]["properties"]
-        named = {"type": "string", "examples": list(bundled.models())}
-        properties["model"] = {
-            "description": "A model of the study or the catalogue.",
-            "anyOf": [named, _reference("Model")],
-        }
-        properties["draft"] = {"description": "Settings that replace these under --draft.", "type": "object"}
+    def choice(key: str, tags: Mapping[Any, str], **shared: Any) -> dict[str, Any]:
+        """One of several classes, which `key` tells apart. Each gets the `shared` properties."""
+        for found, tag in tags.items():
+            definitions[found.__name__]["properties"] |= {key: {"const": tag}, **shared}
+        return {"anyOf": [_reference(found.__name__) for found in tags]}
+
+    definitions["Model"] = choice("kind", models)
+    named = {"type": "string", "examples": list(bundled.models())}
+    model = {"description": "A model of the study or the catalogue.", "anyOf": [named, _reference("Model")]}
+    draft = {"description": "Settings that replace these under --draft.", "type": "object"}
+    definitions["Scan"] = choice("analysis", scans, model=model, draft=draft)
     # A figure of one plot gives that plot's keys beside its own.
     own = {key: value for key, value in definitions["Figure"]["properties"].items() if key != "panels"}
-    for _, plot in tagged["plot"]:
-        definition = definitions[plot.__name__]
-        definition["properties"] |= own
-        definition["properties"]["over"] = {
-            "anyOf": [_reference("Panel"), {"type": "array", "items": _reference("Panel")}]
-        }
-        definition["required"].remove("scan")
+    over = {"anyOf": [_reference("Panel"), {"type": "array", "items": _reference("Panel")}]}
+    definitions["Panel"] = choice("plot", plots, over=over, **own)
+    for plot in plots:
+        definitions[plot.__name__]["required"].remove("scan")
 
     outline = definitions.pop("Outline")
-    figure = {"anyOf": [_reference("Figure"), _reference("Panel")]}
-    entries = {
-        "models": _reference("Model"),
-        "scans": _reference("Scan"),
-        "figures": figure,
-        "checks": _reference("Check"),
-    }
-    for section, entry in entries.items():
-        outline["properties"][section]["additionalProperties"] = entry
+    sections = outline["properties"]
+    for section, entry in (("models", "Model"), ("scans", "Scan"), ("checks", "Check")):
+        sections[section]["additionalProperties"] = _reference(entry)
+    sections["figures"]["additionalProperties"] = {"anyOf": [_reference("Figure"), _reference("Panel")]}
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "popflow study"}
     return outline | header | {"patternProperties": {"^x-": {}}, "$defs": definitions}

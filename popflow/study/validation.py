@@ -26,30 +26,23 @@ def located(document: Document, *path: str | int) -> Iterator[None]:
     """Report a mistake in the entry at `path` as a StudyError."""
     try:
         yield
-    except SpecError as error:
-        raise StudyError(document.message((*path, *error.path), str(error))) from None
-    except ValidationError as error:
-        inner, cause = _explained(error.errors()[0])
-        raise StudyError(document.message((*path, *inner), cause)) from None
+    except (SpecError, ValidationError) as error:
+        inner, cause = first_mistake(error)
+        raise StudyError(document.message((*path, *inner), str(cause))) from None
 
 
-def first_mistake(error: SpecError | ValidationError) -> tuple[KeyPath, Exception | None]:
-    """Where it is, and the error that popflow's own code raised for it, if any."""
-    if isinstance(error, SpecError):
-        return error.path, error
-    first = error.errors()[0]
-    return _explained(first)[0], first.get("ctx", {}).get("error")
-
-
-def _explained(error: Any) -> tuple[KeyPath, str]:
+def first_mistake(raised: SpecError | ValidationError) -> tuple[KeyPath, Exception | str]:
+    """Where it is, and the error that popflow's own code raised for it, or else pydantic's in plain words."""
+    if isinstance(raised, SpecError):
+        return raised.path, raised
+    error = raised.errors()[0]
     path = tuple(key for key in error["loc"] if key != "[key]")
     if error["type"] == "value_error":
-        raised = error["ctx"]["error"]
-        return (*path, *getattr(raised, "path", ())), str(raised)
+        own = error["ctx"]["error"]
+        return (*path, *getattr(own, "path", ())), own
     if error["type"] == "missing":
-        return path[:-1], f"the key '{path[-1]}' is missing" if isinstance(
-            path[-1], str
-        ) else "an entry is missing"
+        what = f"the key '{path[-1]}'" if isinstance(path[-1], str) else "an entry"
+        return path[:-1], f"{what} is missing"
     if error["type"] in _EXPECTED:
         return path, f"expected {_EXPECTED[error['type']]}, not {describe(error['input'])}"
     cause = error["msg"].replace("Input should be", "expected").replace(" after validation", "")

@@ -15,7 +15,7 @@ import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -50,14 +50,14 @@ def started(stages: Collection[str]) -> Iterator[None]:
         shutil.rmtree(address.parent, ignore_errors=True)
 
 
-def _preparations(stages: Collection[str]) -> Iterator[Callable[[], object]]:
-    """In the order in which jobs come to need them. None may start a thread, which a fork would lose."""
-    yield lambda: import_module("popflow.report.page")
+def _preparations(stages: Collection[str]) -> Iterator[object]:
+    """Each step loads what jobs come to need next. None may start a thread, which a fork would lose."""
+    yield import_module("popflow.report.page")
     # xarray imports this to see whether an array is one of its own.
-    yield lambda: import_module("dask.array")
+    yield import_module("dask.array")
     if "figure" in stages:
-        yield lambda: import_module("popflow.figures.rendering")
-        yield lambda: import_module("popflow.figures.rendering").warm_up()
+        yield (rendering := import_module("popflow.figures.rendering"))
+        yield rendering.warm_up()
 
 
 def main(descriptor: str, *stages: str) -> None:
@@ -66,12 +66,12 @@ def main(descriptor: str, *stages: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.disable()
     listener, owner = socket.socket(fileno=int(descriptor)), int(os.environ[processes.OWNER_VARIABLE])
-    preparations, has_forked = list(_preparations(stages)), False
+    preparations, has_forked = _preparations(stages), False
     for name in ("popflow.study.loading", "popflow.scan.driver") if "scan" in stages else ():
         import_module(name)
     # Scans come first. Until they are under way, the cluster and Snakemake have better use for the cores.
-    while preparations and "scan" not in stages:
-        preparations.pop(0)()
+    if "scan" not in stages:
+        list(preparations)
     while os.getppid() == owner:
         if select.select([listener], [], [], _SECONDS_BETWEEN_POLLS)[0]:
             with listener.accept()[0] as connection:
@@ -80,8 +80,8 @@ def main(descriptor: str, *stages: str) -> None:
                     listener.close()
                     _do_job(connection)
             has_forked = True
-        elif preparations and has_forked:
-            preparations.pop(0)()
+        elif has_forked:
+            next(preparations, None)
         with suppress(ChildProcessError):
             os.waitpid(-1, os.WNOHANG)
     shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)

@@ -11,7 +11,7 @@ import os
 import time
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,11 +49,9 @@ class RuleJob:
         self.write_log(line)
 
     def write_log(self, text: str) -> None:
-        try:
-            with self.log.open("a", encoding="utf-8") as file:
-                print(text, file=file)
-        except OSError:
-            pass  # A full disk is reported by whatever needs it.
+        # A full disk is reported by whatever needs it.
+        with suppress(OSError), self.log.open("a", encoding="utf-8") as file:
+            print(text, file=file)
 
     @property
     def elapsed(self) -> str:
@@ -70,20 +68,12 @@ class RuleJob:
         from popflow.scan.store_set import StoreSet
         from popflow.study.loading import build
 
-        alone = self.document(
-            scans={self.name: self.snapshot["data"]["scans"][self.name]}, figures={}, checks={}
-        )
+        own = {self.name: self.snapshot["data"]["scans"][self.name]}
+        alone = self.document(scans=own, figures={}, checks={})
         scan = build(self.folder.path.name, alone, self.snapshot["draft"]).scans[self.name]
-        is_draft = self.name in self.snapshot["drafted"]
+        draft, refresh = self.name in self.snapshot["drafted"], self.snapshot["refresh"]
         stores = StoreSet(self.folder.path, self.name)
-        computed = update(
-            scan,
-            stores,
-            partial(self._client, scan),
-            self.say,
-            draft=is_draft,
-            refresh=self.snapshot["refresh"],
-        )
+        computed = update(scan, stores, partial(self._client, scan), self.say, draft=draft, refresh=refresh)
         journal = stores.finished()
         assert journal is not None
         if warning := journal.attributes.get("warning"):
@@ -119,9 +109,8 @@ class RuleJob:
             panels = render(figure, datasets, stem, lambda warning: self.say(f"warning: {warning}"))
             write_note(self.folder.readouts(self.name), panels=panels)
         self.say(f"drawn in {self.elapsed}")
-        return {
-            "files": receipts_for(self.folder.path, [f"figures/{path.name}" for path in figure.files(stem)])
-        }
+        files = [f"figures/{path.name}" for path in figure.files(stem)]
+        return {"files": receipts_for(self.folder.path, files)}
 
     def report(self) -> dict[str, Any]:
         from popflow.report.page import write_report
@@ -158,7 +147,7 @@ class RuleJob:
 
 
 def _write_overview(results: Path) -> None:
-    from popflow.report.html import write_overview
+    from popflow.report.page import write_overview
 
     with locked(results / ".popflow" / "overview.lock"):
         folders = [StudyFolder(path) for path in sorted(results.iterdir())]

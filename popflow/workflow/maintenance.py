@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from functools import partial
 from pathlib import Path
 
 from popflow.locks import locked
@@ -14,7 +12,7 @@ from popflow.scan.journal import Journal
 from popflow.scan.progress import Say, size
 from popflow.scan.state import ScanState
 from popflow.scan.store_set import SIDE_STORE, remove
-from popflow.workflow.folder import StudyFolder, name_of, read_note
+from popflow.workflow.folder import name_of, read_note
 from popflow.workflow.plan import Plan
 
 
@@ -22,10 +20,6 @@ def stores_in(path: Path) -> list[Path]:
     """The store at `path`, or those of the study or the studies there."""
     patterns = (journal.JOURNAL_NAME, f"*.zarr/{journal.JOURNAL_NAME}", f"*/*.zarr/{journal.JOURNAL_NAME}")
     return sorted(found.parent for pattern in patterns for found in path.glob(pattern))
-
-
-def _locked(folder: StudyFolder, say: Say) -> AbstractContextManager[None]:
-    return locked(folder.lock, partial(say, f"a run is writing {folder.path}; waiting for it"))
 
 
 def verify(store: Path, say: Say) -> bool:
@@ -48,7 +42,7 @@ def clean(plan: Plan, say: Say, *, dry: bool) -> None:
     """Remove what popflow once wrote for a study and the study no longer needs."""
     if not plan.folder.path.is_dir():
         return
-    with _locked(plan.folder, say):
+    with locked(plan.folder.lock, lambda: say(f"a run is writing {plan.folder.path}; waiting for it")):
         plan = Plan(plan.study, plan.folder.path.parent)
         verb = "would remove" if dry else "removed"
         for stale in _stale_stores(plan):

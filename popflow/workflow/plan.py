@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,8 +31,8 @@ class Step:
     fingerprint: str
     #: Why it has to run, or None if it need not.
     reason: str | None
-    needs: tuple[Step, ...] = ()
-    files: tuple[Path, ...] = ()
+    needs: Sequence[Step] = ()
+    files: Sequence[Path] = ()
 
     @property
     def stamp(self) -> Path:
@@ -65,16 +66,7 @@ class Plan:
             name: ScanState(scan, StoreSet(self.folder.path, name), refresh=refresh)
             for name, scan in study.scans.items()
         }
-        self.scans = {
-            name: Step(
-                "scan",
-                name,
-                self.folder,
-                state.result_fingerprint,
-                None if state.is_current else state.reason,
-            )
-            for name, state in self.states.items()
-        }
+        self.scans = {name: self._scan(name, state) for name, state in self.states.items()}
         self.figures = {name: self._figure(name, figure) for name, figure in study.figures.items()}
         self.report = self._report()
         #: Fails if a check does, and only after all else is written.
@@ -94,9 +86,8 @@ class Plan:
         return [f"{self.study.name}: scan {name}: {s.notice}" for name, s in self.states.items() if s.notice]
 
     def check_disk(self) -> None:
-        existing = next(
-            path for path in (self.folder.path, *self.folder.path.absolute().parents) if path.exists()
-        )
+        folder = self.folder.path
+        existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         free = shutil.disk_usage(existing).free
         needed = sum(state.bytes_to_write for state in self.states.values())
         if needed > free:
@@ -105,13 +96,15 @@ class Plan:
             cause = f"the output is too large for the disk: up to {size(needed)}, with {room}"
             raise StudyError(self.study.document.message(("scans", largest), cause))
 
+    def _scan(self, name: str, state: ScanState) -> Step:
+        reason = None if state.is_current else state.reason
+        return Step("scan", name, self.folder, state.result_fingerprint, reason)
+
     def _figure(self, name: str, figure: Figure) -> Step:
         plots = {type(layer).__module__ for panel in figure.panels for layer in (panel, *panel.over)}
         settings = figure.model_dump(mode="json"), code_hash({*plots, "popflow.figures.rendering"})
-        files = tuple(figure.files(self.folder.figure(name)))
-        return self._derived(
-            "figure", name, settings, tuple(self.scans[scan] for scan in figure.scans), files
-        )
+        needs = [self.scans[scan] for scan in figure.scans]
+        return self._derived("figure", name, settings, needs, figure.files(self.folder.figure(name)))
 
     def _report(self) -> Step:
         study = self.study
@@ -133,7 +126,7 @@ class Plan:
         return self._derived("report", "report", settings, (*self.scans.values(), *figures), files)
 
     def _derived(
-        self, stage: str, name: str, settings: object, needs: tuple[Step, ...], files: tuple[Path, ...]
+        self, stage: str, name: str, settings: object, needs: Sequence[Step], files: Sequence[Path]
     ) -> Step:
         fingerprint = hash_of(settings, sorted([step.stage, step.name, step.fingerprint] for step in needs))
         reason = None

@@ -33,11 +33,6 @@ class Request(Spec):
     scan_threads: Count = 1
     """The cores of each scan's job, where Snakemake itself submits jobs."""
 
-    @staticmethod
-    def from_config(config: dict[str, Any]) -> Request:
-        with located(Document(config, "config/config.yaml")):
-            return Request.model_validate(config)
-
     def plans(self) -> list[Plan]:
         studies = [load(s, draft=self.draft, overrides=as_list(self.set)) for s in as_list(self.studies)]
         names = [study.name for study in studies]
@@ -48,9 +43,8 @@ class Request(Spec):
     def chosen_cluster(self) -> Cluster:
         given = self.cluster
         if isinstance(given, dict) or given in get_args(BatchSystem):
-            document = Document(
-                given if isinstance(given, dict) else {"kind": given}, "the setting `cluster`"
-            )
+            settings = given if isinstance(given, dict) else {"kind": given}
+            document = Document(settings, "the setting `cluster`")
         elif given == "local" or re.fullmatch(r"((tcp|tls)://)?[\w.\[\]:-]+:\d+", given):
             return given
         elif Path(given).is_file():

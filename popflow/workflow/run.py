@@ -16,8 +16,9 @@ from typing import Any
 from popflow.errors import PopflowError
 from popflow.locks import locked
 from popflow.scan.cluster.processes import end_with_owner
-from popflow.scan.files import write_atomically
 from popflow.scan.progress import tell
+from popflow.study.document import Document
+from popflow.study.validation import located
 from popflow.workflow import services
 from popflow.workflow.folder import read_note, write_note
 from popflow.workflow.plan import Plan, Step
@@ -44,7 +45,8 @@ class WorkflowRun:
         atexit.register(self.resources.close)
         try:
             handed = os.environ.pop(REQUEST_VARIABLE, None)
-            self.request = Request.from_config(json.loads(handed) if handed else config)
+            with located(Document(config, "config/config.yaml")):
+                self.request = Request.model_validate(json.loads(handed) if handed else config)
             self.cluster = self.request.chosen_cluster()
             self.plans = self.request.plans()
             if workflow.is_main_process:
@@ -68,15 +70,14 @@ class WorkflowRun:
                 tell(notice)
             _align_stamps(plan)
             if is_real:
-                study = plan.study
-                content = {
-                    "data": study.document.data,
-                    "draft": self.request.draft,
-                    "refresh": self.request.refresh,
-                    "outdated": {name: s.notice for name, s in plan.states.items() if s.is_outdated},
-                    "drafted": sorted(study.drafted),
-                }
-                write_atomically(plan.folder.snapshot, json.dumps(content))
+                write_note(
+                    plan.folder.snapshot,
+                    data=plan.study.document.data,
+                    draft=self.request.draft,
+                    refresh=self.request.refresh,
+                    outdated={name: s.notice for name, s in plan.states.items() if s.is_outdated},
+                    drafted=sorted(plan.study.drafted),
+                )
         if all(plan.is_done for plan in self.plans):
             tell(points_summary(self.plans))
 
@@ -85,9 +86,8 @@ class WorkflowRun:
             waiting = f"popflow: another run is writing {plan.folder.path}; waiting for it"
             self.resources.enter_context(locked(plan.folder.lock, partial(tell, waiting)))
         # Another run may have finished in the meantime.
-        self.plans = [
-            Plan(plan.study, Path(self.request.results), refresh=self.request.refresh) for plan in self.plans
-        ]
+        results = Path(self.request.results)
+        self.plans = [Plan(plan.study, results, refresh=self.request.refresh) for plan in self.plans]
 
     def start(self) -> None:
         """Under another executor, each job has a node to itself and shares nothing."""

@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from popflow.analysis.attractors.outputs import LOST_FRACTIONS
 from popflow.figures import style
 from popflow.figures.attractors import NO_ATTRACTOR, AttractorPlot
-from popflow.figures.plane import is_logarithmic
-from popflow.figures.types import Artist, Axes, Dataset
+from popflow.figures.plane import scale_of
 from popflow.settings.layout import Layout
+from popflow.type_names import Artist, Axes, Dataset
 
 
 class BasinFractions(AttractorPlot):
     """The basin fractions along one parameter, stacked by family, with the starts that reach no attractor."""
 
-    aspect: ClassVar[float] = 0.6
+    aspect = 0.6
 
     def check(self, layout: Layout) -> None:
         self.check_attractors(layout)
@@ -42,7 +40,6 @@ class BasinFractions(AttractorPlot):
             axes.fill_between(
                 dataset[x].values, top, step="mid", color=category.colour, linewidth=0, antialiased=False
             )
-        axes.set(xlabel=style.symbol(x), ylabel="share of starts", ylim=(0, 1))
-        axes.set_xscale("log" if is_logarithmic(dataset, x) else "linear")
+        axes.set(xlabel=style.symbol(x), ylabel="share of starts", ylim=(0, 1), xscale=scale_of(dataset, x))
         axes.margins(x=0)
         return [category.handle() for category, _ in layers]

@@ -9,13 +9,14 @@ import numpy as np
 
 from popflow.figures import events, lines, style
 from popflow.figures.panel import Panel
-from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.attributes import variables_of
-from popflow.settings.base import unknown
+from popflow.settings.base import check_known
 from popflow.settings.layout import Layout
+from popflow.type_names import Artist, Axes, Dataset
 
 _STABLE: dict[str, Any] = {"linewidth": 1.3}
 _UNSTABLE: dict[str, Any] = {"linewidth": 0.8, "dashes": (4, 2.5)}
+_EVENT: dict[str, Any] = lines.HOLLOW | {"markersize": 3.8, "markeredgewidth": 0.7, "zorder": 3}
 
 
 class BranchDiagram(Panel):
@@ -26,9 +27,7 @@ class BranchDiagram(Panel):
 
     def check(self, layout: Layout) -> None:
         events.check_diagram(layout, 1)
-        known = {"growth", *events.quantities(layout)}
-        if self.variable is not None and self.variable not in known:
-            raise unknown("variable", self.variable, known, "variable")
+        check_known("variable", self.variable, {"growth", *events.quantities(layout)}, "variable")
 
     def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         from matplotlib.lines import Line2D
@@ -68,14 +67,12 @@ class BranchDiagram(Panel):
 def _mark_events(axes: Axes, dataset: Dataset, parameter: str, name: str) -> list[Artist]:
     from matplotlib.lines import Line2D
 
-    x, y = (array.values for array in (dataset[f"event_{parameter}"], dataset[f"event_{name}"]))
+    x, y = dataset[f"event_{parameter}"].values, dataset[f"event_{name}"].values
     handles: list[Artist] = []
     for kind, look in events.LOOKS.items():
         if (chosen := dataset.event_type.values == kind).any():
-            marks: dict[str, Any] = {"linestyle": "", "marker": look.marker, "markersize": 3.8, "zorder": 3}
-            marks |= {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.7}
-            axes.plot(x[chosen], y[chosen], **marks)
-            handles.append(Line2D([], [], label=look.label, **marks))
+            axes.plot(x[chosen], y[chosen], marker=look.marker, **_EVENT)
+            handles.append(Line2D([], [], label=look.label, marker=look.marker, **_EVENT))
     return handles
 
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from popflow.figures import fields
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint_categories
-from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
+from popflow.type_names import Artist, Axes, Dataset
 
 # Apart from the blues and oranges of the periods, with which they may share a legend.
 _LARGEST = ("#DDE3DD", "#1B7837", "#762A83", "#A6DBA0", "#C2A5CF", "#F0E442")
@@ -25,7 +23,7 @@ _CATEGORIES = {rank: (f"cluster {rank}", colour) for rank, colour in enumerate(_
 class ClusterMap(Panel):
     """The largest clusters of synchronous sites, each in its own colour, and the solitary sites."""
 
-    aspect: ClassVar[float] = 0.9
+    aspect = 0.9
 
     def check(self, layout: Layout) -> None:
         fields.check_sites(layout, "cluster")

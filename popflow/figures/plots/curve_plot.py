@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
-from popflow.figures.plane import is_logarithmic
-from popflow.figures.types import Axes, Dataset
+from popflow.figures.plane import scale_of
 from popflow.settings.attributes import settings_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.model import check_formula
 from popflow.settings.values import Formula
+from popflow.type_names import Axes, Dataset
 
 _MAX_MARKED_POINTS, _REFERENCE_POINTS = 60, 512
 _REFERENCE_DASHES = ((0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
@@ -23,7 +23,7 @@ _REFERENCE_DASHES = ((0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))
 class CurvePlot(Panel):
     """Any outputs against an axis. One further dimension gives a curve for each of its values."""
 
-    aspect: ClassVar[float] = 0.7
+    aspect = 0.7
 
     y: Names
     """The outputs to draw."""
@@ -46,8 +46,7 @@ class CurvePlot(Panel):
         for name in self.y:
             if dimension not in layout.dims(name, "y"):
                 raise SpecError(f"{name} does not vary along {x}", "y")
-            if len(layout.dims(name)) > 2:
-                layout.expect(name, 2, "y")
+            layout.expect(name, 2, "y", or_fewer=True)
         for label, formula in self.reference.items():
             check_formula(formula, {*layout.parameters, *layout.labels}, "reference", label)
             for name in sorted(formula.names):
@@ -67,7 +66,7 @@ class CurvePlot(Panel):
                 heights[heights <= 0] = np.nan
             marker = "o" if len(heights) <= _MAX_MARKED_POINTS else None
             axes.plot(part[x].values, heights, linewidth=1.0, marker=marker, markersize=2.4, **look)
-        if is_logarithmic(data, x):
+        if scale_of(data, x) == "log":
             axes.set_xscale("log")
         self._draw_references(axes, data, x)
         axes.set(xlabel=style.symbol(x), ylabel=lines.axis_label(self.y))

@@ -13,11 +13,11 @@ from popflow.equations.parser import parse
 from popflow.figures import events, style
 from popflow.figures.panel import Names
 from popflow.figures.plane import Plane
-from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.attributes import settings_of
-from popflow.settings.base import Spec, unknown
+from popflow.settings.base import Spec, check_known
 from popflow.settings.layout import Layout
 from popflow.settings.values import Number
+from popflow.type_names import Artist, Axes, Dataset
 
 _FAINT: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.45}
 
@@ -44,18 +44,19 @@ class Curves(Plane):
 
     def check(self, layout: Layout) -> None:
         events.check_diagram(layout, 2)
-        self.check_axes("continued parameter", events.continued(layout))
-        known = [kind.name.lower() for kind in events.LOOKS]
+        continued = [name for name in events.quantities(layout) if name in (*layout.parameters, "length")]
+        self.check_axes("continued parameter", continued)
         for name in self.types or ():
-            if name not in known:
-                raise unknown("type of event", name, known, "types")
+            check_known("type of event", name, [kind.name.lower() for kind in events.LOOKS], "types")
 
     def draw(self, axes: Axes, dataset: Dataset) -> list[Artist]:
         from matplotlib.lines import Line2D
         from matplotlib.patheffects import withStroke
 
         is_alone = not axes.has_data()
-        x, y = self._plane(dataset, axes)
+        continued = dataset.attrs["continued"].split()
+        follows_map = not (self.x or self.y) and axes.get_xlabel() == style.symbol(continued[1])
+        x, y = continued[::-1] if follows_map else self.oriented(continued)
         # A white edge keeps a curve visible over any colour of a map.
         halo = [] if is_alone else [withStroke(linewidth=2.1, foreground="white")]
         handles: dict[EventType, Artist] = {}
@@ -78,14 +79,6 @@ class Curves(Plane):
                 Line2D([], [], color="black", label="faint: of an unstable state", zorder=3.5, **_FAINT)
             )
         return entries + (_draw_plane(axes, dataset, x, y) if is_alone else [])
-
-    def _plane(self, dataset: Dataset, axes: Axes) -> tuple[str, str]:
-        first, second = dataset.attrs["continued"].split()
-        if self.x or self.y:
-            swaps = self.x == second or self.y == first
-        else:
-            swaps = axes.get_xlabel() == style.symbol(second)
-        return (second, first) if swaps else (first, second)
 
 
 def _draw_plane(axes: Axes, dataset: Dataset, x: str, y: str) -> list[Artist]:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.attributes import settings_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.model import check_formula
 from popflow.settings.values import Formula, to_expression
+from popflow.type_names import Axes, Dataset
 
 _DENSE = 3000
 
@@ -21,7 +19,7 @@ _DENSE = 3000
 class DelayPortrait(Panel):
     """A variable of an `orbit` against its value some time before, interpolated between the samples."""
 
-    aspect: ClassVar[float] = 0.95
+    aspect = 0.95
 
     variable: str | None = None
     """What to draw; by default the model's first variable."""
@@ -49,6 +47,6 @@ class DelayPortrait(Panel):
             count = lines.distinct_points(past, series)
             look |= {"linewidth": 0.8 if count < _DENSE else 0.3, "rasterized": count > _DENSE}
             axes.plot(past, series, marker="o" if count <= 2 else None, markersize=3.5, **look)
-        symbol, lag = style.math(name) or rf"\mathrm{{{name}}}", style.math(str(self.delay)) or self.delay
+        symbol, lag = style.math_or_upright(name), style.math(str(self.delay)) or self.delay
         lag = f"({lag})" if self.delay.children else lag
         axes.set(xlabel=style.text(f"${symbol}(t - {lag})$"), ylabel=style.text(f"${symbol}(t)$"))

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
 
 import numpy as np
 
 from popflow.algorithms.patterns.pattern import Pattern
 from popflow.figures import fields
 from popflow.figures.plots.snapshots import Snapshots
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Count
+from popflow.type_names import Axes, Dataset
 
 MAX_MEMBERS = 64
 
@@ -21,7 +20,7 @@ MAX_MEMBERS = 64
 class Gallery(Snapshots):
     """The last field of each member, on one colour scale, with its pattern and its solitary sites in red."""
 
-    aspect: ClassVar[float] = 0.55
+    aspect = 0.55
 
     per_row: Count | None = None
     """The members in a row."""

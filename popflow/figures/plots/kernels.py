@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from popflow.figures import fields, lines, style
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint
-from popflow.figures.types import Axes, Dataset
-from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Positive
+from popflow.type_names import Axes, Dataset
 
 _WEIGHT = "kernel_weight"
 _MAX_GRID_LINES = 41
@@ -21,16 +18,14 @@ _MAX_GRID_LINES = 41
 class Kernels(Panel):
     """The weight of each neighbour: a picture, or on a ring a curve for each value of an axis."""
 
-    aspect: ClassVar[float] = 0.9
+    aspect = 0.9
 
     migration: Positive | None = None
     """The share of a site that leaves. With it, the plot shows the share that arrives at each neighbour."""
 
     def check(self, layout: Layout) -> None:
-        if _WEIGHT not in layout.variables:
-            raise SpecError("this plot needs an `orbit` of a lattice with `weights: true`", "scan")
-        if len(layout.dims(_WEIGHT)) > 2:
-            layout.expect(_WEIGHT, 2, "scan")
+        layout.require(_WEIGHT, "an `orbit` of a lattice with `weights: true`")
+        layout.expect(_WEIGHT, 2, "scan", or_fewer=True)
 
     def draw(self, axes: Axes, dataset: Dataset) -> None:
         weights = dataset[[_WEIGHT]].load() * (self.migration or 1)

@@ -11,9 +11,9 @@ from popflow.analysis.attractors.outputs import LOST_FRACTIONS, NoBasin
 from popflow.figures.attractors import AttractorPlot, paint_attractors
 from popflow.figures.plane import Plane, centres
 from popflow.figures.regions import name_regions
-from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
 from popflow.settings.values import NonNegative
+from popflow.type_names import Artist, Axes, Dataset
 
 #: For the second, third and fourth attractor at a point.
 _HATCHES = ("////", "\\\\\\\\", "||||")

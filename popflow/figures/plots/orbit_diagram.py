@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import groupby
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from popflow.algorithms.regime import Regime
 from popflow.figures import lines, style
 from popflow.figures.attractors import AttractorPlot
-from popflow.figures.plane import is_logarithmic
-from popflow.figures.types import Axes, DataArray, Dataset
-from popflow.settings.base import SpecError, unknown
+from popflow.figures.plane import scale_of
+from popflow.settings.base import SpecError, check_known
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, DataArray, Dataset
 
 _SAMPLE_DIMS = ("time", "peak", "attractor", "sample")
 _MAX_MARKS = 2_000_000
@@ -25,7 +25,7 @@ class OrbitDiagram(AttractorPlot):
     forcing its samples, or the samples of `attractors` with a colour for each family.
     """
 
-    aspect: ClassVar[float] = 0.65
+    aspect = 0.65
 
     variable: str | None = None
     """What to draw; by default the model's first variable."""
@@ -39,17 +39,12 @@ class OrbitDiagram(AttractorPlot):
 
     def check(self, layout: Layout) -> None:
         name = self._source(layout)
-        if name not in layout.variables and name in layout.state:
-            raise SpecError(
-                "this plot needs `analysis: orbit` or `attractors`, or for a flow `regimes` with `peaks`",
-                "scan",
-            )
-        dims = layout.dims(name, "variable")
-        axes = [dim for dim in dims if dim not in _SAMPLE_DIMS]
+        if name in layout.state:
+            layout.require(name, "`analysis: orbit` or `attractors`, or for a flow `regimes` with `peaks`")
+        axes = [dim for dim in layout.dims(name, "variable") if dim not in _SAMPLE_DIMS]
         if not axes:
             raise SpecError("this plot needs a scan along a parameter", "scan")
-        if self.x is not None and self.x not in axes:
-            raise unknown("axis", self.x, axes, "x")
+        check_known("axis", self.x, axes, "x")
         for other in axes:
             if other != (self.x or axes[0]) and other != "member" and not other.endswith("_initial"):
                 raise SpecError(f"the scan also varies {other}; fix it with `select` or `each`")
@@ -77,8 +72,7 @@ class OrbitDiagram(AttractorPlot):
             colour = lines.colour(len(axes.lines) - 1) if axes.lines else "black"
             size = 0.45 if data.size > 20_000 else 1.2
             axes.plot(places.ravel(), data.values.ravel(), markersize=size, color=colour, **marks)
-        axes.set(xlabel=style.symbol(x), ylabel=label)
-        axes.set_xscale("log" if is_logarithmic(dataset, x) else "linear")
+        axes.set(xlabel=style.symbol(x), ylabel=label, xscale=scale_of(dataset, x))
         axes.margins(x=0.5 / data.sizes[x])
 
     def _families(self, dataset: Dataset, data: DataArray) -> Iterator[tuple[str, Any]]:

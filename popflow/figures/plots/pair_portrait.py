@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Index
+from popflow.type_names import Axes, Dataset
 
 Site = tuple[Index, ...] | Index
 
@@ -20,7 +20,7 @@ Site = tuple[Index, ...] | Index
 class PairPortrait(Panel):
     """Synchronous sites lie on the diagonal; independent ones fill an area."""
 
-    aspect: ClassVar[float] = 0.9
+    aspect = 0.9
 
     variable: str | None = None
     """The field to draw; by default the model's first variable."""

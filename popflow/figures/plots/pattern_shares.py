@@ -9,9 +9,9 @@ import numpy as np
 from popflow.algorithms.patterns.pattern import Pattern
 from popflow.figures import fields, style
 from popflow.figures.plane import Plane, swatch
-from popflow.figures.types import Artist, Axes, DataArray, Dataset
 from popflow.settings.base import SpecError, unknown
 from popflow.settings.layout import Layout
+from popflow.type_names import Artist, Axes, DataArray, Dataset
 
 _MAX_TICKS = 13
 
@@ -32,10 +32,9 @@ class PatternShares(Plane):
         from matplotlib.collections import PolyCollection
 
         pattern = dataset["pattern"].load()
-        dims = [str(dim) for dim in pattern.dims if dim != "member"]
-        x = self.x or next(dim for dim in dims if dim != self.y)
-        y = next((dim for dim in dims if dim != x), None)
-        codes = pattern.transpose(x, *filter(None, [y]), ...).values
+        x, *others = self.oriented([str(dim) for dim in pattern.dims if dim != "member"])
+        y = next(iter(others), None)
+        codes = pattern.transpose(x, *others, ...).values
         codes = codes.reshape(pattern.sizes[x], pattern.sizes[y] if y else 1, -1)
 
         # The axes need not be evenly spaced, so each point gets a cell of the same size.

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from popflow.algorithms.regime import Regime
@@ -11,8 +9,8 @@ from popflow.figures import fields, style
 from popflow.figures.panel import Panel
 from popflow.figures.plane import paint_categories
 from popflow.figures.plots.regime_map import regime_codes
-from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.layout import Layout
+from popflow.type_names import Artist, Axes, Dataset
 
 _FIRST_BANDS_CODE = 1000
 
@@ -20,7 +18,7 @@ _FIRST_BANDS_CODE = 1000
 class PeriodMap(Panel):
     """Each site's regime and period. Chaos in k bands has the colour of period k, dotted."""
 
-    aspect: ClassVar[float] = 0.9
+    aspect = 0.9
 
     def check(self, layout: Layout) -> None:
         fields.check_sites(layout, "site_regime")

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Number
+from popflow.type_names import Axes, Dataset
 
 _FEW_POINTS = 200
 
@@ -17,7 +17,7 @@ _FEW_POINTS = 200
 class PhasePortrait(Panel):
     """An `orbit` in two or three of its variables: points for a map, a curve for a flow."""
 
-    aspect: ClassVar[float] = 0.95
+    aspect = 0.95
 
     variables: Names = ()
     """Two or three variables or observables; by default the model's first three."""

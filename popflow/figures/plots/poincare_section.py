@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.values import Number
+from popflow.type_names import Axes, Dataset
 
 _FEW_POINTS = 40
 # The axes span at least this share of the orbit, so that the error of a cycle is not blown up into a shape.
@@ -22,7 +22,7 @@ _LEAST_SPAN = 0.1
 class PoincareSection(Panel):
     """An `orbit` each time that it rises through a level: a few points for a cycle, a curve for a torus."""
 
-    aspect: ClassVar[float] = 0.95
+    aspect = 0.95
 
     variables: Names
     """The two quantities to draw; or one, to draw each of its values against the one before."""

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 from numpy.typing import NDArray
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, Dataset
 
 # The window's own leakage lies about this far below a line.
 _FLOOR = 1e-10
@@ -19,7 +17,7 @@ _FLOOR = 1e-10
 class PowerSpectrum(Panel):
     """The spectral density of an `orbit`: lines for a cycle or a torus, a continuum for chaos."""
 
-    aspect: ClassVar[float] = 0.65
+    aspect = 0.65
 
     variable: str
     """The quantity, along time."""
@@ -41,7 +39,7 @@ class PowerSpectrum(Panel):
         highest = 0.0
         for _, orbit, look in lines.curves(axes, dataset, [self.variable]):
             frequencies, density = self.spectrum(orbit)
-            highest = max(highest, density[1:].max(initial=0.0))
+            highest = max(highest, density[1:].max(initial=0.0, where=np.isfinite(density[1:])))
             axes.plot(frequencies[1:], density[1:], linewidth=0.5, rasterized=len(density) > 20_000, **look)
         if highest > 0:
             axes.set(yscale="log", ylim=(_FLOOR * highest, 5 * highest))

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from popflow.figures import fields, lines, style
 from popflow.figures.panel import Panel
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.attributes import variables_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, Dataset
 
 MAX_PROFILES = 1000
 

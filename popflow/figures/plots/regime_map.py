@@ -12,9 +12,9 @@ from popflow.figures import style
 from popflow.figures.lines import cycle_measure
 from popflow.figures.panel import Names
 from popflow.figures.plane import READOUT_CELLS, Plane, centres, paint_categories
-from popflow.figures.types import Artist, Axes, Dataset
 from popflow.settings.attributes import variables_of
 from popflow.settings.layout import Layout
+from popflow.type_names import Artist, Axes, Dataset
 
 _FIRST_PERIOD_CODE = 100
 _BORDER_DASHES = ("solid", (0, (4, 2)), (0, (1, 1.5)), (0, (5, 1.5, 1, 1.5)))

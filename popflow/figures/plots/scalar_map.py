@@ -9,11 +9,11 @@ import numpy as np
 from popflow.figures import style
 from popflow.figures.lines import colour
 from popflow.figures.plane import READOUT_CELLS, Plane, paint, paint_categories
-from popflow.figures.types import Artist, Axes, DataArray, Dataset
-from popflow.settings.base import SpecError, unknown
+from popflow.settings.base import SpecError, check_known
 from popflow.settings.layout import Layout
 from popflow.settings.output import flags_of
 from popflow.settings.values import Number
+from popflow.type_names import Artist, Axes, DataArray, Dataset
 
 _SIGNED = ("lyapunov", "spectrum")
 
@@ -39,8 +39,7 @@ class ScalarMap(Plane):
         if self.colours is not None:
             from matplotlib import colormaps
 
-            if self.colours not in colormaps:
-                raise unknown("colour map", self.colours, colormaps, "colours")
+            check_known("colour map", self.colours, colormaps, "colours")
 
     def draw(self, axes: Axes, dataset: Dataset) -> list[Artist] | None:
         from matplotlib.ticker import MaxNLocator

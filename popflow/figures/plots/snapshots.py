@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 from popflow.figures import fields, lines
 from popflow.figures.plane import paint
 from popflow.figures.plots.scalar_map import ScalarMap
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, Dataset
 
 
 class Snapshots(ScalarMap):
     """A field over a plane, at the last of the chosen times; or a field along a line, against time."""
 
-    aspect: ClassVar[float] = 0.9
+    aspect = 0.9
 
     variable: str = ""
     """The field to draw; by default the model's first variable."""

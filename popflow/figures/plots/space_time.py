@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 from popflow.figures.plots.snapshots import Snapshots
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.attributes import settings_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, Dataset
 
 
 class SpaceTime(Snapshots):
     """A field of an `orbit` along one dimension of space, against time."""
 
-    aspect: ClassVar[float] = 0.5
+    aspect = 0.5
 
     x: str | None = "time"
     """The horizontal axis."""

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 from popflow.figures import lines
 from popflow.figures.panel import Names, Panel
-from popflow.figures.types import Axes, Dataset
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
+from popflow.type_names import Axes, Dataset
 
 _MAX_MARKED_STEPS = 150
 
@@ -16,7 +14,7 @@ _MAX_MARKED_STEPS = 150
 class TimeSeries(Panel):
     """Variables of an `orbit` against time. One further dimension gives a curve for each of its values."""
 
-    aspect: ClassVar[float] = 0.55
+    aspect = 0.55
 
     variables: Names = ()
     """What to draw; by default all of the model's variables."""

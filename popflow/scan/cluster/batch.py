@@ -101,11 +101,8 @@ class BatchWorkers:
         waited = time.monotonic() - self.last_worker
         if waited > self.notice_after and self.jobs:
             self.notice_after *= 4
-            state = (
-                self.listing_failure
-                or f"{self.settings.kind} lists '{self.jobs[0].listed or self.jobs[0].id}'"
-            )
-            tell(f"popflow: waiting for a worker for {duration(waited)}; {state}")
+            listed = f"{self.settings.kind} lists '{self.jobs[0].listed or self.jobs[0].id}'"
+            tell(f"popflow: waiting for a worker for {duration(waited)}; {self.listing_failure or listed}")
 
     async def _drop_ended(self, scheduler: Scheduler) -> None:
         gone = await self._gone_from_queue()

@@ -7,7 +7,6 @@ import json
 import os
 import shutil
 import signal
-from contextlib import suppress
 from pathlib import Path
 
 from distributed import Security
@@ -31,7 +30,7 @@ async def _serve(control: Path, workers: LocalWorkers | BatchWorkers | Batch) ->
         loop.add_signal_handler(number, stop.set)
     end_with_owner(lambda: loop.call_soon_threadsafe(stop.set))
 
-    scheduler = None
+    scheduler, stopped = None, loop.create_task(stop.wait())
     try:
         has_tls = not isinstance(workers, Batch) or workers.tls
         if not has_tls:
@@ -45,7 +44,7 @@ async def _serve(control: Path, workers: LocalWorkers | BatchWorkers | Batch) ->
             tell(f"popflow: the dashboard is at {scheduler.dashboard_link}")
         await workers.replenish(scheduler)
         publish(control, address=scheduler.address, security=security, advice=workers.advice_on_crashes())
-        while not await _is_set_within(stop, 0.25):
+        while not (await asyncio.wait([stopped], timeout=0.25))[0]:
             await workers.replenish(scheduler)
     except (PopflowError, OSError, RuntimeError, ValueError, TypeError) as error:
         publish(control, failure=f"the cluster cannot run: {error}")
@@ -54,13 +53,7 @@ async def _serve(control: Path, workers: LocalWorkers | BatchWorkers | Batch) ->
     finally:
         if not isinstance(workers, Batch):
             await workers.close()
-    await stop.wait()
-
-
-async def _is_set_within(event: asyncio.Event, seconds: float) -> bool:
-    with suppress(TimeoutError):
-        await asyncio.wait_for(event.wait(), seconds)
-    return event.is_set()
+    await stopped
 
 
 def main(folder: str) -> None:

@@ -38,22 +38,18 @@ _ADVICE_ON_CRASHES = "it needs more time or more memory than they have; give the
 
 @contextmanager
 def started(cluster: Cluster, cores: int, shared: Path, scans: Sequence[Scan]) -> Iterator[Path]:
-    """Start a cluster for these scans, and give the folder to `connect` with.
-
-    Workers can read `shared`.
-    """
+    """Start a cluster for these scans, and give the folder to `connect` with. Workers can read `shared`."""
     if cluster == "local":
         compile_shared_loops(scans, cores)
-    is_batch = isinstance(cluster, Batch)
-    if is_batch:
+    batch = cluster.model_dump() if isinstance(cluster, Batch) else None
+    if batch:
         shared.mkdir(parents=True, exist_ok=True)
-    control = Path(tempfile.mkdtemp(prefix="popflow-cluster-", dir=shared.absolute() if is_batch else None))
+    control = Path(tempfile.mkdtemp(prefix="popflow-cluster-", dir=shared.absolute() if batch else None))
     host = None
     try:
         if isinstance(cluster, str) and cluster != "local":
             publish(control, address=cluster)
         else:
-            batch = cluster.model_dump() if isinstance(cluster, Batch) else None
             seconds = sum(_SECONDS_TO_COMPILE + scan.total_cost for scan in scans)
             request = {"cores": cores, "seconds": seconds, "batch": batch}
             write_atomically(control / "request.json", json.dumps(request))

@@ -43,9 +43,8 @@ class LocalWorkers:
 
     def __init__(self, cores: int, seconds: float, control: Path) -> None:
         self.control = control
-        worthwhile = min(
-            seconds / _SECONDS_PER_PROCESS, psutil.virtual_memory().available / _BYTES_PER_PROCESS
-        )
+        affordable = psutil.virtual_memory().available / _BYTES_PER_PROCESS
+        worthwhile = min(seconds / _SECONDS_PER_PROCESS, affordable)
         count = min(cores, math.ceil(max(cores / _THREADS_PER_PROCESS, worthwhile)))
         self.threads = [(cores + position) // count for position in range(count)]
         self.restarts = 0

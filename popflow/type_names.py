@@ -1,4 +1,4 @@
-"""The types in annotations. Checking a study imports its plots, and must not load these libraries."""
+"""Types for annotations. Checking a study imports its scans and plots, and must not load these libraries."""
 
 from typing import TYPE_CHECKING, Any
 
