@@ -52,5 +52,6 @@ def _draw_attractors(
         if slots.ndim == 1 and lines.distinct_points(*points) < _FEW_POINTS:
             axes.plot(*points, marker="o", markersize=3.2, markeredgewidth=0.6, **lines.HOLLOW)
         else:
-            axes.plot(*points, color=ink_on(kind.colour), markersize=0.7, rasterized=True, **lines.DOTS)
+            dots = lines.DOTS | {"markerfacecolor": ink_on(kind.colour)}
+            axes.plot(*points, color="black", markersize=0.7, rasterized=True, **dots)
     axes.set(**limits)
