@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import Any
 
 import xarray
@@ -41,23 +40,20 @@ class View:
         (dimension,) = self.data[0][name].dims
         own = self.data[0].isel({dimension: position})
         label = {str(dimension): own[dimension].item()}
-        over = [
-            select(data, label, nearest=True) if dimension in data.dims else data for data in self.data[1:]
-        ]
+        over = [select(d, label, nearest=True) if dimension in d.dims else d for d in self.data[1:]]
         return replace(self, data=(own, *over))
 
     def frame(self, number: int) -> View:
         return self.at(self.panel.animate, min(number, self.frames - 1)) if self.panel.animate else self
 
 
-def views(panel: Panel, datasets: Mapping[str, xarray.Dataset]) -> Iterator[View]:
+def views(panel: Panel, datasets: Mapping[str, xarray.Dataset]) -> list[View]:
     """One view, or one for each combination of values along `each`."""
-    whole = View(panel, tuple(select(datasets[p.scan], p.select, nearest=True) for p in (panel, *panel.over)))
-    for positions in product(*(range(whole.data[0][name].size) for name in panel.each)):
-        view = whole
-        for name, position in zip(panel.each, positions, strict=True):
-            view = view.at(name, position)
-        yield view
+    data = tuple(select(datasets[p.scan], p.select, nearest=True) for p in (panel, *panel.over))
+    found = [View(panel, data)]
+    for name in panel.each:
+        found = [view.at(name, k) for view in found for k in range(view.data[0][name].size)]
+    return found
 
 
 def draw(axes: Axes, view: View) -> list[Artist]:

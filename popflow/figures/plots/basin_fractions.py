@@ -26,13 +26,9 @@ class BasinFractions(AttractorPlot):
         dataset = dataset.isel({x: np.argsort(dataset[x].values)})
         slots, kinds = self.categories(dataset)
         fractions = dataset["basin_fraction"].values
-        layers = [
-            (kind, np.where(slots == code, fractions, 0).sum(axis=1)) for code, kind in enumerate(kinds)
-        ]
-        layers += [
-            (NO_ATTRACTOR[code], dataset[name].fillna(0).values) for code, (name, _) in LOST_FRACTIONS.items()
-        ]
-        layers = [(category, shares) for category, shares in layers if shares.any()]
+        reached = [(kind, np.where(slots == k, fractions, 0).sum(axis=1)) for k, kind in enumerate(kinds)]
+        lost = [(NO_ATTRACTOR[k], dataset[name].fillna(0).values) for k, (name, _) in LOST_FRACTIONS.items()]
+        layers = [(category, shares) for category, shares in reached + lost if shares.any()]
 
         # Seen from the top down, each layer hides the one before, so no seam shows between them.
         tops = np.cumsum([shares for _, shares in layers], axis=0)

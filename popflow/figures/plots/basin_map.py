@@ -52,6 +52,6 @@ def _draw_attractors(
         if slots.ndim == 1 and lines.distinct_points(*points) < _FEW_POINTS:
             axes.plot(*points, marker="o", markersize=3.2, markeredgewidth=0.6, **lines.HOLLOW)
         else:
-            dots = lines.DOTS | {"markerfacecolor": ink_on(kind.colour)}
-            axes.plot(*points, color="black", markersize=0.7, rasterized=True, **dots)
+            ink = ink_on(kind.colour)
+            axes.plot(*points, color="k", markerfacecolor=ink, markersize=0.7, rasterized=True, **lines.DOTS)
     axes.set(**limits)

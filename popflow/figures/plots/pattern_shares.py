@@ -62,18 +62,15 @@ class PatternShares(Plane):
 
 
 def _label(axes: Any, name: str, labels: DataArray) -> None:
-    getattr(axes, f"{name}axis").set_ticks(*_ticks(labels.values))
-    axes.set(**{f"{name}label": style.symbol(labels.name), f"{name}lim": (-0.5, labels.size - 0.5)})
-
-
-def _ticks(values: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """The positions and texts of round numbers along a long even axis, and else of some of its points."""
+    """Its ticks are round numbers along a long even axis, and else some of its points."""
     from matplotlib.ticker import MaxNLocator
 
+    values = labels.values
     positions = np.arange(0, len(values), -(-len(values) // _MAX_TICKS))
     shown = values[positions]
     is_long = len(values) > _MAX_TICKS and values.dtype.kind in "fi"
     if is_long and np.allclose(np.diff(values), step := values[1] - values[0], atol=0):
         shown = np.array(MaxNLocator(steps=[1, 2, 5]).tick_values(values.min(), values.max()))
         positions = (shown - values[0]) / step
-    return positions, [style.number(value) for value in shown]
+    getattr(axes, f"{name}axis").set_ticks(positions, [style.number(value) for value in shown])
+    axes.set(**{f"{name}label": style.symbol(labels.name), f"{name}lim": (-0.5, labels.size - 0.5)})

@@ -63,6 +63,12 @@ def test_a_run_at_rest_or_one_that_failed_can_be_drawn(run, level):
     assert not drawn(flat, "power_spectrum", variable="N_mean").lines[0].get_ydata().any()
 
 
+@pytest.mark.filterwarnings("ignore:overflow", "ignore:invalid value")
+def test_the_spectrum_of_a_run_that_overflows_can_be_drawn(run):
+    exploding = with_signals(run, N_mean=lambda t: 10 ** (300 * t / t.max()))
+    assert np.isfinite(drawn(exploding, "power_spectrum", variable="N_mean").get_ylim()).all()
+
+
 def test_averages_are_drawn_beside_a_formula():
     found = regimes(parameters={"Pc": [0.6, 0.2], "kappa": 0.1}, tolerance=1e-3)
     axes = drawn(found, "curve_plot", y="N_mean", reference={"uniform": "1 - Pc + 0 * kappa"})
