@@ -54,22 +54,20 @@ def set_distance(first: Samples, second: Samples, nearest: Floats1D) -> float:
 def link_mutually_nearest(
     samples: Annotated[Samples, np.float32, 3],
     blur: Floats1D,
+    max_distance: float,
     ahead: Integers2D,
     behind: Integers2D,
     points: Integers1D,
     shift: int,
-    max_distance: float,
-    links: Integers2D,
-    lengths: Floats1D,
-) -> int:
-    """Link the nodes ``ahead[point]`` to the nodes ``behind[point + shift]``; give the number of links.
+) -> tuple[Integers2D, Floats1D]:
+    """Link the nodes ``ahead[point]`` to ``behind[point + shift]``; give the pairs and their lengths.
 
     A node that gets its link is struck from its table, where -1 stands for no node. The lesser ``blur``
     of two nodes is taken off the length of their link, and a link with a close rival counts as a long one.
     """
     room, count = ahead.shape[1], 0
-    distances = np.empty((room, room))
-    nearest = np.empty(samples.shape[2])
+    distances, nearest = np.empty((room, room)), np.empty(samples.shape[2])
+    links, lengths = np.empty((len(points) * room, 2), np.int64), np.empty(len(points) * room)
     for point in points:
         here, there = ahead[point], behind[point + shift]
         for slot in range(room):
@@ -93,7 +91,7 @@ def link_mutually_nearest(
                 lengths[count] = length + (2 * max_distance if next_best < CLEAR_LEAD * distance else 0.0)
                 here[slot] = there[best] = -1
                 count += 1
-    return count
+    return links[:count].copy(), lengths[:count].copy()
 
 
 @kernel

@@ -79,11 +79,9 @@ class Geometry:
 
     def window_sum(self, values: NDArray[Any], width: int) -> Floats:
         """The sum over the square of `width` sites around each site."""
-        total = values.astype(float)
+        total, mode = values.astype(float), "wrap" if self.periodic else "constant"
         for axis in (1,) if self.is_ring else (0, 1):
-            total = ndimage.correlate1d(
-                total, np.ones(width), axis, mode="wrap" if self.periodic else "constant"
-            )
+            total = ndimage.correlate1d(total, np.ones(width), axis, mode=mode)
         return total
 
     def around(self, rows: Integers, columns: Integers, reach: int) -> tuple[Integers, Integers]:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.algorithms.attractors import matching
+from popflow.algorithms.attractors.matching import join_families, link_mutually_nearest
 from popflow.analysis.attractors.outputs import EXTINCTION_FAMILY, NO_FAMILY, AttractorRegime
 
 #: Pairs of nodes, and the distance between those of each.
@@ -58,7 +58,7 @@ def match_families(
         lengths[(first != second) & (first != 2 * second) & (second != 2 * first)] += max_distance
         rows = nodes.reshape(-1, regime.shape[-1])
         point_of = np.nonzero(rows >= 0)[0].copy()
-        matching.join_families(links[np.argsort(lengths, kind="stable")], rows, point_of, roots)
+        join_families(links[np.argsort(lengths, kind="stable")], rows, point_of, roots)
         _absorb_minor_families(links, rows, point_of, roots)
     weights = np.bincount(roots, fraction[alive])
     families[alive] = np.argsort(np.argsort(-weights, kind="stable"))[roots] + 1
@@ -87,23 +87,6 @@ def _absorb_minor_families(
             roots[members[~coexists]] = large
 
 
-def _link(
-    samples: NDArray[np.float32],
-    blur: NDArray[np.float64],
-    max_distance: float,
-    ahead: NDArray[np.intp],
-    behind: NDArray[np.intp],
-    points: NDArray[np.intp],
-    shift: int,
-) -> Links:
-    most = len(points) * ahead.shape[1]
-    links, lengths = np.empty((most, 2), np.intp), np.empty(most)
-    count = matching.link_mutually_nearest(
-        samples, blur, ahead, behind, points, shift, max_distance, links, lengths
-    )
-    return links[:count].copy(), lengths[:count].copy()
-
-
 def _blur(samples: NDArray[np.float32], is_aperiodic: NDArray[np.bool_]) -> NDArray[np.float64]:
     """How far apart two samplings of one attractor can seem: twice as far as the halves of its samples.
 
@@ -113,7 +96,8 @@ def _blur(samples: NDArray[np.float32], is_aperiodic: NDArray[np.bool_]) -> NDAr
     blur, chosen = np.zeros(len(samples)), np.flatnonzero(is_aperiodic)
     halves = np.concatenate(np.split(samples[chosen], 2, axis=2))
     firsts, seconds = np.arange(len(halves)).reshape(2, -1, 1)
-    links, lengths = _link(halves, np.zeros(len(halves)), np.inf, firsts, seconds, np.arange(len(chosen)), 0)
+    points = np.arange(len(chosen))
+    links, lengths = link_mutually_nearest(halves, np.zeros(len(halves)), np.inf, firsts, seconds, points, 0)
     blur[chosen[links[:, 0]]] = 2 * lengths
     return blur
 
@@ -123,7 +107,7 @@ def _links(
 ) -> Iterator[Links]:
     """Pairs of nodes along the first axis of `nodes`, with their distances."""
     length, table = len(nodes), nodes.reshape(-1, nodes.shape[-1])
-    layer, link = len(table) // length, partial(_link, samples, blur, max_distance)
+    layer, link = len(table) // length, partial(link_mutually_nearest, samples, blur, max_distance)
 
     # Neighbours first, then loose ends further and further apart.
     ahead, behind, loose = table.copy(), table.copy(), np.arange(len(table))

@@ -11,8 +11,9 @@ from popflow.engines.flows.layout import COEFFICIENTS, LANES, Memory, Sizes
 from popflow.engines.flows.structure import Structure
 
 
-def allocate(sizes: Sizes, system: Structure, delays: Floats, kinks: Floats, sample_times: Floats) -> Memory:
-    kept, reads = system.remembered, system.reads(sizes.tangents)
+def allocate(sizes: Sizes, model: Structure, delays: Floats, kinks: Floats, sample_times: Floats) -> Memory:
+    """`delays` and `kinks` have a row for each point. `Memory` gives the shape of each array."""
+    kept, reads = model.remembered, model.reads(sizes.tangents)
     columns = [(copy, variable) for copy in range(sizes.tangents + 1) for variable in kept]
     return Memory(
         points=np.zeros(sizes.points, layout.POINT),
@@ -29,8 +30,8 @@ def allocate(sizes: Sizes, system: Structure, delays: Floats, kinks: Floats, sam
         peaks=np.empty((sizes.points, sizes.variables, layout.PEAK_FIELDS, sizes.peaks)),
         marks=np.empty((sizes.points, sizes.marks, 1 + sizes.variables)),
         seasons=np.full((sizes.points, sizes.seasons, sizes.variables), np.nan),
-        is_mod=np.array([switch.is_mod for switch in system.switches], np.intp),
-        can_slide=np.array([system.can_slide(switch) for switch in system.switches], np.intp),
+        is_mod=np.array([switch.is_mod for switch in model.switches], np.intp),
+        can_slide=np.array([model.can_slide(switch) for switch in model.switches], np.intp),
         first_term=np.searchsorted([read[0] for read in reads], np.arange(sizes.delays + 1)),
         term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
         kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),

@@ -52,13 +52,10 @@ class History:
         """Whether the history could change unseen between the `times[sample, piece]` of each piece."""
         values: dict[str, Any] = {name: column[points] for name, column in self.parameters.items()}
         values["t"] = times
-        switches = Switches(self.parameters, ["t"])
-        for formula in self.formulas:
-            switches.lock(formula)
         may_hide, crossings = np.zeros(len(points), bool), np.zeros(len(points), int)
         for guard in guards_of(self.formulas, ["t"], self.parameters):
             may_hide |= np.ptp(guard.evaluate(values), axis=0) > 1
-        for switch in switches.found:
+        for switch in Switches(self.formulas, self.parameters, ["t"]).found:
             position = switch.position.evaluate(values | {switch.mode.name: 0.0})
             values[switch.mode.name] = mode = np.floor(position) if switch.is_mod else np.sign(position)
             crosses = np.ptp(mode, axis=0) > 0

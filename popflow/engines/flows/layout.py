@@ -143,7 +143,7 @@ class Sizes(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """Every array of a batch. Kernels index them through flat pointers."""
+    """Every array of a batch. Kernels index them through flat pointers, or by the fields of a lane."""
 
     points: Annotated[Any, POINT, 1]  # (points)
     rows: Annotated[Any, ROW, 2]  # (points, rows)

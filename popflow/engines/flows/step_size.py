@@ -26,6 +26,7 @@ def shortest_step(time: float) -> float:
 
 @internal
 def plan_steps(steps: Pointer, max_step: float) -> None:
+    """Give each lane the length that it wants, as far as its next stop and its shortest delay allow."""
     for lane in range(LANES):
         step = shifted(steps, lane)
         time, stop, delay = step.time, step.stop, step.shortest_delay

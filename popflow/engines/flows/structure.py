@@ -113,10 +113,7 @@ class Structure:
 
     @cached_property
     def _switches(self) -> Switches:
-        switches = Switches(self.parameters, self.clocks)
-        for tree in self.system.formulas:
-            switches.lock(tree)
-        return switches
+        return Switches(self.system.formulas, self.parameters, self.clocks)
 
     @cached_property
     def switches(self) -> list[Switch]:
@@ -137,10 +134,8 @@ class Structure:
 
     @cached_property
     def guards(self) -> list[Expression]:
-        locked = map(self._switches.lock, self.system.formulas)
-        return guards_of(
-            [*locked, *(switch.position for switch in self.switches)], self.clocks, self.parameters
-        )
+        trees = [*self._switches.locked, *(switch.position for switch in self.switches)]
+        return guards_of(trees, self.clocks, self.parameters)
 
     @cached_property
     def singular_bases(self) -> list[Expression]:

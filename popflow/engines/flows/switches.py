@@ -30,24 +30,24 @@ class Switch:
 
 
 class Switches:
-    """Collects the switches of the expressions that it locks, each after those inside it."""
+    """The switches `found` in `trees`, each after those inside it."""
 
-    def __init__(self, parameters: Collection[str], clocks: Collection[str]) -> None:
+    def __init__(
+        self, trees: Iterable[Expression], parameters: Collection[str], clocks: Collection[str]
+    ) -> None:
         self.parameters, self.clocks = set(parameters), clocks
         self._known: dict[tuple[bool, Expression, Expression], Switch] = {}
-        self._locked: dict[tuple[Expression, bool], Expression] = {}
-
-    @property
-    def found(self) -> list[Switch]:
-        return list(self._known.values())
+        self._memo: dict[tuple[Expression, bool], Expression] = {}
+        self.locked = [self.lock(tree) for tree in trees]
+        self.found = list(self._known.values())
 
     def lock(self, tree: Expression, is_divisor: bool = False) -> Expression:
         """`tree` with each switch read from its mode."""
         if not isinstance(tree, Call) or tree.names <= self.parameters:
             return tree
-        if (tree, is_divisor) not in self._locked:
-            self._locked[tree, is_divisor] = self._lock(tree, is_divisor)
-        return self._locked[tree, is_divisor]
+        if (tree, is_divisor) not in self._memo:
+            self._memo[tree, is_divisor] = self._lock(tree, is_divisor)
+        return self._memo[tree, is_divisor]
 
     def _lock(self, tree: Call, is_divisor: bool) -> Expression:
         function = tree.function

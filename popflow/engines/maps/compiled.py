@@ -27,8 +27,7 @@ class CompiledMap:
 
     def __init__(self, system: System, period: int, vectors: int) -> None:
         self.variables, self.reported = len(system.variables), len(system.formulas)
-        self.period, self.vectors = period, vectors
-        self._code = compiled(generator.generate, system)
+        self.period, self.vectors, self._code = period, vectors, compiled(generator.generate, system)
         #: The tangent vectors at the start. Any fixed directions will do that no model singles out.
         self.seeds = np.random.default_rng(0).uniform(-1, 1, vectors * self.variables)
         rows = dict(zip(("constants", "slopes"), self._code.facts, strict=True))
@@ -41,12 +40,8 @@ class CompiledMap:
         members: dict[str, Any] = {name: self._code.addresses[name] for name in MapMemory._fields[:4]}
         members |= {name: block[end - rows[name] : end] for name, end in zip(rows, ends, strict=True)}
         members |= {"variables": self.variables, "reported": self.reported, "vectors": vectors}
-        members |= {
-            "points": np.zeros(LANES, np.int64),
-            "clock": np.array([0.0, period]),
-            "seeds": self.seeds,
-        }
-        self._work = MapMemory(**members)
+        points, clock = np.zeros(LANES, np.int64), np.array([0.0, period])
+        self._work = MapMemory(**members, points=points, clock=clock, seeds=self.seeds)
 
     def constants(self, parameters: Floats) -> Floats:
         """The parts of the equations that depend on the parameters alone, [point, part]."""

@@ -5,20 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from itertools import chain
 
+from popflow.compiler import graph
 from popflow.compiler.algebra import symbols, to_value
 from popflow.compiler.derivatives import along
 from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat
-from popflow.compiler.graph import (
-    Operand,
-    Value,
-    equal,
-    fixed_parts,
-    integer,
-    ordered,
-    rebuilt,
-    symbol,
-    where,
-)
+from popflow.compiler.graph import Operand, Value, fixed_parts, integer, ordered, symbol, where
 from popflow.compiler.vector_math import FUNCTIONS
 from popflow.engines.maps.layout import LANES
 from popflow.equations.system import System
@@ -27,7 +18,7 @@ _PARAMETERS, _CONSTANTS, _STATE, _LARGEST, _CLOCK, _SLOPES, _TANGENT = map(
     Buffer, ("parameters", "constants", "state", "largest", "clock", "slopes", "tangent")
 )
 _POINTS, _PAIRS, _ODD, _TURN = map(integer, ("points", "pairs of steps", "odd steps", "turn of the loop"))
-# A step with fewer nodes than this costs less than its loads and stores do.
+# A step with fewer nodes than this costs less than its loads and stores, so two share them.
 _CHEAP_STEP = 24
 
 
@@ -61,26 +52,24 @@ def generate(system: System) -> tuple[list[Function], list[int]]:
         return Lanes(LANES, loads, _as_stores(kept) | stepped | {loads[largest]: size})
 
     # Wrapping n makes periodic forcing repeat to the last bit.
-    clock, wrapped = {n: _CLOCK.row(0), period: _CLOCK.at(1)}, where(equal(n + 1, period), 0, n + 1)
+    clock, wrapped = {n: _CLOCK.row(0), period: _CLOCK.at(1)}, where(graph.equal(n + 1, period), 0, n + 1)
     tick = [Lanes(1, clock, {clock[n]: wrapped})] if n in ordered([*following, *observed]) else []
     steps = [Repeat(_TURN, 2 * _PAIRS + _ODD, [step_through(following), *tick])]
     nodes = ordered(following, set(constants))
     if not tick and len(nodes) < _CHEAP_STEP and not any(node.operation in FUNCTIONS for node in nodes):
         image_of = dict(zip(state, following, strict=True))
-        pair = step_through(following, rebuilt(following, lambda node, _: image_of.get(node)))
+        pair = step_through(following, graph.rebuilt(following, lambda node, _: image_of.get(node)))
         steps = [Repeat(_TURN, _PAIRS, [pair]), steps[0]._replace(times=_ODD)]
 
     given, parts = _rows(_PARAMETERS, parameters.values(), _POINTS), _rows(_CONSTANTS, constants, _POINTS)
-    images = dict(zip(tangent.values(), pushed, strict=True))
+    images = Lanes(LANES, constants | slopes | tangent, dict(zip(tangent.values(), pushed, strict=True)))
     observations = {_STATE.row(LANES * row): value for row, value in enumerate(observed, len(state))}
     shared = [_CONSTANTS, _STATE, _LARGEST, _CLOCK]
     functions = [
         Function("prepare", [_PARAMETERS, _CONSTANTS, _POINTS], [Lanes(_POINTS, given, _as_stores(parts))]),
         Function("step", [*shared, _PAIRS, _ODD], steps),
         Function("linearise", [*shared, _SLOPES], [step_through(following, kept=slopes), *tick]),
-        Function(
-            "push", [_CONSTANTS, _SLOPES, _TANGENT], [Lanes(LANES, constants | slopes | tangent, images)]
-        ),
+        Function("push", [_CONSTANTS, _SLOPES, _TANGENT], [images]),
         Function("observe", [_CONSTANTS, _STATE, _CLOCK], [Lanes(LANES, loads, observations)]),
     ]
     return functions, [len(constants), len(slopes)]

@@ -35,9 +35,8 @@ def _generate(system: System, profile_names: tuple[str, ...]) -> tuple[list[Func
     field, shared, varying = plane * copies, symbols(system.parameters), symbols(profile_names)
     loads = {value: work.at(parameters + i) for i, value in enumerate(shared.values())}
     loads |= {value: work.row(profiles + i * plane) for i, value in enumerate(varying.values())}
-    rooted = {
-        name for tree in system.equations.values() for node in tree.walk() for name in _under_root(node)
-    }
+    nodes = (node for tree in system.equations.values() for node in tree.walk())
+    rooted = {name for node in nodes for name in _under_root(node)}
 
     leaves, direction = shared | varying, {}
     for i, (name, reaction) in enumerate(system.equations.items()):

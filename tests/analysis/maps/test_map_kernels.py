@@ -72,6 +72,19 @@ def test_jacobians_are_those_worked_out_by_hand():
         np.testing.assert_allclose(jacobians[step], expected, rtol=1e-14)
 
 
+@pytest.mark.parametrize("forcing", ["", " + n / 64"])
+def test_samples_at_any_gaps_are_those_of_single_steps(forcing):
+    """Unforced, this map takes its steps in pairs. Forced, its n wraps within a run of steps."""
+    equations = {"x": parse(f"0.9 * y{forcing}"), "y": parse("0.5 - x * x")}
+    model, at = CompiledMap(System("n", equations, ()), 3, 1), np.array([0, 1, 4, 6, 71, 200])
+    orbit, _ = model.trace(model.constants(np.empty((1, 0))), np.array([[0.1, 0.2]]), np.arange(1), 2, at)
+    expected = [(0.1, 0.2)]
+    for step in range(2, 202):
+        x, y = expected[-1]
+        expected.append((0.9 * y + bool(forcing) * (step % 3) / 64, 0.5 - x * x))
+    np.testing.assert_allclose(orbit[..., 0], np.array(expected)[at], rtol=1e-12)
+
+
 def test_an_absent_population_has_a_slope_under_a_root():
     model = compiled_map({"x": "x * (2 - x^b - sqrt(x))", "y": "y / 2"}, ("b",))
     constants, states = model.constants(np.array([[0.3]])), np.array([[0.0, 1.0]])
