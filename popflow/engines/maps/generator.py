@@ -1,8 +1,9 @@
-"""A map's equations -> the functions that `lanes.py` calls, each on all lanes."""
+"""A map's equations -> the functions that `lanes.py` calls, each on the lanes in use."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import chain
 
 from popflow.compiler import graph
@@ -17,9 +18,10 @@ from popflow.equations.system import System
 _PARAMETERS, _CONSTANTS, _STATE, _LARGEST, _CLOCK, _SLOPES, _TANGENT = map(
     Buffer, ("parameters", "constants", "state", "largest", "clock", "slopes", "tangent")
 )
-_POINTS, _PAIRS, _ODD, _TURN = map(integer, ("points", "pairs of steps", "odd steps", "turn of the loop"))
+_WIDTH, _PAIRS, _ODD, _TURN = map(integer, ("lanes in use", "pairs of steps", "odd steps", "loop turn"))
 # A step with fewer nodes than this costs less than its loads and stores, so two share them.
 _CHEAP_STEP = 24
+_in_lanes = partial(Lanes, _WIDTH, in_whole_packs=True)
 
 
 def generate(system: System) -> tuple[list[Function], list[int]]:
@@ -49,7 +51,7 @@ def generate(system: System) -> tuple[list[Function], list[int]]:
         for value in chain(*states):
             size = where(size < abs(value), abs(value), size)
         stepped = dict(zip(state.values(), states[-1], strict=True))
-        return Lanes(LANES, loads, _as_stores(kept) | stepped | {loads[largest]: size})
+        return _in_lanes(loads, _as_stores(kept) | stepped | {loads[largest]: size})
 
     # Wrapping n makes periodic forcing repeat to the last bit.
     clock, wrapped = {n: _CLOCK.row(0), period: _CLOCK.at(1)}, where(graph.equal(n + 1, period), 0, n + 1)
@@ -61,16 +63,16 @@ def generate(system: System) -> tuple[list[Function], list[int]]:
         pair = step_through(following, graph.rebuilt(following, lambda node, _: image_of.get(node)))
         steps = [Repeat(_TURN, _PAIRS, [pair]), steps[0]._replace(times=_ODD)]
 
-    given, parts = _rows(_PARAMETERS, parameters.values(), _POINTS), _rows(_CONSTANTS, constants, _POINTS)
-    images = Lanes(LANES, constants | slopes | tangent, dict(zip(tangent.values(), pushed, strict=True)))
+    given, parts = _rows(_PARAMETERS, parameters.values(), _WIDTH), _rows(_CONSTANTS, constants, _WIDTH)
+    images = _in_lanes(constants | slopes | tangent, dict(zip(tangent.values(), pushed, strict=True)))
     observations = {_STATE.row(LANES * row): value for row, value in enumerate(observed, len(state))}
-    shared = [_CONSTANTS, _STATE, _LARGEST, _CLOCK]
+    shared: list[Buffer | Value] = [_CONSTANTS, _STATE, _LARGEST, _CLOCK, _WIDTH]
     functions = [
-        Function("prepare", [_PARAMETERS, _CONSTANTS, _POINTS], [Lanes(_POINTS, given, _as_stores(parts))]),
+        Function("prepare", [_PARAMETERS, _CONSTANTS, _WIDTH], [Lanes(_WIDTH, given, _as_stores(parts))]),
         Function("step", [*shared, _PAIRS, _ODD], steps),
         Function("linearise", [*shared, _SLOPES], [step_through(following, kept=slopes), *tick]),
-        Function("push", [_CONSTANTS, _SLOPES, _TANGENT], [images]),
-        Function("observe", [_CONSTANTS, _STATE, _CLOCK], [Lanes(LANES, loads, observations)]),
+        Function("push", [_CONSTANTS, _SLOPES, _TANGENT, _WIDTH], [images]),
+        Function("observe", [_CONSTANTS, _STATE, _CLOCK, _WIDTH], [_in_lanes(loads, observations)]),
     ]
     return functions, [len(constants), len(slopes)]
 

@@ -1,6 +1,7 @@
 """The loops that step a map at many points at once. They call the model by address, so all models share them.
 
-Points go through the same instructions whichever lane they take.
+Points go through the same instructions whichever lane they take. The loops over steps skip the packs of
+lanes beyond `width`, which hold no point: the few points that run longest would else pay for all lanes.
 """
 
 import numpy as np
@@ -34,20 +35,23 @@ def trace(
     """Fill orbit[sample, reported, point] after `at` steps, and any jacobians[step, row, column, point]."""
     work, stride = by_reference(memory), points.size
     for first in range(0, points.size, LANES):
-        count = _fill_lanes(work, points, first)
+        count, width = _fill_lanes(work, points, first)
         _gather(work, work.constants, constants)
         _gather(work, work.state, states)
         work.clock[0], taken = start, 0
         for sample in range(at.size):
             while taken < at[sample]:
                 if taken < len(jacobians):
-                    _step_with_jacobian(work, shifted(pointer_to(jacobians[taken]), first), stride, count)
+                    _step_with_jacobian(
+                        work, width, shifted(pointer_to(jacobians[taken]), first), stride, count
+                    )
                     taken += 1
                 else:
-                    taken += _take_steps(work, min(at[sample] - taken, _FLUSH_EVERY - taken % _FLUSH_EVERY))
+                    until_flush = _FLUSH_EVERY - taken % _FLUSH_EVERY
+                    taken += _take_steps(work, width, min(at[sample] - taken, until_flush))
                 if taken % _FLUSH_EVERY == 0:
                     _flush(work.state, work.variables)
-            _observe(work)
+            _observe(work, width)
             out = shifted(pointer_to(orbit), sample * work.reported * stride + first)
             _copy_rows(work.state, work.reported, out, stride, count)
 
@@ -72,7 +76,7 @@ def advance(
     work = by_reference(memory)
     vectors, look_every = work.vectors if stride else 0, int(work.clock[1]) or 1
     for first in range(0, points.size, LANES):
-        count = _fill_lanes(work, points, first)
+        count, width = _fill_lanes(work, points, first)
         _start(work, tables, vectors)
         work.clock[0], left, next_look = start, steps, watched - look_every
         next_measure = (steps - 1) // stride * stride if stride else -1
@@ -80,24 +84,24 @@ def advance(
             if left == watched:
                 _set_reference(work)
             if vectors:
-                call(work.linearise, (work.constants, work.state, work.largest, work.clock, work.slopes))
+                _linearise(work, width)
                 for vector in short_range(vectors):
                     tangent = shifted(work.tangents, vector * work.variables * LANES)
-                    call(work.push, (work.constants, work.slopes, tangent))
+                    call(work.push, (work.constants, work.slopes, tangent, width))
                 left -= 1
             else:
-                left -= _take_steps(work, min(max(left - measured, 1), (left - 1) % _FLUSH_EVERY + 1))
+                left -= _take_steps(work, width, min(max(left - measured, 1), (left - 1) % _FLUSH_EVERY + 1))
             if left % _FLUSH_EVERY == 0:
                 _flush(work.state, work.variables)
                 _flush(work.tangents, vectors * work.variables)
             if left < measured:
-                _observe(work)
-                _extend_ranges(work)
+                _observe(work, width)
+                _extend_ranges(work, width)
             if left == next_look:
                 _note_returns(work, float(watched - left))
                 next_look -= look_every
             if left == next_measure:
-                renormalise(work)
+                renormalise(work, width)
                 next_measure -= stride
                 if left % block_steps == 0:
                     block = blocks - 1 - left // block_steps
@@ -106,28 +110,32 @@ def advance(
 
 
 @inlined
-def _take_steps(work: MapMemory, steps: int) -> int:
-    call(work.step, (work.constants, work.state, work.largest, work.clock, steps >> 1, steps & 1))
+def _take_steps(work: MapMemory, width: int, steps: int) -> int:
+    call(work.step, (work.constants, work.state, work.largest, work.clock, width, steps >> 1, steps & 1))
     return steps
 
 
 @inlined
-def _observe(work: MapMemory) -> None:
-    if work.reported > work.variables:
-        call(work.observe, (work.constants, work.state, work.clock))
+def _linearise(work: MapMemory, width: int) -> None:
+    call(work.linearise, (work.constants, work.state, work.largest, work.clock, width, work.slopes))
 
 
 @inlined
-def _step_with_jacobian(work: MapMemory, out: Pointer, points: int, lanes: int) -> None:
+def _observe(work: MapMemory, width: int) -> None:
+    if work.reported > work.variables:
+        call(work.observe, (work.constants, work.state, work.clock, width))
+
+
+@inlined
+def _step_with_jacobian(work: MapMemory, width: int, out: Pointer, points: int, lanes: int) -> None:
     """Fill out[row, column, point] with the images of the unit vectors."""
-    call(work.linearise, (work.constants, work.state, work.largest, work.clock, work.slopes))
+    _linearise(work, width)
+    stride = work.variables * points
     for column in short_range(work.variables):
         _fill(work.tangents, work.variables, 0.0)
         _fill(shifted(work.tangents, column * LANES), 1, 1.0)
-        call(work.push, (work.constants, work.slopes, work.tangents))
-        _copy_rows(
-            work.tangents, work.variables, shifted(out, column * points), work.variables * points, lanes
-        )
+        call(work.push, (work.constants, work.slopes, work.tangents, width))
+        _copy_rows(work.tangents, work.variables, shifted(out, column * points), stride, lanes)
 
 
 @internal
@@ -176,9 +184,9 @@ def _finish(
 
 
 @inlined
-def _extend_ranges(work: MapMemory) -> None:
+def _extend_ranges(work: MapMemory, width: int) -> None:
     for row in short_range(work.reported):
-        for cell in range(row * LANES, row * LANES + LANES, PACK):
+        for cell in range(row * LANES, row * LANES + width, PACK):
             value, low = load(work.state, cell), load(work.low, cell)
             store(work.low, cell, where(value < low, value, low))
             store(work.high, cell, larger(value, load(work.high, cell)))
@@ -234,12 +242,12 @@ def _fill(rows: Pointer, count: int, value: float) -> None:
 
 
 @internal
-def _fill_lanes(work: MapMemory, points: Integers1D, first: int) -> int:
-    """Give the lanes the points from `first` on, and return how many there are."""
+def _fill_lanes(work: MapMemory, points: Integers1D, first: int) -> tuple[int, int]:
+    """Give the lanes the points from `first` on. Returns their count, and its `width` in whole packs."""
     count = LANES if first + LANES < points.size else points.size - first
     for lane in range(LANES):
         work.points[lane] = pointer_to(points)[first + (lane if lane < count else count - 1)]
-    return count
+    return count, (count + PACK - 1) // PACK * PACK
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""Measuring the tangent vectors of all lanes, and keeping them apart."""
+"""Measuring the tangent vectors of the lanes, and keeping them apart."""
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from popflow.engines.maps.layout import LANES, MapMemory
 
 
 @internal
-def renormalise(work: MapMemory) -> None:
+def renormalise(work: MapMemory, width: int) -> None:
     """Make the vectors orthonormal. Add the logarithms of their lengths to `growth`, and that to `level`."""
+    lost = splat(0.0)
     for vector in short_range(work.vectors):
-        for lane in range(0, LANES, PACK):
+        for lane in range(0, width, PACK):
             tangent, length = shifted(work.tangents, vector * work.variables * LANES + lane), splat(0.0)
             # By the largest component first: after a deep trough its square would underflow.
             for row in short_range(work.variables):
@@ -23,13 +24,12 @@ def renormalise(work: MapMemory) -> None:
             if work.vectors > 1:
                 length = length * _orthonormalise(work, tangent, vector)
             store(work.length, vector * LANES + lane, length)
-    lost = splat(0.0)
-    for cell in range(0, work.vectors * LANES, PACK):
-        length = load(work.length, cell)
-        lost = where((length > SMALLEST_NORMAL) & (length < np.inf), lost, 1.0)
-        growth = load(work.growth, cell) + packs.logarithm(length)
-        store(work.growth, cell, growth)
-        store(work.level, cell, load(work.level, cell) + growth)
+        for cell in range(vector * LANES, vector * LANES + width, PACK):
+            length = load(work.length, cell)
+            lost = where((length > SMALLEST_NORMAL) & (length < np.inf), lost, 1.0)
+            growth = load(work.growth, cell) + packs.logarithm(length)
+            store(work.growth, cell, growth)
+            store(work.level, cell, load(work.level, cell) + growth)
     # A critical point maps a vector to zero. That call's growth is -inf; the next starts afresh.
     for cell in short_range(work.vectors * LANES if packs.total(lost) else 0):
         if not (SMALLEST_NORMAL < work.length[cell] < np.inf):
