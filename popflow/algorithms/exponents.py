@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from popflow.algorithms.thresholds import STANDARD_ERRORS, Thresholds
+from popflow.algorithms.thresholds import SLACK, STANDARD_ERRORS, Thresholds
 from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Integers1D
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.engines.ensemble import Floats, Integers
@@ -46,8 +46,9 @@ def estimate_exponents(levels: Floats, block_length: Any, pace: Any, limits: Thr
     count, vectors, blocks = levels.shape
     spectrum, uncertainty, sign = np.empty((count, vectors)), np.empty(count), np.empty(count, np.int64)
     lengths, resolutions = np.full(count, block_length, float), np.full(count, limits.resolution * pace)
-    zero = (limits.slack, limits.allows_shear)
-    _estimate(np.ascontiguousarray(levels), lengths, resolutions, zero, spectrum, uncertainty, sign)
+    _estimate(
+        np.ascontiguousarray(levels), lengths, resolutions, limits.allows_shear, spectrum, uncertainty, sign
+    )
     late_growth = levels[:, 0, -1] - levels[:, 0, -1 - blocks // 4]
     return Exponents(-np.sort(-spectrum, axis=1) if vectors > 1 else spectrum, uncertainty, sign, late_growth)
 
@@ -57,7 +58,7 @@ def _estimate(
     levels: Floats3D,
     lengths: Floats1D,
     resolutions: Floats1D,
-    zero: tuple[float, bool],
+    allows_shear: bool,
     spectrum: Floats2D,
     uncertainty: Floats1D,
     sign: Integers1D,
@@ -89,9 +90,9 @@ def _estimate(
                 _slide_taper(levels[point, vector], taper, shift, smooth)
                 duration, resolution = count * lengths[point], resolutions[point]
                 fine, fine_error = _mean_rate(smooth, duration)
-                margin = fine_error + zero[0] * resolution
+                margin = fine_error + SLACK * resolution
                 # Neighbouring tori of a conservative system shear apart linearly, which is no chaos.
-                shear = min(1.0 / duration, resolution) if zero[1] else 0.0
+                shear = min(1.0 / duration, resolution) if allows_shear else 0.0
                 if fine_error <= resolution and -margin <= fine <= margin + shear:
                     exponent, error, found = fine, fine_error, Sign.ZERO.value
             spectrum[point, vector] = exponent

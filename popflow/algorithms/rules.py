@@ -46,8 +46,8 @@ def follows_trend(cycles: Cycles) -> Mask:
     return cycles.has_trend & (cycles.gap > least)
 
 
-def is_reached(cycles: Cycles, limits: Thresholds) -> Mask:
-    """The cycle attracts, and the orbit is on it.
+def is_not_reached(cycles: Cycles, limits: Thresholds) -> Mask:
+    """The cycle does not attract, or the orbit is not yet on it.
 
     The distance to go is the gap over the contraction. Just before a doubling the gap after two periods is
     tiny long before that distance is, which would pass for a cycle twice as long.
@@ -56,15 +56,19 @@ def is_reached(cycles: Cycles, limits: Thresholds) -> Mask:
     rounding = np.where(draws_in, thresholds.ROUNDING, thresholds.ROUNDING_IN_A_STEP * cycles.steps)
     is_near = cycles.gap <= np.maximum(limits.reached * cycles.contraction, rounding)
     is_near &= np.logical_not(cycles.must_contract) | (cycles.growth <= thresholds.CLEAR_CONTRACTION)
-    return is_near & ~repels(cycles, limits) & ~np.isnan(cycles.growth) & ~follows_trend(cycles)
+    return ~is_near | repels(cycles, limits) | np.isnan(cycles.growth) | follows_trend(cycles)
 
 
-def is_extinct(cycles: Cycles, limits: Thresholds) -> Mask:
-    return is_reached(cycles, limits) & ~cycles.alive.any(axis=1)
+def is_empty(cycles: Cycles, _: Thresholds) -> Mask:
+    return ~cycles.alive.any(axis=1)
 
 
-def is_equilibrium(cycles: Cycles, limits: Thresholds) -> Mask:
-    return is_reached(cycles, limits) & cycles.is_at_rest
+def is_at_rest(cycles: Cycles, _: Thresholds) -> Mask:
+    return cycles.is_at_rest
+
+
+def oscillates(cycles: Cycles, _: Thresholds) -> Mask:
+    return ~cycles.is_at_rest
 
 
 def is_heteroclinic(motion: Motion, _: Thresholds) -> Mask:
@@ -132,9 +136,10 @@ RULES: dict[type, list[tuple[Rule, Regime, Outcome]]] = {
         (awaits_forcing, Regime.UNDECIDED, Outcome.FORCING_STILL_TO_COME),
         (has_no_multiplier, Regime.FAILED, Outcome.NOT_FINITE),
         (stays_on_repeller, Regime.UNSTABLE, Outcome.COMPLETED),
-        (is_extinct, Regime.EXTINCT, Outcome.COMPLETED),
-        (is_equilibrium, Regime.EQUILIBRIUM, Outcome.COMPLETED),
-        (is_reached, Regime.PERIODIC, Outcome.COMPLETED),
+        (is_not_reached, Regime.UNDECIDED, Outcome.COMPLETED),
+        (is_empty, Regime.EXTINCT, Outcome.COMPLETED),
+        (is_at_rest, Regime.EQUILIBRIUM, Outcome.COMPLETED),
+        (oscillates, Regime.PERIODIC, Outcome.COMPLETED),
     ],
     Motion: [
         (awaits_forcing, Regime.UNDECIDED, Outcome.FORCING_STILL_TO_COME),

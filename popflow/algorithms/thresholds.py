@@ -22,6 +22,13 @@ FORGOTTEN = -50.0
 NO_SHARE, REAL_SHARE = 1e-9, 1e-3
 #: The log multiplier of a cycle that draws orbits in beyond doubt.
 CLEAR_CONTRACTION = -0.5
+#: The share of the resolution by which a zero exponent may lie outside its uncertainty.
+SLACK = 0.1
+#: In continuous time, the log growth that is still neutral: of a state of rest over a whole run that is not
+#: brief, and of a tangent vector over one period along a cycle or over several across it.
+NEUTRAL_REST, NEUTRAL_CYCLE = 0.01, 1e-3
+#: The log growth that surely repels, and after which rounding would have ended a rest or a cycle.
+REPELLING, UNSHAKEN_REST, UNSHAKEN_CYCLE = 3.0, 40.0, 10.0
 #: The peaks that a record needs before it can be called irregular.
 MANY_PEAKS = 24
 
@@ -35,8 +42,6 @@ class Thresholds(NamedTuple):
     reached: float
     #: The largest uncertainty, per step or per peak, at which an exponent may be called zero.
     resolution: float
-    #: The share of `resolution` by which a zero exponent may lie outside its uncertainty.
-    slack: float
     #: Whether a tangent vector that grows only linearly, as between tori that shear, has the exponent zero.
     allows_shear: bool
     #: The periods of the forcing, or the peaks, that a window needs to show chaos or a torus.
@@ -71,7 +76,6 @@ _TABLE: dict[str, tuple] = {
     # A lattice's slow modes also pass for a torus in a short or a coarse look, and their slow stretching for
     # shear. A peak is worth many steps.
     "resolution": (2e-4, 1e-4, 3e-3, 3e-3),
-    "slack": (0.1, 0.1, 0.1, 0.1),
     "allows_shear": (True, False, True, True),
     "shortest_torus": (0, 4000, 0, 0),
     # Peaks must also show that they have no trend.

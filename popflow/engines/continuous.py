@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from popflow.engines.ensemble import Ensemble, Floats, Integers, Mask, Range, Window
-from popflow.engines.flows.forcing import Forcing
+from popflow.engines.forcing import Forcing
 
 #: A range that shrinks by this factor from one part of a window to the next has little left to go.
 SHRINKING = 0.7

@@ -49,13 +49,10 @@ CASES = {
         REPELLER, {"stays": False}, {"growth": 1e-9}, {"growth_error": 0.5},
         {"has_trend": True, "gap": 1e-10},
     ),
-    rules.is_reached: (
-        CYCLE, {"gap": 1e-7}, {"contraction": 1e-5}, {"growth": 0.1}, {"growth": np.nan},
-        {"contraction": 0.0, "growth": 0.0, "gap": 1e-14}, {"has_trend": True, "gap": 1e-10},
-        {"must_contract": True, "growth": -0.1},
-    ),
-    rules.is_extinct: (changed(CYCLE, alive=[False, False]), {"alive": [False, True]}, {"gap": 1e-3}),
-    rules.is_equilibrium: (changed(CYCLE, is_at_rest=True), {"is_at_rest": False}, {"gap": 1e-3}),
+    rules.is_not_reached: (changed(CYCLE, gap=1e-7), {"gap": 1e-12}),
+    rules.is_empty: (changed(CYCLE, alive=[False, False]), {"alive": [False, True]}),
+    rules.is_at_rest: (changed(CYCLE, is_at_rest=True), {"is_at_rest": False}),
+    rules.oscillates: (CYCLE, {"is_at_rest": True}),
     rules.is_heteroclinic: (changed(CHAOS, is_heteroclinic=True), {"is_heteroclinic": False}),
     rules.shows_nothing: (changed(CHAOS, turns=3), {"turns": 100}),
     rules.can_be_invaded: (
@@ -110,3 +107,20 @@ def test_the_first_rule_that_holds_decides(engine, evidence, regime):
     assert rules.apply_rules(evidence, THRESHOLDS[engine]) == ([regime], [Outcome.COMPLETED])
     early = rules.apply_rules(changed(evidence, is_premature=True), THRESHOLDS[engine])
     assert early == ([Regime.UNDECIDED], [Outcome.FORCING_STILL_TO_COME])
+
+
+@pytest.mark.parametrize("kind", [{}, {"is_at_rest": True}, {"alive": [False, False]}])
+@pytest.mark.parametrize(
+    "doubt",
+    [
+        {"gap": 1e-7},
+        {"contraction": 1e-5},
+        {"growth": 0.1},
+        {"growth": np.nan},
+        {"contraction": 0.0, "growth": 0.0, "gap": 1e-14},
+        {"has_trend": True, "gap": 1e-10},
+        {"must_contract": True, "growth": -0.1},
+    ],
+)
+def test_any_doubt_that_a_cycle_is_reached_leaves_it_undecided(kind, doubt):
+    assert rules.apply_rules(changed(CYCLE, **kind, **doubt), THRESHOLDS["map"])[0] == Regime.UNDECIDED

@@ -6,19 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from popflow.algorithms import thresholds
 from popflow.algorithms.evidence import Cycles
 from popflow.algorithms.peaks import trends
 from popflow.algorithms.peaks.estimates import describe
 from popflow.algorithms.peaks.reading import Reading
-from popflow.algorithms.thresholds import STANDARD_ERRORS
 from popflow.engines.continuous import ContinuousEnsemble, SignalWindow, take
 from popflow.engines.ensemble import Arrays, Floats, Mask
 
-# The log growth that is still neutral: of a state of rest over the whole run, and of a tangent vector over
-# one period along a cycle or over several across it.
-_NEUTRAL_REST, _NEUTRAL_CYCLE = 0.01, 1e-3
-# The log growth that surely repels, and after which rounding would have taken an orbit off a rest or a cycle.
-_REPELLING, _UNSHAKEN_REST, _UNSHAKEN_CYCLE = 3.0, 40.0, 10.0
 # A torus comes close to repeating now and then, but not for so many periods.
 _MANY_PERIODS = 6
 
@@ -30,13 +25,13 @@ def states_of_rest(
     window, exponents = reading.window, reading.exponents
     spectrum = run.spectrum(window, window.growth_rates)
     growth = np.where(is_stale, np.nan, spectrum[:, 0] * run.time[window.points])
-    stays = reading.is_at_rest & (growth > np.where(is_final, _REPELLING, _UNSHAKEN_REST))
+    stays = reading.is_at_rest & (growth > np.where(is_final, thresholds.REPELLING, thresholds.UNSHAKEN_REST))
     if stays.any():
         stays[stays] = run.is_confined(take(window, stays))
     reading = reading._replace(vanishes=reading.vanishes | (trends.dwindles(window) & ~stays[:, None]))
     error = np.fmax(exponents.uncertainty, np.abs(window.growth_rates.max(axis=1) - exponents.spectrum[:, 0]))
     estimates = describe(run, window, reading) | {"spectrum": spectrum, "uncertainty": error}
-    neutral = _NEUTRAL_REST * ~window.is_brief
+    neutral = thresholds.NEUTRAL_REST * ~window.is_brief
     return _cycles(run, window, estimates, growth, neutral, gap=gap, stays=stays)
 
 
@@ -52,9 +47,9 @@ def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindo
     largest, earlier = spectrum[:, 0], run.spectrum(before, before.growth_rates)[:, 0]
     gap, must_contract = np.zeros(len(points)), np.zeros(len(points), bool)
     if run.is_transverse:
-        growth, neutral = np.where(was_clearer, shown, growth), _NEUTRAL_CYCLE
+        growth, neutral = np.where(was_clearer, shown, growth), thresholds.NEUTRAL_CYCLE
         # A variable that the run has lost may be the one that would take it off the cycle.
-        stays = (growth > _UNSHAKEN_CYCLE) & ~reading.has_lost
+        stays = (growth > thresholds.UNSHAKEN_CYCLE) & ~reading.has_lost
         is_new = rhythms.is_read & (before.next_peak - before.first_peak < _MANY_PERIODS * rhythms.peaks)
         # A slow variable may yet change a cycle.
         creeps = reading.moves & ~rhythms.is_read & run.is_density & trends.creeps(before)
@@ -62,10 +57,10 @@ def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindo
     else:
         # The vector along the cycle never shrinks, so growth counts only where the window before had it too.
         growth, stays = largest * run.time[points], largest > 0
-        neutral = np.fmax(_REPELLING, 2 * (largest - earlier) * run.time[points])
+        neutral = np.fmax(thresholds.REPELLING, 2 * (largest - earlier) * run.time[points])
         # Within the transient that vector, too, must have closed.
         change = np.where(is_locked, largest, np.abs(largest)) * rhythms.period
-        gap[~(change < _NEUTRAL_CYCLE) & (not before.span.is_recorded)] = np.inf
+        gap[~(change < thresholds.NEUTRAL_CYCLE) & (not before.span.is_recorded)] = np.inf
     stays &= before.span.is_recorded
 
     counted = np.round(window.peak_counts / window.span.periods[points, None]).clip(0, 2**15 - 1)
@@ -92,7 +87,7 @@ def _cycles(
         steps=0,
         # Tangent vectors that tell nothing, as at a jump in a PDE's rates, are no evidence against an orbit.
         growth=np.where(np.isnan(growth), 0.0, growth),
-        growth_error=neutral / STANDARD_ERRORS,
+        growth_error=neutral / thresholds.STANDARD_ERRORS,
         # Only a damped swing leaves a gap, and its peaks have shown that all of that will go.
         contraction=np.where(growth < 0, 1.0, 0.0),
         has_trend=False,

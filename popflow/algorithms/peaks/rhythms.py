@@ -9,7 +9,7 @@ import numpy as np
 from popflow.algorithms.peaks.sequences import Rhythm, find_repeats, find_rhythms
 from popflow.engines.continuous import Accuracy, SignalWindow
 from popflow.engines.ensemble import Floats, Integers, Mask
-from popflow.engines.flows.forcing import common_period
+from popflow.engines.forcing import common_period
 
 # Signals with unequal periods have a common one only if it holds at most this many of the longest.
 _MOST_MULTIPLES = 16

@@ -10,7 +10,7 @@ import numpy as np
 
 from popflow.algorithms.evidence import Cycles
 from popflow.algorithms.returns.closing import describe_cycles
-from popflow.algorithms.rules import is_reached
+from popflow.algorithms.rules import is_not_reached
 from popflow.algorithms.thresholds import ROUNDING, THRESHOLDS
 from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Range
 from popflow.engines.maps.ensemble import MapEnsemble, MapWindow
@@ -58,7 +58,9 @@ def find_map_cycles(run: MapEnsemble, window: MapWindow) -> list[Cycles]:
         return [replace(cycles, stays=is_exact, gap=traces.gap + np.inf)]
     if run.states.shape[1] == 1:
         return [cycles]
-    if (limits := _without_empty_cohorts(run, window, traces.points[~is_reached(cycles, _LIMITS)])) is None:
+    if (
+        limits := _without_empty_cohorts(run, window, traces.points[is_not_reached(cycles, _LIMITS)])
+    ) is None:
         return [cycles]
     # Where the limit is not what the orbit did, it was only in a deep trough, and has not returned.
     fits = _fills_window(run, window, limits)

@@ -13,10 +13,10 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from popflow.analysis.simulation import Simulation, ending_outputs
 from popflow.engines.ensemble import Floats, Integers, Plan
-from popflow.engines.flows.forcing import find_forcing
 from popflow.engines.flows.history import History
 from popflow.engines.flows.layout import LANES
 from popflow.engines.flows.structure import Structure
+from popflow.engines.forcing import find_forcing
 from popflow.engines.outcome import Outcome
 from popflow.equations.expression import names_time
 from popflow.settings.base import unknown

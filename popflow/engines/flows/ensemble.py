@@ -6,9 +6,9 @@ import numpy as np
 
 from popflow.engines.continuous import SHRINKING, Accuracy, Behaviour, ContinuousEnsemble, SignalWindow
 from popflow.engines.ensemble import Floats, Integers, Mask, Plan, Span
-from popflow.engines.flows.forcing import find_forcing
 from popflow.engines.flows.measuring import measure
 from popflow.engines.flows.solver import Batch, FlowSettings, FlowSolver
+from popflow.engines.forcing import find_forcing
 
 # The steps of a run that is worth cutting short.
 _MANY_STEPS = 2**18

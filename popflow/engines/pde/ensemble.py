@@ -8,7 +8,7 @@ import numpy as np
 
 from popflow.engines.continuous import ALIGNMENT, Accuracy, Behaviour, ContinuousEnsemble, SignalWindow
 from popflow.engines.ensemble import Floats, Integers, Mask, Plan, Span
-from popflow.engines.flows.forcing import find_forcing
+from popflow.engines.forcing import find_forcing
 from popflow.engines.outcome import Outcome
 from popflow.engines.pde import reactions, signals
 from popflow.engines.pde.basis import centres, to_densities

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from popflow.engines.ensemble import Floats, Integers, Plan, Span, Window
+from popflow.engines.forcing import Forcing
 from popflow.engines.stepped.angles import Angles, find_angles
-from popflow.engines.stepped.forcing import Forcing, read_forcing
+from popflow.engines.stepped.forcing import read_forcing
 from popflow.equations.expression import Call
 from popflow.equations.system import System
 
@@ -64,7 +65,7 @@ class SteppedEnsemble(ABC):
 
     def is_premature(self, points: Integers, step: int) -> Any:
         """Whether the equations of each of `points` are still to switch at `step`."""
-        return not self.period and self.forcing.last_switch[points] >= step
+        return not self.period and self.forcing.last_change[points] >= step
 
     def switches_on_state(self, functions: Collection[str]) -> bool:
         """Whether one of `functions` switches on the variables, and not just on the step or parameters."""

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from popflow import StudyError
-from popflow.engines.flows.forcing import find_forcing
+from popflow.engines.forcing import find_forcing
 from popflow.equations.parser import parse
 from popflow.study.loading import load
 from tests.analysis.flows.support import attractors, meanings, ode, orbit, regimes, study

@@ -91,7 +91,7 @@ def test_rare_pulses_give_their_period_or_no_answer():
 )
 def test_the_forcing_is_read_from_the_equations(text, period, is_quasiperiodic, last_switch):
     found = read_forcing([parse(text)], {"zero": np.zeros(1)}, 1)
-    assert (found.period, found.is_quasiperiodic, found.last_switch) == (
+    assert (found.period, found.is_quasiperiodic, found.last_change) == (
         period,
         is_quasiperiodic,
         last_switch,

@@ -1,4 +1,4 @@
-"""The period with which a flow's equations depend on the time, read off their form."""
+"""The period with which equations depend on the time, read off their form."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ class Forcing:
     """How the equations depend on the time at each point."""
 
     #: The given period, or the common one of the `sin`, `cos`, `tan` and `mod` of `t`; 0 if there is none.
-    period: Floats
+    period: Any
     #: False where all that depends on the time is multiplied by a parameter that is 0.
     acts: Mask
     #: Whether it also has a part that never repeats, such as a single pulse or a trend.
@@ -35,7 +35,7 @@ class Forcing:
     #: Whether it has periods without a common one.
     is_quasiperiodic: Mask
     #: `period`, or where there is none the longest that any part has.
-    longest: Floats
+    longest: Any
     #: A window that starts before this time does not show the long run.
     last_change: Floats
 
@@ -65,21 +65,41 @@ def find_forcing(
     Single switches and pulses are looked for `after` a time, if that is not 0.
     """
     forced, zeros = [rate for rate in rates if names_time(rate)], np.zeros(count)
+    periods, has_trend = waves_and_trend(forced, parameters, count)
     with np.errstate(all="ignore"):
-        courses = [_course(rate, parameters) for rate in forced]
-        periods = np.array([zeros, *(period + zeros for course in courses for period in course.periods)])
-        has_trend = np.any([zeros != 0, *(course.slope + zeros != 0 for course in courses)], axis=0)
         period = common_period(periods, _MOST_MULTIPLES, lambda turns, _: _ROUNDING * turns)
         # sin(t)^2 and abs(sin(t)) repeat twice as often as sin(t).
         halves = [_parity(rate, parameters, period / 2) + zeros == 1 for rate in forced]
         period = np.where(np.all([period > 0, *halves], axis=0), period / 2, period)
+        last = (
+            has_trend * _last_change(forced, parameters, count, after) if after and has_trend.any() else zeros
+        )
     is_quasiperiodic = (has_waves := (periods > 0).any(axis=0)) & (period == 0)
     if given is not None:
         period = given.evaluate(parameters) + zeros
         period = np.where(np.isfinite(period) & (period > 0), period, 0)
     longest = np.where(period > 0, period, periods.max(axis=0))
-    last = has_trend * _last_change(forced, parameters, count, after) if after and has_trend.any() else zeros
     return Forcing(period, has_waves | has_trend, has_trend, is_quasiperiodic & (period == 0), longest, last)
+
+
+def waves_and_trend(
+    rates: Iterable[Expression], parameters: Mapping[str, Any], count: int
+) -> tuple[Floats, Mask]:
+    """The periods [wave, point], 0 where a wave does not act; and whether some part never repeats."""
+    with np.errstate(all="ignore"):
+        courses, zeros = [_course(rate, parameters) for rate in rates], np.zeros(count)
+    periods = np.array([zeros, *(period + zeros for course in courses for period in course.periods)])
+    return periods, np.any([zeros != 0, *(course.slope + zeros != 0 for course in courses)], axis=0)
+
+
+def switch_time(node: Expression, parameters: Mapping[str, Any]) -> Any:
+    """When a comparison of straight lines in the time changes. NaN for any other node."""
+    if not (isinstance(node, Call) and node.function in COMPARISONS and node.names <= {"t", *parameters}):
+        return np.nan
+    with np.errstate(all="ignore"):
+        course = _course(gap := Call("-", node.arguments), parameters)
+        is_line = (course.slope != 0) & (not course.periods)
+        return np.where(is_line, -gap.evaluate({**parameters, "t": 0.0}) / course.slope, np.nan)
 
 
 def _last_change(rates: Iterable[Expression], parameters: Mapping[str, Any], count: int, after: float) -> Any:
@@ -130,7 +150,8 @@ def _course(tree: Expression, parameters: Mapping[str, Any]) -> _Course:
         case "mod" if fixed[1] is not None:
             return _repeating(parts[0], fixed[1])
     course = _Course(np.where(sum(np.abs(part.slope) for part in parts) == 0, 0, np.nan), periods)
-    return _scaled(course, 1.0 * ~_vanishes(tree, parameters))
+    # A switch before the start never acts.
+    return _scaled(course, 1.0 * ~(_vanishes(tree, parameters) | np.less(switch_time(tree, parameters), 0)))
 
 
 def _vanishes(tree: Expression, parameters: Mapping[str, Any]) -> Any:
