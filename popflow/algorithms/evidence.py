@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Range
+from popflow.engines.ensemble import Arrays, Extent, Floats, Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class Motion:
     growth: Floats
     late_growth: Floats
     #: The ranges [point, variable, place] in an earlier and a later part of the run.
-    earlier: Range
-    later: Range
+    earlier: Extent
+    later: Extent
     #: [point, variable]: whether it is negligible and not growing.
     dying: Mask
     #: How far the orbit gets from any short cycle, as a share of its range. Of peaks it is infinite if they

@@ -60,7 +60,7 @@ def is_not_reached(cycles: Cycles, limits: Thresholds) -> Mask:
 
 
 def is_empty(cycles: Cycles, _: Thresholds) -> Mask:
-    return ~cycles.alive.any(axis=1)
+    return ~np.any(cycles.alive, axis=1)
 
 
 def is_at_rest(cycles: Cycles, _: Thresholds) -> Mask:

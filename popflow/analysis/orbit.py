@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from popflow.analysis.simulation import Simulation
-from popflow.engines.ensemble import Floats, Plan
+from popflow.engines.ensemble import Floats, RunPlan
 from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
@@ -40,7 +40,7 @@ class Orbit(Simulation):
         return ("popflow.algorithms",)
 
     def compute(self, points: Points) -> Arrays:
-        return self.gather(points, Plan(self.transient, self.record or 0), self.report)
+        return self.gather(points, RunPlan(self.transient, self.record or 0), self.report)
 
     def report(self, run: Any) -> Arrays:
         """The outputs of a new ensemble."""

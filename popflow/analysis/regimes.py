@@ -10,7 +10,7 @@ from pydantic import model_validator
 from popflow.algorithms.classification import Classification
 from popflow.algorithms.regime import Regime
 from popflow.analysis.simulation import Simulation
-from popflow.engines.ensemble import Ensemble, Plan
+from popflow.engines.ensemble import Ensemble, RunPlan
 from popflow.engines.outcome import Outcome
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
@@ -38,10 +38,10 @@ class Regimes(Simulation):
         max_duration: Any
         exponents: int | None
 
-    def plan(self) -> Plan:
+    def plan(self) -> RunPlan:
         """The durations and the wishes of this scan."""
         max_period = getattr(self, "max_period", 0)
-        return Plan(self.transient, self.record, self.max_duration, self.exponents or 1, max_period)
+        return RunPlan(self.transient, self.record, self.max_duration, self.exponents or 1, max_period)
 
     def coordinates(self) -> dict[str, Coordinate]:
         return (

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from popflow.engines.ensemble import Floats, Integers, Plan
+from popflow.engines.ensemble import Floats, Integers, RunPlan
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
 from popflow.settings.kinds.map import SteppedModel
@@ -21,7 +21,7 @@ class Simulation(Scan):
     those, and the class that joins the two declares only the keys whose units or defaults are the kind's.
     """
 
-    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, Any]]:
+    def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, Any]]:
         """Each `Ensemble` at its start, with the increasing positions of its points among `points`."""
         raise NotImplementedError
 
@@ -40,7 +40,7 @@ class Simulation(Scan):
             table[:, column] = values
         return table
 
-    def gather(self, points: Points, plan: Plan, work: Callable[[Any], Arrays]) -> Arrays:
+    def gather(self, points: Points, plan: RunPlan, work: Callable[[Any], Arrays]) -> Arrays:
         """The arrays that `work` makes of each ensemble, joined in the order of `points`."""
         joined: Arrays = {}
         for positions, run in self.ensembles(points, plan):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from popflow.engines.ensemble import Ensemble, Floats, Integers, Mask, Range, Window
+from popflow.engines.ensemble import Ensemble, Extent, Floats, Integers, Mask, Window
 from popflow.engines.forcing import Forcing
 
 #: A range that shrinks by this factor from one part of a window to the next has little left to go.
@@ -40,7 +40,7 @@ class SignalWindow(Window):
 
     length: Floats
     #: [point, quarter, signal and then observable], as they are held.
-    quarters: Range
+    quarters: Extent
     #: [point, signal and then observable]: the values at both ends, and the size below which they are noise.
     first: Floats
     last: Floats
@@ -56,7 +56,7 @@ class SignalWindow(Window):
     next_peak: Integers
     peak_counts: Integers
     #: [point, signal]: the trough since the last peak, and the highest value since that.
-    rise: Range
+    rise: Extent
     #: Rings [point of the ensemble, season, signal] of the state at whole periods of the forcing, and the
     #: number of each point's next.
     seasons: Floats

@@ -21,7 +21,7 @@ Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     """What is asked of a run. Durations are in steps or in time, as the model's clock is."""
 
     transient: Any
@@ -56,7 +56,7 @@ class Span(NamedTuple):
     most_steps: int | None = None
 
 
-class Range(NamedTuple):
+class Extent(NamedTuple):
     """The least and the greatest values."""
 
     low: Floats
@@ -70,7 +70,7 @@ class Range(NamedTuple):
     def width(self) -> Floats:
         return self.high - self.low
 
-    def shift(self, other: Range) -> Floats:
+    def shift(self, other: Extent) -> Floats:
         """How far either end is from that of `other`."""
         return np.maximum(np.abs(self.low - other.low), np.abs(self.high - other.high))
 
@@ -84,11 +84,11 @@ class Window:
     points: Integers
     start: Any
     #: [point, reported]
-    extent: Range
+    extent: Extent
     mean: Floats
     #: The ranges [point, variable, place] in an earlier and a later part of the run. A map has one place.
-    earlier: Range
-    later: Range
+    earlier: Extent
+    later: Extent
     #: The mean log length of each tangent vector in each of some equal blocks, [point, vector, block].
     levels: Floats
     block_length: Any
@@ -100,7 +100,7 @@ class Ensemble(Protocol):
     #: Which engine it is: map, lattice, flow or pde.
     engine: str
     system: System
-    plan: Plan
+    plan: RunPlan
     #: How far each point has got, and its `Outcome`: COMPLETED as long as it can go on.
     time: Any
     outcome: Any

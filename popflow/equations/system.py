@@ -10,7 +10,7 @@ from typing import NamedTuple
 from popflow.equations.expression import Delayed, Expression, Neighbours
 
 
-class Taxis(NamedTuple):
+class TaxisTerm(NamedTuple):
     """The movement of one variable up the gradient of another. Coefficients are in the parameters."""
 
     variable: str
@@ -36,7 +36,7 @@ class System:
     delays: Mapping[Delayed, Expression] = field(default_factory=dict)
     #: The diffusion coefficient of each variable of a PDE.
     diffusion: tuple[Expression, ...] = ()
-    taxis: tuple[Taxis, ...] = ()
+    taxis: tuple[TaxisTerm, ...] = ()
 
     @cached_property
     def variables(self) -> tuple[str, ...]:

@@ -23,7 +23,7 @@ _STEPPED = ("seq", "range", "arange")
 
 
 @dataclass(frozen=True)
-class Span:
+class AxisEnds:
     start: float
     stop: float
     points: int = _SUGGESTED_POINTS
@@ -39,10 +39,10 @@ def axis_meant(text: str, in_list: bool = False) -> str | None:
     found = values_meant(text, in_list)
     if found is None:
         return None
-    return found.as_axis() if isinstance(found, Span) else f"[{', '.join(found)}]"
+    return found.as_axis() if isinstance(found, AxisEnds) else f"[{', '.join(found)}]"
 
 
-def values_meant(text: str, in_list: bool = False) -> Span | list[str] | None:
+def values_meant(text: str, in_list: bool = False) -> AxisEnds | list[str] | None:
     """The span or the list that `text` stands for. Only in a list is `1 -0.5` taken for two values."""
     text = text.strip()
     if len(text) > _LONGEST_TEXT:
@@ -73,11 +73,11 @@ def or_subtract(text: str) -> str:
     return f"to subtract, write ({text}); otherwise " if is_difference(text) else ""
 
 
-def stepped(start: float, stop: float, step: float, *, includes_stop: bool = True) -> Span:
+def stepped(start: float, stop: float, step: float, *, includes_stop: bool = True) -> AxisEnds:
     """The values from `start` in steps of `step`, as far as `stop`."""
     steps = (stop - start) / step
     last = math.floor(steps + 1e-9) if includes_stop else math.ceil(steps - 1e-9) - 1
-    return Span(start, start + last * step, last + 1) if last > 0 else Span(start, stop)
+    return AxisEnds(start, start + last * step, last + 1) if last > 0 else AxisEnds(start, stop)
 
 
 def _value(text: str) -> float:
@@ -87,7 +87,7 @@ def _value(text: str) -> float:
     return float(tree.evaluate({}))
 
 
-def _difference(text: str, tree: Expression) -> Span | None:
+def _difference(text: str, tree: Expression) -> AxisEnds | None:
     """A dash that may be a range's. Nobody writes -2 as 1 - 3, but 1 - 0.3 is a way to write 0.7."""
     if not (isinstance(tree, Call) and tree.function == "-") or re.fullmatch(r"\(.*\)|.*\s−\s.*", text):
         return None
@@ -96,7 +96,7 @@ def _difference(text: str, tree: Expression) -> Span | None:
         return None
     start, stop = float(left.evaluate({})), float(right.evaluate({}))
     if re.search(r"[0-9]--[0-9.]", text) and start > stop:
-        return Span(start, -stop)
+        return AxisEnds(start, -stop)
     if 0 < stop < -start * _SMALL_SHIFT and " - " in text:
         return None
     are_plain, has_en_dash = _is_plain(left) and _is_plain(right), re.search(r"[0-9]–[0-9.]", text)
@@ -104,7 +104,7 @@ def _difference(text: str, tree: Expression) -> Span | None:
         is_range = bool(are_plain or has_en_dash or start == 0 or _FRACTIONS.fullmatch(text))
     else:
         is_range = bool(are_plain and has_en_dash)
-    return Span(start, stop) if is_range else None
+    return AxisEnds(start, stop) if is_range else None
 
 
 def _is_plain(tree: Expression) -> bool:
@@ -114,7 +114,7 @@ def _is_plain(tree: Expression) -> bool:
     return tree != Number(math.pi)
 
 
-def _call(text: str) -> Span | list[str] | None:
+def _call(text: str) -> AxisEnds | list[str] | None:
     """The functions of NumPy, R, MATLAB and Julia that make an axis."""
     if not (match := _CALL.fullmatch(text)):
         return None
@@ -134,19 +134,19 @@ def _call(text: str) -> Span | list[str] | None:
     points = int([*more, *named.values(), _SUGGESTED_POINTS][0])
     if name == "logspace":
         start, stop = 10**start, 10**stop
-    return Span(start, stop, points, name in ("logspace", "geomspace"))
+    return AxisEnds(start, stop, points, name in ("logspace", "geomspace"))
 
 
-def _colons(text: str) -> Span | None:
+def _colons(text: str) -> AxisEnds | None:
     if ":" not in text:
         return None
     start, *step, stop = map(_value, text.split(":"))
-    return stepped(start, stop, [*step, 1.0][0]) if step or (stop - start > 1) else Span(start, stop)
+    return stepped(start, stop, [*step, 1.0][0]) if step or (stop - start > 1) else AxisEnds(start, stop)
 
 
-def _span(text: str) -> Span | None:
+def _span(text: str) -> AxisEnds | None:
     match = _SPAN.fullmatch(text)
-    return Span(_value(match[1]), _value(match[2])) if match else None
+    return AxisEnds(_value(match[1]), _value(match[2])) if match else None
 
 
 def _list(text: str, in_list: bool) -> list[str] | None:

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import field_validator, model_validator
 
 from popflow.equations.expression import Expression
-from popflow.settings.axis_notations import Span, or_subtract, values_meant
+from popflow.settings.axis_notations import AxisEnds, or_subtract, values_meant
 from popflow.settings.base import Spec, SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.model import check_formula
@@ -30,7 +30,7 @@ class Expectation(Spec):
     @field_validator("value", mode="before")
     @classmethod
     def _is_no_range(cls, given: Any) -> Any:
-        if isinstance(given, str) and isinstance(span := values_meant(given), Span):
+        if isinstance(given, str) and isinstance(span := values_meant(given), AxisEnds):
             advice = f"{or_subtract(given)}write `range: [{span.start:.12g}, {span.stop:.12g}]`"
             raise SpecError(f"'{given}' reads as several values; {advice}")
         return given

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.settings.axis_notations import Span, values_meant
+from popflow.settings.axis_notations import AxisEnds, values_meant
 from popflow.settings.base import SpecError
 from popflow.settings.values import AS_WRITTEN, Interval, one_of, to_list, to_number
 from popflow.type_names import Dataset
@@ -23,7 +23,7 @@ def _to_label(given: Any) -> Label:
 def _to_choice(given: Any) -> Label | tuple[Label, ...] | Interval:
     if isinstance(given, dict | Interval):
         return Interval.model_validate(given)
-    if isinstance(given, str) and isinstance(span := values_meant(given), Span):
+    if isinstance(given, str) and isinstance(span := values_meant(given), AxisEnds):
         raise SpecError(
             f"'{given}' reads as several values; write {{from: {span.start:.12g}, to: {span.stop:.12g}}}"
         )

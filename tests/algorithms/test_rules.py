@@ -10,17 +10,17 @@ from popflow.algorithms.evidence import Cycles, Motion
 from popflow.algorithms.exponents import Sign
 from popflow.algorithms.regime import Regime
 from popflow.algorithms.thresholds import THRESHOLDS
-from popflow.engines.ensemble import Range
+from popflow.engines.ensemble import Extent
 from popflow.engines.outcome import Outcome
 
 
 def ranges(*ends):
     """From the lowest and the highest value of each variable."""
-    return Range(*np.array(ends, float).T[:, None, :, None])
+    return Extent(*np.array(ends, float).T[:, None, :, None])
 
 
 def changed(evidence, **fields):
-    return replace(evidence, **{k: v if isinstance(v, Range) else np.array([v]) for k, v in fields.items()})
+    return replace(evidence, **{k: v if isinstance(v, Extent) else np.array([v]) for k, v in fields.items()})
 
 
 def blank(kind):

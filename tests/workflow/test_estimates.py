@@ -70,7 +70,7 @@ def test_the_steps_of_a_taxis_run_are_foreseen_whether_it_rests_or_moves(kappa):
     run.sample(np.arange(1001.0), fields=False)
     assert (
         1 / 3
-        < expected_workload(system, start, scan.ladder, scan.tolerance).steps(1000, 1001)
+        < expected_workload(system, start, scan.resolutions, scan.tolerance).steps(1000, 1001)
         / run.solvers[0].steps
         < 3
     )

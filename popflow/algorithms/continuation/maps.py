@@ -31,17 +31,17 @@ _TRANSIENT = 256
 _SAME_STATE = 1e-7
 
 
-def cycles_dividing(period: int, formulas: Formulas, states: Floats, free: Floats) -> list[Cycles]:
+def cycles_dividing(period: int, formulas: Formulas, states: Floats, free: Floats) -> list[PeriodicPoints]:
     """A problem for each period that divides `period`, once the forcing has raised that to a multiple.
 
     The forcing's period is that with which the map really depends on the step, judged at the given points.
     """
     given = formulas.system.forcing_period
-    declared = Cycles(formulas, int(given.evaluate({})) if given else 1)
+    declared = PeriodicPoints(formulas, int(given.evaluate({})) if given else 1)
     images = [declared.images(states, free, 1, phase) for phase in range(declared.forcing)]
     forcing = _least_period(np.stack(images, axis=1), 1e-13, 0.0)
     turns = _divisors(math.lcm(period, forcing) // forcing)
-    return [Cycles(formulas, forcing, period=forcing * count) for count in turns]
+    return [PeriodicPoints(formulas, forcing, period=forcing * count) for count in turns]
 
 
 def _divisors(number: int) -> list[int]:
@@ -55,7 +55,7 @@ def _least_period(cycles: Floats, relative: float, absolute: Any) -> int:
 
 
 @dataclass(eq=False)
-class Cycles(Problem):
+class PeriodicPoints(Problem):
     """`f^period(x) = x`, where x is the state at a step that is a multiple of `forcing`."""
 
     #: The steps after which the equations repeat.

@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.algorithms.patterns import site_totals
 from popflow.algorithms.regime import Regime
+from popflow.compiler.arrays import Floats2D, Floats3D, Integers1D
+from popflow.compiler.compiling import kernel
 from popflow.engines.ensemble import Floats, Integers
 
+#: A site's return is tested at this many successive phases.
+PHASES_COMPARED = 4
 #: How many of the last steps are kept to judge the pattern in space.
 WINDOW = 32
 #: With fewer visits than this to each band, ranges can miss each other by chance.
@@ -36,7 +39,7 @@ class SiteHistory:
 
     def __init__(self, sites: int, variable: int, max_period: int, max_bands: int) -> None:
         self._variable, self._steps = variable, 0
-        self._opening = np.zeros((site_totals.PHASES_COMPARED, sites))
+        self._opening = np.zeros((PHASES_COMPARED, sites))
         self._latest = np.zeros((WINDOW, sites))
         self._misses = np.zeros((max_period, sites))
         # Every number of bands up to the largest divides one of these.
@@ -45,7 +48,7 @@ class SiteHistory:
 
     def add(self, frames: Floats) -> None:
         totals = (self._opening, self._latest, self._misses, self._moduli, self._lows, self._highs)
-        site_totals.add_to_totals(frames, self._variable, self._steps, *totals)
+        add_to_totals(frames, self._variable, self._steps, *totals)
         self._steps += len(frames)
 
     def window(self) -> Floats:
@@ -101,3 +104,53 @@ class SiteHistory:
                 is_distinct &= np.any(apart, axis=0)
             bands[is_distinct] = count
         return bands
+
+
+@kernel
+def add_to_totals(
+    frames: Floats3D,
+    variable: int,
+    first: int,
+    opening: Floats2D,
+    latest: Floats2D,
+    misses: Floats2D,
+    moduli: Integers1D,
+    lows: Floats2D,
+    highs: Floats2D,
+) -> None:
+    """Take in `frames[:, variable]`, the first of which is step `first` of the record.
+
+    `opening` keeps the first steps and `latest`, a ring, the last ones. `misses[p - 1]` is the worst gap to
+    the opening after any multiple of p steps. `lows` and `highs` have a row per phase of each modulus.
+    """
+    sites = frames.shape[2]
+    gap = np.empty(sites)
+    for index in range(len(frames)):
+        step, values = first + index, frames[index, variable]
+        newest = latest[step % len(latest)]
+        for site in range(sites):
+            newest[site] = values[site]
+        if step < PHASES_COMPARED:
+            for site in range(sites):
+                opening[step, site] = values[site]
+
+        offset = 0
+        for modulus in moduli:
+            low, high = lows[offset + step % modulus], highs[offset + step % modulus]
+            for site in range(sites):
+                low[site] = min(low[site], values[site])
+                high[site] = max(high[site], values[site])
+            offset += modulus
+
+        lag = step - (PHASES_COMPARED - 1)
+        if lag < 1 or not len(misses):
+            continue
+        for phase in range(PHASES_COMPARED):
+            then, now = opening[phase], latest[(lag + phase) % len(latest)]
+            for site in range(sites):
+                gap[site] = max(gap[site] if phase else 0.0, abs(now[site] - then[site]))
+        for period in range(1, len(misses) + 1):
+            if lag % period == 0:
+                miss = misses[period - 1]
+                for site in range(sites):
+                    miss[site] = max(miss[site], gap[site])

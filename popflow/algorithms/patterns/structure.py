@@ -27,7 +27,7 @@ _NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
-class Structure:
+class SpatialPattern:
     pattern: Pattern
     cluster: Integers
     solitary: Mask
@@ -38,7 +38,7 @@ class Structure:
     stripe_share: float
 
 
-def find_structure(fields: Floats, periodic: bool, synchrony: float) -> Structure:
+def find_structure(fields: Floats, periodic: bool, synchrony: float) -> SpatialPattern:
     """`fields` is [step, row, column]. Two series are in step within `synchrony` times the fields' spread."""
     space = Geometry((fields.shape[1], fields.shape[2]), periodic)
     low, high = fields.min(), fields.max()
@@ -67,7 +67,7 @@ def find_structure(fields: Floats, periodic: bool, synchrony: float) -> Structur
             Pattern.HOMOGENEOUS if not domains else Pattern.STRIPES if stripe_share > 0.5 else Pattern.SPOTS
         )
     clusters = space.regions(in_step)
-    return Structure(pattern, clusters, solitary, coherence, incoherent, coherent, domains, stripe_share)
+    return SpatialPattern(pattern, clusters, solitary, coherence, incoherent, coherent, domains, stripe_share)
 
 
 def _size(differences: Floats) -> Floats:

@@ -12,7 +12,7 @@ from popflow.algorithms.peaks.reading import Reading
 from popflow.algorithms.peaks.rhythms import is_heteroclinic, read_rhythms
 from popflow.algorithms.thresholds import THRESHOLDS
 from popflow.engines.continuous import ContinuousEnsemble
-from popflow.engines.ensemble import Mask, Range
+from popflow.engines.ensemble import Extent, Mask
 
 
 def describe_motion(run: ContinuousEnsemble, whole: Reading, recent: Reading, can_tell: Mask) -> Motion:
@@ -33,7 +33,7 @@ def describe_motion(run: ContinuousEnsemble, whole: Reading, recent: Reading, ca
     seasons = window.length / (forcing.period * forcing.is_seasonal)[points]
     # Of a signal that is not read, only noise could differ between the halves.
     pairs = zip(window.earlier, window.later, strict=True)
-    earlier = Range(*(np.where(rhythms.is_read[..., None], first, second) for first, second in pairs))
+    earlier = Extent(*(np.where(rhythms.is_read[..., None], first, second) for first, second in pairs))
     spectrum = run.spectrum(window, exponents.spectrum)
     return Motion(
         points=points,

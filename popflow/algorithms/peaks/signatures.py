@@ -7,7 +7,7 @@ import numpy as np
 from popflow.algorithms.attractors.signatures import Signatures, by_value, irregular_places, spatial_rows
 from popflow.algorithms.classification import Classification
 from popflow.algorithms.regime import Regime
-from popflow.engines.ensemble import Ensemble, Floats, Range
+from popflow.engines.ensemble import Ensemble, Extent, Floats
 
 #: An aperiodic orbit with fewer peaks than this has not shown its attractor.
 _FEWEST_PEAKS = 12
@@ -48,7 +48,7 @@ def sign_by_peaks(run: Ensemble, found: Classification, samples: int) -> Signatu
     signatures.write(others, states[others[:, None], places], is_cycle=False)
 
     # A variable can be 0 at every peak of another, so its size is taken from its whole range.
-    sizes = Range(found.low, found.high).peak[:, :size].clip(max=np.finfo(np.float32).max)
+    sizes = Extent(found.low, found.high).peak[:, :size].clip(max=np.finfo(np.float32).max)
     np.copyto(
         signatures.values[:, :size, -1], sizes, where=alive[:, :size] & (regime <= Regime.CHAOTIC)[:, None]
     )

@@ -11,36 +11,39 @@ from popflow.algorithms.classification import Classification
 from popflow.algorithms.evidence import Cycles, Motion
 from popflow.algorithms.exponents import Sign, estimate_exponents
 from popflow.algorithms.returns.heteroclinic import mark_heteroclinic_cycles
-from popflow.algorithms.returns.lattice_cycles import find_lattice_cycles
-from popflow.algorithms.returns.map_cycles import find_map_cycles
 from popflow.algorithms.returns.nudges import has_twins, parts_within_its_set
 from popflow.algorithms.returns.repellers import review_repellers
 from popflow.algorithms.returns.schedule import stepped_spans
 from popflow.algorithms.thresholds import REAL_SHARE, THRESHOLDS
-from popflow.engines.ensemble import Floats, Integers, Mask, Range, Span, Window
-from popflow.engines.lattice.ensemble import LatticeEnsemble
-from popflow.engines.stepped.ensemble import JUMPS, SteppedEnsemble
+from popflow.engines.ensemble import Extent, Floats, Integers, Mask, Span, Window
+from popflow.engines.stepped.ensemble import JUMPS
 
 # Every period up to 8, and the usual doublings, divides one of these.
 _SHORT_CYCLES = np.array([14, 20, 24, 32])
 
 
 class ReturnFinder:
-    def __init__(self, run: SteppedEnsemble) -> None:
+    def __init__(self, run: Any) -> None:
         self.run, self.limits, self.variables = run, THRESHOLDS[run.engine], run.start.shape[1]
         run.floors[:] = self.limits.negligible * np.abs(run.start).max(axis=2)
 
     def spans(self) -> Iterator[Span]:
         return stepped_spans(self.run)
 
-    def find_cycles(self, window: Window) -> Sequence[Cycles]:
+    def find_cycles(self, window: Any) -> Sequence[Cycles]:
         run, points = self.run, window.points
         if window.span.until and not run.floors.all():
             # A variable that starts at zero takes its scale from the first range that it is seen in.
             seen = self.limits.negligible * window.later.peak.max(axis=2)
             run.floors[points] = np.where(run.floors[points] == 0, seen, run.floors[points])
-        find: Any = find_map_cycles if run.engine == "map" else find_lattice_cycles
-        return find(run, window)
+        # Each engine loads the kernels of its own way only.
+        if run.engine == "map":
+            from popflow.algorithms.returns.map_cycles import find_map_cycles
+
+            return find_map_cycles(run, window)
+        from popflow.algorithms.returns.lattice_cycles import find_lattice_cycles
+
+        return find_lattice_cycles(run, window)
 
     def describe_motion(self, window: Window, cycles: Sequence[Cycles]) -> Motion | None:
         if not window.span.is_recorded:
@@ -122,11 +125,11 @@ class ReturnFinder:
         """An orbit with an empty cohort, or with patches exactly alike, may stretch only out of that set."""
         states = self.run.state()[points := window.points[rows]]
         is_confined = (tangent * (states == 0)).max(axis=(1, 2)) > REAL_SHARE
-        if (twins := has_twins(states) & ~is_confined).any() and isinstance(self.run, LatticeEnsemble):
+        if (twins := has_twins(states) & ~is_confined).any() and self.run.engine == "lattice":
             # Equal sites get equal parts of this vector, and the sums over neighbours keep them equal.
             direction = states[0] * (2 + np.sin(1000 * np.log(np.abs(states[0]) + 1e-300)))
-            levels = self.run.levels_along(direction, window.span.until - window.start)
-            return estimate_exponents(*levels, 1.0, self.limits).sign != Sign.POSITIVE
+            levels, block = self.run.levels_along(direction, window.span.until - window.start)
+            return estimate_exponents(levels, block, 1.0, self.limits).sign != Sign.POSITIVE
         if twins.any():
             is_confined[twins] = ~parts_within_its_set(
                 self.run, points[twins], window, exponent[twins], widths[twins]
@@ -136,7 +139,7 @@ class ReturnFinder:
     def _living_observables(self, found: Classification) -> Mask:
         """An observable dies if it is nothing, or would be nothing without the dying variables."""
         run, size = self.run, self.variables
-        peak = Range(found.low[:, size:], found.high[:, size:]).peak
+        peak = Extent(found.low[:, size:], found.high[:, size:]).peak
         is_alive, dying = peak > 0, np.flatnonzero(~found.alive[:, :size].all(axis=1))
         states = run.state()[dying]
         is_there, would_be = (

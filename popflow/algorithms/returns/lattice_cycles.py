@@ -10,7 +10,7 @@ import numpy as np
 from popflow.algorithms.evidence import Cycles
 from popflow.algorithms.exponents import estimate_exponents
 from popflow.algorithms.thresholds import THRESHOLDS
-from popflow.engines.ensemble import Floats, Mask, Range, Window
+from popflow.engines.ensemble import Extent, Floats, Mask, Window
 from popflow.engines.lattice.ensemble import LatticeEnsemble, block_levels
 
 _LIMITS = THRESHOLDS["lattice"]
@@ -30,7 +30,7 @@ class _Return(NamedTuple):
     #: Whether a dying variable is not yet 0.
     has_remains: bool
     #: Of each variable's spatial mean.
-    extent: Range
+    extent: Extent
 
 
 def find_lattice_cycles(run: LatticeEnsemble, window: Window) -> list[Cycles]:
@@ -72,7 +72,7 @@ def _find_return(run: LatticeEnsemble) -> _Return | None:
     distance = (np.concatenate(gaps) / scale).max(axis=1) / min(1, 1e3 * height)
     if not 0 < (period := _least_period(distance, averages / scale, forcing)) <= max_period:
         return None
-    extent = Range(averages.min(axis=0), averages.max(axis=0))
+    extent = Extent(averages.min(axis=0), averages.max(axis=0))
     return _Return(period, is_dying, scale, bool((is_dying & (earlier > 0)).any()), extent)
 
 

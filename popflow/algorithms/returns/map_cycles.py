@@ -12,7 +12,7 @@ from popflow.algorithms.evidence import Cycles
 from popflow.algorithms.returns.closing import describe_cycles
 from popflow.algorithms.rules import is_not_reached
 from popflow.algorithms.thresholds import ROUNDING, THRESHOLDS
-from popflow.engines.ensemble import Arrays, Floats, Integers, Mask, Range
+from popflow.engines.ensemble import Arrays, Extent, Floats, Integers, Mask
 from popflow.engines.maps.ensemble import MapEnsemble, MapWindow
 from popflow.engines.maps.layout import LANES
 from popflow.engines.maps.multipliers import log_moduli, log_multipliers
@@ -101,15 +101,15 @@ def _evidence(run: MapEnsemble, window: MapWindow, traces: _Traces) -> Cycles:
 def _fills_window(run: MapEnsemble, window: MapWindow, traces: _Traces) -> Mask:
     """Whether, in the window, the variables did nothing that the cycle does not do."""
     rows, size = np.searchsorted(window.points, traces.points), run.states.shape[1]
-    seen = Range(*(ends[rows] for ends in window.extent))
-    shift = seen.shift(Range(traces.low, traces.high))[:, :size]
+    seen = Extent(*(ends[rows] for ends in window.extent))
+    shift = seen.shift(Extent(traces.low, traces.high))[:, :size]
     return np.asarray((shift <= 1e-6 * seen.peak[:, :size] + run.floors[traces.points]).all(axis=1))
 
 
 def _without_empty_cohorts(run: MapEnsemble, window: MapWindow, points: Integers) -> _Traces | None:
     """The limits of those of `points` that fail to close because a cohort is dying or recovering."""
     rows, size, step = np.searchsorted(window.points, points), run.states.shape[1], window.span.until
-    sizes, peaks = np.abs(run.states[points]), Range(*(ends[rows, :size] for ends in window.extent)).peak
+    sizes, peaks = np.abs(run.states[points]), Extent(*(ends[rows, :size] for ends in window.extent)).peak
     is_empty = (sizes > 0) & (sizes <= _LIMITS.negligible * peaks) & (peaks > run.floors[points])
     if not (some := is_empty.any(axis=1)).any():
         return None

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from popflow.algorithms.classification import Classification
-from popflow.engines.ensemble import Floats, Integers, Mask, Range, Window
+from popflow.engines.ensemble import Extent, Floats, Integers, Mask, Window
 from popflow.engines.stepped.ensemble import SteppedEnsemble
 
 #: As shares of each variable's size: how far a neighbour starts, and where it has arrived or has left.
@@ -70,7 +70,7 @@ def once_full(run: SteppedEnsemble, points: Integers) -> Integers:
 def variable_sizes(run: SteppedEnsemble, found: Classification, points: Integers) -> Floats:
     """Each variable's size [point, variable, 1]; for a dead one its start, or else the size of the others."""
     size = run.start.shape[1]
-    peaks = Range(found.low[points, :size], found.high[points, :size]).peak
+    peaks = Extent(found.low[points, :size], found.high[points, :size]).peak
     now, at_first = (np.abs(states[points]).max(axis=2) for states in (run.state(), run.start))
     sizes = np.where(found.alive[points, :size] & (peaks + now > 0), np.maximum(peaks, now), at_first)
     largest = sizes.max(axis=1, keepdims=True)

@@ -19,7 +19,7 @@ from popflow.analysis.attractors.entropy import entropies
 from popflow.analysis.attractors.outputs import BASIN, ENTROPIES, FAMILY, AttractorRegime, attractor_outputs
 from popflow.analysis.attractors.tori import split_tori
 from popflow.analysis.regimes import Regimes
-from popflow.engines.ensemble import Plan
+from popflow.engines.ensemble import RunPlan
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Axis, Points, axis_of
@@ -67,7 +67,7 @@ class Attractors(Regimes):
         of_grouping = ("max_attractors", "separation", "entropy_box") if self.keep_basins else ()
         return frozenset({"match_distance", *of_grouping})
 
-    def plan(self) -> Plan:
+    def plan(self) -> RunPlan:
         return replace(super().plan(), peaks=_PEAKS_PER_SAMPLE * self.samples)
 
     def unused_code(self) -> tuple[str, ...]:

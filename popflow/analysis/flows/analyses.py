@@ -15,7 +15,7 @@ from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.orbit import Orbit
 from popflow.analysis.regimes import Regimes
 from popflow.analysis.sampling import sample_times
-from popflow.engines.ensemble import Plan
+from popflow.engines.ensemble import RunPlan
 from popflow.settings.base import SpecError
 from popflow.settings.kinds.flow import FlowModel
 from popflow.settings.output import Coordinate, Output
@@ -116,7 +116,7 @@ class FlowRegimes(FlowScan, Regimes):
                     "model",
                 )
 
-    def plan(self) -> Plan:
+    def plan(self) -> RunPlan:
         return replace(super().plan(), peaks=self.peaks or 0)
 
     def report(self, run: Any, found: Classification) -> Arrays:

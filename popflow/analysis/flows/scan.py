@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from popflow.analysis.simulation import Simulation, ending_outputs
-from popflow.engines.ensemble import Floats, Integers, Plan
+from popflow.engines.ensemble import Floats, Integers, RunPlan
 from popflow.engines.flows.history import History
 from popflow.engines.flows.layout import LANES
 from popflow.engines.flows.structure import Structure
@@ -80,7 +80,7 @@ class FlowScan(Simulation):
         }
         return {"outcome": run.outcome.astype(np.int8), "duration": run.time, **times}
 
-    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, FlowEnsemble]]:
+    def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, FlowEnsemble]]:
         from popflow.engines.flows.ensemble import FlowEnsemble
         from popflow.engines.flows.solver import FlowSettings, batches
 

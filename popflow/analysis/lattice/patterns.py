@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from popflow.algorithms.patterns.pattern import Pattern
 from popflow.algorithms.regime import Regime
 from popflow.analysis.lattice.regimes import ClassifiedLattice
-from popflow.engines.ensemble import Plan
+from popflow.engines.ensemble import RunPlan
 from popflow.settings.base import SpecError, unknown
 from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
@@ -54,7 +54,7 @@ class LatticePatterns(ClassifiedLattice):
     keep_sites: bool = True
     """Whether to store the maps over sites. Without them a run takes some 100 bytes."""
 
-    def plan(self) -> Plan:
+    def plan(self) -> RunPlan:
         return replace(super().plan(), max_duration=self.max_duration or self.transient + 3 * self.record)
 
     def coordinates(self) -> dict[str, Coordinate]:

@@ -12,7 +12,7 @@ from popflow.analysis.attractors.scan import Attractors
 from popflow.analysis.lattice.scan import LatticeScan
 from popflow.analysis.lattice.starts import LatticeStart
 from popflow.analysis.regimes import Regimes
-from popflow.engines.ensemble import Plan
+from popflow.engines.ensemble import RunPlan
 from popflow.settings.base import SpecError
 from popflow.settings.kinds.lattice import LatticeModel
 from popflow.settings.values import Count, Index
@@ -30,7 +30,7 @@ class ClassifiedLattice(LatticeScan, Regimes):
     max_period: Annotated[Count, Field(le=100_000)] = 128
     """The longest period to look for."""
 
-    def plan(self) -> Plan:
+    def plan(self) -> RunPlan:
         return replace(super().plan(), max_duration=self.max_duration or 10 * (self.transient + self.record))
 
     def warnings(self) -> Iterator[SpecError]:

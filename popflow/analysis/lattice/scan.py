@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from popflow.analysis.lattice.space import Space, extremes
 from popflow.analysis.lattice.starts import LatticeStart, Layer, layers
 from popflow.analysis.simulation import SteppedScan
-from popflow.engines.ensemble import Integers, Plan
+from popflow.engines.ensemble import Integers, RunPlan
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.draws import unit_draws
@@ -32,7 +32,7 @@ class LatticeScan(SteppedScan):
     bound: Positive = 1e100
     """A run has diverged once a variable is past this at any site."""
 
-    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, Any]]:
+    def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, Any]]:
 
         from popflow.engines.lattice.ensemble import lattice_ensemble
         from popflow.engines.lattice.neighbourhood import Neighbourhood

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from popflow.analysis.simulation import SteppedScan
-from popflow.engines.ensemble import Integers, Plan
+from popflow.engines.ensemble import Integers, RunPlan
 from popflow.settings.grid import Points
 from popflow.settings.kinds.map import MapModel
 
@@ -21,7 +21,7 @@ class MapScan(SteppedScan):
     model: MapModel
     """The name of one of the study's models, or of one in the catalogue."""
 
-    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, Any]]:
+    def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, Any]]:
         from popflow.engines.maps.ensemble import map_ensembles
 
         starts = np.stack(list(self.initial_values(points).values()), axis=1)

@@ -54,7 +54,7 @@ class TaxisOrbit(TaxisScan, Orbit):
         if self.fields:
             varies = bool(self.space.axes())
             edges = self.space.box or [1.0 if varies else self.space.length]
-            for name, edge, cells in zip(POSITIONS, edges, self.ladder.coarsest[::-1], strict=False):
+            for name, edge, cells in zip(POSITIONS, edges, self.resolutions.coarsest[::-1], strict=False):
                 long_name = "position as a share of the length" if varies else f"position along {name}"
                 coordinates[name] = Coordinate(long_name, np.multiply(edge, centres(cells)))  # type: ignore[arg-type]
         return coordinates
@@ -71,7 +71,7 @@ class TaxisOrbit(TaxisScan, Orbit):
 
     def seconds_for(self, pde: Pde, work: Workload) -> float:
         steps = min(work.steps(self.transient + self.record, len(self.time)), self.max_steps)
-        (rows, columns), cells = work.modes, self.ladder.coarsest
+        (rows, columns), cells = work.modes, self.resolutions.coarsest
         per_sample = 1e-9 * pde.species * rows * cells[1] * (columns + cells[0]) * self.fields
         return steps * work.seconds_per_step(pde, 1) + per_sample * len(self.time)
 
@@ -133,7 +133,7 @@ class TaxisRegimes(TaxisScan, Regimes):
     @model_validator(mode="after")
     def _asks_for_what_exists(self) -> Self:
         # Conserved totals and the flow's own direction take up some of the modes.
-        room = len(self.model.variables) * (math.prod(self.ladder.coarsest) - 1) - 1
+        room = len(self.model.variables) * (math.prod(self.resolutions.coarsest) - 1) - 1
         if room < 1:
             raise SpecError("a regime needs at least 3 cells", "space", "cells")
         if (self.exponents or 1) > min(room, _MAX_EXPONENTS):

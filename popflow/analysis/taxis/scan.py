@@ -14,7 +14,7 @@ from pydantic import model_validator
 
 from popflow.analysis.simulation import ending_outputs
 from popflow.analysis.taxis import starts
-from popflow.engines.ensemble import Integers, Plan
+from popflow.engines.ensemble import Integers, RunPlan
 from popflow.engines.outcome import Outcome
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
@@ -57,11 +57,11 @@ class TaxisScan(starts.HabitatScan):
     max_steps: Count = 5_000_000
     """A point that needs more steps than this is `failed`."""
 
-    def ensembles(self, points: Points, plan: Plan) -> Iterator[tuple[Integers, PdeEnsemble]]:
+    def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, PdeEnsemble]]:
         from popflow.engines.pde.ensemble import PdeEnsemble
         from popflow.engines.pde.solver import PdeSettings
 
-        settings = PdeSettings(self.tolerance, self.ladder, self.bound, self.max_steps)
+        settings = PdeSettings(self.tolerance, self.resolutions, self.bound, self.max_steps)
         started = self.started(points)
         size = (
             int(np.clip(_ENSEMBLE_SECONDS / self._mean_seconds, 1, _LARGEST_ENSEMBLE))
@@ -126,7 +126,7 @@ class TaxisScan(starts.HabitatScan):
         points = Points(count, values)
         with np.errstate(all="ignore"):
             seconds = sum(
-                self.seconds_for(pde, expected_workload(pde, start, self.ladder, self.tolerance))
+                self.seconds_for(pde, expected_workload(pde, start, self.resolutions, self.tolerance))
                 for pde, start in self.started(points.take(np.flatnonzero(self.is_valid(points))))
             )
         # Rounded, so that the tiles do not depend on the processor's last digits.
@@ -147,7 +147,7 @@ class TaxisScan(starts.HabitatScan):
             raise SpecError("a simulated box has two edges; only `bifurcations` takes three", "space", "box")
         if isinstance(self.space.length, Interval):
             raise SpecError("an axis needs `points` beside `from` and `to`", "space", "length")
-        if math.prod(self.ladder.coarsest) > _MAX_BOX_CELLS:
+        if math.prod(self.resolutions.coarsest) > _MAX_BOX_CELLS:
             raise SpecError(f"a box has at most {_MAX_BOX_CELLS:,} cells", "space", "cells")
         formulas = {**self.model.equations, **self.model.observables}
         if not self.space.box and any("y" in formula.names for formula in formulas.values()):

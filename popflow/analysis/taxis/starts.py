@@ -14,7 +14,7 @@ from popflow.analysis.simulation import Simulation
 from popflow.engines.ensemble import Floats
 from popflow.engines.pde.basis import Shape, centres, resized
 from popflow.engines.pde.profiles import Profile, on_cells
-from popflow.engines.pde.resolution import Ladder, interpolated, resolve_start
+from popflow.engines.pde.resolution import Resolutions, interpolated, resolve_start
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.draws import unit_draws
@@ -48,13 +48,13 @@ class HabitatScan(Simulation):
         return (*POSITIONS[: self.space.dimensions], "length")
 
     @cached_property
-    def ladder(self) -> Ladder:
+    def resolutions(self) -> Resolutions:
         dimensions = self.space.dimensions
         cells = self.space.cells or tuple(
             map(min, _DEFAULT_CELLS[dimensions], self.space.max_cells or (64, 64))
         )
         finest = self.space.max_cells or [min(n * _DEFAULT_REFINEMENT[dimensions], MAX_CELLS) for n in cells]
-        return Ladder(_as_shape(cells), _as_shape(finest))
+        return Resolutions(_as_shape(cells), _as_shape(finest))
 
     def edges(self, points: Points) -> list[Floats]:
         """The length of each edge at each point."""
@@ -70,7 +70,7 @@ def _as_shape(counts: Collection[int]) -> Shape:
 
 def fields(scan: HabitatScan, points: Points, draw: float | None = None) -> Arrays:
     """Each species' start at the centres of cells, as [point, y, x]. `draw` replaces the random numbers."""
-    cells, edges = scan.ladder.coarsest, [edge[:, None, None] for edge in scan.edges(points)]
+    cells, edges = scan.resolutions.coarsest, [edge[:, None, None] for edge in scan.edges(points)]
     values = {name: column[:, None, None] for name, column in scan.parameter_values(points).items()}
     values |= {
         "length": edges[0],
@@ -96,7 +96,7 @@ def fields(scan: HabitatScan, points: Points, draw: float | None = None) -> Arra
 
 def coefficients(scan: HabitatScan, point: Points) -> Floats:
     """The cosine series of the starts at one point, as [species, y, x]."""
-    cells, series = scan.ladder.coarsest, []
+    cells, series = scan.resolutions.coarsest, []
     for name in scan.model.variables:
         start = scan.initial.get(name)
         if isinstance(start, Uniform):
@@ -105,7 +105,7 @@ def coefficients(scan: HabitatScan, point: Points) -> Floats:
             draws = unit_draws(scan.seed, point.get("member", 0)[:, None], name, sites)
             series.append(interpolated(low + (high - low) * draws, scan.tolerance))
         elif isinstance(start, Expression):
-            series.append(resolve_start(_profile(scan, point, start), scan.ladder, scan.tolerance))
+            series.append(resolve_start(_profile(scan, point, start), scan.resolutions, scan.tolerance))
         else:
             series.append(resized(point.values[f"{name}_initial"][:, None], cells))
     rows, columns = np.max([part.shape for part in series], axis=0).tolist()
@@ -128,7 +128,7 @@ def _check_coefficient(scan: HabitatScan, formula: Expression, least: float, rul
 def _starts_to_check(scan: HabitatScan) -> Points:
     names = {name for formula in scan.start_formulas() for name in formula.names}
     names |= {"length", *(f"{name}_initial" for name in scan.model.variables)}
-    return scan.points_to_check(names, _CHECKED_VALUES // math.prod(scan.ladder.coarsest))
+    return scan.points_to_check(names, _CHECKED_VALUES // math.prod(scan.resolutions.coarsest))
 
 
 def check_signs(scan: HabitatScan) -> None:

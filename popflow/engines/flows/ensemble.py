@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from popflow.engines.continuous import SHRINKING, Accuracy, Behaviour, ContinuousEnsemble, SignalWindow
-from popflow.engines.ensemble import Floats, Integers, Mask, Plan, Span
+from popflow.engines.ensemble import Floats, Integers, Mask, RunPlan, Span
 from popflow.engines.flows.measuring import measure
-from popflow.engines.flows.solver import Batch, FlowSettings, FlowSolver
+from popflow.engines.flows.solver import FlowPoints, FlowSettings, FlowSolver
 from popflow.engines.forcing import find_forcing
 
 # The steps of a run that is worth cutting short.
@@ -19,7 +19,7 @@ _RARE, _RAREST = -140.0, -280.0
 class FlowEnsemble(ContinuousEnsemble):
     engine, looks_back, is_transverse = "flow", False, False
 
-    def __init__(self, batch: Batch, settings: FlowSettings, plan: Plan) -> None:
+    def __init__(self, batch: FlowPoints, settings: FlowSettings, plan: RunPlan) -> None:
         self.batch, self.settings, self.plan, self.system = batch, settings, plan, batch.structure.system
         self._values = dict(zip(self.system.parameters, batch.parameters.T, strict=True))
         self.accuracy = Accuracy(settings.noise, settings.tolerance, 0.1 * settings.noise, settings.noise)

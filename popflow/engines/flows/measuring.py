@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from popflow.engines.continuous import SignalWindow
-from popflow.engines.ensemble import Floats, Integers, Range, Span
+from popflow.engines.ensemble import Extent, Floats, Integers, Span
 from popflow.engines.flows.layout import INTEGRAL, LOG_OF_ZERO, TOTAL, WEIGHTED
 from popflow.engines.flows.solver import FlowSolver
 
@@ -53,7 +53,7 @@ def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
     shape = 4, blocks // 4, *last.shape
     low, high = held(np.reshape(lows, shape).min(axis=1)), held(np.reshape(highs, shape).max(axis=1))
     extent, earlier, later = (
-        Range(natural(low[part].min(axis=0)), natural(high[part].max(axis=0))) for part in np.s_[:, :2, 2:]
+        Extent(natural(low[part].min(axis=0)), natural(high[part].max(axis=0))) for part in np.s_[:, :2, 2:]
     )
     noise = 10 * solver.settings.tolerance * rows["floor"][points, :variables] * ~solver.batch.logged
 
@@ -74,11 +74,11 @@ def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
         extent=extent,
         # A mean is held to the tolerance of its largest value so far, which a dying variable falls below.
         mean=np.clip(rows["value"][points, integrals] / (clocks["time"][points] - start)[:, None], *extent),
-        earlier=Range(*(ends[:, :variables, None] for ends in earlier)),
-        later=Range(*(ends[:, :variables, None] for ends in later)),
+        earlier=Extent(*(ends[:, :variables, None] for ends in earlier)),
+        later=Extent(*(ends[:, :variables, None] for ends in later)),
         levels=np.where(np.isneginf(total)[..., None], -np.inf, levels),
         block_length=length / blocks,
-        quarters=Range(low.swapaxes(0, 1), high.swapaxes(0, 1)),
+        quarters=Extent(low.swapaxes(0, 1), high.swapaxes(0, 1)),
         first=held(first),
         last=held(last),
         floors=np.pad(noise, ((0, 0), (0, last.shape[1] - variables))),
@@ -89,7 +89,7 @@ def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
         first_peak=stop - _recent_peaks(solver, points, np.minimum(start, clocks["time"][points] / 2)),
         next_peak=stop,
         peak_counts=stop - peaks_before,
-        rise=Range(rows["bottom"][points, :variables], rows["top"][points, :variables]),
+        rise=Extent(rows["bottom"][points, :variables], rows["top"][points, :variables]),
         seasons=solver.memory.seasons,
         next_season=clocks["seasons"][points],
         growth_rates=np.where(is_exact | ~np.isfinite(weighted), total / length[:, None], weighted),

@@ -51,7 +51,7 @@ class FlowSettings:
 
 
 @dataclass(frozen=True)
-class Batch:
+class FlowPoints:
     """Points that share a kernel."""
 
     structure: Structure
@@ -61,13 +61,15 @@ class Batch:
     #: Which variables are integrated as logarithms.
     logged: NDArray[np.bool_]
 
-    def of(self, chosen: Integers) -> Batch:
-        return Batch(
+    def of(self, chosen: Integers) -> FlowPoints:
+        return FlowPoints(
             self.structure, self.parameters[chosen], self.delays[chosen], self.history.of(chosen), self.logged
         )
 
 
-def batches(structure: Structure, parameters: Floats, history: History) -> Iterator[tuple[Integers, Batch]]:
+def batches(
+    structure: Structure, parameters: Floats, history: History
+) -> Iterator[tuple[Integers, FlowPoints]]:
     """Split points by which of their factor variables start positive, and into parts that fit in memory."""
     values = dict(zip(structure.parameters, parameters.T, strict=True))
     delays = np.empty((len(parameters), len(structure.delays)))
@@ -81,7 +83,7 @@ def batches(structure: Structure, parameters: Floats, history: History) -> Itera
     for pattern in logged[:1] if (logged == logged[:1]).all() else np.unique(logged, axis=0):
         alike = np.flatnonzero((logged == pattern).all(axis=1))
         for part in np.array_split(alike, -(-len(alike) // size)):
-            yield part, Batch(structure, parameters[part], delays[part], history.of(part), pattern)
+            yield part, FlowPoints(structure, parameters[part], delays[part], history.of(part), pattern)
 
 
 class FlowSolver:
@@ -94,7 +96,7 @@ class FlowSolver:
 
     def __init__(
         self,
-        batch: Batch,
+        batch: FlowPoints,
         settings: FlowSettings,
         tangents: int = 0,
         peaks: int = 0,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from popflow.engines.ensemble import Floats, Integers, Plan, Range, Span, Window
+from popflow.engines.ensemble import Extent, Floats, Integers, RunPlan, Span, Window
 from popflow.engines.groups import groups_of
 from popflow.engines.lattice.lattice import Lattice
 from popflow.engines.lattice.neighbourhood import Neighbourhood
@@ -27,7 +27,7 @@ class LatticeEnsemble(SteppedEnsemble):
         system: System,
         parameters: Floats,
         start: Floats,
-        plan: Plan,
+        plan: RunPlan,
         space: Neighbourhood,
         bound: float,
     ) -> None:
@@ -51,21 +51,21 @@ class LatticeEnsemble(SteppedEnsemble):
         else:
             lattice.skip(span.until - start)
             seen = np.array([self._surveyed(lattice.frame()[None])[0]] * 2)
-            halves, mean, growth = Range(seen, seen), seen[0, :, 0], np.zeros((1, self.plan.exponents))
+            halves, mean, growth = Extent(seen, seen), seen[0, :, 0], np.zeros((1, self.plan.exponents))
         self.time[:], self.outcome[:] = lattice.step, lattice.outcome
 
-        extent = Range(halves.low[None, ..., 0].min(axis=1), halves.high[None, ..., 0].max(axis=1))
-        earlier, later = (Range(*(ends[None, i, : len(lattice.state)] for ends in halves)) for i in (0, 1))
+        extent = Extent(halves.low[None, ..., 0].min(axis=1), halves.high[None, ..., 0].max(axis=1))
+        earlier, later = (Extent(*(ends[None, i, : len(lattice.state)] for ends in halves)) for i in (0, 1))
         return Window(span, points, start, extent, mean[None], earlier, later, *block_levels(growth))
 
     def measure(
         self, lattice: Lattice, steps: int, watcher: Callable[[Floats], None] | None = None
-    ) -> tuple[Range, Floats, Floats]:
+    ) -> tuple[Extent, Floats, Floats]:
         """Advance `lattice`. Gives the ranges [half, reported, place], where the places are the spatial mean
         and then the probes; the mean of that mean; and the log growth [step, vector] of the tangents.
         """
         shape = (2, len(self.system.formulas), 1 + _PROBES)
-        halves, total = Range(np.full(shape, np.inf), np.full(shape, -np.inf)), np.zeros(shape[1])
+        halves, total = Extent(np.full(shape, np.inf), np.full(shape, -np.inf)), np.zeros(shape[1])
         growth, first = np.full((steps, self.plan.exponents), np.nan), lattice.step
         for half, length in enumerate((steps // 2, steps - steps // 2)):
             for frames, grown in lattice.watch(length):
@@ -124,7 +124,7 @@ def block_levels(growth: Floats, unit: int = 1) -> tuple[Floats, int]:
 
 
 def lattice_ensemble(
-    system: System, parameters: Floats, start: Floats, plan: Plan, space: Neighbourhood, bound: float
+    system: System, parameters: Floats, start: Floats, plan: RunPlan, space: Neighbourhood, bound: float
 ) -> LatticeEnsemble:
     """The ensemble of one point, from `parameters[parameter]` and `start[variable, site]`.
 

@@ -12,7 +12,7 @@ from popflow.compiler.arrays import aligned_zeros
 from popflow.compiler.machine_code import compiled
 from popflow.engines.ensemble import Floats, Integers
 from popflow.engines.maps import generator, lanes
-from popflow.engines.maps.layout import LANES, MapMemory, Schedule, Tables
+from popflow.engines.maps.layout import LANES, MapMemory, Steps, Tables
 from popflow.equations.system import System
 
 # A kernel cannot be interrupted, so one call takes about this many steps of one variable.
@@ -61,7 +61,7 @@ class CompiledMap:
         return orbit, jacobians
 
     def run(
-        self, tables: Tables, points: Integers, start: int, schedule: Schedule, bound: float
+        self, tables: Tables, points: Integers, start: int, schedule: Steps, bound: float
     ) -> tuple[Integers, Floats]:
         """The returns and the levels of `lanes.advance`."""
         returns, n = np.empty(len(points), np.int64), self._phase(start)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from popflow.engines.ensemble import Floats, Integers, Plan, Range, Span, Window
+from popflow.engines.ensemble import Extent, Floats, Integers, RunPlan, Span, Window
 from popflow.engines.groups import groups_of
 from popflow.engines.maps.compiled import CompiledMap
-from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, Schedule, Tables
+from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, Steps, Tables
 from popflow.engines.maps.multipliers import log_multipliers
 from popflow.engines.outcome import Outcome
 from popflow.engines.stepped.ensemble import SteppedEnsemble, forcing_periods
@@ -37,7 +37,7 @@ class MapEnsemble(SteppedEnsemble):
     engine = "map"
 
     def __init__(
-        self, system: System, parameters: Floats, start: Floats, plan: Plan, period: int, bound: float
+        self, system: System, parameters: Floats, start: Floats, plan: RunPlan, period: int, bound: float
     ) -> None:
         super().__init__(system, parameters, start, plan, period)
         self.compiled, self._bound = CompiledMap(system, period, plan.exponents or 1), float(bound)
@@ -45,7 +45,7 @@ class MapEnsemble(SteppedEnsemble):
         self._tangents = np.tile(self.compiled.seeds, (len(start), 1))
         self._low, self._high, self._total = np.full((3, len(start), len(system.formulas)), np.inf)
         #: The end, the steps surveyed, the points and their ranges, for the earlier windows that still count.
-        self._surveys: list[tuple[int, int, Integers, Range]] = []
+        self._surveys: list[tuple[int, int, Integers, Extent]] = []
 
     def advance(self, span: Span, points: Integers) -> MapWindow:
         """Before the record only the last steps are surveyed. A span of no steps looks ahead on a copy."""
@@ -64,12 +64,10 @@ class MapEnsemble(SteppedEnsemble):
         tables = Tables(
             self.constants, states, self.floors, self._tangents, self._low, self._high, self._total
         )
-        schedule = Schedule(
-            steps, surveyed, watched, stride, block, steps // block if span.is_recorded else 0
-        )
+        schedule = Steps(steps, surveyed, watched, stride, block, steps // block if span.is_recorded else 0)
         returns, levels = self.compiled.run(tables, points, start, schedule, self._bound)
 
-        extent = Range(self._low.take(points, axis=0), self._high.take(points, axis=0))
+        extent = Extent(self._low.take(points, axis=0), self._high.take(points, axis=0))
         if span.until == 0:
             self.outcome[(np.abs(self.states) > self._bound).any(axis=1)] = Outcome.DIVERGED
         else:
@@ -78,7 +76,7 @@ class MapEnsemble(SteppedEnsemble):
             if returns.min() < 0:
                 self.outcome[points[returns == ESCAPED]] = Outcome.DIVERGED
                 self.outcome[points[returns == BROKE_DOWN]] = Outcome.NOT_FINITE
-        later = Range(*(ends[:, : states.shape[1], None] for ends in extent))
+        later = Extent(*(ends[:, : states.shape[1], None] for ends in extent))
         earlier = self._earlier(span.until, points, later) if span.is_recorded else later
         mean = self._total[points] / steps if span.is_recorded else extent.low[:0]
         return MapWindow(span, points, start, extent, mean, earlier, later, levels, block, returns)
@@ -106,24 +104,24 @@ class MapEnsemble(SteppedEnsemble):
         _, jacobians = self.compiled.trace(*tables, every, step, np.array([longest]), longest)
         return log_multipliers(jacobians, lengths)
 
-    def _keep_survey(self, end: int, surveyed: int, points: Integers, extent: Range) -> None:
+    def _keep_survey(self, end: int, surveyed: int, points: Integers, extent: Extent) -> None:
         # A short survey misses the ends of a range, which would look like a drift.
         if not self._surveys or surveyed >= self._surveys[-1][1]:
             if end <= _EARLIER * (self.plan.transient + self.plan.record):
                 self._surveys.clear()
             self._surveys.append((end, surveyed, points, extent))
 
-    def _earlier(self, step: int, points: Integers, later: Range) -> Range:
+    def _earlier(self, step: int, points: Integers, later: Extent) -> Extent:
         """The latest ranges of `points` that are old enough to show a drift by `step`, or else NaN."""
         for end, _, running, extent in reversed(self._surveys):
             if end <= _EARLIER * step:
                 rows = np.searchsorted(running, points)
-                return Range(*(ends[rows, : self.states.shape[1], None] for ends in extent))
-        return Range(later.low * np.nan, later.high * np.nan)
+                return Extent(*(ends[rows, : self.states.shape[1], None] for ends in extent))
+        return Extent(later.low * np.nan, later.high * np.nan)
 
 
 def map_ensembles(
-    system: System, parameters: Floats, starts: Floats, plan: Plan, bound: float
+    system: System, parameters: Floats, starts: Floats, plan: RunPlan, bound: float
 ) -> Iterator[tuple[Integers, MapEnsemble]]:
     """Ensembles for all `starts[point, variable]`, each with the positions of its points.
 

@@ -10,7 +10,7 @@ from popflow.compiler.arrays import PACK, Floats2D, Floats3D, Floats4D, Integers
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.compiler.packs import SMALLEST_NORMAL, flushed, larger, load, splat, store, where
 from popflow.compiler.pointers import by_reference, call, pointer_to, shifted, short_range
-from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, LANES, MapMemory, Schedule, Tables
+from popflow.engines.maps.layout import BROKE_DOWN, ESCAPED, LANES, MapMemory, Steps, Tables
 from popflow.engines.maps.tangents import renormalise
 
 #: An orbit has returned when each variable is back to within this share of its value.
@@ -62,7 +62,7 @@ def advance(
     tables: Tables,
     points: Integers1D,
     start: int,
-    schedule: Schedule,
+    schedule: Steps,
     bound: float,
     returns: Integers1D,
     levels: Floats3D,

@@ -54,7 +54,7 @@ class Tables(NamedTuple):
     totals: Floats2D
 
 
-class Schedule(NamedTuple):
+class Steps(NamedTuple):
     """The steps of one call of `lanes.advance`, and what is measured in them."""
 
     steps: int

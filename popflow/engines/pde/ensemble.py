@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from popflow.engines.continuous import ALIGNMENT, Accuracy, Behaviour, ContinuousEnsemble, SignalWindow
-from popflow.engines.ensemble import Floats, Integers, Mask, Plan, Span
+from popflow.engines.ensemble import Floats, Integers, Mask, RunPlan, Span
 from popflow.engines.forcing import find_forcing
 from popflow.engines.outcome import Outcome
 from popflow.engines.pde import reactions, signals
@@ -37,7 +37,7 @@ class PdeEnsemble(ContinuousEnsemble):
     engine, looks_back, is_transverse = "pde", True, True
 
     def __init__(
-        self, system: System, starts: list[tuple[Pde, Floats]], settings: PdeSettings, plan: Plan
+        self, system: System, starts: list[tuple[Pde, Floats]], settings: PdeSettings, plan: RunPlan
     ) -> None:
         self.system, self.settings, self.plan, count = system, settings, plan, len(starts)
         horizon = plan.transient + plan.record or 1.0
@@ -59,7 +59,7 @@ class PdeEnsemble(ContinuousEnsemble):
 
     def state(self) -> Floats:
         """The fields [point, species, y, x] on the cells of the output."""
-        cells = self.settings.ladder.coarsest
+        cells = self.settings.resolutions.coarsest
         return np.array([to_densities(solver.coefficients(), cells) for solver in self.solvers])
 
     def sample(self, times: Floats, fields: bool = True) -> Floats:
@@ -67,7 +67,7 @@ class PdeEnsemble(ContinuousEnsemble):
 
         `means` and `spreads` are then the spatial means and standard deviations at those times.
         """
-        first, cells = self.solvers[0], self.settings.ladder.coarsest
+        first, cells = self.solvers[0], self.settings.resolutions.coarsest
         rows = np.full((len(self.solvers), len(times), first.growths.stop), np.nan)
         planes = np.full((*rows.shape[:2], len(self.system.formulas), *(cells if fields else (0, 0))), np.nan)
         for point, solver in enumerate(self.solvers):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from popflow.engines.continuous import SignalWindow
-from popflow.engines.ensemble import Floats, Integers, Mask, Range, Span
+from popflow.engines.ensemble import Extent, Floats, Integers, Mask, Span
 from popflow.engines.pde import signals
 from popflow.engines.pde.layout import FADED
 from popflow.engines.pde.trace import BLOCKS, Trace
@@ -50,10 +50,10 @@ def measure(
     # A curve through the steps may dip below 0, where no density is.
     low[..., : 2 * species] = low[..., : 2 * species].clip(0)
     earlier, later = (
-        Range(low[:, half, : 2 * species, None].min(axis=1), high[:, half, : 2 * species, None].max(axis=1))
+        Extent(low[:, half, : 2 * species, None].min(axis=1), high[:, half, : 2 * species, None].max(axis=1))
         for half in np.s_[:2, 2:]
     )
-    extent = Range(low.min(axis=1), high.max(axis=1))
+    extent = Extent(low.min(axis=1), high.max(axis=1))
 
     greatest = np.reshape([trace.solver.greatest for trace in chosen], (count, species))
     is_gone = (last[:, :species] <= RARE * greatest) & (last <= 0.999 * first + FADED)[:, :species]
@@ -88,7 +88,7 @@ def measure(
         later=later,
         levels=levels[:, 1:],
         block_length=length / BLOCKS,
-        quarters=Range(low, high),
+        quarters=Extent(low, high),
         first=first,
         last=last,
         floors=np.full(last.shape, FADED),
@@ -99,7 +99,7 @@ def measure(
         first_peak=np.maximum(stop - _REMEMBERED_PEAKS, 0),
         next_peak=stop,
         peak_counts=peak_counts,
-        rise=Range(*np.zeros((2, *stop.shape))),
+        rise=Extent(*np.zeros((2, *stop.shape))),
         seasons=np.zeros((len(traces), 1, 2 * species)),
         next_season=np.zeros(count, np.int64),
         growth_rates=rates[:, 1:],

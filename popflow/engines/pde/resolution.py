@@ -21,38 +21,38 @@ _MULTIPLES = (4, 2 * PACK)
 
 
 @dataclass(frozen=True)
-class Ladder:
+class Resolutions:
     """The numbers of modes from `coarsest` to `finest`, along y and x."""
 
     coarsest: Shape
     finest: Shape
 
     @cached_property
-    def _rungs(self) -> list[list[int]]:
-        ladders = []
+    def _sizes(self) -> list[list[int]]:
+        per_edge = []
         for modes, cap, multiple in zip(self.coarsest, self.finest, _MULTIPLES, strict=True):
-            rungs = [modes]
-            while rungs[-1] < cap:
-                rungs.append(min(math.ceil(rungs[-1] * _REFINEMENT / multiple) * multiple, cap))
-            ladders.append(rungs)
-        return ladders
+            sizes = [modes]
+            while sizes[-1] < cap:
+                sizes.append(min(math.ceil(sizes[-1] * _REFINEMENT / multiple) * multiple, cap))
+            per_edge.append(sizes)
+        return per_edge
 
     def finer(self, shape: Shape, amplitudes: Floats) -> Shape | None:
-        """One rung up along each edge whose finest scales are about the fullest; None if none can be."""
+        """The next size along each edge whose finest scales are about the fullest; None if none can be."""
         tails = finest_amplitudes(amplitudes, shape)
         rows, columns = (
-            next((rung for rung in rungs if rung > modes), modes) if tail >= 0.3 * max(tails) else modes
-            for rungs, modes, tail in zip(self._rungs, shape, tails, strict=True)
+            next((size for size in sizes if size > modes), modes) if tail >= 0.3 * max(tails) else modes
+            for sizes, modes, tail in zip(self._sizes, shape, tails, strict=True)
         )
         return (rows, columns) if (rows, columns) != shape else None
 
     def coarsest_for(self, shape: Shape, amplitudes: Floats, limit: float) -> Shape:
-        """The lowest rungs, up to `shape`, whose finest scales would stay below `limit`."""
+        """The least sizes, up to `shape`, whose finest scales would stay below `limit`."""
         rows, columns = (
             next(
-                (n for n in rungs if n < modes and finest_amplitudes(amplitudes, (n, n))[edge] < limit), modes
+                (n for n in sizes if n < modes and finest_amplitudes(amplitudes, (n, n))[edge] < limit), modes
             )
-            for edge, (rungs, modes) in enumerate(zip(self._rungs, shape, strict=True))
+            for edge, (sizes, modes) in enumerate(zip(self._sizes, shape, strict=True))
         )
         return rows, columns
 
@@ -63,29 +63,29 @@ def _relative_amplitudes(coefficients: Floats) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def resolve_start(profile: Profile, ladder: Ladder, tolerance: float) -> Floats:
-    """The coefficients of a species' start, on the first rung that resolves it.
+def resolve_start(profile: Profile, resolutions: Resolutions, tolerance: float) -> Floats:
+    """The coefficients of a species' start, on the first size that resolves it.
 
-    A start that no rung resolves (a jump, a slope at a wall) is taken from its means over cells, which keeps
+    A start that no size resolves (a jump, a slope at a wall) is taken from its means over cells, which keeps
     its total. If it is abrupt those cells are finer, but leave the run room to refine.
     """
-    shape: Shape | None = ladder.coarsest
+    shape: Shape | None = resolutions.coarsest
     while shape is not None:
         coefficients = to_coefficients(profile.at_centres(shape))
         amplitudes = _relative_amplitudes(coefficients)
         if max(finest_amplitudes(amplitudes, shape)) <= 0.1 * tolerance:
-            if profile.is_held_by(coefficients, ladder.coarsest, tolerance):
+            if profile.is_held_by(coefficients, resolutions.coarsest, tolerance):
                 return coefficients
             break
-        shape = ladder.finer(shape, amplitudes)
+        shape = resolutions.finer(shape, amplitudes)
 
-    means = profile.means(ladder.coarsest)
+    means = profile.means(resolutions.coarsest)
     swings = _swings_below_zero(to_coefficients(means), tolerance)
     rows, columns = (
         max(fewest, most // 2)
         if np.abs(np.diff(means, axis=edge)).max(initial=0.0) > (1e-9 if swings else _ABRUPT) * np.ptp(means)
         else fewest
-        for edge, (fewest, most) in enumerate(zip(ladder.coarsest, ladder.finest, strict=True))
+        for edge, (fewest, most) in enumerate(zip(resolutions.coarsest, resolutions.finest, strict=True))
     )
     return interpolated(profile.means((rows, columns)), tolerance)
 

@@ -13,7 +13,7 @@ from popflow.engines.pde import layout
 from popflow.engines.pde.basis import Shape, resized, to_densities
 from popflow.engines.pde.model import Pde
 from popflow.engines.pde.reactions import net_rates
-from popflow.engines.pde.resolution import Ladder
+from popflow.engines.pde.resolution import Resolutions
 from popflow.engines.pde.workspace import Workspace
 
 # The most steps in one segment, and about the most multiplications.
@@ -33,7 +33,7 @@ _OUTCOMES = {
 @dataclass(frozen=True)
 class PdeSettings:
     tolerance: float
-    ladder: Ladder
+    resolutions: Resolutions
     bound: float
     max_steps: int
 
@@ -192,7 +192,7 @@ class PdeSolver:
     def _refine(self, state: Floats, clock: dict[str, float], growth: Floats) -> bool:
         """Go back to a saved state on a finer basis, if there is one."""
         basis = self._space.basis
-        shape = self.settings.ladder.finer(basis.shape, basis.unpack(self._space.envelope))
+        shape = self.settings.resolutions.finer(basis.shape, basis.unpack(self._space.envelope))
         if shape is None:
             return False
         if self._has_coarsened:
@@ -202,11 +202,11 @@ class PdeSolver:
 
     def _coarsen(self, steps: int) -> None:
         """Drop the modes that only a transient needed."""
-        space, ladder = self._space, self.settings.ladder
-        if space.basis.shape == ladder.coarsest:
+        space, resolutions = self._space, self.settings.resolutions
+        if space.basis.shape == resolutions.coarsest:
             return
         limit = _COARSENING_MARGIN * self.settings.tolerance
-        shape = ladder.coarsest_for(space.basis.shape, space.basis.unpack(space.envelope), limit)
+        shape = resolutions.coarsest_for(space.basis.shape, space.basis.unpack(space.envelope), limit)
         self._quiet_steps = 0 if shape == space.basis.shape else self._quiet_steps + steps
         if self._quiet_steps >= self._patience:
             self._has_coarsened = True

@@ -14,7 +14,7 @@ from popflow.engines.ensemble import Floats
 from popflow.engines.pde.basis import Shape, finest_amplitudes, to_coefficients
 from popflow.engines.pde.model import Pde
 from popflow.engines.pde.reactions import jacobian, wave_roots
-from popflow.engines.pde.resolution import Ladder
+from popflow.engines.pde.resolution import Resolutions
 
 # A disturbance is spent after this many e-folds.
 _FOLDS = 14.0
@@ -51,7 +51,7 @@ class Workload:
         return 1.5e-6 + copies * rows * columns * per_cell
 
 
-def expected_workload(pde: Pde, start: Floats, ladder: Ladder, tolerance: float) -> Workload:
+def expected_workload(pde: Pde, start: Floats, resolutions: Resolutions, tolerance: float) -> Workload:
     """For a run from the coefficients `start`."""
     first, edge = start[:, 0, 0], max(pde.edges)
     means = _steady_state(pde, first)
@@ -59,7 +59,7 @@ def expected_workload(pde: Pde, start: Floats, ladder: Ladder, tolerance: float)
     rate = max(math.sqrt(fastest * max(at_first, fastest)), 1e-300)
 
     is_uniform = pde.kinetics.is_homogeneous and not start.reshape(len(start), -1)[:, 1:].any()
-    modes = np.unique(np.geomspace(1, max(ladder.finest), 24).round())[: 0 if is_uniform else None]
+    modes = np.unique(np.geomspace(1, max(resolutions.finest), 24).round())[: 0 if is_uniform else None]
     numbers = np.pi / edge * np.append(0, modes)
     roots = wave_roots(pde, means, numbers**2)
     # A conserved total has a root at 0, which takes no time.
@@ -77,7 +77,7 @@ def expected_workload(pde: Pde, start: Floats, ladder: Ladder, tolerance: float)
     pulls = [(abs(m.strength) * means[m.towards] * shortest**2, m.inertia) for m in pde.movements]
     carrying = sum(math.sqrt(pull) if inertia else pull / 12 for pull, inertia in pulls) * (1 + is_irregular)
     order = tolerance**-0.25
-    shape = _modes(pde, start, ladder, _HARMONICS * -math.log10(tolerance) * shortest / np.pi)
+    shape = _modes(pde, start, resolutions, _HARMONICS * -math.log10(tolerance) * shortest / np.pi)
     # Steep waves must not cross a cell within a step, whatever the tolerance.
     speed = sum(math.sqrt(abs(m.strength) * means[m.towards]) for m in pde.movements if m.inertia)
     crossing = is_irregular * 2 * speed * np.pi * shape[1] / pde.edges[0]
@@ -93,12 +93,12 @@ def expected_workload(pde: Pde, start: Floats, ladder: Ladder, tolerance: float)
     )
 
 
-def _modes(pde: Pde, start: Floats, ladder: Ladder, per_length: float) -> Shape:
+def _modes(pde: Pde, start: Floats, resolutions: Resolutions, per_length: float) -> Shape:
     wanted = np.maximum(per_length * np.array([pde.edges[-1], pde.edges[0]]), start.shape[1:])
-    for profile in np.abs(to_coefficients(pde.profiles(ladder.coarsest))):
-        is_rough = np.array(finest_amplitudes(profile, ladder.coarsest)) > 1e-3 * profile.max()
-        wanted = np.maximum(wanted, is_rough * np.array(ladder.finest) / 2)
-    rows, columns = np.clip(wanted, ladder.coarsest, ladder.finest).astype(int).tolist()
+    for profile in np.abs(to_coefficients(pde.profiles(resolutions.coarsest))):
+        is_rough = np.array(finest_amplitudes(profile, resolutions.coarsest)) > 1e-3 * profile.max()
+        wanted = np.maximum(wanted, is_rough * np.array(resolutions.finest) / 2)
+    rows, columns = np.clip(wanted, resolutions.coarsest, resolutions.finest).astype(int).tolist()
     return rows, columns
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from popflow.engines.ensemble import Floats, Integers, Plan, Span, Window
+from popflow.engines.ensemble import Floats, Integers, RunPlan, Span, Window
 from popflow.engines.forcing import Forcing
 from popflow.engines.stepped.angles import Angles, find_angles
 from popflow.engines.stepped.forcing import read_forcing
@@ -31,7 +31,7 @@ class SteppedEnsemble(ABC):
     #: The steps in which tangent vectors turn into the most stretching directions, before they count.
     warm_up = 256
 
-    def __init__(self, system: System, parameters: Floats, start: Floats, plan: Plan, period: int) -> None:
+    def __init__(self, system: System, parameters: Floats, start: Floats, plan: RunPlan, period: int) -> None:
         self.system, self.parameters, self.start = system, parameters, start
         self.plan, self.period = plan, period
         self.time, self.outcome = np.zeros(len(start), np.int64), np.zeros(len(start), np.int8)

@@ -73,7 +73,7 @@ class TaxisModel(Model):
 
     @property
     def system(self) -> systems.System:
-        taxis = tuple(systems.Taxis(name, **dict(movement)) for name, movement in self.movements())
+        taxis = tuple(systems.TaxisTerm(name, **dict(movement)) for name, movement in self.movements())
         return replace(super().system, diffusion=tuple(map(self.diffusion_of, self.variables)), taxis=taxis)
 
     def movements(self) -> list[tuple[str, Taxis]]:
