@@ -2,7 +2,7 @@
 
 import pytest
 
-from popflow.analysis.maps.analyses import MapOrbit
+from popflow.analysis.maps import MapOrbit
 from popflow.study import registry
 from popflow.study.loading import load
 from tests import recorded

@@ -28,9 +28,9 @@ _FLOW_ANALYSES = {
 }
 ANALYSES = {
     "map": {
-        "orbit": "popflow.analysis.maps.analyses:MapOrbit",
-        "regimes": "popflow.analysis.maps.analyses:MapRegimes",
-        "attractors": "popflow.analysis.maps.analyses:MapAttractors",
+        "orbit": "popflow.analysis.maps:MapOrbit",
+        "regimes": "popflow.analysis.maps:MapRegimes",
+        "attractors": "popflow.analysis.maps:MapAttractors",
         "bifurcations": "popflow.analysis.bifurcations.maps:MapBifurcations",
     },
     "ode": _FLOW_ANALYSES,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import popflow
-from popflow.analysis.maps.analyses import MapRegimes
+from popflow.analysis.maps import MapRegimes
 from popflow.scan import environment
 from popflow.scan.journal import Journal
 from popflow.scan.state import ScanState

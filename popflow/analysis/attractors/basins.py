@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from popflow.algorithms.regime import Regime
 from popflow.analysis.attractors.outputs import LOST_FRACTIONS, AttractorRegime, NoBasin
+from popflow.engines.ensemble import Floats, Integers, Mask
 from popflow.settings.scan import Arrays
 
 #: How many starts a parameter point keeps to compare the others with; no more attractors are counted.
@@ -49,7 +50,7 @@ def group_starts(of_starts: Arrays, signatures: SignatureReader, separation: flo
     return groups
 
 
-def _arrived_late(of_starts: Arrays) -> NDArray[np.bool_]:
+def _arrived_late(of_starts: Arrays) -> Mask:
     """Starts that took a good part of the time given to chaotic ones to reach their cycle.
 
     A weak exponent explains that without any chaotic transient, unless the cycle is as long as those of
@@ -63,9 +64,7 @@ def _arrived_late(of_starts: Arrays) -> NDArray[np.bool_]:
     return np.asarray((duration > given / 10) & (is_strong | is_long))
 
 
-def rank_groups(
-    groups: NDArray[np.int32], heights: NDArray[np.float64], room: int
-) -> tuple[NDArray[np.int16], NDArray[np.intp]]:
+def rank_groups(groups: NDArray[np.int32], heights: Floats, room: int) -> tuple[NDArray[np.int16], Integers]:
     """Each start's basin, the largest being 0, and the number of attractors at each point.
 
     Of two equal basins the one with lower `heights` comes first, whichever of them was met first.
@@ -91,7 +90,7 @@ class Basins:
     regime: NDArray[np.int8]
     room: int
 
-    def fractions(self) -> dict[str, NDArray[np.float64]]:
+    def fractions(self) -> dict[str, Floats]:
         """The shares of the attractors and of the starts that reach none, which sum to 1."""
         width = len(NoBasin) + self.room
         cells = self.basin + (len(NoBasin) + width * np.arange(len(self.basin))[:, None])
@@ -101,7 +100,7 @@ class Basins:
         return {"basin_fraction": shares[:, len(NoBasin) :], **others}
 
     @cached_property
-    def _slots(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    def _slots(self) -> tuple[Integers, Integers]:
         """The starts that reach an attractor, and `point * room + basin` for each."""
         starts = np.flatnonzero(self.basin >= 0)
         return starts, starts // self.basin.shape[1] * self.room + self.basin.ravel()[starts]
@@ -117,7 +116,7 @@ class Basins:
         return np.where(votes.any(axis=2), votes.argmax(axis=2), AttractorRegime.NONE).astype(np.int8)
 
     @cached_property
-    def _members(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+    def _members(self) -> tuple[Integers, Integers, Integers]:
         """The starts that have their attractor's regime, by attractor; where each one's begin; how many."""
         starts, slots = self._slots
         agree = self.regime.ravel()[starts] == self.regimes.ravel()[slots]

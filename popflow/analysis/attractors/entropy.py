@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.analysis.attractors.outputs import NoBasin
+from popflow.engines.ensemble import Floats
 
 
-def entropies(basin: NDArray[np.int16], box: Sequence[int]) -> dict[str, NDArray[np.float64]]:
+def entropies(basin: NDArray[np.int16], box: Sequence[int]) -> dict[str, Floats]:
     """For `basin[point, *start axes]`, the entropy -sum p ln p of the outcomes in a box, averaged.
 
     `basin_entropy` averages over all boxes, and `boundary_entropy` over those with several outcomes; it

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from popflow.algorithms.attractors.matching import join_families, link_mutually_nearest
 from popflow.analysis.attractors.outputs import EXTINCTION_FAMILY, NO_FAMILY, AttractorRegime
+from popflow.engines.ensemble import Floats, Integers, Mask
 
 #: Pairs of nodes, and the distance between those of each.
-Links = tuple[NDArray[np.intp], NDArray[np.float64]]
+Links = tuple[Integers, Floats]
 
 #: An attractor may go unseen at this many points in a row: next to a bifurcation no start settles,
 #: and a small basin can slip between the starts. A patch of bistability this wide is stepped over too.
@@ -24,7 +25,7 @@ _MINOR, _SPECK = 0.2, 0.1
 def match_families(
     regime: NDArray[np.int8],
     period: NDArray[np.integer],
-    fraction: NDArray[np.float64],
+    fraction: Floats,
     samples: NDArray[np.float32],
     ordered_axes: Sequence[int],
     max_distance: float,
@@ -65,9 +66,7 @@ def match_families(
     return families
 
 
-def _absorb_minor_families(
-    links: NDArray[np.intp], rows: NDArray[np.intp], point_of: NDArray[np.intp], roots: NDArray[np.intp]
-) -> None:
+def _absorb_minor_families(links: Integers, rows: Integers, point_of: Integers, roots: Integers) -> None:
     """Give a small family to the large one that it adjoins most, except where the two coexist.
 
     Otherwise a speck of bistability, such as each periodic window has, would cut a sea of chaos in two.
@@ -87,7 +86,7 @@ def _absorb_minor_families(
             roots[members[~coexists]] = large
 
 
-def _blur(samples: NDArray[np.float32], is_aperiodic: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _blur(samples: NDArray[np.float32], is_aperiodic: Mask) -> Floats:
     """How far apart two samplings of one attractor can seem: twice as far as the halves of its samples.
 
     Without this allowance, chaos next to a fold would be nearer to the cycle that is about to appear than
@@ -103,7 +102,7 @@ def _blur(samples: NDArray[np.float32], is_aperiodic: NDArray[np.bool_]) -> NDAr
 
 
 def _links(
-    nodes: NDArray[np.intp], samples: NDArray[np.float32], blur: NDArray[np.float64], max_distance: float
+    nodes: Integers, samples: NDArray[np.float32], blur: Floats, max_distance: float
 ) -> Iterator[Links]:
     """Pairs of nodes along the first axis of `nodes`, with their distances."""
     length, table = len(nodes), nodes.reshape(-1, nodes.shape[-1])

@@ -19,7 +19,7 @@ from popflow.analysis.attractors.entropy import entropies
 from popflow.analysis.attractors.outputs import BASIN, ENTROPIES, FAMILY, AttractorRegime, attractor_outputs
 from popflow.analysis.attractors.tori import split_tori
 from popflow.analysis.regimes import Regimes
-from popflow.engines.ensemble import RunPlan
+from popflow.engines.ensemble import Mask, RunPlan
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Axis, Points, axis_of
@@ -167,7 +167,7 @@ class Attractors(Regimes):
     def batch(self) -> int:
         return super().batch() if self.keep_basins else math.ceil(super().batch() / self.starts)
 
-    def is_valid(self, points: Points) -> NDArray[np.bool_]:
+    def is_valid(self, points: Points) -> Mask:
         axes = [] if self.keep_basins else self.start_axes()
         return super().is_valid(points.times(axes, [slice(1)] * len(axes)))
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.algorithms.regime import Regime
+from popflow.engines.ensemble import Floats, Integers
 
 #: As shares of a variable's range: the gap between two tori's extremes, and the scatter allowed on one.
 LEAST_GAP, MOST_SCATTER = 0.01, 0.001
@@ -17,7 +18,7 @@ LEAST_STARTS = 3
 def split_tori(
     groups: NDArray[np.int32],
     regime: NDArray[np.int8],
-    extremes: Iterable[tuple[NDArray[np.float64], NDArray[np.float64]]],
+    extremes: Iterable[tuple[Floats, Floats]],
 ) -> None:
     """Split, in place, each group of `groups[point, start]` whose minima or maxima form tight clusters.
 
@@ -44,7 +45,7 @@ def split_tori(
                     groups.flat[members] = groups[members[0] // groups.shape[1]].max() + 1
 
 
-def _tight_clusters(values: NDArray[np.float64]) -> list[NDArray[np.intp]]:
+def _tight_clusters(values: Floats) -> list[Integers]:
     """The indices of each cluster, or nothing unless all are tight and well attested."""
     order = np.argsort(values)
     clusters = np.split(order, np.flatnonzero(np.diff(values[order]) > LEAST_GAP) + 1)

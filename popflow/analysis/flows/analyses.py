@@ -12,9 +12,8 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from popflow.algorithms.classification import Classification
 from popflow.analysis.attractors.scan import Attractors, check_separation
 from popflow.analysis.flows.scan import FlowScan
-from popflow.analysis.orbit import Orbit
+from popflow.analysis.orbit import Orbit, sample_times
 from popflow.analysis.regimes import Regimes
-from popflow.analysis.sampling import sample_times
 from popflow.engines.ensemble import RunPlan
 from popflow.settings.base import SpecError
 from popflow.settings.kinds.flow import FlowModel
@@ -144,7 +143,6 @@ class FlowAttractors(Attractors, FlowRegimes):
     method_version = 2
 
     model: SerializeAsAny[FlowModel]
-    """The name of one of the study's models, or of one in the catalogue."""
     separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
     """Two equilibria or cycles closer than this share of their size are the same."""
 

@@ -39,7 +39,6 @@ class FlowScan(Simulation):
     """A scan that integrates a delay or ordinary differential equation from `initial`, its history."""
 
     model: SerializeAsAny[FlowModel]
-    """The name of one of the study's models, or of one in the catalogue."""
     tolerance: Annotated[float, Field(ge=1e-13, le=1e-3), BeforeValidator(to_number)] = 1e-8
     """The relative error allowed in a step."""
     bound: Positive = 1e30

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.scan import LatticeScan
 from popflow.analysis.lattice.space import Place, extremes
 from popflow.analysis.orbit import Orbit
+from popflow.engines.ensemble import Integers
 from popflow.engines.lattice.kernel_shapes import kernel_weights
 from popflow.settings.base import SpecError
 from popflow.settings.output import Coordinate, Output
@@ -52,12 +51,8 @@ class LatticeOrbit(LatticeScan, Orbit):
         return range(self.transient, self.transient + record + 1, self.sample_every)
 
     @cached_property
-    def steps(self) -> Sequence[int]:
-        return self._recorded if self.times is None else sorted({*self.times, *self._recorded})
-
-    @cached_property
     def time(self) -> Coordinate:
-        return Coordinate("step", self.steps)
+        return Coordinate("step", sorted({*self.times, *self._recorded}) if self.times else self._recorded)
 
     def places(self) -> dict[str, Coordinate]:
         if self.sites is not None:
@@ -85,7 +80,7 @@ class LatticeOrbit(LatticeScan, Orbit):
         return outputs
 
     def cost(self) -> float:
-        return 1e-3 + self.steps[-1] * self.seconds_per_step() + 1e-5 * len(self.steps)
+        return 1e-3 + self.time.source[-1] * self.seconds_per_step() + 1e-5 * len(self.time)
 
     def report(self, run: Any) -> Arrays:
         results = self.named(run.follow([0], run.start, 0, self.time.values, self._chosen_sites()))
@@ -99,7 +94,7 @@ class LatticeOrbit(LatticeScan, Orbit):
             results["kernel_weight"] = np.pad(weights, margin)[None]
         return results
 
-    def _chosen_sites(self) -> NDArray[np.intp]:
+    def _chosen_sites(self) -> Integers:
         every = np.arange(self.space.sites).reshape(self.space.shape)
         if self.sites is not None:
             return every[tuple(np.transpose(self.sites))]

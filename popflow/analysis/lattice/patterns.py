@@ -6,13 +6,12 @@ from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from popflow.algorithms.patterns.pattern import Pattern
 from popflow.algorithms.regime import Regime
 from popflow.analysis.lattice.regimes import ClassifiedLattice
-from popflow.engines.ensemble import RunPlan
+from popflow.engines.ensemble import Floats, RunPlan
 from popflow.settings.base import SpecError, unknown
 from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
@@ -90,9 +89,8 @@ class LatticePatterns(ClassifiedLattice):
         """The outputs of one lattice. Those that it does not have are as at an excluded point."""
         found, results = self._examine(run), {}
         for name, output in self.outputs().items():
-            results[name] = np.full(
-                (1, *(self.space.shape if output.dims else ())), output.when_excluded, output.dtype
-            )
+            shape = (1, *self.space.shape) if output.dims else 1
+            results[name] = np.full(shape, output.when_excluded, output.dtype)
             if name in found:
                 results[name].flat[:] = np.ravel(found[name])
         return results
@@ -108,7 +106,7 @@ class LatticePatterns(ClassifiedLattice):
         snapshot: dict[str, Any] = {}
         lattice = run.lattice
 
-        def watch(frames: NDArray[np.float64]) -> None:
+        def watch(frames: Floats) -> None:
             history.add(frames)
             if lattice.step == self.transient + self.record:
                 snapshot.update(zip(self.model.reported, lattice.frame(), strict=True))
@@ -138,13 +136,8 @@ class LatticePatterns(ClassifiedLattice):
         if not self.keep_sites:
             return results
         sites = history.regimes(found.regime[0], is_alive, self.repeat_tolerance)
-        return {
-            **results,
-            **snapshot,
-            "site_regime": sites.regime,
-            "site_period": sites.period,
-            "site_bands": sites.bands,
-            "site_amplitude": sites.amplitude,
+        results |= snapshot | {f"site_{name}": values for name, values in vars(sites).items()}
+        return results | {
             "cluster": np.where(is_shared[structure.cluster], structure.cluster, -1),
             "solitary": structure.solitary,
             "coherence": structure.coherence,

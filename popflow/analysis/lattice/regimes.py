@@ -67,7 +67,4 @@ class LatticeAttractors(Attractors, LatticeRegimes):
     method_version = 2
 
     model: LatticeModel
-    """The name of one of the study's models, or of one in the catalogue."""
     initial: dict[str, LatticeStart] = Field(default={})  # type: ignore[assignment]
-    """For each variable: a number, an axis, an expression in the parameters, `row` and `column`,
-    `{uniform: [low, high]}` drawn site by site, or `{background, sites}`."""

@@ -6,13 +6,12 @@ from collections.abc import Collection, Iterator
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from popflow.analysis.lattice.space import Space, extremes
 from popflow.analysis.lattice.starts import LatticeStart, Layer, layers
 from popflow.analysis.simulation import SteppedScan
-from popflow.engines.ensemble import Integers, RunPlan
+from popflow.engines.ensemble import Floats, Integers, RunPlan
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
 from popflow.settings.draws import unit_draws
@@ -23,7 +22,6 @@ from popflow.settings.values import Positive, Uniform, formulas_in
 
 class LatticeScan(SteppedScan):
     model: LatticeModel
-    """The name of one of the study's models, or of one in the catalogue."""
     space: Space
     """The lattice and its dispersal kernel."""
     initial: dict[str, LatticeStart] = Field(default={})  # type: ignore[assignment]
@@ -33,7 +31,6 @@ class LatticeScan(SteppedScan):
     """A run has diverged once a variable is past this at any site."""
 
     def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, Any]]:
-
         from popflow.engines.lattice.ensemble import lattice_ensemble
         from popflow.engines.lattice.neighbourhood import Neighbourhood
 
@@ -45,12 +42,10 @@ class LatticeScan(SteppedScan):
             neighbourhood = Neighbourhood(*space.rectangle, space.boundary == "periodic", **kernel)
             values = dict(zip(system.parameters, parameters, strict=True))
             start = np.array([self._field(name, point, values) for name in system.variables])
-            yield (
-                np.array([index]),
-                lattice_ensemble(system, parameters, start, plan, neighbourhood, self.bound),
-            )
+            run = lattice_ensemble(system, parameters, start, plan, neighbourhood, self.bound)
+            yield np.array([index]), run
 
-    def _field(self, variable: str, point: dict[str, Any], parameters: dict[str, Any]) -> NDArray[np.float64]:
+    def _field(self, variable: str, point: dict[str, Any], parameters: dict[str, Any]) -> Floats:
         """One variable's start at every site."""
         shape, sites = self.space.shape, np.arange(self.space.sites)
         if variable not in self.initial:

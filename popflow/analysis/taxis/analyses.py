@@ -12,9 +12,8 @@ from pydantic import Field, SerializeAsAny, model_validator
 from popflow.algorithms.classification import Classification
 from popflow.algorithms.thresholds import THRESHOLDS
 from popflow.analysis.attractors.scan import Attractors, check_separation
-from popflow.analysis.orbit import Orbit
+from popflow.analysis.orbit import Orbit, sample_times
 from popflow.analysis.regimes import Regimes
-from popflow.analysis.sampling import sample_times
 from popflow.analysis.taxis.scan import TaxisScan
 from popflow.engines.pde.basis import centres
 from popflow.settings.base import SpecError
@@ -147,7 +146,6 @@ class TaxisAttractors(Attractors, TaxisRegimes):
     method_version = 2
 
     model: SerializeAsAny[TaxisModel]
-    """The name of one of the study's models, or of one in the catalogue."""
     separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
     """Two equilibria or cycles closer than this share of their size are the same."""
 

@@ -9,12 +9,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
 from popflow.analysis.simulation import ending_outputs
 from popflow.analysis.taxis import starts
-from popflow.engines.ensemble import Integers, RunPlan
+from popflow.engines.ensemble import Floats, Integers, RunPlan
 from popflow.engines.outcome import Outcome
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
@@ -72,7 +71,7 @@ class TaxisScan(starts.HabitatScan):
             some = [next(started) for _ in positions]
             yield positions, PdeEnsemble(self.model.system, some, settings, plan)
 
-    def started(self, points: Points) -> Iterator[tuple[Pde, NDArray[np.float64]]]:
+    def started(self, points: Points) -> Iterator[tuple[Pde, Floats]]:
         """For each point, the model with its numbers and the coefficients of the start."""
         from popflow.engines.pde.model import Kinetics, Pde
         from popflow.engines.pde.totals import holding_totals

@@ -35,7 +35,6 @@ class HabitatScan(Simulation):
     """The keys on which a start depends."""
 
     model: SerializeAsAny[TaxisModel]
-    """The name of one of the study's models, or of one in the catalogue."""
     space: Space
     """The habitat and its resolution."""
     tolerance: Annotated[float, Field(ge=1e-12, le=1e-2), BeforeValidator(to_number)] = 1e-6

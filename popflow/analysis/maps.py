@@ -1,20 +1,46 @@
-"""The keys that the analyses have for a map."""
+"""A map's ensembles, and the keys that the analyses have for it."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from popflow.analysis.attractors.scan import Attractors
-from popflow.analysis.maps.scan import MapScan
 from popflow.analysis.orbit import Orbit
 from popflow.analysis.regimes import Regimes
+from popflow.analysis.simulation import SteppedScan
+from popflow.engines.ensemble import Integers, RunPlan
 from popflow.settings.base import SpecError
+from popflow.settings.grid import Points
 from popflow.settings.kinds.map import MapModel
 from popflow.settings.output import Coordinate
 from popflow.settings.values import Count, Index, Positive
+
+_LANES = 64
+
+
+class MapScan(SteppedScan):
+    """A scan that iterates a map."""
+
+    model: MapModel
+
+    def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, Any]]:
+        from popflow.engines.maps.ensemble import map_ensembles
+
+        starts = np.stack(list(self.initial_values(points).values()), axis=1)
+        bound = getattr(self, "bound", np.inf)
+        return map_ensembles(self.model.system, self.parameter_table(points), starts, plan, bound)
+
+    def step_cost(self) -> float:
+        """A rough number of seconds for one step of one point."""
+        return 2e-10 * sum(1 for formula in self.model.equations.values() for _ in formula.walk()) ** 0.8
+
+    def batch(self) -> int:
+        return _LANES
 
 
 class MapOrbit(MapScan, Orbit):
@@ -78,4 +104,3 @@ class MapAttractors(Attractors, MapRegimes):
     method_version = 2
 
     model: MapModel
-    """The name of one of the study's models, or of one in the catalogue."""
