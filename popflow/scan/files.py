@@ -14,10 +14,8 @@ Receipts = dict[str, tuple[int, str]]
 def write_atomically(path: Path, text: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{path.name}.unfinished")
-    with unfinished.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
+    unfinished.write_text(text, encoding="utf-8", newline="")
+    flush(unfinished)
     unfinished.replace(path)
 
 

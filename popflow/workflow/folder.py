@@ -43,10 +43,6 @@ class StudyFolder:
         found = sorted((self.notes / stage).glob("*.json"))
         return [path for path in found if name is None or name_of(path) == name]
 
-    def unstamp(self, stage: str, name: str) -> None:
-        for path in self.stamps(stage, name):
-            path.unlink(missing_ok=True)
-
     def readouts(self, figure: str) -> Path:
         return self.notes / "readouts" / f"{figure}.json"
 

@@ -52,9 +52,8 @@ def started(stages: Collection[str]) -> Iterator[None]:
 
 def _preparations(stages: Collection[str]) -> Iterator[object]:
     """Each step loads what jobs come to need next. None may start a thread, which a fork would lose."""
+    processes.import_xarray()
     yield import_module("popflow.report.page")
-    # xarray imports this to see whether an array is one of its own.
-    yield import_module("dask.array")
     if "figure" in stages:
         yield (rendering := import_module("popflow.figures.rendering"))
         yield rendering.warm_up()

@@ -133,7 +133,8 @@ class RuleJob:
 
     def run(self) -> int:
         try:
-            self.folder.unstamp(self.stage, self.name)
+            for earlier in self.folder.stamps(self.stage, self.name):
+                earlier.unlink(missing_ok=True)
             write_note(self.stamp, **getattr(self, self.stage)())
             if self.stage == "report":
                 _write_overview(self.folder.path.parent)

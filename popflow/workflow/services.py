@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 
 from popflow.scan.cluster import launch
-from popflow.scan.cluster.processes import ONE_THREAD, OWNER_VARIABLE, can_fork
+from popflow.scan.cluster.processes import ONE_THREAD, OWNER_VARIABLE, can_fork, import_xarray
 from popflow.scan.cluster.settings import Cluster
 from popflow.workflow import fork_server
 from popflow.workflow.job_client import FORK_SERVER_VARIABLE
@@ -21,8 +21,6 @@ from popflow.workflow.plan import Plan
 
 #: Names the pipe on which a Snakemake that `beside` has started is told where the services are.
 _PIPE_VARIABLE = "POPFLOW_SERVICES"
-#: What several processes of a scan need. xarray imports dask.array to see whether an array is one of its own.
-_SHARED_IMPORTS = ("popflow.scan.driver", "popflow.scan.store", "xarray", "dask.array")
 
 
 @contextmanager
@@ -37,8 +35,11 @@ def started(plans: Iterable[Plan], cluster: Cluster, cores: int, results: Path) 
     os.environ.update({OWNER_VARIABLE: str(os.getpid()), **ONE_THREAD})
     with ExitStack() as stack:
         if scans and CLUSTER_VARIABLE not in os.environ:
-            for name in _SHARED_IMPORTS if can_fork() else ():
-                import_module(name)
+            if can_fork():
+                # Several processes of a scan need these.
+                import_module("popflow.scan.driver")
+                import_module("popflow.scan.store")
+                import_xarray()
             control = launch.started(cluster, cores, results / ".popflow", scans)
             os.environ[CLUSTER_VARIABLE] = str(stack.enter_context(control))
         if FORK_SERVER_VARIABLE not in os.environ:

@@ -46,6 +46,19 @@ def can_fork() -> bool:
     return _allows_forks and threading.active_count() == 1
 
 
+def import_xarray() -> None:
+    """Import it for a process that holds no Dask arrays, without the half second that `dask.array` takes.
+
+    xarray asks for that module once, to tell Dask's arrays from others, and remembers if it is not there.
+    """
+    import xarray
+
+    if sys.modules.setdefault("dask.array", None) is None:  # type: ignore[arg-type]
+        with suppress(ImportError):
+            xarray.DataArray([0.0]).to_numpy()
+        del sys.modules["dask.array"]
+
+
 def start(module: str, *arguments: str) -> psutil.Process:
     """Call `main(*arguments)` of a module in a child that this process owns. It returns the exit status."""
     owned = {OWNER_VARIABLE: str(os.getpid()), **ONE_THREAD}
