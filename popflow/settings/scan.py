@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import SerializeAsAny, model_validator
 
 from popflow.equations.expression import Expression
-from popflow.settings.base import KeyPath, Spec, SpecError, unknown
+from popflow.settings.base import KeyPath, Spec, SpecError, check_known
 from popflow.settings.draws import unit_draws
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.model import Model, check_formula
@@ -28,9 +28,7 @@ from popflow.settings.values import (
     Uniform,
     formulas_in,
 )
-
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -93,7 +91,7 @@ class Scan(Spec):
         """The variables and coordinates that `summarise` returns; here `dims` lists all of a variable's."""
         return {}
 
-    def summarise(self, dataset: xarray.Dataset) -> xarray.Dataset:
+    def summarise(self, dataset: Dataset) -> Dataset:
         """Further variables, from the grid's coordinates and all `outputs`, which may be lazy and large."""
         raise NotImplementedError
 
@@ -232,8 +230,7 @@ class Scan(Spec):
 
     def _check_parameters(self) -> None:
         for name, setting in self.parameters.items():
-            if name not in self.model.parameters:
-                raise unknown("parameter", name, self.model.parameters, "parameters", name)
+            check_known("parameter", name, self.model.parameters, "parameters", name)
             if isinstance(setting, Interval) and not self.takes_intervals:
                 raise SpecError("an axis needs `points` beside `from` and `to`", "parameters", name)
 
@@ -244,15 +241,13 @@ class Scan(Spec):
             if not case or set(case) != set(self.cases[0]):
                 raise SpecError("every case must set the same names, and at least one", "cases", position)
             for name in case:
-                if name not in known:
-                    raise unknown("parameter", name, known, "cases", position, name)
+                check_known("parameter", name, known, "cases", position, name)
                 if name in given:
                     raise SpecError(f"{name} is set outside `cases` as well", "cases", position, name)
 
     def _check_initial(self) -> None:
         for name, start in self.initial.items():
-            if name not in self.model.variables:
-                raise unknown("variable", name, self.model.variables, "initial", name)
+            check_known("variable", name, self.model.variables, "initial", name)
             self.check_start(start, "initial", name)
         for name in self.model.variables:
             if name not in self.initial and not (self.cases and f"{name}_initial" in self.cases[0]):

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,9 +26,7 @@ from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Positive
-
-if TYPE_CHECKING:
-    import xarray
+from popflow.type_names import Dataset
 
 _PEAKS_PER_SAMPLE = 8
 Box = tuple[slice, ...]
@@ -197,7 +195,7 @@ class Attractors(Regimes):
             parts.append(self._describe(found, partial(iter, [found["signature"]])))
         return {name: np.concatenate([part[name] for part in parts]) for name in self._point_outputs}
 
-    def summarise(self, dataset: xarray.Dataset) -> xarray.Dataset:
+    def summarise(self, dataset: Dataset) -> Dataset:
         import xarray
 
         outputs = self.summary_outputs()
@@ -248,7 +246,7 @@ class Attractors(Regimes):
             found |= entropies(basin.reshape(-1, *map(len, axes)), box)
         return found
 
-    def _describe_stored(self, dataset: xarray.Dataset) -> Arrays:
+    def _describe_stored(self, dataset: Dataset) -> Arrays:
         outputs = {name: out for name, out in self.summary_outputs().items() if name != "attractor_family"}
         sizes = {name: len(labels) for name, labels in self.coordinates().items()} | dict(dataset.sizes)
         found = {name: np.empty([sizes[dim] for dim in out.dims], out.dtype) for name, out in outputs.items()}

@@ -30,6 +30,7 @@ def root_outputs(dimension: str) -> dict[str, Output]:
 class FlowBifurcations(Bifurcations):
     """Equilibria with their rightmost characteristic roots, and their folds, crossings and Hopf points."""
 
+    method_version = 2
     model: SerializeAsAny[FlowModel]
     roots: Annotated[Count, Field(le=100)] = 6
     """How many of the rightmost characteristic roots to report."""

@@ -23,6 +23,7 @@ MAX_PERIOD = 1024
 class MapBifurcations(Bifurcations):
     """Cycles of a map with their multipliers, and their folds, crossings, flips and Neimark-Sacker points."""
 
+    method_version = 2
     state_dims: ClassVar[tuple[str, ...]] = ("phase",)
 
     model: MapModel

@@ -17,10 +17,9 @@ from popflow.settings.grid import Axis, Points
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays, Scan
 from popflow.settings.values import Count, Number
+from popflow.type_names import Dataset
 
 if TYPE_CHECKING:
-    import xarray
-
     from popflow.algorithms.continuation.search import Diagram
     from popflow.analysis.bifurcations.case import Case
 
@@ -31,7 +30,6 @@ ALONG_BRANCHES = ("branch", "point")
 class Bifurcations(Scan):
     """Branches of steady states in one parameter, or curves of their bifurcations in two."""
 
-    method_version = 2
     takes_intervals: ClassVar[bool] = True
     #: The further dimensions of a variable on a branch or at an event.
     state_dims: ClassVar[tuple[str, ...]] = ()
@@ -114,7 +112,7 @@ class Bifurcations(Scan):
         grid = tuple(axis.name for axis in self.grid())
         return {name: replace(each, dims=grid + each.dims) for name, each in self.diagram_outputs().items()}
 
-    def summarise(self, dataset: xarray.Dataset) -> xarray.Dataset:
+    def summarise(self, dataset: Dataset) -> Dataset:
         from threadpoolctl import threadpool_limits
 
         from popflow.analysis.bifurcations.case import Case

@@ -38,6 +38,7 @@ def _quadrature(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
 class TaxisBifurcations(Bifurcations):
     """Where a uniform state gives way to waves (Hopf) or a steady pattern (Turing), and in which mode."""
 
+    method_version = 2
     model: TaxisModel
     space: Space
     """The interval, whose `length` may be continued, or a box of two or three edges. Cells play no part."""

@@ -19,7 +19,7 @@ from popflow.engines.flows.structure import Structure
 from popflow.engines.forcing import find_forcing
 from popflow.engines.outcome import Outcome
 from popflow.equations.expression import names_time
-from popflow.settings.base import unknown
+from popflow.settings.base import check_known
 from popflow.settings.grid import Points
 from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays
 from popflow.settings.output import Output
@@ -72,11 +72,8 @@ class FlowScan(Simulation):
         return outputs
 
     def engine_results(self, run: FlowEnsemble) -> Arrays:
-        fell_at = run.solver.variables["fell_at"]
-        times = {
-            f"{name}_extinction_time": fell_at[:, self.model.variables.index(name)]
-            for name in self.thresholds
-        }
+        fell_at = dict(zip(self.model.variables, run.solver.variables["fell_at"].T, strict=True))
+        times = {f"{name}_extinction_time": fell_at[name] for name in self.thresholds}
         return {"outcome": run.outcome.astype(np.int8), "duration": run.time, **times}
 
     def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, FlowEnsemble]]:
@@ -88,10 +85,8 @@ class FlowScan(Simulation):
 
         changing = tuple(formula for formula in self.start_formulas() if "t" in formula.names)
         history = History(history_at, changing, self.parameter_values(points))
-        thresholds = tuple(self.thresholds.get(name, math.nan) for name in self.model.variables)
-        settings = FlowSettings(
-            self.tolerance, self.bound, self.max_steps, self.max_step or math.inf, thresholds
-        )
+        levels = tuple(self.thresholds.get(name, math.nan) for name in self.model.variables)
+        settings = FlowSettings(self.tolerance, self.bound, self.max_steps, self.max_step or math.inf, levels)
         for positions, batch in batches(self.system, self.parameter_table(points), history):
             yield positions, FlowEnsemble(batch, settings, plan)
 
@@ -129,6 +124,5 @@ class FlowScan(Simulation):
         check_delays(self)
         self._check_forcing_period()
         for name in self.thresholds:
-            if name not in self.model.variables:
-                raise unknown("variable", name, self.model.variables, "extinction_threshold", name)
+            check_known("variable", name, self.model.variables, "extinction_threshold", name)
         return self

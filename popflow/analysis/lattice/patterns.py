@@ -12,7 +12,7 @@ from popflow.algorithms.patterns.pattern import Pattern
 from popflow.algorithms.regime import Regime
 from popflow.analysis.lattice.regimes import ClassifiedLattice
 from popflow.engines.ensemble import Floats, RunPlan
-from popflow.settings.base import SpecError, unknown
+from popflow.settings.base import SpecError, check_known
 from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
@@ -157,7 +157,6 @@ class LatticePatterns(ClassifiedLattice):
 
     @model_validator(mode="after")
     def _names_a_variable(self) -> Self:
-        if self.variable is not None and self.variable not in self.model.reported:
-            raise unknown("variable", self.variable, self.model.reported, "variable")
+        check_known("variable", self.variable, self.model.reported, "variable")
         self.check_fields_are_free(self._measures())
         return self

@@ -61,12 +61,8 @@ class TaxisScan(starts.HabitatScan):
         from popflow.engines.pde.solver import PdeSettings
 
         settings = PdeSettings(self.tolerance, self.resolutions, self.bound, self.max_steps)
-        started = self.started(points)
-        size = (
-            int(np.clip(_ENSEMBLE_SECONDS / self._mean_seconds, 1, _LARGEST_ENSEMBLE))
-            if plan.exponents
-            else 1
-        )
+        started, largest = self.started(points), _LARGEST_ENSEMBLE if plan.exponents else 1
+        size = int(np.clip(_ENSEMBLE_SECONDS / self._mean_seconds, 1, largest))
         for positions in np.array_split(np.arange(len(points)), -(-len(points) // size)):
             some = [next(started) for _ in positions]
             yield positions, PdeEnsemble(self.model.system, some, settings, plan)

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from popflow.equations import expression
 from popflow.equations import system as systems
 from popflow.equations.expression import Expression
-from popflow.settings.base import KeyPath, Spec, SpecError, unknown
+from popflow.settings.base import KeyPath, Spec, SpecError, check_known
 from popflow.settings.grid import Axis, axis_of
 from popflow.settings.model import Model, check_formula
 from popflow.settings.values import Count, Formula, Interval, Positive, Range, Setting, as_list
@@ -109,11 +109,9 @@ class TaxisModel(Model):
                     raise SpecError("a taxis model cannot depend on the time t", section, name)
         for section in ("diffusion", "taxis"):
             for name in getattr(self, section):
-                if name not in self.equations:
-                    raise unknown("variable", name, self.variables, section, name)
+                check_known("variable", name, self.variables, section, name)
         for name, movement in self.movements():
-            if movement.towards not in self.equations:
-                raise unknown("variable", movement.towards, self.variables, "taxis", name, "towards")
+            check_known("variable", movement.towards, self.variables, "taxis", name, "towards")
             self._check_coefficient(movement.strength, "taxis", name, "strength")
         for what, formula, path in self.dampings():
             self._check_coefficient(formula, *path)
