@@ -115,7 +115,7 @@ def _listing(body: Sequence[Statement]) -> Iterator[str]:
         elif isinstance(statement, Repeat):
             yield f"for {statement.counter.label} in range({_text(as_value(statement.times))}):"
         else:
-            yield f"if {statement.selector.label} == {statement.case}:"
+            yield f"if {_text(statement.selector)} == {statement.case}:"
         lines = _assignments(statement) if isinstance(statement, Lanes) else _listing(statement.body)
         yield from (f"    {line}" for line in lines)
 

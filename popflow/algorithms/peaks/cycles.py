@@ -73,7 +73,21 @@ def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindo
         "peaks_per_period": peaks[np.arange(len(points)), rhythms.marker].astype(np.int16),
         "forcing_cycles": rhythms.forcing_cycles.astype(np.int16),
     }
+    if run.is_transverse and run.plan.peaks:
+        gap[_pattern_drifts(run, estimates)] = np.inf
     return _cycles(run, window, estimates, growth, neutral, gap=gap, stays=stays, must_contract=must_contract)
+
+
+def _pattern_drifts(run: ContinuousEnsemble, estimates: Arrays) -> Mask:
+    """Whether a spread differs between the first and the last recent turn of a cycle.
+
+    The means repeat long before a pattern has faded, whose remains would pass for another attractor.
+    """
+    size, last = len(run.system.variables), np.isfinite(estimates["peak_times"]).sum(axis=1) - 1
+    turns = [last % estimates["peaks_per_period"].clip(1), last]
+    early, late = estimates["peak_states"][np.arange(len(last)), turns, size:]
+    allowed = thresholds.SETTLED_PATTERN * run.accuracy.repetition * estimates["high"][:, :size]
+    return np.any((np.abs(late - early) > allowed) & estimates["alive"][:, :size], axis=1)
 
 
 def _cycles(

@@ -21,7 +21,7 @@ def describe(run: ContinuousEnsemble, window: SignalWindow, reading: Reading) ->
     # At rest a signal's last value is the best estimate. An observable may have seasons of its own.
     for values in found.values():
         values[is_still, :signals] = state[is_still]
-    details = {"final_state": state, "spread": found["mean"][:, variables:signals]}
+    details = {"spread": found["mean"][:, variables:signals]}
     lowest = np.where(is_still[:, None], window.last, window.quarters.low.min(axis=1))
     details["log10_low"] = run.log10(points, lowest[:, :variables])
     details["peaks_per_period"] = details["forcing_cycles"] = np.zeros(len(points), np.int16)

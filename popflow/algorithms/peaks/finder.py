@@ -16,7 +16,7 @@ from popflow.algorithms.peaks.motion import describe_motion
 from popflow.algorithms.peaks.reading import Reading, read_window
 from popflow.algorithms.peaks.schedule import Schedule
 from popflow.algorithms.regime import Regime
-from popflow.algorithms.thresholds import THRESHOLDS
+from popflow.algorithms.thresholds import SETTLED_PATTERN, THRESHOLDS
 from popflow.engines.continuous import Behaviour, ContinuousEnsemble, SignalWindow, take
 from popflow.engines.ensemble import Floats, Integers, Mask, Span
 from popflow.engines.outcome import Outcome
@@ -25,7 +25,7 @@ from popflow.engines.outcome import Outcome
 _TRIAL_STEPS, _TRIAL_END = 2**10, 1 / 64
 # A second try starts this many times earlier than the first broke down.
 _EARLIER = 256
-_UP_TO_A_SINGULARITY = ("low", "high", "mean", "log10_low", "final_state")
+_UP_TO_A_SINGULARITY = ("low", "high", "mean", "log10_low")
 
 
 class PeakFinder:
@@ -65,6 +65,9 @@ class PeakFinder:
         self.marker[points[has_new_marker]] = rhythms.marker[has_new_marker]
         swing = (window.swing(3, 4) * (window.has_peaks & ~reading.dies)).max(axis=1)
         fades = is_final & reading.is_long & rhythms.is_damped & ~run.forcing.is_seasonal[points]
+        if run.plan.peaks:
+            ripples = window.swing(3, 4)[:, variables:]
+            fades &= (ripples <= SETTLED_PATTERN * run.accuracy.repetition).all(axis=1)
         rests = reading.is_at_rest | (fades & (swing < self.limits.reached))
         is_stale = self._adapt(reading, rests)
         self.can_tell = reading.is_long & (~is_stale | run.looks_back) & (~has_new_marker | is_last)
@@ -82,6 +85,9 @@ class PeakFinder:
         is_simple = ~run.forcing.acts[points] & (run.plan.exponents == 1)
         # An engine that starts its tangent vectors for a cycle also gives them time to turn.
         rows = (rhythms.period > 0) & ~is_premature & (~is_stale | is_last | run.looks_back)
+        # A species too rare for its peaks to be read has yet to show whether it dies.
+        is_wide = window.swing() > run.accuracy.noise
+        rows &= ~(reading.moves & ~window.has_peaks & run.is_density & is_wide).any(axis=1)
         if (rows := rows & (is_simple | may_stop)).any():
             cycles = take(reading, rows)
             span = self.schedule.whole_periods(cycles, is_simple[rows], 3 * has_new_marker[rows])

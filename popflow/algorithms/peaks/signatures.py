@@ -38,7 +38,9 @@ def sign_by_peaks(run: Ensemble, found: Classification, samples: int) -> Signatu
         np.flatnonzero(oscillates & (counts < np.where(regime == Regime.PERIODIC, 1, _FEWEST_PEAKS)))
     )
     resting = np.flatnonzero(regime <= Regime.EQUILIBRIUM)
-    signatures.write(resting, rows(details["final_state"][resting, None]), is_cycle=True)
+    # A damped swing may be left, whose middle is nearer to the equilibrium than its end is.
+    middles = np.hstack([found.mean[:, :size], details["spread"]])
+    signatures.write(resting, rows(middles[resting, None]), is_cycle=True)
     cycles = np.flatnonzero(regime == Regime.PERIODIC)
     for length, some in by_value(cycles, np.clip(lengths, 1, counts)[cycles]):
         last_turn = counts[some, None] - length + np.arange(length)

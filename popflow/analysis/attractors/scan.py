@@ -36,7 +36,9 @@ SIGNATURE = Output(
     "samples by which the start's attractor is known", "float32", ("signature_row", "signature_column")
 )
 #: Outputs of `regimes` that an attractor does not take from its starts.
-_OF_STARTS_ONLY = "regime|lyapunov_error|outcome|.*_extinction_time"
+_OF_STARTS_ONLY = (
+    "regime|lyapunov_error|outcome|.*_extinction_time|resolution(_y)?|smallest_density|mass_drift"
+)
 
 
 class Attractors(Regimes):

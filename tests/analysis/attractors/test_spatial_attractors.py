@@ -136,3 +136,40 @@ def test_plots_and_inspect_read_them(model, keys, tmp_path):
     said = []
     inspect_point(load(given), "basins", ["a=0.3"], tmp_path, said.append)
     assert "  attractor_regime: equilibrium, extinct" in said and list(tmp_path.glob("*.png"))
+
+
+# Rosenzweig and MacArthur's model has one attractor: a focus below K = 3, and a cycle above. With equal
+# diffusion that is uniform.
+PREDATION = {
+    "kind": "ode",
+    "equations": {"u": "u * (1 - u / K) - u * v / (1 + u)", "v": "u * v / (1 + u) - 0.5 * v"},
+    "parameters": {"K": 4},
+}
+MIXING = PREDATION | {"kind": "taxis", "diffusion": {"u": 1, "v": 1}}
+SCATTERED = {"initial": {name: {"uniform": [0.5, 1.5]} for name in "uv"}, "members": 5}
+
+
+def test_a_pattern_that_fades_slowly_from_a_cycle_is_no_attractor_of_its_own():
+    found = attractors(MIXING, space={"length": 30, "cells": 16}, parameters={"K": 3.3}, **SCATTERED)
+    assert found.basin_fraction[0] == 1 and found.attractor_regime[0] == Regime.PERIODIC
+
+
+@pytest.mark.parametrize(
+    ("model", "keys"),
+    [
+        (PREDATION, {"parameters": {"K": 2.999}}),
+        (MIXING, {"parameters": {"K": 2.98}, "space": {"length": 1, "cells": 8}}),
+    ],
+)
+def test_starts_that_still_spiral_into_a_focus_share_it(model, keys):
+    found = attractors(model, **keys, **SCATTERED)
+    assert found.basin_fraction[0] == 1 and found.attractor_regime[0] == Regime.EQUILIBRIUM
+    np.testing.assert_allclose(found.attractor_u_samples[0], 1, atol=1e-3)
+
+
+def test_a_species_that_dies_beside_a_cycle_is_not_alive():
+    """The prey stay below K = 4, so w falls at a rate of at least 0.02."""
+    model = MIXING | {"equations": {"w": "w * (0.02 * u - 0.1)"} | MIXING["equations"]}
+    found = attractors(model, space={"length": 1, "cells": 8}, initial={"u": 1, "v": 1, "w": [0, 1e-3, 1]})
+    assert found.basin_fraction[0] == 1 and (found.regime == Regime.PERIODIC).all()
+    assert not found.w_alive.any()
