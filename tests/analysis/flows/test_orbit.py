@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
 from popflow.compiler import machine_code
-from popflow.engines.ensemble import Plan
+from popflow.engines.ensemble import RunPlan
 from popflow.engines.flows import rings
 from popflow.settings.grid import Points
 from popflow.study.loading import load
@@ -31,7 +31,7 @@ def feedback_solution(times, rate, delay):
 def attempts(model, **settings):
     """The number of steps tried, and of the slots that hold the past, at the one point of an orbit."""
     scan = load(study(model, analysis="orbit", **settings)).scans["s"]
-    ((_, run),) = scan.ensembles(Points.on(scan.grid()), Plan(0, scan.record))
+    ((_, run),) = scan.ensembles(Points.on(scan.grid()), RunPlan(0, scan.record))
     run.sample(np.array([scan.record], float))
     return {"steps": int(run.solver.points["attempts"][0]), "slots": int(run.solver.points["mask"][0] + 1)}
 

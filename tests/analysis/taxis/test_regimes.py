@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from popflow.algorithms.classify import classify
-from popflow.engines.ensemble import Plan
+from popflow.engines.ensemble import RunPlan
 from popflow.settings.grid import Points
 from popflow.study.loading import load
 from tests.analysis.taxis.support import meanings, orbit, regimes, study
@@ -180,7 +180,7 @@ def test_the_states_at_the_peaks_of_a_circle_are_its_top():
     equations = {"p": f"(p - 2) * {growth} - (q - 2)", "q": f"(q - 2) * {growth} + (p - 2)"}
     model = {"equations": equations, "diffusion": {"p": 1, "q": 1}}
     scan = load(study(model, analysis="regimes", initial={"p": "3 + cos(pi * x)", "q": 2})).scans["s"]
-    ((_, run),) = scan.ensembles(Points.on([]), Plan(300, 300, exponents=1, peaks=2))
+    ((_, run),) = scan.ensembles(Points.on([]), RunPlan(300, 300, exponents=1, peaks=2))
     details = classify(run).details
     np.testing.assert_allclose(details["peak_states"][0], [[3, 2, 0, 0]] * 2, atol=1e-4)
     assert np.diff(details["peak_times"][0]) == pytest.approx(2 * np.pi, rel=1e-4)
