@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from popflow import compute
-from popflow.engines.ensemble import Plan
+from popflow.engines.ensemble import RunPlan
 from popflow.engines.pde.workload import expected_workload
 from popflow.scan.compiling import seconds_to_compile
 from popflow.settings.grid import Points
@@ -64,7 +64,7 @@ def test_a_flow_costs_as_much_as_its_record():
 def test_the_steps_of_a_taxis_run_are_foreseen_whether_it_rests_or_moves(kappa):
     scan = load(study(analysis="orbit", parameters={"kappa": kappa}, record=1000)).scans["s"]
     ((_, run),), ((system, start),) = (
-        scan.ensembles(Points.on([]), Plan(0, 1000)),
+        scan.ensembles(Points.on([]), RunPlan(0, 1000)),
         scan.started(Points.on([])),
     )
     run.sample(np.arange(1001.0), fields=False)
