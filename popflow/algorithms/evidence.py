@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from popflow.engines.ensemble import Arrays, Extent, Floats, Integers, Mask
 
 
@@ -61,10 +63,6 @@ class Motion:
     #: How far the orbit gets from any short cycle, as a share of its range. Of peaks it is infinite if they
     #: neither repeat nor tend to, and else 0.
     travel: Floats
-    #: The share of the leading tangent vector that lies in dying variables.
-    invasion: Floats
-    #: Whether it stretches only out of a set that it cannot leave, such as that of equal patches.
-    is_confined: Mask
     #: Whether the model has the dimensions for a torus, and whether its forcing is quasiperiodic.
     has_room: Any
     is_driven: Any
@@ -72,6 +70,10 @@ class Motion:
     is_last: Any
     #: What to report of all of these points, by the names of `Classification`.
     estimates: Arrays
+    #: The share of the leading tangent vector that lies in dying variables.
+    invasion: Any = 0.0
+    #: Whether it stretches only out of a set that it cannot leave, such as that of equal patches.
+    is_confined: Any = np.False_
     #: Whether the model has the dimensions for chaos.
     has_room_for_chaos: Any = True
     #: Whether a variable climbs or sinks all through the window, and whether troughs deepen ever faster.

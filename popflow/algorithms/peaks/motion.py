@@ -47,8 +47,6 @@ def describe_motion(run: ContinuousEnsemble, whole: Reading, recent: Reading, ca
         later=window.later,
         dying=whole.dies,
         travel=np.where(is_irregular, np.inf, 0.0),
-        invasion=np.zeros(len(points)),
-        is_confined=np.zeros(len(points), bool),
         has_room=has_room,
         is_driven=forcing.is_quasiperiodic[points],
         is_premature=window.start < forcing.last_change[points],

@@ -115,7 +115,7 @@ class ReturnFinder:
         """How fast each orbit moves away from the nearest short cycle, in `widths` a step."""
         run, at = self.run, self.run.period * _SHORT_CYCLES
         states = run.state()[points]
-        orbits = run.follow(points, states, step, at)[:, :, : self.variables]
+        orbits = run.follow(points, states, step, at)
         gaps = (np.abs(orbits - states[:, None]) / widths[:, None, :, None]).max(axis=(2, 3))
         return np.asarray((gaps / at).min(axis=1))
 
@@ -143,7 +143,7 @@ class ReturnFinder:
         is_alive, dying = peak > 0, np.flatnonzero(~found.alive[:, :size].all(axis=1))
         states = run.state()[dying]
         is_there, would_be = (
-            run.follow(dying, given, run.time[dying], np.array([0]))[:, 0, size:].any(axis=2)
+            run.observe(dying, given, run.time[dying], [0])[:, 0, size:].any(axis=2)
             for given in (states, states * found.alive[dying, :size, None])
         )
         is_alive[dying] &= would_be | ~(is_there | (peak[dying] < 1e-30))

@@ -46,7 +46,7 @@ def _recurring_variables(run: SteppedEnsemble, points: Integers, scales: Floats)
     parts = []
     for turn in range(_ROUNDS):
         lifted = np.where(np.abs(states) < _LIFTED * scales, _LIFTED * scales, states)
-        orbits = run.follow(points, lifted, run.time[points] + turn * offsets[-1], offsets)[:, :, :size]
+        orbits = run.follow(points, lifted, run.time[points] + turn * offsets[-1], offsets)
         parts.append(orbits[..., :: -(-sites // _SITES)].copy())
         states = orbits[:, -1]
     orbit = np.concatenate(parts[_ROUNDS // 4 :], axis=1).swapaxes(0, 1)

@@ -118,7 +118,7 @@ def _without_empty_cohorts(run: MapEnsemble, window: MapWindow, points: Integers
     limits = _trace(run, states, points[some], 2 * window.returns[rows[some]], step)
     for length in np.unique(limits.length).tolist() if window.span.is_last else ():
         group = limits.points[limits.length == length]
-        later = run.follow(group, run.state()[group], step, np.array([length]))[:, 0, :size, 0]
+        later = run.follow(group, run.state()[group], step, [length])[:, 0, :, 0]
         grows = (np.abs(later) > np.abs(run.states[group])) & (states[group] == 0)
         limits.recovery[limits.length == length] += grows.any(axis=1)
     # The orbit itself does not close exactly, however well its limit does.

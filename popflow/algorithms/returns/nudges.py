@@ -62,8 +62,7 @@ def steps_for(e_folds: float, exponent: Floats) -> Integers:
 
 def once_full(run: SteppedEnsemble, points: Integers) -> Integers:
     """Those of `points` that had all variables at some early step. In the others a 0 is meant."""
-    size = run.start.shape[1]
-    early: Any = run.follow(points, run.start[points], 0, np.arange(size))[:, :, :size]
+    early: Any = run.follow(points, run.start[points], 0, np.arange(run.start.shape[1]))
     return points[early.any(axis=3).all(axis=2).any(axis=1)]
 
 
@@ -96,44 +95,31 @@ def follow_neighbours(
     seen = Nudged(*(np.empty(shape, kind) for kind in (bool, bool, bool, float, int)))
     lengths = np.lcm(found.period[points], max(run.period, 1))
     runs = np.stack([step % run.period if run.period else step, lengths, steps], axis=1)
+
+    def distances(rows: Integers, states: Floats, step: int, count: int) -> Floats:
+        """How far each orbit is from its target after each of `count` steps, [row, step]."""
+        gaps, piece = np.empty((len(rows), count)), max(1, _MOST_VALUES // states.size)
+        for done in range(0, count, piece):
+            orbits = run.follow(points[rows], states, step + done, np.arange(min(piece, count - done)) + 1)
+            shares = np.abs(orbits - targets[rows, None]) / scales[rows, None]
+            gaps[:, done : done + piece], states = shares.max(axis=(2, 3)), orbits[:, -1]
+        return gaps
+
     for kind in np.unique(runs, axis=0):
         (first, length, least), group = kind.tolist(), np.flatnonzero((runs == kind).all(axis=1))
         count = length * max(2, -(-least // length))
         room = max(1, _MOST_VALUES // (count * states[0].size ** 2))
-        for rows, copy in itertools.product(
-            np.split(group, range(room, len(group), room)), range(_DIRECTIONS)
-        ):
-            gaps = _distances(
-                run, points[rows], copies[copy, rows], first, count, targets[rows], scales[rows]
+        parts = np.split(group, range(room, len(group), room))
+        for rows, copy in itertools.product(parts, range(_DIRECTIONS)):
+            arrives = (gaps := distances(rows, copies[copy, rows], first, count)) <= _ARRIVED
+            seen.has_arrived[copy, rows] = arrives.any(axis=1)
+            seen.has_settled[copy, rows] = arrives[:, -length:].any(axis=1)
+            seen.has_left[copy, rows] = ~(
+                gaps.reshape(len(rows), -1, length).min(axis=2).max(axis=1) <= _LEFT
             )
-            arrives, is_near = gaps <= _ARRIVED, gaps.reshape(len(rows), -1, length).min(axis=2) <= _LEFT
-            taken = np.where(arrives.any(axis=1), arrives.argmax(axis=1) + 1, count)
-            seen.has_arrived[copy, rows], seen.has_left[copy, rows] = (
-                arrives.any(axis=1),
-                ~is_near.all(axis=1),
-            )
-            seen.has_settled[copy, rows], seen.steps[copy, rows] = arrives[:, -length:].any(axis=1), taken
+            seen.steps[copy, rows] = taken = np.where(arrives.any(axis=1), arrives.argmax(axis=1) + 1, count)
             seen.growth[copy, rows] = run.log_multiplier(points[rows], copies[copy, rows], first, taken)
     return seen
-
-
-def _distances(
-    run: SteppedEnsemble,
-    points: Integers,
-    states: Floats,
-    step: int,
-    count: int,
-    targets: Floats,
-    scales: Floats,
-) -> Floats:
-    """How far each orbit is from its target after each of `count` steps, [point, step]."""
-    gaps, piece = np.empty((len(points), count)), max(1, _MOST_VALUES // states.size)
-    for done in range(0, count, piece):
-        at = np.arange(1, min(piece, count - done) + 1)
-        orbits = run.follow(points, states, step + done, at)[:, :, : states.shape[1]]
-        gaps[:, done : done + piece] = (np.abs(orbits - targets[:, None]) / scales[:, None]).max(axis=(2, 3))
-        states = orbits[:, -1]
-    return gaps
 
 
 def parts_within_its_set(
@@ -149,7 +135,7 @@ def parts_within_its_set(
     for steps in np.unique(lengths).tolist():
         some, at = points[lengths == steps], np.arange(1, 33) * (steps // 32)
         own, other = (run.follow(some, run.state()[some] * factor, end, at) for factor in (1, 1 + 1e-12))
-        gaps = np.abs(own - other)[:, :, : widths.shape[1]].max(axis=(1, 3))
+        gaps = np.abs(own - other).max(axis=(1, 3))
         parts[lengths == steps] = (gaps > _LEFT * widths[lengths == steps]).any(axis=1)
     return parts
 

@@ -30,7 +30,7 @@ def review_repellers(run: SteppedEnsemble, found: Classification) -> None:
         _nudge_starts(run, found, cycles, has_kinks)
     # A variable that could invade was lost in a trough too deep for float64.
     late = late[found.regime[late] == Regime.UNSTABLE]
-    early = run.follow(late, run.start[late], 0, np.array([_EXACT_LANDING]))[:, 0, : run.start.shape[1]]
+    early = run.follow(late, run.start[late], 0, [_EXACT_LANDING])[:, 0]
     _give_up(found, late[(run.state()[late] == 0).sum(axis=(1, 2)) > (early == 0).sum(axis=(1, 2))])
 
 

@@ -51,9 +51,7 @@ def _onward(run: SteppedEnsemble, starts: Integers, at: Integers, joins_ends: bo
     for lag, rows in by_value(np.arange(len(starts)), lags):
         some: slice | Integers = slice(None) if len(rows) == len(starts) else rows
         if lag or at.any():
-            orbits[some] = run.follow(starts[some], states[some], steps[some], at + lag)[
-                :, :, : states.shape[1]
-            ]
+            orbits[some] = run.follow(starts[some], states[some], steps[some], at + lag)
         else:
             orbits[some, 0] = states[some]
     if joins_ends:
@@ -132,11 +130,8 @@ def _mark_unstable_synchrony(run: SteppedEnsemble, found: Classification) -> Non
         states = run.state()[some]
         nudged = states * (1 + _NUDGE * np.random.default_rng(0).uniform(-1, 1, states.shape[1:]))
         at = run.plan.transient + run.plan.record + 16 * np.arange(8)
-        later = run.follow(some, nudged, run.time[some], at)[:, :, : states.shape[1]]
-        sizes, later_sizes = (
-            np.abs(states).reshape(len(some), -1),
-            np.abs(later).reshape(len(some), len(at), -1),
-        )
+        sizes = np.abs(states).reshape(len(some), -1)
+        later_sizes = np.abs(run.follow(some, nudged, run.time[some], at)).reshape(len(some), len(at), -1)
         # Sorting by the present sizes puts each value beside its twin.
         order = np.argsort(sizes, axis=1)
         twins = _matches(np.take_along_axis(sizes, order, 1), 0)

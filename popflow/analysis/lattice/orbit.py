@@ -83,7 +83,7 @@ class LatticeOrbit(LatticeScan, Orbit):
         return 1e-3 + self.time.source[-1] * self.seconds_per_step() + 1e-5 * len(self.time)
 
     def report(self, run: Any) -> Arrays:
-        results = self.named(run.follow([0], run.start, 0, self.time.values, self._chosen_sites()))
+        results = self.named(run.observe([0], run.start, 0, self.time.values, self._chosen_sites()))
         if self.sites is not None:
             places = zip(self.space.dims, np.transpose(self.sites), strict=True)
             results |= {f"site_{dim}": indices[None] for dim, indices in places}

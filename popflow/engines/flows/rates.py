@@ -126,8 +126,6 @@ def _without_underflow(function: str, first: Value, *others: Value) -> Value:
     if function in ("sqrt", "cbrt"):
         return call(function, rest) * call("exp", exponent * (1 / 2 if function == "sqrt" else 1 / 3))
     may_be_negative = factors.coefficient < 0 or any(node.operation == "add" for node in ordered([rest]))
-    return (
-        call(function, first, *others)
-        if may_be_negative
-        else call("exp", others[0] * (call("log", rest) + exponent))
-    )
+    if may_be_negative:
+        return call(function, first, *others)
+    return call("exp", others[0] * (call("log", rest) + exponent))

@@ -46,11 +46,8 @@ def review_steps(steps: Pointer) -> None:
     """Move the time of the accepted lanes, and flag those that need more than their next step."""
     for lane in range(LANES):
         step = shifted(steps, lane)
-        length, is_accepted, is_changing = (
-            step.length,
-            step.accepted != 0.0,
-            step.change > step.allowed_change,
-        )
+        length, is_accepted = step.length, step.accepted != 0.0
+        is_changing = step.change > step.allowed_change
         repeats = is_changing & (step.error < np.inf) & (step.passes < _MOST_PASSES)
 
         remembered = maximum(step.error, _ERROR_MEMORY * step.last_error)

@@ -29,9 +29,8 @@ def repelling_totals(system: Structure, parameters: Floats, start: Floats) -> tu
     sizes = np.abs(rates) + np.nan_to_num(np.abs(sizes))
 
     def attempt(group: list[int], factors: Floats) -> None:
-        is_kept = np.abs((rates[:, group] * factors).sum(axis=1)) <= _ROUNDING * (
-            sizes[:, group] * factors
-        ).sum(axis=1)
+        change, size = ((values[:, group] * factors).sum(axis=1) for values in (rates, sizes))
+        is_kept = np.abs(change) <= _ROUNDING * size
         is_free = (labels[:, group] == 0).all(axis=1) & (start[:, group] >= 0).all(axis=1)
         if (some := np.flatnonzero(is_kept & is_free & start[:, group].any(axis=1))).size:
             held = some[_is_kept_and_repels(system, parameters[some], start[some], group, factors[some])]

@@ -12,7 +12,7 @@ from popflow.engines.ensemble import Extent, Floats, Integers, RunPlan, Span, Wi
 from popflow.engines.groups import groups_of
 from popflow.engines.lattice.lattice import Lattice
 from popflow.engines.lattice.neighbourhood import Neighbourhood
-from popflow.engines.stepped.ensemble import SteppedEnsemble, forcing_periods
+from popflow.engines.stepped.ensemble import SteppedEnsemble
 from popflow.engines.stepped.totals import fragile_totals, holding
 from popflow.equations.system import System
 
@@ -22,21 +22,16 @@ _BLOCKS, _PROBES = 32, 16
 class LatticeEnsemble(SteppedEnsemble):
     engine = "lattice"
 
-    def __init__(
-        self,
-        system: System,
-        parameters: Floats,
-        start: Floats,
-        plan: RunPlan,
-        space: Neighbourhood,
-        bound: float,
-    ) -> None:
-        super().__init__(system, parameters, start, plan, int(forcing_periods(system, parameters)[0]))
-        self.lattice = Lattice(system, space, parameters[0], start[0], self.period, bound)
+    def __init__(self, lattice: Lattice, plan: RunPlan) -> None:
+        """`lattice` is at its start."""
+        super().__init__(
+            lattice.system, lattice.parameters[None], lattice.state[None].copy(), plan, lattice.period
+        )
+        self.lattice = lattice
         # A lattice has many slow modes, which its tangent vectors take long to tell apart.
         self.warm_up = max(self.warm_up, plan.record // 4)
         #: Sites far apart, which stand for all where a look at each would take too long.
-        self.probes = np.linspace(0, space.sites - 1, _PROBES).astype(int)
+        self.probes = np.linspace(0, lattice.space.sites - 1, _PROBES).astype(int)
         #: Is shown the frames [step, reported, site] of the record, piece by piece.
         self.watcher: Callable[[Floats], None] | None = None
 
@@ -90,9 +85,7 @@ class LatticeEnsemble(SteppedEnsemble):
     def tangent(self, points: Integers) -> Floats:
         return self.lattice.leading_tangent[None][points]
 
-    def follow(
-        self, points: Integers, states: Floats, step: Any, at: Integers, sites: Any = slice(None)
-    ) -> Floats:
+    def observe(self, points: Integers, states: Floats, step: Any, at: Any, sites: Any = np.s_[:]) -> Floats:
         """Of all `sites`, or of some. Samples after the lattice has diverged or failed are NaN."""
         kept = np.arange(states.shape[2])[sites]
         orbits = np.full((len(states), len(at), len(self.system.formulas), len(kept)), np.nan)
@@ -130,10 +123,10 @@ def lattice_ensemble(
 
     It holds each total that is the same at all sites, if rounding would lose it.
     """
-    run = LatticeEnsemble(system, parameters[None], start[None], plan, space, bound)
+    lattice = Lattice(system, space, parameters, start, bound)
 
     def advance(sites: Integers, states: Floats, steps: int) -> Floats:
-        ahead = run.lattice.fork()
+        ahead = lattice.fork()
         ahead.state[:, sites] = states.T
         ahead.skip(steps)
         return ahead.state[:, sites].T
@@ -141,10 +134,9 @@ def lattice_ensemble(
     groups = groups_of(len(start))
     sums = (start[list(group)].sum(axis=0) for group in groups)
     is_even = np.array([np.ptp(total) < 1e-14 * total[0] for total in sums], bool)
-    if (
-        not is_even.any()
-        or not (is_held := is_even & fragile_totals(start.T.copy(), advance).any(axis=0)).any()
-    ):
-        return run
-    held = holding(system, parameters[None], start.T[:1], list(itertools.compress(groups, is_held)))
-    return LatticeEnsemble(*held, start[None], plan, space, bound)
+    if is_even.any() and (is_held := is_even & fragile_totals(start.T.copy(), advance).any(axis=0)).any():
+        system, held = holding(
+            system, parameters[None], start.T[:1], list(itertools.compress(groups, is_held))
+        )
+        lattice = Lattice(system, space, held[0], start, bound)
+    return LatticeEnsemble(lattice, plan)

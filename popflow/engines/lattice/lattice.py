@@ -12,6 +12,7 @@ from popflow.engines.ensemble import Floats
 from popflow.engines.lattice.compiled import compile_lattice
 from popflow.engines.lattice.neighbourhood import Neighbourhood
 from popflow.engines.outcome import Outcome
+from popflow.engines.stepped.ensemble import forcing_periods
 from popflow.equations.system import System
 
 # A kernel cannot be interrupted, and frames should stay in the processor's cache.
@@ -24,18 +25,12 @@ class Lattice:
     """A lattice at one step. Once a value is NaN or past `bound`, its `outcome` says so and it stops."""
 
     def __init__(
-        self,
-        system: System,
-        space: Neighbourhood,
-        parameters: Floats,
-        start: Floats,
-        period: int,
-        bound: float,
+        self, system: System, space: Neighbourhood, parameters: Floats, start: Floats, bound: float
     ) -> None:
-        """`start` holds each variable at each site, row by row. `period` is that of the forcing, or 0."""
+        """`start` holds each variable at each site, row by row."""
         self.system, self.space, self._compiled = system, space, compile_lattice(system)
-        self._parameters, self._stencil = np.array(parameters, float), space.stencil()
-        self._period, self._bound = period or _NEVER, float(bound)
+        self.parameters, self._stencil = np.array(parameters, float), space.stencil()
+        self.period, self._bound = int(forcing_periods(system, self.parameters[None])[0]), float(bound)
         self._fields = aligned_zeros(len(start) + 2 * len(system.neighbours), space.field_size)
         self._tangents = aligned_zeros(0, *self._fields.shape)
         self._begin(start, 0)
@@ -77,9 +72,7 @@ class Lattice:
         for index, tangent in enumerate(self._tangents):
             # Leaning towards uniform, as the leading direction of a synchronous lattice often is.
             vector = np.random.default_rng(index).uniform(-0.5, 1, self.state.shape)
-            tangent[: len(self.system.variables), : self.space.sites] = vector / np.sqrt(
-                np.square(vector).sum()
-            )
+            tangent[: len(vector), : self.space.sites] = vector / np.sqrt(np.square(vector).sum())
 
     def skip(self, steps: int) -> None:
         piece = max(1, _SITE_STEPS_PER_CALL // self.space.field_size)
@@ -122,9 +115,9 @@ class Lattice:
     def _advance(self, count: int, frames: Floats) -> Floats:
         """The growth of the tangent vectors in each step that was taken."""
         growth = np.empty((count, len(self._tangents)))
-        clock = (self.step, count, self._period)
+        clock = (self.step, count, self.period or _NEVER)
         kept = self._compiled(
-            self._fields, self._tangents, self._parameters, self._stencil, *clock, self._bound, frames, growth
+            self._fields, self._tangents, self.parameters, self._stencil, *clock, self._bound, frames, growth
         )
         taken = min(kept + 1, count)
         self.step += taken

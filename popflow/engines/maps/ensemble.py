@@ -43,9 +43,10 @@ class MapEnsemble(SteppedEnsemble):
         self.compiled, self._bound = CompiledMap(system, period, plan.exponents or 1), float(bound)
         self.constants, self.states = self.compiled.constants(parameters), _table(start)
         self._tangents = np.tile(self.compiled.seeds, (len(start), 1))
-        self._low, self._high, self._total = np.full((3, len(start), len(system.formulas)), np.inf)
+        #: The least value, the greatest and the total in the latest window.
+        self._survey = np.full((3, len(start), len(system.formulas)), np.inf)
         #: The end, the steps surveyed, the points and their ranges, for the earlier windows that still count.
-        self._surveys: list[tuple[int, int, Integers, Extent]] = []
+        self._earlier_ranges: list[tuple[int, int, Integers, Extent]] = []
 
     def advance(self, span: Span, points: Integers) -> MapWindow:
         """Before the record only the last steps are surveyed. A span of no steps looks ahead on a copy."""
@@ -61,24 +62,22 @@ class MapEnsemble(SteppedEnsemble):
         # Several vectors lose their independence within a few steps; one only changes length.
         stride = span.has_tangents * (4 if self.compiled.vectors == 1 and steps >= 8 * _BLOCKS else 1)
         block = stride and max(1, steps // stride // _BLOCKS) * stride
-        tables = Tables(
-            self.constants, states, self.floors, self._tangents, self._low, self._high, self._total
-        )
+        tables = Tables(self.constants, states, self.floors, self._tangents, *self._survey)
         schedule = Steps(steps, surveyed, watched, stride, block, steps // block if span.is_recorded else 0)
         returns, levels = self.compiled.run(tables, points, start, schedule, self._bound)
 
-        extent = Extent(self._low.take(points, axis=0), self._high.take(points, axis=0))
+        extent = Extent(*self._survey[:2].take(points, axis=1))
         if span.until == 0:
             self.outcome[(np.abs(self.states) > self._bound).any(axis=1)] = Outcome.DIVERGED
         else:
             self.time[points] = span.until
-            self._keep_survey(span.until, surveyed, points, extent)
+            self._keep_ranges(span.until, surveyed, points, extent)
             if returns.min() < 0:
                 self.outcome[points[returns == ESCAPED]] = Outcome.DIVERGED
                 self.outcome[points[returns == BROKE_DOWN]] = Outcome.NOT_FINITE
         later = Extent(*(ends[:, : states.shape[1], None] for ends in extent))
         earlier = self._earlier(span.until, points, later) if span.is_recorded else later
-        mean = self._total[points] / steps if span.is_recorded else extent.low[:0]
+        mean = self._survey[2, points] / steps if span.is_recorded else extent.low[:0]
         return MapWindow(span, points, start, extent, mean, earlier, later, levels, block, returns)
 
     def state(self) -> Floats:
@@ -87,7 +86,7 @@ class MapEnsemble(SteppedEnsemble):
     def tangent(self, points: Integers) -> Floats:
         return self._tangents[points, : self.states.shape[1], None]
 
-    def follow(self, points: Integers, states: Floats, step: Any, at: Integers) -> Floats:
+    def observe(self, points: Integers, states: Floats, step: Any, at: Any) -> Floats:
         constants, table, at = self.constants.take(points, axis=0), _table(states), np.array(at, np.int64)
         phases = np.broadcast_to(step % self.period if self.period else step, len(points))
         orbits = np.empty((len(points), len(at), self.compiled.reported, 1))
@@ -104,16 +103,16 @@ class MapEnsemble(SteppedEnsemble):
         _, jacobians = self.compiled.trace(*tables, every, step, np.array([longest]), longest)
         return log_multipliers(jacobians, lengths)
 
-    def _keep_survey(self, end: int, surveyed: int, points: Integers, extent: Extent) -> None:
+    def _keep_ranges(self, end: int, surveyed: int, points: Integers, extent: Extent) -> None:
         # A short survey misses the ends of a range, which would look like a drift.
-        if not self._surveys or surveyed >= self._surveys[-1][1]:
+        if not self._earlier_ranges or surveyed >= self._earlier_ranges[-1][1]:
             if end <= _EARLIER * (self.plan.transient + self.plan.record):
-                self._surveys.clear()
-            self._surveys.append((end, surveyed, points, extent))
+                self._earlier_ranges.clear()
+            self._earlier_ranges.append((end, surveyed, points, extent))
 
     def _earlier(self, step: int, points: Integers, later: Extent) -> Extent:
         """The latest ranges of `points` that are old enough to show a drift by `step`, or else NaN."""
-        for end, _, running, extent in reversed(self._surveys):
+        for end, _, running, extent in reversed(self._earlier_ranges):
             if end <= _EARLIER * step:
                 rows = np.searchsorted(running, points)
                 return Extent(*(ends[rows, : self.states.shape[1], None] for ends in extent))
@@ -128,13 +127,13 @@ def map_ensembles(
     Points run together if their forcing has one period, and they have the same totals to hold.
     """
     periods = forcing_periods(system, parameters)
-    for period in np.flatnonzero(np.bincount(periods)).tolist():
+    for period in np.unique(periods[np.diff(periods, prepend=-1) != 0]).tolist():
         points = np.flatnonzero(periods == period)
         given, start = parameters.take(points, axis=0), starts.take(points, axis=0)
         run = MapEnsemble(system, given, start[..., None], plan, period, bound)
 
         def advance(some: Integers, states: Floats, steps: int, run: MapEnsemble = run) -> Floats:
-            return run.follow(some, states[..., None], 0, np.array([steps]))[:, 0, : starts.shape[1], 0]
+            return run.follow(some, states[..., None], 0, [steps])[:, 0, :, 0]
 
         if not (fragile := fragile_totals(start, advance)).any():
             yield points, run

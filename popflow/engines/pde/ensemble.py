@@ -48,10 +48,8 @@ class PdeEnsemble(ContinuousEnsemble):
         self._traces = [Trace(solver) for solver in self.solvers]
         repetition = max(min(100 * settings.tolerance, 1e-4), 2 * settings.tolerance)
         # A pattern is held to the tolerance of its own amplitude, so any run gets this close to its rest.
-        self.accuracy, self.first_mark = (
-            Accuracy(AT_REST, ROUNDING, 0.0, repetition),
-            np.zeros(count, np.int64),
-        )
+        self.accuracy = Accuracy(AT_REST, ROUNDING, 0.0, repetition)
+        self.first_mark = np.zeros(count, np.int64)
         self.is_density = np.repeat([True, False], len(system.variables))
         self.forcing, self.longest_delay = find_forcing((), {}, count), np.zeros(count)
         #: `aligned` is infinite while there are no tangent vectors. Steps suit the swing since `_tightened`.

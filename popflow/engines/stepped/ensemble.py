@@ -51,7 +51,7 @@ class SteppedEnsemble(ABC):
         """The leading tangent vector of each of `points`, in the shape of their states."""
 
     @abstractmethod
-    def follow(self, points: Integers, states: Floats, step: Any, at: Integers) -> Floats:
+    def observe(self, points: Integers, states: Floats, step: Any, at: Any) -> Floats:
         """The orbits [point, sample, reported, site] that `points` would have from `states` at `step`,
         `at` increasing steps later. The ensemble stays where it is.
         """
@@ -61,7 +61,11 @@ class SteppedEnsemble(ABC):
         """The logarithm of the most that the same orbits stretch, each in its number of steps."""
 
     def sample(self, times: Integers) -> Floats:
-        return self.follow(np.arange(len(self.start)), self.start, 0, times)
+        return self.observe(np.arange(len(self.start)), self.start, 0, times)
+
+    def follow(self, points: Integers, states: Floats, step: Any, at: Any) -> Floats:
+        """As `observe`, of the variables alone."""
+        return self.observe(points, states, step, at)[:, :, : self.start.shape[1]]
 
     def is_premature(self, points: Integers, step: int) -> Any:
         """Whether the equations of each of `points` are still to switch at `step`."""
