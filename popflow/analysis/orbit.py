@@ -53,10 +53,7 @@ class Orbit(Simulation):
     def named(self, orbits: Floats) -> Arrays:
         """Each variable and observable of `orbits[point, time, reported, ...]`."""
         shape = (*orbits.shape[:2], *map(len, self.places().values()))
-        return {
-            name: values.reshape(shape)
-            for name, values in zip(self.model.reported, np.moveaxis(orbits, 2, 0), strict=True)
-        }
+        return {name: orbits[:, :, row].reshape(shape) for row, name in enumerate(self.model.reported)}
 
 
 def sample_times(transient: float, record: float, sample_every: float | None, intervals: int) -> Coordinate:

@@ -44,9 +44,8 @@ class Regimes(Simulation):
         return RunPlan(self.transient, self.record, self.max_duration, self.exponents or 1, max_period)
 
     def coordinates(self) -> dict[str, Coordinate]:
-        return (
-            {"exponent": Coordinate("rank of the exponent", range(self.exponents))} if self.exponents else {}
-        )
+        ranks = range(self.exponents or 0)
+        return {"exponent": Coordinate("rank of the exponent", ranks)} if ranks else {}
 
     def outputs(self) -> dict[str, Output]:
         is_stepped = self.model.clock == "n"
@@ -84,15 +83,11 @@ class Regimes(Simulation):
         """The values of `outputs` for a classified ensemble."""
         results = {name: getattr(found, name) for name in ("regime", "outcome", "period", "spectrum")}
         results |= {name: found.details[name] for name in _OF_PEAKS if name in found.details}
-        results |= {
-            "lyapunov": found.spectrum[:, 0],
-            "lyapunov_error": found.uncertainty,
-            "duration": run.time,
-        }
+        results |= {"lyapunov": found.spectrum[:, 0], "lyapunov_error": found.uncertainty}
         for suffix, (statistic, _) in _STATISTICS.items():
             columns = zip(self.model.reported, getattr(found, statistic).T, strict=True)
             results |= {f"{name}_{suffix}": values for name, values in columns}
-        return results | self.engine_results(run)
+        return results | {"duration": run.time} | self.engine_results(run)
 
     @model_validator(mode="after")
     def _has_time_to_measure(self) -> Self:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -42,16 +42,9 @@ class Simulation(Scan):
 
     def gather(self, points: Points, plan: RunPlan, work: Callable[[Any], Arrays]) -> Arrays:
         """The arrays that `work` makes of each ensemble, joined in the order of `points`."""
-        joined: Arrays = {}
-        for positions, run in self.ensembles(points, plan):
-            found = work(run)
-            if len(positions) == len(points):
-                return found
-            for name, values in found.items():
-                if name not in joined:
-                    joined[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
-                joined[name][positions] = values
-        return joined
+        return joined(
+            ((positions, work(run)) for positions, run in self.ensembles(points, plan)), len(points)
+        )
 
 
 class SteppedScan(Simulation):
@@ -72,6 +65,19 @@ class SteppedScan(Simulation):
                     "model",
                 )
         return self
+
+
+def joined(parts: Iterable[tuple[Integers, Arrays]], count: int) -> Arrays:
+    """Arrays for `count` points, from those for the points at some increasing positions."""
+    whole: Arrays = {}
+    for positions, found in parts:
+        if len(positions) == count:
+            return found
+        for name, values in found.items():
+            if name not in whole:
+                whole[name] = np.empty((count, *values.shape[1:]), values.dtype)
+            whole[name][positions] = values
+    return whole
 
 
 def ending_outputs(outcomes: Any) -> dict[str, Output]:

@@ -88,7 +88,7 @@ def colour(position: int) -> str:
 
 def distinct_points(*columns: np.ndarray) -> int:
     """How many points the eye can tell apart, to size their markers."""
-    table = np.column_stack(columns)
+    table = np.column_stack(columns).astype(float)
     table = table[np.isfinite(table).all(axis=1)]
     if not len(table):
         return 0

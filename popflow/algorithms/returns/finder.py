@@ -13,11 +13,11 @@ from popflow.algorithms.exponents import Sign, estimate_exponents
 from popflow.algorithms.returns.heteroclinic import mark_heteroclinic_cycles
 from popflow.algorithms.returns.nudges import has_twins, parts_within_its_set
 from popflow.algorithms.returns.repellers import review_repellers
-from popflow.algorithms.returns.schedule import stepped_spans
 from popflow.algorithms.thresholds import REAL_SHARE, THRESHOLDS
 from popflow.engines.ensemble import Extent, Floats, Integers, Mask, Span, Window
 from popflow.engines.stepped.ensemble import JUMPS
 
+_FIRST_WINDOW, _SHORTEST_EXTENSION = 32, 512
 # Every period up to 8, and the usual doublings, divides one of these.
 _SHORT_CYCLES = np.array([14, 20, 24, 32])
 
@@ -28,7 +28,23 @@ class ReturnFinder:
         run.floors[:] = self.limits.negligible * np.abs(run.start).max(axis=2)
 
     def spans(self) -> Iterator[Span]:
-        return stepped_spans(self.run)
+        """The start itself, ever longer windows through the transient, the record, and longer records."""
+        run, plan = self.run, self.run.plan
+        if run.period:
+            yield Span(0, has_tangents=False, is_recorded=False)
+        start, warm = 0, max(0, plan.transient - run.warm_up)
+        while start < warm:
+            start = _without_remnant(start, start + max(_FIRST_WINDOW, 2 * run.period, start // 2), warm)
+            yield Span(start, has_tangents=False, is_recorded=False)
+        if start < plan.transient:
+            yield Span(plan.transient, is_recorded=False)
+
+        start, end = plan.transient, plan.transient + plan.record
+        while 2 * (run.last_step - end) >= plan.record:
+            yield Span(end)
+            longer = max(2 * (end - start), _SHORTEST_EXTENSION)
+            start, end = end, _without_remnant(end, end + longer, run.last_step)
+        yield Span(end, is_last=True)
 
     def find_cycles(self, window: Any) -> Sequence[Cycles]:
         run, points = self.run, window.points
@@ -148,3 +164,8 @@ class ReturnFinder:
         )
         is_alive[dying] &= would_be | ~(is_there | (peak[dying] < 1e-30))
         return is_alive
+
+
+def _without_remnant(start: int, end: int, limit: int) -> int:
+    """`end`, or else `limit` if only a short window would be left before that."""
+    return end if limit - end >= (end - start) // 2 else limit

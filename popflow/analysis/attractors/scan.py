@@ -19,6 +19,7 @@ from popflow.analysis.attractors.entropy import entropies
 from popflow.analysis.attractors.outputs import BASIN, ENTROPIES, FAMILY, AttractorRegime, attractor_outputs
 from popflow.analysis.attractors.tori import split_tori
 from popflow.analysis.regimes import Regimes
+from popflow.analysis.simulation import joined
 from popflow.engines.ensemble import Mask, RunPlan
 from popflow.equations.expression import Expression
 from popflow.settings.base import SpecError
@@ -215,15 +216,9 @@ class Attractors(Regimes):
         return max(1, BLOCK_BYTES // (4 * self.signature_rows() * self.samples))
 
     def _follow_in_blocks(self, points: Points) -> Arrays:
-        if len(points) <= self._block_starts:
-            return self.follow(points)
-        found: Arrays = {}
-        for (part,) in boxes([len(points)], self._block_starts):
-            for name, values in self.follow(points.take(np.arange(part.start, part.stop))).items():
-                if name not in found:
-                    found[name] = np.empty((len(points), *values.shape[1:]), values.dtype)
-                found[name][part] = values
-        return found
+        blocks = np.split(np.arange(len(points)), range(self._block_starts, len(points), self._block_starts))
+        parts = ((some, self.follow(points.take(some) if blocks[1:] else points)) for some in blocks)
+        return joined(parts, len(points))
 
     def _describe(self, of_starts: Arrays, signatures: SignatureReader) -> Arrays:
         """The attractors of a batch of points and the basin of each start, from `of_starts[point, start]`."""
@@ -303,10 +298,18 @@ class Attractors(Regimes):
         return families
 
 
-def check_separation(separation: float, tolerance: float) -> None:
-    if separation < 100 * tolerance:
-        cause = "cycles are known to 100 times the tolerance only: lower `tolerance` or raise `separation`"
-        raise SpecError(cause, "tolerance")
+class IntegratedAttractors(Attractors):
+    """In continuous time, where a solver's tolerance limits how well cycles are known."""
+
+    separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
+    """Two equilibria or cycles closer than this share of their size are the same."""
+
+    @model_validator(mode="after")
+    def _can_tell_cycles_apart(self: Any) -> Any:
+        if self.separation < 100 * self.tolerance:
+            advice = "lower `tolerance` or raise `separation`"
+            raise SpecError(f"cycles are known to 100 times the tolerance only: {advice}", "tolerance")
+        return self
 
 
 def boxes(shape: Sequence[int], limit: int) -> Iterator[Box]:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from popflow.algorithms.classification import Classification
-from popflow.analysis.attractors.scan import Attractors, check_separation
+from popflow.analysis.attractors.scan import IntegratedAttractors
 from popflow.analysis.flows.scan import FlowScan
 from popflow.analysis.orbit import Orbit, sample_times
 from popflow.analysis.regimes import Regimes
@@ -137,20 +137,17 @@ class FlowRegimes(FlowScan, Regimes):
         return self
 
 
-class FlowAttractors(Attractors, FlowRegimes):
+class FlowAttractors(IntegratedAttractors, FlowRegimes):
     """The attractors that a grid or a random sample of histories reaches, and their basins."""
 
     method_version = 2
 
     model: SerializeAsAny[FlowModel]
-    separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
-    """Two equilibria or cycles closer than this share of their size are the same."""
 
     @model_validator(mode="after")
-    def _can_tell_cycles_apart(self) -> Self:
+    def _has_no_peaks(self) -> Self:
         if self.peaks is not None:
             raise SpecError(
                 "`attractors` gives the peaks as attractor_<variable>_samples; set `samples`", "peaks"
             )
-        check_separation(self.separation, self.tolerance)
         return self

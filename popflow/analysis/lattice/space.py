@@ -12,7 +12,7 @@ from popflow.engines.lattice.kernel_shapes import KERNELS
 from popflow.settings.base import Spec, SpecError, unknown
 from popflow.settings.grid import Axis, axis_of
 from popflow.settings.output import Coordinate
-from popflow.settings.values import AS_WRITTEN, Count, Range, Sweep, one_of, to_integer, to_list
+from popflow.settings.values import AS_WRITTEN, Count, Range, Sweep, as_list, one_of, to_integer, to_list
 
 MAX_SITES = 25_000_000
 MAX_RADIUS = 1000
@@ -29,20 +29,16 @@ def _to_kernels(given: Any) -> str | tuple[str, ...]:
     return to_list(given, _to_kernel) if isinstance(given, list | tuple) else _to_kernel(given)
 
 
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
 def extremes(setting: float | Sequence[float] | Range) -> tuple[float, float]:
     """The least and the greatest value of a number or an axis."""
-    values = (setting.start, setting.stop) if isinstance(setting, Range) else _as_list(setting)
+    values = (setting.start, setting.stop) if isinstance(setting, Range) else as_list(setting)
     return min(values), max(values)
 
 
 #: The row and the column of a site, or on a ring its column alone.
 Place = Annotated[
     tuple[Annotated[int, BeforeValidator(to_integer)], ...],
-    BeforeValidator(_as_list, json_schema_input_type=int | list[int]),
+    BeforeValidator(as_list, json_schema_input_type=int | list[int]),
 ]
 
 
@@ -52,7 +48,7 @@ class Space(Spec):
     shape: Annotated[
         tuple[Count, ...],
         Field(min_length=1, max_length=2),
-        BeforeValidator(_as_list, json_schema_input_type=int | list[int]),
+        BeforeValidator(as_list, json_schema_input_type=int | list[int]),
     ]
     """[rows, columns], or the number of sites on a ring."""
     kernel: Annotated[str | tuple[str, ...], one_of(_to_kernels, str | list[str]), AS_WRITTEN] = "circle"
@@ -80,7 +76,7 @@ class Space(Spec):
     @property
     def is_separable(self) -> bool:
         """Whether the cost of every kernel grows with the radius, and not with its square."""
-        return self.rectangle[0] == 1 or _DECAYING.isdisjoint(_as_list(self.kernel))
+        return self.rectangle[0] == 1 or _DECAYING.isdisjoint(as_list(self.kernel))
 
     def axes(self) -> list[Axis]:
         names = {
@@ -127,6 +123,6 @@ class Space(Spec):
             )
         if extremes(self.decay)[0] < 0:
             raise SpecError("the decay cannot be negative", "decay")
-        if self.decay != 1.0 and _DECAYING.isdisjoint(_as_list(self.kernel)):
+        if self.decay != 1.0 and _DECAYING.isdisjoint(as_list(self.kernel)):
             raise SpecError("only the hyperbolic and the exponential kernel have a decay", "decay")
         return self

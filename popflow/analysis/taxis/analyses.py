@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from pydantic import Field, SerializeAsAny, model_validator
+from pydantic import SerializeAsAny, model_validator
 
 from popflow.algorithms.classification import Classification
 from popflow.algorithms.thresholds import THRESHOLDS
-from popflow.analysis.attractors.scan import Attractors, check_separation
+from popflow.analysis.attractors.scan import IntegratedAttractors
 from popflow.analysis.orbit import Orbit, sample_times
 from popflow.analysis.regimes import Regimes
 from popflow.analysis.taxis.scan import TaxisScan
@@ -140,16 +140,9 @@ class TaxisRegimes(TaxisScan, Regimes):
         return self
 
 
-class TaxisAttractors(Attractors, TaxisRegimes):
+class TaxisAttractors(IntegratedAttractors, TaxisRegimes):
     """The attractors that many starts reach, told apart by their means and spreads in space."""
 
     method_version = 2
 
     model: SerializeAsAny[TaxisModel]
-    separation: Annotated[Positive, Field(ge=1e-6, le=0.1)] = 1e-3
-    """Two equilibria or cycles closer than this share of their size are the same."""
-
-    @model_validator(mode="after")
-    def _can_tell_cycles_apart(self) -> Self:
-        check_separation(self.separation, self.tolerance)
-        return self

@@ -17,27 +17,16 @@ _ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3}
 _ZERO, _ONE = Number(0.0), Number(1.0)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Structure:
     """A flow's `System`, and what follows from its form. Lists are in the order of the variables."""
 
     system: System
 
-    @property
-    def variables(self) -> tuple[str, ...]:
-        return self.system.variables
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self.system.parameters
-
-    @property
-    def rates(self) -> tuple[Expression, ...]:
-        return tuple(self.system.equations.values())
-
-    @property
-    def observables(self) -> tuple[Expression, ...]:
-        return tuple(self.system.observables.values())
+    def __post_init__(self) -> None:
+        self.variables, self.parameters = self.system.variables, self.system.parameters
+        self.rates = tuple(self.system.equations.values())
+        self.observables = tuple(self.system.observables.values())
 
     @cached_property
     def delays(self) -> list[Expression]:

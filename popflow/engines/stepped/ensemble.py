@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from popflow.engines.ensemble import Floats, Integers, RunPlan, Span, Window
+from popflow.engines.ensemble import Ensemble, Floats, Integers, RunPlan
 from popflow.engines.forcing import Forcing
 from popflow.engines.stepped.angles import Angles, find_angles
 from popflow.engines.stepped.forcing import read_forcing
@@ -21,13 +21,12 @@ JUMPS = {"mod", "tan", "where", "<", "<=", ">", ">="}
 KINKS = {"min", "max", "abs", "mod", "where", "<", "<=", ">", ">="}
 
 
-class SteppedEnsemble(ABC):
+class SteppedEnsemble(Ensemble):
     """States are arrays [point, variable, site], and a map has one site. `parameters` are [point, parameter].
 
     `period` is that of the forcing: 1 without any, and 0 where it never repeats.
     """
 
-    engine: str
     #: The steps in which tangent vectors turn into the most stretching directions, before they count.
     warm_up = 256
 
@@ -39,12 +38,6 @@ class SteppedEnsemble(ABC):
         self.last_step = plan.max_duration or max(20 * (plan.transient + plan.record), 20_000, 200 * period)
         #: The size [point, variable] below which a variable counts as nothing in a return.
         self.floors = np.zeros(start.shape[:2])
-
-    @abstractmethod
-    def advance(self, span: Span, points: Integers) -> Window: ...
-
-    @abstractmethod
-    def state(self) -> Floats: ...
 
     @abstractmethod
     def tangent(self, points: Integers) -> Floats:
