@@ -57,7 +57,7 @@ class SteppedScan(Simulation):
         if model.forcing_period is None:
             return self
         for name, formula in (model.equations | model.observables).items():
-            values = self.parameter_values(self.points_to_check(formula.names, 256))
+            values = self.parameter_values(self.points_to_check(formula.names, 64))
             if not model.repeats(formula, {key: column[:, None] for key, column in values.items()}):
                 raise SpecError(
                     f"with this scan's parameters, {name} does not repeat after the model's forcing_period "

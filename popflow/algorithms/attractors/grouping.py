@@ -144,10 +144,10 @@ def _drains_into(kept: Exemplars, group: int, cycle: int) -> bool:
     return closer >= 0.4 * samples * samples
 
 
-@inlined
+@internal
 def _assign_start(kept: Exemplars, signature: Samples, kind: int) -> int:
-    """An exemplar of the start's group. The start is kept as one if it adds to what is known."""
-    slot, group = kept.used[0], NO_GROUP
+    """An exemplar for a new cycle or an aperiodic start, which is kept as one if it adds anything."""
+    slot, group, is_new = kept.used[0], NO_GROUP, True
     weights, reach = kept.weights[slot], kept.reaches[slot]
     if kind == APERIODIC:
         group = _established_group(kept, signature)
@@ -161,15 +161,6 @@ def _assign_start(kept: Exemplars, signature: Samples, kind: int) -> int:
         is_new = group == NO_GROUP or not (
             _is_familiar(share, kept.size[group]) or kept.size[group] >= EXEMPLARS_PER_GROUP
         )
-    else:
-        is_new = True
-        nearness.weigh_by_size(signature, weights)
-        for known in range(slot):
-            if kept.kind[known] != APERIODIC and passes_through(
-                kept.signatures[known], signature, weights, kept.tolerance
-            ):
-                kept.kind[known] = LATE_CYCLE if kind == LATE_CYCLE else kept.kind[known]
-                return known
 
     if is_new and slot < len(kept.kind):
         group = slot if group == NO_GROUP else group
@@ -220,12 +211,20 @@ def group_points(
 
     Give either all starts of many points, or those of one point over several calls with the same ``kept``.
     """
+    # Most starts reach a known cycle. Passing on all of `kept` would take longer than finding that.
+    used, sorts, orbits, scales, near = kept.used, kept.kind, kept.signatures, kept.weights, kept.tolerance
     for point in range(len(kinds)):
-        kept.used[0] = kept.used[0] if done else 0
+        used[0] = used[0] if done else 0
         for start in range(kinds.shape[1]):
-            kind, signature = kinds[point, start], signatures[point, start]
-            labels[point, done + start] = (
-                NO_GROUP if kind == NOT_GROUPED else _assign_start(kept, signature, kind)
-            )
+            kind, signature, label = kinds[point, start], signatures[point, start], NO_GROUP
+            if kind != NOT_GROUPED and kind != APERIODIC:
+                weights = scales[used[0]]
+                nearness.weigh_by_size(signature, weights)
+                for known in range(used[0]):
+                    if sorts[known] != APERIODIC and passes_through(orbits[known], signature, weights, near):
+                        label, sorts[known] = known, max(int(kind), sorts[known])
+                        break
+            is_open = label == NO_GROUP and kind != NOT_GROUPED
+            labels[point, done + start] = _assign_start(kept, signature, kind) if is_open else label
         if done + kinds.shape[1] == labels.shape[1]:
             _settle_labels(kept, labels[point])
