@@ -31,7 +31,7 @@ NEUTRAL_REST, NEUTRAL_CYCLE = 0.01, 1e-3
 REPELLING, UNSHAKEN_REST, UNSHAKEN_CYCLE = 3.0, 40.0, 10.0
 #: The peaks that a record needs before it can be called irregular.
 MANY_PEAKS = 24
-#: To tell an attractor, a PDE's spreads must have settled to this many times the accuracy of a cycle's peaks.
+#: To tell an attractor, a PDE's spreads must settle to this many times a peak's accuracy. Chosen by trial.
 SETTLED_PATTERN = 3.0
 _ENGINES = ("map", "lattice", "flow", "pde")
 
