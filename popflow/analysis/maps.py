@@ -14,10 +14,15 @@ from popflow.analysis.orbit import Orbit
 from popflow.analysis.regimes import Regimes
 from popflow.analysis.simulation import SteppedScan
 from popflow.engines.ensemble import Integers, RunPlan
+from popflow.equations.events import with_events
+from popflow.equations.expression import Name
+from popflow.equations.system import System
 from popflow.settings.base import SpecError
+from popflow.settings.events import check_schedules
 from popflow.settings.grid import Points
 from popflow.settings.kinds.map import MapModel
-from popflow.settings.output import Coordinate
+from popflow.settings.output import Coordinate, Output
+from popflow.settings.scan import Arrays
 from popflow.settings.values import Count, Index, Positive
 
 _LANES = 64
@@ -31,9 +36,19 @@ class MapScan(SteppedScan):
     def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, Any]]:
         from popflow.engines.maps.ensemble import map_ensembles
 
-        starts = np.stack(list(self.initial_values(points).values()), axis=1)
-        bound = getattr(self, "bound", np.inf)
-        return map_ensembles(self.model.system, self.parameter_table(points), starts, plan, bound)
+        system, starts = self.system(), self.initial_values(points)
+        if self.model.events:
+            given = {name: Name(name) for name in starts}
+            state, fired = with_events(given, self.model.ordered_events, is_start=True)
+            values, zeros = self.parameter_values(points) | starts, np.zeros(len(points))
+            formulas = zip(system.variables, [*state.values(), *fired.values()], strict=False)
+            starts = {name: formula.evaluate(values) + zeros for name, formula in formulas}
+        table, bound = np.stack(list(starts.values()), axis=1), getattr(self, "bound", np.inf)
+        return map_ensembles(system, self.parameter_table(points), table, plan, bound)
+
+    def system(self) -> System:
+        """What is iterated."""
+        return self.model.system
 
     def step_cost(self) -> float:
         """A rough number of seconds for one step of one point."""
@@ -41,6 +56,11 @@ class MapScan(SteppedScan):
 
     def batch(self) -> int:
         return _LANES
+
+    @model_validator(mode="after")
+    def _events_fall_on_steps(self) -> Self:
+        check_schedules(self)
+        return self
 
 
 class MapOrbit(MapScan, Orbit):
@@ -58,6 +78,18 @@ class MapOrbit(MapScan, Orbit):
     @cached_property
     def time(self) -> Coordinate:
         return Coordinate("step", range(self.transient, self.transient + self.record + 1, self.sample_every))
+
+    def system(self) -> System:
+        return self.model.counting_system
+
+    def outputs(self) -> dict[str, Output]:
+        return super().outputs() | self.model.count_outputs()
+
+    def report(self, run: Any) -> Arrays:
+        orbits, names = run.sample(self.time.values), self.model.count_outputs()
+        rows = len(self.model.variables) + np.arange(len(names))
+        counts = {name: orbits[:, -1, row, 0].astype(np.int64) for name, row in zip(names, rows, strict=True)}
+        return self.named(np.delete(orbits, rows, axis=2) if names else orbits) | counts
 
     def cost(self) -> float:
         values = len(self.time) * len(self.model.reported)

@@ -222,6 +222,13 @@ def oriented(sign: str, left: Expression, right: Expression) -> tuple[str, Expre
     return (sign.translate(_MIRRORED), right, left) if str(left) < str(right) else (sign, left, right)
 
 
+def substituted(tree: Expression, parts: Mapping[Expression, Expression]) -> Expression:
+    """`tree` with each of `parts` replaced. Delayed and neighbours terms are not looked into."""
+    if tree in parts or not isinstance(tree, Call):
+        return parts.get(tree, tree)
+    return Call(tree.function, tuple(substituted(argument, parts) for argument in tree.arguments))
+
+
 def names_time(tree: Expression, clocks: Collection[str] = ("t",)) -> bool:
     """Whether `tree` names one of `clocks` outside its delayed terms."""
     if isinstance(tree, Call) and not tree.names.isdisjoint(clocks):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
+from popflow.equations.events import Event
 from popflow.equations.expression import Delayed, Expression, Neighbours
 
 
@@ -37,6 +38,8 @@ class System:
     #: The diffusion coefficient of each variable of a PDE.
     diffusion: tuple[Expression, ...] = ()
     taxis: tuple[TaxisTerm, ...] = ()
+    #: Those of a flow, in the order in which they fire. A map's are a part of its equations.
+    events: tuple[Event, ...] = ()
 
     @cached_property
     def variables(self) -> tuple[str, ...]:
@@ -46,6 +49,14 @@ class System:
     def formulas(self) -> tuple[Expression, ...]:
         """The equations, then the observables."""
         return (*self.equations.values(), *self.observables.values())
+
+    @cached_property
+    def dynamics(self) -> tuple[Expression, ...]:
+        """All that moves the state: the equations, and terms that stand for the events."""
+        return (
+            *self.equations.values(),
+            *(term for event in self.events for term in event.timing(self.clock)),
+        )
 
     @cached_property
     def neighbours(self) -> tuple[Neighbours, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
+from popflow.equations.events import Event
 from popflow.equations.expression import (
     FUNCTIONS,
     PRECEDENCE,
@@ -96,7 +97,7 @@ def _equation(left: str, *right: str) -> Markup:
 
 
 def equations(model: Model) -> list[Markup]:
-    """Each equation of a model, with its terms of transport, and then its observables."""
+    """Each equation of a model, with its terms of transport, and then its observables and events."""
     lines = []
     for name, formula in model.equations.items():
         if model.clock == "n":
@@ -105,7 +106,22 @@ def equations(model: Model) -> list[Markup]:
             lines += _transport_equations(model, name, formula)
         else:
             lines.append(_equation(_rate(symbol(name), "d"), expression(formula)))
-    return lines + [_equation(symbol(name), expression(tree)) for name, tree in model.observables.items()]
+    lines += [_equation(symbol(name), expression(tree)) for name, tree in model.observables.items()]
+    return lines + [_event(event, model.clock) for event in getattr(model, "ordered_events", ())]
+
+
+def _event(event: Event, clock: str) -> Markup:
+    comma, space = _tag("mo", ","), Markup('<mspace width="0.5em"></mspace>')
+    if event.when:
+        trigger = [_tag("mtext", f"{event.name}, when"), space, expression(event.when)]
+    elif event.every:
+        trigger = [_tag("mtext", f"{event.name}, every"), space, expression(event.every)]
+    else:
+        times = comma.join(map(expression, event.at))
+        trigger = [_tag("mtext", f"{event.name}, at"), space, symbol(clock), _tag("mo", "="), times]
+    changes = (_row(symbol(name), _tag("mo", "→"), expression(new)) for name, new in event.changes.items())
+    line = _row(*trigger, _tag("mo", ":"), space, (comma + space).join(changes))
+    return Markup('<math displaystyle="true">{}</math>').format(line)
 
 
 def _rate(of: Markup, sign: str) -> Markup:

@@ -22,6 +22,9 @@ def resolved(scan: Scan, *, defaults: bool = True) -> dict[str, Any]:
     """
     settings = scan.model_dump(mode="json", exclude={"tile"}, exclude_defaults=not defaults)
     model = settings["model"] = {k: v for k, v in settings["model"].items() if k not in ("title", "source")}
+    # As pairs, since their order counts and that of a mapping's keys does not.
+    if events := model.pop("events", None):
+        model["events"] = [list(pair) for pair in events.items()]
     settings["parameters"] = model.pop("parameters", {}) | settings.get("parameters", {})
     return settings
 
@@ -37,6 +40,8 @@ def reread(settings: Mapping[str, Any], like: Scan) -> Scan | None:
         defaults = {name: like.model.parameters.get(name, 1.0) for name in given}
         for case in settings.get("cases", [])[:1]:
             defaults |= {name: given.pop(name) for name in case if name in given}
+        if "events" in settings["model"]:
+            settings["model"]["events"] = dict(settings["model"]["events"])
         model = type(like.model).model_validate({**settings["model"], "parameters": defaults})
         scan = type(like).model_validate({**settings, "model": model, "parameters": given})
     except (ValueError, KeyError, TypeError):

@@ -109,6 +109,13 @@ class Model(Spec):
         for section in ("equations", "parameters", "observables"):
             yield from ((section, name) for name in getattr(self, section))
 
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_its_events(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "events" in given and "events" not in cls.model_fields:
+            raise SpecError("only the kinds `map`, `ode` and `delay` may have events", "events")
+        return given
+
     @model_validator(mode="after")
     def _names_are_free_and_known(self) -> Self:
         clock = "the step of a map" if self.clock == "n" else "the time"

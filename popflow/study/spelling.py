@@ -17,8 +17,8 @@ from popflow.study.scope import Scope
 _PROSE = {"description", "caption", "statement", "source", "because", "text", "label", "xlabel", "ylabel"}
 _PROSE |= {"model", "scan"}
 #: The mappings whose keys are names.
-_BY_NAME = {"parameters", "initial", "cases", "select", "diffusion", "taxis", "extinction_threshold"}
-_FORMULAS = {"equations", "observables"}
+_BY_NAME = {"parameters", "initial", "cases", "select", "diffusion", "taxis", "extinction_threshold", "set"}
+_FORMULAS = {"equations", "observables", "events"}
 _MOST_PARTS = 8
 
 

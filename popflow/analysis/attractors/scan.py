@@ -99,7 +99,9 @@ class Attractors(Regimes):
         """With the parameters that only `initial` reads, and by name, so that key order changes no label."""
         system, names = self.model.system, {name for start in self.start_formulas() for name in start.names}
         movement = [part for taxis in system.taxis for part in taxis if isinstance(part, Expression)]
-        for formula in filter(None, [*system.formulas, *system.diffusion, *movement, self.model.valid_where]):
+        for formula in filter(
+            None, [*system.formulas, *system.dynamics, *system.diffusion, *movement, self.model.valid_where]
+        ):
             names -= formula.names
         axes = [
             axis

@@ -48,6 +48,11 @@ class FlowBifurcations(Bifurcations):
 
     @model_validator(mode="after")
     def _has_equilibria(self) -> Self:
+        if self.model.events:
+            advice = "use `regimes` or `attractors`, or a model without them"
+            raise SpecError(
+                f"`bifurcations` continues equilibria and cannot follow events; {advice}", "model"
+            )
         if self.model.is_forced:
             raise SpecError("equations that depend on the time t have no equilibria to continue", "model")
         check_delays(self)

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
 from popflow.settings.base import SpecError
+from popflow.settings.events import check_schedules
 from popflow.settings.kinds.map import MapModel
 from popflow.settings.output import Output
 from popflow.settings.values import Count
@@ -47,6 +48,7 @@ class MapBifurcations(Bifurcations):
 
     @model_validator(mode="after")
     def _has_cycles(self) -> Self:
+        check_schedules(self)
         if self.model.is_forced and self.model.forcing_period is None:
             raise SpecError("a map that depends on n has cycles only if it has a `forcing_period`", "model")
         if math.lcm(self.period, self.model.forcing_period or 1) > MAX_PERIOD:

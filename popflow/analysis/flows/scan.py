@@ -19,7 +19,8 @@ from popflow.engines.flows.structure import Structure
 from popflow.engines.forcing import find_forcing
 from popflow.engines.outcome import Outcome
 from popflow.equations.expression import names_time
-from popflow.settings.base import check_known
+from popflow.settings.base import SpecError, check_known
+from popflow.settings.events import check_schedules
 from popflow.settings.grid import Points
 from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays
 from popflow.settings.output import Output
@@ -121,7 +122,10 @@ class FlowScan(Simulation):
 
     @model_validator(mode="after")
     def _can_be_integrated(self) -> Self:
+        if self.model.events:
+            raise SpecError("the solver of flows does not take events yet", "model")
         check_delays(self)
+        check_schedules(self)
         self._check_forcing_period()
         for name in self.thresholds:
             check_known("variable", name, self.model.variables, "extinction_threshold", name)

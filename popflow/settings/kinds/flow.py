@@ -13,22 +13,23 @@ from pydantic import model_validator
 
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number, names_time
 from popflow.equations.system import System
-from popflow.settings.base import SpecError
-from popflow.settings.model import Model, check_formula
+from popflow.settings.base import KeyPath, SpecError
+from popflow.settings.events import ModelWithEvents
+from popflow.settings.model import check_formula
 from popflow.settings.scan import Scan
 from popflow.settings.values import Formula
 
 _MAX_CHECKED_POINTS = 1_000_000
 
 
-class FlowModel(Model):
+class FlowModel(ModelWithEvents):
     """A model whose equations give each variable's rate of change."""
 
     clock: ClassVar[str] = "t"
 
     forcing_period: Formula | None = None
     """The period with which the equations depend on the time `t`, as an expression in the parameters. By
-    default it is found from their `sin`, `cos` and `mod` of `t`."""
+    default it is found from their `sin`, `cos` and `mod` of `t`, and the `every` of its events."""
 
     @cached_property
     def delays(self) -> dict[Delayed, Expression]:
@@ -37,16 +38,21 @@ class FlowModel(Model):
 
     @cached_property
     def is_forced(self) -> bool:
-        """Whether the equations depend on `t` otherwise than through delayed terms."""
-        return any(names_time(formula) for formula in self.equations.values())
+        """Whether the equations or the events depend on `t` otherwise than through delayed terms."""
+        return any(map(names_time, self.system.dynamics))
 
     @property
     def system(self) -> System:
-        return replace(super().system, forcing_period=self.forcing_period, delays=self.delays)
+        return replace(
+            super().system, forcing_period=self.forcing_period, delays=self.delays, events=self.ordered_events
+        )
 
-    def _delayed_terms(self) -> Iterator[tuple[str, Delayed]]:
-        for name, formula in self.equations.items():
-            yield from ((name, node) for node in formula.walk() if isinstance(node, Delayed))
+    def _delayed_terms(self) -> Iterator[tuple[KeyPath, Delayed]]:
+        formulas: dict[KeyPath, Expression] = {("equations", name): f for name, f in self.equations.items()}
+        for name, event in self.events.items():
+            formulas |= {("events", name, *keys): formula for keys, formula in event.formulas()}
+        for path, formula in formulas.items():
+            yield from ((path, node) for node in formula.walk() if isinstance(node, Delayed))
 
     @model_validator(mode="after")
     def _forcing_period_is_a_time(self) -> Self:
@@ -72,16 +78,16 @@ class DelayModel(FlowModel):
 
     @model_validator(mode="after")
     def _delays_are_constant(self) -> Self:
-        for name, term in self._delayed_terms():
+        for path, term in self._delayed_terms():
             if state := sorted(term.time.names & set(self.equations)):
                 message = f"the delay of {term} depends on the state ({state[0]}); delays must be constant"
-                raise SpecError(message, "equations", name)
+                raise SpecError(message, *path)
             delay = _delay_of(term)
             if self.clock in delay.names:
                 message = f"the delay of {term} changes with time; write {term.name}(t - <a constant delay>)"
-                raise SpecError(message, "equations", name)
+                raise SpecError(message, *path)
             if delay.is_constant and not 0 <= (value := float(delay.evaluate({}))) < math.inf:
-                raise SpecError(_bad_delay(term, value), "equations", name)
+                raise SpecError(_bad_delay(term, value), *path)
         return self
 
 

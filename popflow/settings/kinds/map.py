@@ -9,13 +9,17 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from popflow.equations.expression import Expression, Number
+from popflow.equations.events import with_events, written_size
+from popflow.equations.expression import Call, Expression, Name, Number
 from popflow.equations.system import System
 from popflow.settings.base import SpecError
+from popflow.settings.events import ModelWithEvents
 from popflow.settings.model import Model
 from popflow.settings.values import Count
 
 _STEPS_COMPARED = 1024
+# Each event that follows another on the same variable repeats all that went before.
+_MOST_TERMS = 200_000
 
 
 class SteppedModel(Model):
@@ -28,7 +32,7 @@ class SteppedModel(Model):
 
     @property
     def is_forced(self) -> bool:
-        return any(self.clock in formula.names for formula in self.equations.values())
+        return any(self.clock in formula.names for formula in self.system.equations.values())
 
     @property
     def system(self) -> System:
@@ -51,7 +55,7 @@ class SteppedModel(Model):
         """Kernels wrap n round after one period, so a wrong period would be another model."""
         # A default of 0 would hide the forcing, and any other change could change its period.
         values = {name: value or 0.618 for name, value in self.parameters.items()}
-        for name, formula in self.equations.items():
+        for name, formula in self.system.equations.items():
             if not self.repeats(formula, values):
                 raise SpecError(
                     f"the equation of {name} does not repeat after {self.forcing_period} steps",
@@ -60,7 +64,28 @@ class SteppedModel(Model):
         return self
 
 
-class MapModel(SteppedModel):
+class MapModel(SteppedModel, ModelWithEvents):
     """A discrete map."""
 
     kind: Literal["map"]
+
+    @property
+    def system(self) -> System:
+        return replace(super().system, equations=with_events(self.equations, self.ordered_events)[0])
+
+    @property
+    def counting_system(self) -> System:
+        """`system` with one more variable for each event, which counts its firings."""
+        equations, fired = with_events(self.equations, self.ordered_events)
+        # A space keeps these names apart from any that a user can give.
+        counts = {f"{name} count": Call("+", (Name(f"{name} count"), fires)) for name, fires in fired.items()}
+        return replace(super().system, equations=equations | counts)
+
+    def check_events(self) -> None:
+        super().check_events()
+        for name, event in self.events.items():
+            if event.at and self.forcing_period:
+                raise SpecError(f"the event {name} never repeats; leave this key out", "forcing_period")
+        if self.events and written_size(self.counting_system.formulas) > _MOST_TERMS:
+            advice = "join those that set the same variable into one, with where(condition, a, b)"
+            raise SpecError(f"too many events build on each other within a step; {advice}", "events")
