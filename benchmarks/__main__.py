@@ -8,7 +8,19 @@ from importlib import import_module
 
 from benchmarks.table import markdown
 
-NAMES = ("maps", "attractors", "bifurcations", "flows", "lattice", "taxis", "compiling", "workflow", "scale")
+NAMES = (
+    "maps",
+    "attractors",
+    "bifurcations",
+    "odes",
+    "stiff",
+    "flows",
+    "lattice",
+    "taxis",
+    "compiling",
+    "workflow",
+    "scale",
+)
 
 
 def main(chosen: list[str]) -> None:

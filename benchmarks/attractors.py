@@ -89,8 +89,7 @@ def beside_regimes(name: str, settings: dict[str, Any]) -> Row:
         1e6 * best_seconds(partial(compute, settings, analysis)) / starts
         for analysis in ("attractors", "regimes")
     )
-    target = f"at most 1.5 times the cost; it is {ours / theirs:.2f}"
-    return Row(f"attractors, both stages: {name}", ours, "µs a start", "regimes", theirs, target=target)
+    return Row(f"attractors, both stages: {name}", ours, "µs a start", "regimes", theirs)
 
 
 def in_own_process(side: int) -> tuple[float, float, int]:
@@ -107,8 +106,8 @@ def measure() -> list[Row]:
     work = "chaotic basin map, 1000 x 1000"
     return [
         *rows,
-        Row(work, large, "µs a start", "316 x 316", small, f"{count} attractors, of 2", "the same"),
-        Row(f"{work}, peak memory", megabytes, "MB", target="under 1000 MB"),
+        Row(work, large, "µs a start", "316 x 316", small, f"{count} attractors, of 2"),
+        Row(f"{work}, peak memory", megabytes, "MB"),
     ]
 
 

@@ -20,7 +20,6 @@ class Work(NamedTuple):
     scan: dict[str, Any]
     #: At each event, how far a condition that was derived by hand is from holding.
     error: Callable[[xarray.Dataset], xarray.DataArray]
-    target: str = ""
 
 
 def span(start: float, stop: float) -> dict[str, float]:
@@ -61,7 +60,6 @@ WORKS = (
         },
         {"parameters": {"alpha": span(0, 17), "rho": span(0, 6.2)}, "initial": {"x": 1}, "period": 2},
         ricker_error,
-        "seconds",
     ),
     Work(
         "spruce budworm: the folds and their cusp in (r, q)",
@@ -106,5 +104,5 @@ def measure() -> list[Row]:
         found = compute()
         error = float(np.abs(work.error(found).values).max())
         accuracy = f"{found.sizes['event']} points, each within {error:.0e} of its closed-form condition"
-        rows.append(Row(work.name, best_seconds(compute), "s", accuracy=accuracy, target=work.target))
+        rows.append(Row(work.name, best_seconds(compute), "s", accuracy=accuracy))
     return rows

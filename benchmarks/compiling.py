@@ -122,9 +122,9 @@ def _small_models(scratch: Path) -> Iterator[Row]:
         if kind == "map":
             theirs, their_exponent = min(_apart(first_result_of_jax) for _ in range(3))
             found += f"; peer {their_exponent:.4f}"
-            yield Row(work, seconds, "s", "JAX, exponent only", theirs, found, "1 s, aim 1x")
+            yield Row(work, seconds, "s", "JAX, exponent only", theirs, found)
         else:
-            yield Row(work, seconds, "s", accuracy=found, target="1 s, aim 0.3 s")
+            yield Row(work, seconds, "s", accuracy=found)
         yield Row(f"the same from an empty cache, on all cores: {kind}", cold[0], "s")
 
 
@@ -137,7 +137,7 @@ def _large_models(scratch: Path) -> Iterator[Row]:
         ("an ODE of 200 variables on a ring", "ode", ring),
     ):
         seconds, regime, exponent = _apart(first_result, community(kind, competition), scratch / kind)
-        yield Row(work, seconds, "s", accuracy=f"{regime}, exponent {exponent:.4f}", target="15 s, aim 5 s")
+        yield Row(work, seconds, "s", accuracy=f"{regime}, exponent {exponent:.4f}")
 
 
 def _edited_study(scratch: Path) -> Iterator[Row]:
@@ -148,7 +148,7 @@ def _edited_study(scratch: Path) -> Iterator[Row]:
 
     cold, *warm = (edit_and_run() for _ in range(4))
     work = "the whole `popflow run` of the map template on two cores"
-    yield Row(f"{work}, after an edit of its equation", min(warm), "s", target="6 s, aim 3 s")
+    yield Row(f"{work}, after an edit of its equation", min(warm), "s")
     yield Row(f"{work}, from an empty cache", cold, "s")
 
 

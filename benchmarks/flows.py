@@ -15,16 +15,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from benchmarks.calibration import Samples, calibrate, sample_times, sampler, spread
 from benchmarks.table import Row, best_seconds
-from popflow.settings.grid import Points
-from popflow.study.loading import load
 
-POINTS, PEER_POINTS, SAMPLES, TARGET = 2048, 8, 20, 5e-6
+POINTS, PEER_POINTS, TARGET = 2048, 8, 5e-6
 START = 0.5
-
-Samples = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -53,19 +49,7 @@ SWEEPS = [
 
 def ours(sweep: Sweep, values: Samples, tolerance: float) -> Callable[[], Samples]:
     model = {"kind": "delay", "equations": {"x": sweep.equation}, "parameters": {sweep.parameter: 1}}
-    settings = {
-        "model": model,
-        "analysis": "orbit",
-        "parameters": {sweep.parameter: values},
-        "initial": {"x": START},
-        "transient": sweep.duration / SAMPLES,
-        "record": sweep.duration - sweep.duration / SAMPLES,
-        "sample_every": sweep.duration / SAMPLES,
-        "tolerance": tolerance,
-    }
-    scan = load({"scans": {"sweep": settings}}).scans["sweep"]
-    points = Points.on(scan.grid())
-    return lambda: scan.compute(points)["x"]
+    return sampler(model, {"x": START}, {sweep.parameter: values}, sweep.duration, tolerance)
 
 
 def peer(sweep: Sweep, values: Samples) -> Callable[[float], Callable[[], Samples]]:
@@ -81,7 +65,7 @@ def peer(sweep: Sweep, values: Samples) -> Callable[[float], Callable[[], Sample
     # Its build would read the pyproject.toml of the working folder.
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         solver.compile_C()
-    times = sweep.duration / SAMPLES * np.arange(1, SAMPLES + 1)
+    times = sample_times(sweep.duration)
 
     def orbit(value: float, tolerance: float) -> Samples:
         solver.purge_past()
@@ -90,29 +74,19 @@ def peer(sweep: Sweep, values: Samples) -> Callable[[float], Callable[[], Sample
         absolute, relative = (tolerance, 0) if sweep.in_logarithms else (0, tolerance)
         solver.set_integration_parameters(atol=absolute, rtol=relative, first_step=0.01)
         solver.adjust_diff(shift_ratio=1e-8)
-        states = np.array([solver.integrate(time)[0] for time in times])
+        states = np.array([solver.integrate(time) for time in times])
         return np.exp(states) if sweep.in_logarithms else states
 
     return lambda tolerance: lambda: np.array([orbit(value, tolerance) for value in values])
 
 
-def calibrate(run_at: Callable[[float], Callable[[], Samples]], reference: Samples) -> tuple[float, float]:
-    """The tolerance that gives about the target error, and that error. Errors are near proportional to it."""
-    tolerance, best = 1e-7, (np.nan, np.inf)
-    for _ in range(10):
-        error = float(np.median(np.abs(run_at(tolerance)() / reference - 1).max(axis=1)))
-        best = min(best, (tolerance, error), key=lambda trial: abs(np.log(trial[1] / TARGET)))
-        tolerance *= TARGET / error
-    return best
-
-
 def compare(sweep: Sweep) -> Row:
     values = np.linspace(*sweep.span, POINTS)
-    few = values[POINTS // PEER_POINTS // 2 :: POINTS // PEER_POINTS]
+    few = spread(values, PEER_POINTS)
     reference = ours(sweep, few, 1e-12)()
-    tolerance, error = calibrate(lambda tolerance: ours(sweep, few, tolerance), reference)
+    tolerance, error = calibrate(lambda tolerance: ours(sweep, few, tolerance), reference, TARGET)
     peer_at = peer(sweep, few)
-    peer_tolerance, peer_error = calibrate(peer_at, reference)
+    peer_tolerance, peer_error = calibrate(peer_at, reference, TARGET)
     return Row(
         f"delay sweep, {sweep.name} to t = {sweep.duration:g}, per point",
         1e6 * best_seconds(ours(sweep, values, tolerance), 5) / POINTS,
@@ -120,7 +94,6 @@ def compare(sweep: Sweep) -> Row:
         "jitcdde",
         1e6 * best_seconds(peer_at(peer_tolerance)) / PEER_POINTS,
         f"error {error:.1e} beside {peer_error:.1e}",
-        "100x, aim 1000x",
     )
 
 

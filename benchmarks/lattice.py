@@ -92,7 +92,7 @@ def _in_turns(*works: Work) -> np.ndarray:
     return np.min([[best_seconds(work, repeats=1) for work in works] for _ in range(ROUNDS)], axis=0)
 
 
-def _beside_fft(model: str, kernel: str, radius: int, target: str) -> Row:
+def _beside_fft(model: str, kernel: str, radius: int) -> Row:
     weights = kernel_weights(kernel, radius, 1)
     by_fft = _by_fft(weights, 50)
     orbit = _run(model, kernel, radius, 50, analysis="orbit", times=[0, 5]).to_dataarray().values
@@ -117,14 +117,13 @@ def _beside_fft(model: str, kernel: str, radius: int, target: str) -> Row:
         f"SciPy real FFT, {BATCHES[by_batch.argmin()]} at a time (one at a time: {by_batch[0]:.0f} µs)",
         by_batch.min(),
         f"5 steps against a direct sum: {ours:.0e}, FFT {theirs:.0e}",
-        target,
     )
 
 
 def _large_lattice(kernel: str) -> Row:
     works = [_orbit("two ages", kernel, 15, size, steps) for size, steps in ((50, 20_000), (500, 200))]
     small, large = 1e9 * _in_turns(*works) / (50**2 * 20_000)
-    return Row(f"lattice site and step, 500 x 500, {kernel}", large, "ns", "50 x 50", small, target="0.5x")
+    return Row(f"lattice site and step, 500 x 500, {kernel}", large, "ns", "50 x 50", small)
 
 
 def _classifying() -> Row:
@@ -136,19 +135,14 @@ def _classifying() -> Row:
     )
     classifying = both - simulating
     work = "classifying a lattice: sites, clusters, pattern and exponent"
-    return Row(
-        work, 1e3 * classifying / 8, "ms", "simulating its 2400 steps", 1e3 * simulating / 8, target="1x"
-    )
+    return Row(work, 1e3 * classifying / 8, "ms", "simulating its 2400 steps", 1e3 * simulating / 8)
 
 
 def measure() -> list[Row]:
-    targets = {15: "3x, aim 6x", 24: "1.5x"}
     rows = [
-        _beside_fft("two ages", kernel, radius, target)
-        for radius, target in targets.items()
-        for kernel in ("circle", "gaussian")
+        _beside_fft("two ages", kernel, radius) for radius in (15, 24) for kernel in ("circle", "gaussian")
     ]
-    rows += [_beside_fft("Ricker", "gaussian", 15, targets[15]), _beside_fft("Ricker", "exponential", 15, "")]
+    rows += [_beside_fft("Ricker", "gaussian", 15), _beside_fft("Ricker", "exponential", 15)]
     return [*rows, _large_lattice("circle"), _large_lattice("gaussian"), _classifying()]
 
 

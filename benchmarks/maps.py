@@ -113,18 +113,18 @@ def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
     def microseconds(work: Callable[[], object], count: int) -> float:
         return 1e6 * best_seconds(work, repeats=2) / count
 
-    peers: list[tuple[str, Peer, int, str]] = [
-        ("pynamicalsys, tuned", pynamicalsys_loop(plain, is_tuned=True), 400, "60x, aim 200x"),
-        ("pynamicalsys, two plain calls", pynamicalsys_loop(plain, is_tuned=False), 400, "60x, aim 200x"),
-        ("plain numba loop", numba_loop(plain), 1000, "8x, aim 20x"),
-        ("NumPy batch", partial(numpy_batch, plain, transient=TRANSIENT, record=RECORD), 2000, "2x"),
+    peers: list[tuple[str, Peer, int]] = [
+        ("pynamicalsys, tuned", pynamicalsys_loop(plain, is_tuned=True), 400),
+        ("pynamicalsys, two plain calls", pynamicalsys_loop(plain, is_tuned=False), 400),
+        ("plain numba loop", numba_loop(plain), 1000),
+        ("NumPy batch", partial(numpy_batch, plain, transient=TRANSIENT, record=RECORD), 2000),
     ]
-    for name, peer, count, target in peers:
+    for name, peer, count in peers:
         periods, _ = peer(first(values, count))
         theirs = microseconds(partial(peer, first(values, count)), count)
         ours = microseconds(partial(scan.compute, points), POINTS)
         both = f"{accuracy}; peer {(periods == truth[:count]).mean():.1%} of {count:,}"
-        yield Row(work, ours, "µs a point", name, theirs, both, target)
+        yield Row(work, ours, "µs a point", name, theirs, both)
 
     steps = round(found["duration"].mean())
     last_state = scan_of(plain, analysis="orbit", transient=steps, record=0)

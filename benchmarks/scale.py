@@ -38,11 +38,11 @@ def _growth(scratch: Path) -> Iterator[Row]:
     (small, few), (large, many) = measured(1000), measured(10_000)
     work, beside = "10⁸ points and their figure", "10⁷ points"
     times = large.wall_seconds * 10, small.wall_seconds * 100
-    yield Row(f"{work}: time per point", times[0], "ns", beside, times[1], target="at least 0.83x")
+    yield Row(f"{work}: time per point", times[0], "ns", beside, times[1])
     for role, name in (("driver", "driver or figure"), ("worker", "worker"), ("scheduler", "scheduler")):
         peaks = large.peak_bytes[role] / 1e6, small.peak_bytes[role] / 1e6
-        yield Row(f"peak memory of the {name}", peaks[0], "MB", beside, peaks[1], target="under 1 GB")
-    yield Row("files", many, "files", beside, few, target="under 20,000")
+        yield Row(f"peak memory of the {name}", peaks[0], "MB", beside, peaks[1])
+    yield Row("files", many, "files", beside, few)
 
 
 def _tasks(scratch: Path) -> Iterator[Row]:

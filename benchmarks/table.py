@@ -18,7 +18,6 @@ class Row:
     theirs: float | None = None
     #: The accuracy that each side reached, as measured.
     accuracy: str = ""
-    target: str = ""
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -36,18 +35,10 @@ def _rounded(value: float) -> str:
 
 
 def markdown(rows: Iterable[Row]) -> str:
-    lines = ["| work | popflow | beside | its figure | ratio | target | accuracy |", "|---" * 7 + "|"]
+    lines = ["| work | popflow | beside | its figure | ratio | accuracy |", "|---" * 6 + "|"]
     for row in rows:
         theirs = "" if row.theirs is None else f"{_rounded(row.theirs)} {row.unit}"
         ratio = "" if row.theirs is None else f"{_rounded(row.theirs / row.ours)}x"
-        cells = [
-            row.work,
-            f"{_rounded(row.ours)} {row.unit}",
-            row.peer,
-            theirs,
-            ratio,
-            row.target,
-            row.accuracy,
-        ]
+        cells = [row.work, f"{_rounded(row.ours)} {row.unit}", row.peer, theirs, ratio, row.accuracy]
         lines.append(f"| {' | '.join(cells)} |")
     return "\n".join(lines)

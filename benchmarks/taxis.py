@@ -25,7 +25,6 @@ from popflow.settings.grid import Points
 from popflow.study.loading import load
 
 Floats = NDArray[np.float64]
-_TARGET = "50x, aim 300x"
 KAPPA, DIFFUSION, VISCOSITY = 2.0, 0.05, 1e-5
 CHI = 6.0
 
@@ -197,7 +196,6 @@ def compare(sweep: Sweep, tolerance: float, peers: dict[str, tuple[float, Floats
             f"py-pde, {name}",
             1e3 * theirs,
             f"error {error:.0e} beside {np.abs(averages - reference[sweep.point]).max():.0e}",
-            _TARGET if "coarse" not in name else "",
         )
         for name, (theirs, averages) in peers.items()
     ]

@@ -27,10 +27,10 @@ def _ricker(scratch: Path) -> Iterator[Row]:
     one, two = (run(chart(2000), scratch / f"ricker{cores}", cores).wall_seconds for cores in (1, 2))
     kernels = kernel_seconds(scratch / "ricker2", "chart") / 2
     work = "Ricker map, 2000 × 2000 points: the whole command on two cores"
-    yield Row(work, two, "s", "its kernels", kernels, target="at most 1.25x, or 10 s more")
-    yield Row(work, two, "s", "on one core", one, target="1.7x")
+    yield Row(work, two, "s", "its kernels", kernels)
+    yield Row(work, two, "s", "on one core", one)
     idle = run(chart(2000), scratch / "ricker2", cores=2).wall_seconds
-    yield Row("a run with nothing to do", idle, "s", target="under 4 s")
+    yield Row("a run with nothing to do", idle, "s")
 
 
 def _small_studies(scratch: Path) -> Iterator[Row]:
@@ -38,4 +38,4 @@ def _small_studies(scratch: Path) -> Iterator[Row]:
         study, cache = from_file(path).data, scratch / f"cache-{kind}"
         cold, warm = (run(study, scratch / f"{kind}{turn}", 2, cache).wall_seconds for turn in range(2))
         work = f"the study of `popflow new --kind {kind}`, once compiled"
-        yield Row(work, warm, "s", "from an empty cache", cold, target="8 s; 20 s")
+        yield Row(work, warm, "s", "from an empty cache", cold)
