@@ -1,13 +1,14 @@
-"""Three maps written out by hand, with the plain ways to find their periods and exponents.
+"""Four maps written out by hand, with the plain ways to find their periods and exponents.
 
 Each `step(state, vector, parameters, n)` gives the next state and the tangent vector's image as tuples. The
-same text serves NumPy, on arrays of points, and numba, on one point; `bare` leaves the vector out.
+same text serves NumPy and JAX, on arrays of points, and numba, on one point; `bare` leaves the vector out.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,17 @@ def theta_ricker_step(state, vector, parameters, n):
     return (x * factor,), (factor * (1 - r * b * crowding + s * np.cos(size)) * vector[0],)
 
 
+def hassell_bare(state, parameters, n):
+    (x,), (b, r) = state, parameters
+    return (r * x * (1 + x) ** -b,)
+
+
+def hassell_step(state, vector, parameters, n):
+    (x,), (b, r) = state, parameters
+    factor = r * (1 + x) ** -b
+    return (x * factor,), (factor * (1 - b * x / (1 + x)) * vector[0],)
+
+
 @dataclass(frozen=True)
 class PlainMap:
     """A map as popflow reads it and as written by hand. Parameters are in alphabetical order."""
@@ -88,6 +100,10 @@ def _draw_predator_prey(rng, count):
 
 def _draw_theta_ricker(rng, count):
     return {"b": rng.uniform(0.5, 1.2, count), "r": rng.uniform(1.5, 3.5, count), "s": np.full(count, 0.2)}
+
+
+def _draw_hassell(rng, count):
+    return {"b": rng.uniform(1, 10, count), "r": rng.uniform(2, 200, count)}
 
 
 RICKER = PlainMap(
@@ -130,6 +146,14 @@ THETA_RICKER = PlainMap(
     _draw_theta_ricker,
     theta_ricker_bare,
     theta_ricker_step,
+)
+HASSELL = PlainMap(
+    "Hassell",
+    {"kind": "map", "equations": {"x": "r * x * (1 + x)^-b"}, "parameters": {"b": 5, "r": 50}},
+    {"x": 0.5},
+    _draw_hassell,
+    hassell_bare,
+    hassell_step,
 )
 
 
@@ -195,3 +219,38 @@ def numba_loop(plain: PlainMap) -> Callable[[dict[str, np.ndarray]], tuple[np.nd
         return periods, exponents
 
     return lambda values: loop(np.stack(list(values.values()), axis=1))
+
+
+def jax_batch(plain: PlainMap, batch: int, unroll: int) -> Callable[[dict[str, np.ndarray]], np.ndarray]:
+    """The largest exponent alone, for `batch` points at a time. A turn of its loops is `unroll` periods."""
+    import jax
+
+    jax.config.update("jax_enable_x64", True)
+    bare, step = (FunctionType(each.__code__, {"np": jax.numpy}) for each in (plain.bare, plain.step))
+    period = plain.forcing_period
+
+    @jax.jit
+    def exponents(parameters):
+        def settle(_, state):
+            for n in range(period):
+                state = bare(state, parameters, n)
+            return state
+
+        def measure(_, carried):
+            state, vector, growth = carried
+            for n in range(period):
+                state, vector = step(state, vector, parameters, n)
+            length = sum(abs(component) for component in vector)
+            return state, tuple(component / length for component in vector), growth + jax.numpy.log(length)
+
+        ones = jax.numpy.ones(batch)
+        state = tuple(x * ones for x in plain.start.values())
+        state = jax.lax.fori_loop(0, TRANSIENT // period, settle, state, unroll=unroll)
+        carried = state, (ones,) * len(state), 0 * ones
+        return jax.lax.fori_loop(0, RECORD // period, measure, carried, unroll=unroll)[2] / RECORD
+
+    def run(values):
+        batches = np.stack(list(values.values())).reshape(len(values), -1, batch).swapaxes(0, 1)
+        return np.concatenate([exponents(tuple(parameters)) for parameters in batches])
+
+    return run
