@@ -6,7 +6,18 @@ import math
 from collections.abc import Mapping, Sequence
 
 from popflow.compiler.algebra import Product
-from popflow.compiler.graph import ONE, ZERO, Value, as_value, call, equal, multiply_add, ordered, where
+from popflow.compiler.graph import (
+    ONE,
+    ZERO,
+    Value,
+    as_value,
+    call,
+    equal,
+    multiply_add,
+    ordered,
+    rebuilt,
+    where,
+)
 
 _STEEPEST = 1e150
 _FLAT = ("<", "<=", "==", "!=", "and", "or", "floor")
@@ -26,6 +37,20 @@ def jacobian(values: Sequence[Value], symbols: Sequence[Value]) -> dict[tuple[in
     """The derivatives that are not always 0, keyed and sorted by the indices of (value, symbol)."""
     rows = _forward(values, {symbol: {column: ONE} for column, symbol in enumerate(symbols)}, finite=False)
     return {(i, j): row[j] for i, row in enumerate(rows) for j in sorted(row) if row[j] is not ZERO}
+
+
+def reusing_powers(changes: Sequence[Value], values: Sequence[Value]) -> list[Value]:
+    """The `changes` of `values`, with each x^(y - 1) taken from x^y. They cannot be differentiated again."""
+    nodes = ordered(values)
+    powers = (node for node in nodes if node.operation == "power" and not node.is_fixed)
+    lower = {
+        call("power", x, y - 1): call("lower_power", node, x, y)
+        for node in powers
+        for x, y in [node.arguments]
+    }
+    # The values themselves must keep their bits.
+    replacements = lower | {node: node for node in nodes}
+    return rebuilt(changes, lambda node, _: replacements.get(node))
 
 
 def _forward(

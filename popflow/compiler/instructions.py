@@ -12,6 +12,8 @@ from llvmlite import ir
 FLOAT, INTEGER, TRUTH = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
 # numba lets LLVM fuse every instruction that has no flag, which would spoil exact sums.
 _EXACT = ("",)
+_INTEGER_OPERATORS = {"+": "add", "-": "sub", "*": "mul", "&": "and_", "|": "or_", "^": "xor"}
+_INTEGER_OPERATORS |= {"<<": "lshift", ">>": "rshift"}
 
 
 def packed(element: Any, width: int) -> Any:
@@ -88,6 +90,11 @@ class Register:
     def as_float(self) -> Register:
         return select(self, 1.0, 0.0) if self.element == TRUTH else self
 
+    def any(self) -> Any:
+        """Whether one of the lanes is true, as LLVM's single truth."""
+        flags = self.builder.bitcast(self.value, ir.IntType(self.width))
+        return self.builder.icmp_unsigned("!=", flags, flags.type(0))
+
     def broadcast(self, width: int) -> Register:
         if width == 1:
             return self
@@ -111,6 +118,10 @@ def select(condition: Register, if_true: Register | float, if_false: Register | 
     return condition.emit("select", condition.value, floats.like(if_true), floats.like(if_false))
 
 
+def _on_bits(operation: Callable[..., Register]) -> Callable[..., Register]:
+    return lambda x, y: operation(x.bits(), y.bits()).from_bits()
+
+
 #: The graph's operations that take a few instructions. Unlike C's, `min` and `max` are NaN if either side is.
 OPERATIONS: dict[str, Callable[..., Register]] = {
     "add": operator.add,
@@ -131,6 +142,11 @@ OPERATIONS: dict[str, Callable[..., Register]] = {
     "or": operator.or_,
     "where": select,
     "copy": lambda x: x,
+    # For the formulas of elementary functions. Unlike `multiply_add`, `fma` rounds once on any processor.
+    "fma": lambda *operands: intrinsic("fma", *operands),
+    "copysign": lambda x, y: intrinsic("copysign", x, y),
+    "has_no_bits": lambda x: x.bits().equals(0),
+    **{f"bits {sign}": _on_bits(getattr(operator, name)) for sign, name in _INTEGER_OPERATORS.items()},
 }
 #: How many of an operation's first arguments are truths.
 CONDITIONS = {"and": 2, "or": 2, "where": 1}

@@ -16,11 +16,12 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing import templates
 
+from popflow.compiler import inlining
 from popflow.compiler.arrays import PACK
 from popflow.compiler.instructions import Register, intrinsic, select
 from popflow.compiler.kernel_cache import target
 from popflow.compiler.pointers import address_of
-from popflow.compiler.vector_math import FUNCTIONS
+from popflow.compiler.vector_math import log
 
 #: The numbers in a register. Narrower processors split these further.
 REGISTER = 8 if "+avx512f" in target()[1] else 4
@@ -188,7 +189,7 @@ flushed = _elementwise(lambda pack, floor: select(abs(pack) < floor, 0.0, pack))
 #: (mask, if_true, if_false).
 where = _elementwise(select)
 square_root = _elementwise(partial(intrinsic, "sqrt"))
-logarithm = _elementwise(FUNCTIONS["log"])
+logarithm = _elementwise(partial(inlining.emit, log))
 
 for _name, _operator in {"fadd": add, "fsub": sub, "fmul": mul, "fdiv": truediv}.items():
     _elementwise(partial(_arithmetic, _name), _operator)

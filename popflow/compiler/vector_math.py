@@ -4,20 +4,23 @@ One call to the C library makes a whole loop scalar. These functions are inlined
 are right to a few ulp, subnormals, infinities and NaN included. Two cases give NaN instead of
 a slow exact answer: the sine, cosine and tangent of more than 2^50, where neighbouring floats
 are a quarter of a radian apart, and `mod` with a quotient above 2^100.
+
+Generated code takes a shorter way to the logarithm and the power of an ordinary positive number. A pack with
+any other number in it calls the whole formula too, for those lanes alone.
 """
 
 import math
-from collections.abc import Callable, Sequence
+import struct
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from numba import extending, types
+from popflow.compiler.graph import Value, call, equal, where
+from popflow.compiler.inlining import FORMULAS as FORMULAS
+from popflow.compiler.inlining import FUNCTIONS as FUNCTIONS
+from popflow.compiler.inlining import checked, elementary, generated_as
 
-from popflow.compiler.instructions import Register, intrinsic, select
-
-#: By name. Each takes and gives registers, or floats where numba compiles the call.
-FUNCTIONS: dict[str, Callable[..., Register]] = {}
-_fma, _floor, _copysign = (partial(intrinsic, name) for name in ("fma", "floor", "copysign"))
+_fma, _floor, _copysign, _differs = (partial(call, name) for name in ("fma", "floor", "copysign", "!="))
 
 # Adding this rounds to a whole number and leaves that number in the low bits.
 _ROUNDER = 1.5 * 2.0**52
@@ -30,6 +33,10 @@ _LARGEST_ANGLE = 2.0**50
 
 # Constants as sums of floats, for more than 53 bits.
 _LN2, _LN2_TAIL = 0.6931471805599453, 2.3190468138462996e-17
+_SHORT_LN2, _SHORT_LN2_TAIL = (
+    0.6931471805598903,
+    5.497923018708371e-14,
+)  # a binary exponent times the first is exact
 _LOG10_E, _LOG10_E_TAIL = 0.4342944819032518, 1.098319650216765e-17
 _TWO_THIRDS, _TWO_THIRDS_TAIL = 0.6666666666666666, 3.700743415417188e-17
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
@@ -44,6 +51,10 @@ _EXP_SERIES = (  # (exp(r) - 1 - r) / r^2 for |r| < ln(2) / 2
 _LOG_SERIES = (  # (2 atanh(s) - 2 s) / s^3 in s^2, for |s| < 0.172
     0.666666666666667, 0.39999999999899444, 0.2857142862600327, 0.22222211130259878,
     0.18182889455674947, 0.15331710618210767, 0.14616585424888667,
+)
+_POWER_SERIES = (  # the same with one more term
+    0.6666666666666666, 0.4000000000000088, 0.28571428570803514, 0.2222222239173592,
+    0.18181795637781722, 0.15386239830698173, 0.132687697138636, 0.1308666196358132,
 )
 _FINE_LOG_SERIES = (  # (2 atanh(s) - 2 s - 2 s^3 / 3) / s^5 in s^2
     0.4, 0.28571428571429364, 0.22222222221655885, 0.18181818335392802,
@@ -60,97 +71,113 @@ _COS_SERIES = (  # (cos(r) - 1) / r^2 in r^2
 # fmt: on
 
 
-def _elementary(function: Callable[..., Register]) -> Callable[..., Any]:
-    """List a function, and teach numba to emit it in place, so that the calling loop can vectorise."""
-    FUNCTIONS[function.__name__] = function
-    signature = types.float64(*[types.float64] * function.__code__.co_argcount)
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return function(*(Register(builder, argument) for argument in arguments)).value
-
-    extending.type_callable(function)(lambda _: lambda x, y=None: signature)
-    extending.lower_builtin(function, *signature.args)(emit)
-    return function
+def _bits(x: Value | int, sign: str, y: Value | int) -> Value:
+    """An operation on the bits of floats, as whole numbers."""
+    operands = (
+        each if isinstance(each, Value) else struct.unpack("d", struct.pack("Q", each))[0] for each in (x, y)
+    )
+    return call(f"bits {sign}", *operands)
 
 
-def _polynomial(x: Register, coefficients: Sequence[float]) -> Register:
+def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     """Horner's rule in x^2 on pairs of terms, which halves the chain of dependent steps."""
     terms, square = list(coefficients), x * x
     total: Any = terms.pop() if len(terms) % 2 else None
     while terms:
-        pair = intrinsic("fmuladd", terms.pop(), x, terms.pop())
-        total = pair if total is None else intrinsic("fmuladd", total, square, pair)
+        pair = call("multiply_add", terms.pop(), x, terms.pop())
+        total = pair if total is None else call("multiply_add", total, square, pair)
     return total
 
 
-def _reduce_by_ln2(x: Register) -> tuple[Register, Register, Register, Register]:
+def _reduce_by_ln2(x: Value) -> tuple[Value, Value, Value, Value]:
     """k, x - k ln 2 without ln 2's tail, and two factors of 2^k that stay normal floats."""
-    x = select(x > 710.0, 710.0, x)
-    x = select(x < -746.0, -746.0, x)
+    x = where(x > 710.0, 710.0, x)
+    x = where(x < -746.0, -746.0, x)
     shifted = _fma(x, 1.0 / _LN2, _EXPONENT_ROUNDER)
     k = shifted - _EXPONENT_ROUNDER
-    half = shifted.bits() >> 1
-    return k, _fma(k, -_LN2, x), (half << 52).from_bits(), ((shifted.bits() - half) << 52).from_bits()
+    half = _bits(shifted, ">>", 1)
+    return k, _fma(k, -_LN2, x), _bits(half, "<<", 52), _bits(_bits(shifted, "-", half), "<<", 52)
 
 
-def _exp_parts(x: Register) -> tuple[Register, Register, Register]:
+def _exp_parts(x: Value) -> tuple[Value, Value, Value]:
     """p, a and b such that exp(x) = (1 + p) a b."""
     k, r, first, second = _reduce_by_ln2(x)
     r = _fma(k, -_LN2_TAIL, r)
     return _fma(r * r, _polynomial(r, _EXP_SERIES), r), first, second
 
 
-@_elementary
-def exp(x: Register) -> Register:
+@elementary
+def exp(x: Value) -> Value:
     p, first, second = _exp_parts(x)
     return _fma(p, first, first) * second
 
 
-@_elementary
-def expm1(x: Register) -> Register:
+@elementary
+def expm1(x: Value) -> Value:
     p, first, second = _exp_parts(x)
     scale = first * second
-    return select(x > 700.0, _fma(p, first, first) * second, _fma(p, scale, scale - 1.0))
+    return where(x > 700.0, _fma(p, first, first) * second, _fma(p, scale, scale - 1.0))
 
 
-@_elementary
-def tanh(x: Register) -> Register:
+@elementary
+def tanh(x: Value) -> Value:
     decay = expm1(-2.0 * abs(x))
     return _copysign(decay / (decay + 2.0), x)
 
 
-def _split_exponent(x: Register) -> tuple[Register, Register]:
-    """k and f such that a positive x = 2^k (1 + f), with 1 + f within a factor sqrt(2) of 1."""
+def _split_normal(x: Value, bias: Value | float = 2.0**52 + 1023.0) -> tuple[Value, Value]:
+    """k and f such that x = 2^k (1 + f), with 1 + f within a factor sqrt(2) of 1.
+
+    Unless x is a positive normal float, the size of k is above 1021.
+    """
+    bits = _bits(x, "+", _ONE_BITS - _SQRT_HALF_BITS)
+    k = _bits(_bits(bits, ">>", 52), "|", _TWO_TO_52_BITS) - bias
+    return k, _bits(_bits(bits, "&", 0xFFFFFFFFFFFFF), "+", _SQRT_HALF_BITS) - 1.0
+
+
+def _split_exponent(x: Value) -> tuple[Value, Value]:
+    """The same for a subnormal x too."""
     subnormal = x < _SMALLEST_NORMAL
-    bits = (x * select(subnormal, 2.0**54, 1.0)).bits() + (_ONE_BITS - _SQRT_HALF_BITS)
-    biased = ((bits >> 52) | _TWO_TO_52_BITS).from_bits()
-    k = biased - select(subnormal, 2.0**52 + 1077.0, 2.0**52 + 1023.0)
-    return k, ((bits & 0xFFFFFFFFFFFFF) + _SQRT_HALF_BITS).from_bits() - 1.0
+    return _split_normal(
+        x * where(subnormal, 2.0**54, 1.0), where(subnormal, 2.0**52 + 1077.0, 2.0**52 + 1023.0)
+    )
 
 
-def _mend_log(x: Register, usual: Register) -> Register:
+def _mend_log(x: Value, usual: Value) -> Value:
     """The logarithm of zero, infinity, NaN or a negative number, or else the usual result."""
-    special = select(x.equals(0.0), -math.inf, select(x < 0.0, math.nan, x))
-    return select((x > 0.0) & (x < math.inf), usual, special)
+    special = where(equal(x, 0.0), -math.inf, where(x < 0.0, math.nan, x))
+    return where((x > 0.0) & (x < math.inf), usual, special)
 
 
-@_elementary
-def log(x: Register) -> Register:
-    k, f = _split_exponent(x)
+def _log_of_parts(k: Value, f: Value) -> Value:
     s = f / (2.0 + f)
     # ln(1 + f) = 2 atanh(s), and 2 s = f - s f keeps the leading term exact.
     rest = _fma(s, _fma(s * s, _polynomial(s * s, _LOG_SERIES), -f), k * _LN2_TAIL)
-    return _mend_log(x, _fma(k, _LN2, f + rest))
+    return _fma(k, _LN2, f + rest)
 
 
-@_elementary
-def log1p(x: Register) -> Register:
+@elementary
+def log(x: Value) -> Value:
+    return _mend_log(x, _log_of_parts(*_split_exponent(x)))
+
+
+_checked_log = checked("checked_log", log)
+
+
+@generated_as("log")
+def _short_log(x: Value) -> Value:
+    k, f = _split_normal(x)
+    return _checked_log(_log_of_parts(k, f), abs(k), x)
+
+
+@elementary
+def log1p(x: Value) -> Value:
     rounded = 1.0 + x
     lost = (x - (rounded - 1.0)) / rounded
-    return log(rounded) + select(abs(lost) < 1.0, lost, 0.0)
+    return log(rounded) + where(abs(lost) < 1.0, lost, 0.0)
 
 
-def _fine_log(x: Register) -> tuple[Register, Register]:
+def _fine_log(x: Value) -> tuple[Value, Value]:
     """ln x as a sum of two floats, good to about 64 bits."""
     k, f = _split_exponent(x)
     inverse = 1.0 / (2.0 + f)
@@ -172,75 +199,120 @@ def _fine_log(x: Register) -> tuple[Register, Register]:
     return head, tail + ((whole - linear) + 2.0 * s) + ((linear - head) + curve)
 
 
-@_elementary
-def log10(x: Register) -> Register:
+@elementary
+def log10(x: Value) -> Value:
     head, tail = _fine_log(x)
     return _mend_log(x, _fma(head, _LOG10_E, _fma(head, _LOG10_E_TAIL, tail * _LOG10_E)))
 
 
-@_elementary
-def power(x: Register, y: Register) -> Register:
+def _fine_exp(head: Value, tail: Value) -> Value:
+    """exp of a small sum. Rounding only once at the end makes whole powers such as 3^2 exact."""
+    r, linear = head + tail, 1.0 + head
+    return linear + _fma(r * r, _polynomial(r, _EXP_SERIES), ((1.0 - linear) + head) + tail)
+
+
+@elementary
+def power(x: Value, y: Value) -> Value:
     """x^y with the special cases of C's pow."""
     head, tail = _fine_log(abs(x))
     head = _mend_log(abs(x), head)
     product = y * head
-    product_tail = select(abs(product) < 800.0, _fma(y, tail, _fma(y, head, -product)), 0.0)
+    product_tail = where(abs(product) < 800.0, _fma(y, tail, _fma(y, head, -product)), 0.0)
     k, r_head, first, second = _reduce_by_ln2(product)
-    r_tail = _fma(k, -_LN2_TAIL, product_tail)
-    r = r_head + r_tail
-    # Rounding only once at the end makes whole powers such as 3^2 exact.
-    linear = 1.0 + r_head
-    rest = _fma(r * r, _polynomial(r, _EXP_SERIES), ((1.0 - linear) + r_head) + r_tail)
-    size = (linear + rest) * first * second
-    size = select(y.equals(0.0) | x.equals(1.0) | (x.equals(-1.0) & y.equals(y)), 1.0, size)
-    whole = _floor(y).equals(y)
-    odd = whole & _floor(0.5 * y).differs(0.5 * y)
-    signed = _copysign(size, select(odd, x, 1.0))
-    return select(whole, signed, select((x < 0.0) & (x > -math.inf), math.nan, size))
+    size = _fine_exp(r_head, _fma(k, -_LN2_TAIL, product_tail)) * first * second
+    size = where(equal(y, 0.0) | equal(x, 1.0) | (equal(x, -1.0) & equal(y, y)), 1.0, size)
+    whole = equal(_floor(y), y)
+    odd = whole & _differs(_floor(0.5 * y), 0.5 * y)
+    signed = _copysign(size, where(odd, x, 1.0))
+    return where(whole, signed, where((x < 0.0) & (x > -math.inf), math.nan, size))
 
 
-def _quarter_turns(x: Register) -> tuple[Register, Register, Register]:
-    """k in the low bits of an integer, and the sine and cosine of x - k pi / 2."""
+def _power_of_zero(x: Value, y: Value) -> Value:
+    """Absent populations are common. NaN for any other x."""
+    return where(call("has_no_bits", x), where(y > 0.0, 0.0, where(y < 0.0, math.inf, y + 1.0)), math.nan)
+
+
+_checked_power = checked("checked_power", _power_of_zero, power)
+
+
+def _exponent_bound(x: Value, y: Value) -> Value:
+    """About the most that the binary exponents of x, x^y and x^(y - 1) can be. Out of range if |y| > 32."""
+    return _fma(abs(_split_normal(x)[0]), abs(y) + 1.0, y * y)
+
+
+@generated_as("power")
+def _short_power(x: Value, y: Value) -> Value:
+    """Its logarithm is good to about 1e-18, which is enough for |y| up to 32."""
+    k, f = _split_normal(x)
+    s = f / (2.0 + f)
+    twice, square = s + s, s * s
+    # What the division lost adds that over 1 + s to the logarithm.
+    lost = _fma(-s, f, f - twice)
+    linear = _fma(k, _SHORT_LN2, twice)
+    tail = _fma(lost, square - s, lost) + (_fma(k, _SHORT_LN2, -linear) + twice)
+    cube, factor = square * s, _polynomial(square, _POWER_SERIES)
+    head = _fma(cube, factor, linear)
+    tail = _fma(k, _SHORT_LN2_TAIL, tail) + _fma(cube, factor, linear - head)
+
+    product = y * head
+    shifted = _fma(product, 1.0 / _LN2, _ROUNDER)
+    n = shifted - _ROUNDER
+    size = _fine_exp(_fma(n, -_LN2, product), _fma(n, -_LN2_TAIL, _fma(y, tail, _fma(y, head, -product))))
+    return _checked_power(_bits(size, "+", _bits(shifted, "<<", 52)), _exponent_bound(x, y), x, y)
+
+
+@generated_as("lower_power")
+def _lower_power(known: Value, x: Value, y: Value) -> Value:
+    """x^(y - 1), where x^y is `known`."""
+    return _checked_power(known / x, _exponent_bound(x, y), x, y - 1.0)
+
+
+def _quarter_turns(x: Value) -> tuple[Value, Value, Value]:
+    """k in the low bits of a float, and the sine and cosine of x - k pi / 2."""
     shifted = _fma(x, 2.0 / math.pi, _ROUNDER)
     k = shifted - _ROUNDER
     r = _fma(k, -_HALF_PI[2], _fma(k, -_HALF_PI[1], _fma(k, -_HALF_PI[0], x)))
-    r = select(abs(x) <= _LARGEST_ANGLE, r, math.nan)
+    r = where(abs(x) <= _LARGEST_ANGLE, r, math.nan)
     square = r * r
     sine = _fma(r * square, _polynomial(square, _SIN_SERIES), r)
-    return shifted.bits(), sine, _fma(square, _polynomial(square, _COS_SERIES), 1.0)
+    return shifted, sine, _fma(square, _polynomial(square, _COS_SERIES), 1.0)
 
 
-def _turn(quarters: Register, sine: Register, cosine: Register) -> Register:
-    return (select((quarters & 1).equals(0), sine, cosine).bits() ^ ((quarters & 2) << 62)).from_bits()
+def _is_even(quarters: Value) -> Value:
+    return call("has_no_bits", _bits(quarters, "&", 1))
 
 
-@_elementary
-def sin(x: Register) -> Register:
+def _turn(quarters: Value, sine: Value, cosine: Value) -> Value:
+    return _bits(where(_is_even(quarters), sine, cosine), "^", _bits(_bits(quarters, "&", 2), "<<", 62))
+
+
+@elementary
+def sin(x: Value) -> Value:
     quarters, sine, cosine = _quarter_turns(x)
     return _turn(quarters, sine, cosine)
 
 
-@_elementary
-def cos(x: Register) -> Register:
+@elementary
+def cos(x: Value) -> Value:
     quarters, sine, cosine = _quarter_turns(x)
-    return _turn(quarters + 1, sine, cosine)
+    return _turn(_bits(quarters, "+", 1), sine, cosine)
 
 
-@_elementary
-def tan(x: Register) -> Register:
+@elementary
+def tan(x: Value) -> Value:
     quarters, sine, cosine = _quarter_turns(x)
-    even = (quarters & 1).equals(0)
-    return select(even, sine, -cosine) / select(even, cosine, sine)
+    even = _is_even(quarters)
+    return where(even, sine, -cosine) / where(even, cosine, sine)
 
 
-@_elementary
-def cbrt(x: Register) -> Register:
+@elementary
+def cbrt(x: Value) -> Value:
     """The real cube root, by Newton's method on its inverse, which needs no division."""
     small = abs(x) < 1.0
-    a = abs(x) * select(small, 2.0**300, 2.0**-300)
+    a = abs(x) * where(small, 2.0**300, 2.0**-300)
     # Dividing the bits by three divides the exponent by three: a first guess within 4%.
-    third = ((a.bits() >> 32) * 0x55555556) >> 32
-    inverse = ((0x553EF0FF - third) << 32).from_bits()
+    third = _bits(_bits(_bits(a, ">>", 32), "*", 0x55555556), ">>", 32)
+    inverse = _bits(_bits(0x553EF0FF, "-", third), "<<", 32)
     for _ in range(3):
         inverse = _fma(inverse * (1.0 / 3.0), _fma(-a * inverse, inverse * inverse, 1.0), inverse)
     root = a * inverse * inverse
@@ -248,21 +320,21 @@ def cbrt(x: Register) -> Register:
     root = _fma(_fma(-root * root, root, a), slope, root)
     square = root * root
     root = _fma(_fma(-_fma(root, root, -square), root, _fma(-square, root, a)), slope, root)
-    root *= select(small, 2.0**-100, 2.0**100)
-    return select((a > 0.0) & (a < math.inf), _copysign(root, x), x)
+    root *= where(small, 2.0**-100, 2.0**100)
+    return where((a > 0.0) & (a < math.inf), _copysign(root, x), x)
 
 
-def _remainder(a: Register, b: Register) -> Register:
+def _remainder(a: Value, b: Value) -> Value:
     """a modulo b for positive numbers, exact while the quotient is below 2^52."""
     quotient = _floor(a / b)
     rest = _fma(-quotient, b, a)
-    return select(a < b, a, select(rest < 0.0, rest + b, rest))
+    return where(a < b, a, where(rest < 0.0, rest + b, rest))
 
 
-@_elementary
-def mod(x: Register, y: Register) -> Register:
+@elementary
+def mod(x: Value, y: Value) -> Value:
     """The remainder with the sign of y, as in Python."""
     coarse = abs(y) * 2.0**50
     rest = _remainder(_remainder(abs(x), coarse), abs(y))
-    rest = select(rest.differs(0.0) & ((x < 0.0) ^ (y < 0.0)), abs(y) - rest, rest)
-    return select(abs(x) / coarse <= 2.0**50, _copysign(rest, y), math.nan)
+    rest = where(_differs(rest, 0.0) & _differs(x < 0.0, y < 0.0), abs(y) - rest, rest)
+    return where(abs(x) / coarse <= 2.0**50, _copysign(rest, y), math.nan)

@@ -1,4 +1,4 @@
-"""The inlined elementary functions against NumPy in extended precision."""
+"""The elementary functions, in numba's loops and in generated code, against NumPy in extended precision."""
 
 import functools
 import itertools
@@ -12,6 +12,9 @@ import numpy as np
 import pytest
 
 from popflow.compiler import vector_math
+from popflow.compiler.functions import Buffer, Function, Lanes
+from popflow.compiler.graph import call, integer, symbol
+from popflow.compiler.machine_code import MachineCode, translate
 
 SPECIAL = np.array([0.0, 5e-324, 1e-310, 2.3e-308, 0.5, 1, 2, 3, 2.5, 1.7e308, np.inf, np.nan])
 SPECIAL = np.concatenate([SPECIAL, -SPECIAL])
@@ -36,11 +39,26 @@ def loop(name):
     return numba.njit(body, error_model="numpy", fastmath={"contract"})
 
 
+@functools.cache
+def generated(name, arity):
+    out, count, rows = Buffer("out"), integer("count"), [Buffer(f"row {i}") for i in range(arity)]
+    loads = {symbol(row.name): row.row(0) for row in rows}
+    body = [Lanes(count, loads, {out.row(0): call(name, *loads)})]
+    return MachineCode(translate([Function("f", [count, out, *rows], body)]))
+
+
 def evaluate(name, *arguments):
+    """The results [numba's or generated, argument]."""
     arguments = [np.array(a, dtype=float) for a in np.broadcast_arrays(*arguments)]
-    out = np.empty_like(arguments[0])
-    loop(name)(out, *arguments)
+    out = np.empty((2, arguments[0].size))
+    loop(name)(out[0], *arguments)
+    generated(name, len(arguments)).call("f", out[1].size, out[1], *arguments)
     return out
+
+
+def assert_exact(name, expected, *arguments):
+    for found in evaluate(name, *arguments):
+        np.testing.assert_array_equal(found, expected)
 
 
 def assert_within_ulps(name, ulps, *arguments):
@@ -48,8 +66,8 @@ def assert_within_ulps(name, ulps, *arguments):
     exact = getattr(np, name)(*(a.astype(np.longdouble) for a in arguments))
     rounded = exact.astype(float)
     finite = np.isfinite(rounded)
-    np.testing.assert_array_equal(found[~finite], rounded[~finite])
-    error = np.abs(found - exact)[finite] / np.spacing(np.abs(rounded[finite]))
+    np.testing.assert_array_equal(found[:, ~finite], [rounded[~finite]] * 2)
+    error = np.abs(found - exact)[:, finite] / np.spacing(np.abs(rounded[finite]))
     # Where long double is only a double, the reference has an error of its own.
     assert error.max() <= ulps + (np.finfo(np.longdouble).nmant == 52)
 
@@ -87,19 +105,40 @@ def test_power_over_the_whole_range_of_results():
     assert_within_ulps("power", 1, rng.uniform(-9, 9, COUNT), rng.integers(-40, 40, COUNT))
 
 
+def test_power_with_a_moderate_exponent():
+    """The short formula errs most near sqrt(2), and hands over at the ends of its ranges."""
+    rng = np.random.default_rng(6)
+    y, near_root = rng.uniform(-34, 34, COUNT), np.sqrt(2) * rng.uniform(0.98, 1.02, COUNT)
+    for x in (near_root, rng.uniform(0, 10, COUNT), np.exp(rng.uniform(-750, 750, COUNT) / y)):
+        assert_within_ulps("power", 1, x, y)
+    assert_within_ulps("power", 1, np.abs(every_size(rng)), rng.uniform(-1.1, 1.1, COUNT))
+
+
+@pytest.mark.parametrize("name", ["power", "log"])
+def test_unusual_neighbours_change_no_bit(name):
+    rng = np.random.default_rng(7)
+    arguments = rng.uniform(0, 9, (1 + (name == "power"), 10_003))
+    alone, is_usual = evaluate(name, *arguments)[1], rng.uniform(size=10_003) < 0.8
+    arguments[:, ~is_usual] = rng.choice(SPECIAL, arguments[:, ~is_usual].shape)
+    together = evaluate(name, *arguments)[1]
+    np.testing.assert_array_equal(together[is_usual], alone[is_usual])
+    one_by_one = [evaluate(name, *column[:, None])[1, 0] for column in arguments.T[:500]]
+    np.testing.assert_array_equal(together[:500], one_by_one)
+
+
 def test_power_has_the_special_cases_of_c():
     assert_within_ulps("power", 1, *np.array(list(itertools.product(SPECIAL, SPECIAL))).T)
 
 
 def test_exact_cases_are_exact():
     base, exponent = np.array(list(itertools.product(range(-20, 21), range(12)))).T
-    np.testing.assert_array_equal(evaluate("power", base, exponent), base**exponent)
+    assert_exact("power", base**exponent, base, exponent)
     x = np.random.default_rng(4).uniform(0, 100, COUNT)
-    np.testing.assert_array_equal(evaluate("power", x, 1), x)
-    np.testing.assert_array_equal(evaluate("cbrt", base**3), base)
-    np.testing.assert_array_equal(evaluate("log10", 10**exponent), exponent)
-    assert evaluate("exp", [0]) == evaluate("cos", [0]) == 1
-    assert evaluate("log", [1]) == evaluate("sin", [0]) == 0
+    assert_exact("power", x, x, 1)
+    assert_exact("cbrt", base, base**3)
+    assert_exact("log10", exponent, 10**exponent)
+    for name, at, expected in (("exp", 0, 1), ("cos", 0, 1), ("log", 1, 0), ("sin", 0, 0)):
+        assert_exact(name, expected, [at])
 
 
 def test_mod_is_pythons():
@@ -112,7 +151,7 @@ def test_mod_is_pythons():
     ]
     x, y = np.concatenate(pairs, axis=1)
     expected = np.where(np.abs(x / y) <= 2.0**100, np.mod(x, y), np.nan)
-    np.testing.assert_array_equal(evaluate("mod", x, y), expected)
+    assert_exact("mod", expected, x, y)
 
 
 LOOP_OF_EVERYTHING = """

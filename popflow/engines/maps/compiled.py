@@ -30,7 +30,7 @@ class CompiledMap:
         self.period, self.vectors, self._code = period, vectors, compiled(generator.generate, system)
         #: The tangent vectors at the start. Any fixed directions will do that no model singles out.
         self.seeds = np.random.default_rng(0).uniform(-1, 1, vectors * self.variables)
-        rows = dict(zip(("constants", "slopes"), self._code.facts, strict=True))
+        rows = dict(zip(("constants", "slopes", "spare"), self._code.facts, strict=True))
         rows |= {"largest": 1, "returned": 1, "tangents": vectors * self.variables}
         rows |= dict.fromkeys(("state", "low", "high", "total"), self.reported)
         rows |= dict.fromkeys(("reference", "allowed", "empty"), self.variables)

@@ -8,15 +8,16 @@ from itertools import chain
 
 from popflow.compiler import graph
 from popflow.compiler.algebra import symbols, to_value
-from popflow.compiler.derivatives import along
+from popflow.compiler.derivatives import along, reusing_powers
 from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat
 from popflow.compiler.graph import Operand, Value, fixed_parts, integer, ordered, symbol, where
+from popflow.compiler.stages import in_stages
 from popflow.compiler.vector_math import FUNCTIONS
 from popflow.engines.maps.layout import LANES
 from popflow.equations.system import System
 
-_PARAMETERS, _CONSTANTS, _STATE, _LARGEST, _CLOCK, _SLOPES, _TANGENT = map(
-    Buffer, ("parameters", "constants", "state", "largest", "clock", "slopes", "tangent")
+_PARAMETERS, _CONSTANTS, _STATE, _LARGEST, _CLOCK, _SLOPES, _TANGENT, _SPARE = map(
+    Buffer, ("parameters", "constants", "state", "largest", "clock", "slopes", "tangent", "spare")
 )
 _WIDTH, _PAIRS, _ODD, _TURN = map(integer, ("lanes in use", "pairs of steps", "odd steps", "loop turn"))
 # A step with fewer nodes than this costs less than its loads and stores, so two share them.
@@ -25,7 +26,7 @@ _in_lanes = partial(Lanes, _WIDTH, in_whole_packs=True)
 
 
 def generate(system: System) -> tuple[list[Function], list[int]]:
-    """The functions, and how many rows of constants and of slopes they use.
+    """The functions, and how many rows of constants, of slopes and of spare room they use.
 
     `prepare` works out the parts of the equations that depend on the parameters alone, as rows of any number
     of points. `step` takes any number of steps. `linearise` takes one, and keeps the slopes with which `push`
@@ -39,6 +40,7 @@ def generate(system: System) -> tuple[list[Function], list[int]]:
     # The spaces keep these names apart from any that a user can give.
     changes = [symbol(f"change of {name}") for name in system.variables]
     pushed = along(following, dict(zip(variables.values(), changes, strict=True)), finite=True)
+    pushed = reusing_powers(pushed, following)
     constants = _rows(_CONSTANTS, fixed_parts([*following, *observed, *pushed]))
     slopes = _rows(_SLOPES, _coefficients(pushed, changes))
     state, tangent = _rows(_STATE, variables.values()), _rows(_TANGENT, changes)
@@ -67,14 +69,18 @@ def generate(system: System) -> tuple[list[Function], list[int]]:
     images = _in_lanes(constants | slopes | tangent, dict(zip(tangent.values(), pushed, strict=True)))
     observations = {_STATE.row(LANES * row): value for row, value in enumerate(observed, len(state))}
     shared: list[Buffer | Value] = [_CONSTANTS, _STATE, _LARGEST, _CLOCK, _WIDTH]
+    stepping = [
+        Function("step", [*shared, _PAIRS, _ODD, _SPARE], steps),
+        Function("linearise", [*shared, _SLOPES, _SPARE], [step_through(following, kept=slopes), *tick]),
+    ]
+    staged, spare = zip(*(in_stages(function, _SPARE, LANES) for function in stepping), strict=True)
     functions = [
         Function("prepare", [_PARAMETERS, _CONSTANTS, _WIDTH], [Lanes(_WIDTH, given, _as_stores(parts))]),
-        Function("step", [*shared, _PAIRS, _ODD], steps),
-        Function("linearise", [*shared, _SLOPES], [step_through(following, kept=slopes), *tick]),
+        *staged,
         Function("push", [_CONSTANTS, _SLOPES, _TANGENT, _WIDTH], [images]),
         Function("observe", [_CONSTANTS, _STATE, _CLOCK, _WIDTH], [_in_lanes(loads, observations)]),
     ]
-    return functions, [len(constants), len(slopes)]
+    return functions, [len(constants), len(slopes), max(spare)]
 
 
 def _coefficients(linear: list[Value], changes: list[Value]) -> list[Value]:

@@ -111,13 +111,18 @@ def advance(
 
 @inlined
 def _take_steps(work: MapMemory, width: int, steps: int) -> int:
-    call(work.step, (work.constants, work.state, work.largest, work.clock, width, steps >> 1, steps & 1))
+    call(
+        work.step,
+        (work.constants, work.state, work.largest, work.clock, width, steps >> 1, steps & 1, work.spare),
+    )
     return steps
 
 
 @inlined
 def _linearise(work: MapMemory, width: int) -> None:
-    call(work.linearise, (work.constants, work.state, work.largest, work.clock, width, work.slopes))
+    call(
+        work.linearise, (work.constants, work.state, work.largest, work.clock, width, work.slopes, work.spare)
+    )
 
 
 @inlined

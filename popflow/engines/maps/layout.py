@@ -29,6 +29,7 @@ class MapMemory(NamedTuple):
     state: Floats2D  # (reported)
     largest: Floats2D  # (1): the largest size that any variable has had
     slopes: Floats2D  # of the last step, as `push` needs them
+    spare: Floats2D  # what one stage of a step hands to the next
     tangents: Floats2D  # (vectors x variables)
     growth: Floats2D  # (vectors): the logarithm of each tangent vector's growth so far
     level: Floats2D  # (vectors): the sum of that over a block
