@@ -1,24 +1,29 @@
-"""Regime maps, with period and largest exponent, beside pynamicalsys, a numba loop and NumPy.
+"""Regime maps, with period and largest exponent, beside JAX, pynamicalsys, a numba loop and NumPy.
 
 Every tool takes the same random points through a transient of 4500 steps and a record of 500. Its periods
-are compared with those of a NumPy run 20 times as long.
+are compared with those of a NumPy run 20 times as long. JAX gives the exponent alone.
 """
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from benchmarks.plain_maps import (
+    HASSELL,
     PREDATOR_PREY,
     RECORD,
     RICKER,
     THETA_RICKER,
     TRANSIENT,
     PlainMap,
+    jax_batch,
     numba_loop,
     numpy_batch,
 )
@@ -33,6 +38,7 @@ Peer = Callable[[Values], tuple[np.ndarray, np.ndarray]]
 STEPS = TRANSIENT + RECORD
 #: The points that popflow is timed on: about one tile.
 POINTS = 2**15
+JAX_BATCHES, JAX_UNROLLS = (64, 256, 1024, 4096), (1, 2, 5)
 
 
 def scan_of(plain: PlainMap, **changes: Any) -> Any:
@@ -101,6 +107,23 @@ def pynamicalsys_loop(plain: PlainMap, is_tuned: bool) -> Peer:
     return loop
 
 
+def fastest_jax(plain: PlainMap, values: Values) -> tuple[str, Callable[[Values], np.ndarray]]:
+    """JAX's name and its function, at its best batch size and unrolling."""
+
+    def seconds_a_point(choice: tuple[int, int]) -> float:
+        count = max(choice[0], 1024)
+        return best_seconds(partial(jax_batch(plain, *choice), first(values, count))) / count
+
+    batch, unroll = min(product(JAX_BATCHES, JAX_UNROLLS), key=seconds_a_point)
+    return f"JAX, exponent only, batches of {batch}", jax_batch(plain, batch, unroll)
+
+
+def in_turns(ours: Callable[[], object], theirs: Callable[[], object], count: int) -> tuple[float, float]:
+    """Each side's least microseconds a point, with `count` points for the peer. They take turns."""
+    seconds = np.min([[best_seconds(work, 1) for work in (ours, theirs)] for _ in range(4)], axis=0)
+    return 1e6 * seconds[0] / POINTS, 1e6 * seconds[1] / count
+
+
 def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
     values = plain.draw(np.random.default_rng(0), POINTS)
     scan, points, work = scan_of(plain), Points(POINTS, values), f"regime map: {plain.name}"
@@ -110,8 +133,12 @@ def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
     right = (found["period"][:checked] == truth)[decided].mean()
     accuracy = f"{right:.2%} of {checked:,} periods right, {1 - decided.mean():.2%} undecided"
 
-    def microseconds(work: Callable[[], object], count: int) -> float:
-        return 1e6 * best_seconds(work, repeats=2) / count
+    peer_name, exponents_of = fastest_jax(plain, values)
+    some = first(values, max(JAX_BATCHES))
+    gaps = np.abs(exponents_of(some) - found["lyapunov"][: max(JAX_BATCHES)])
+    ours, theirs = in_turns(partial(scan.compute, points), partial(exponents_of, some), max(JAX_BATCHES))
+    agreement = f"exponents agree to {np.nanmedian(gaps):.0e} at half of the points"
+    yield Row(work, ours, "µs a point", peer_name, theirs, f"{accuracy}; {agreement}")
 
     peers: list[tuple[str, Peer, int]] = [
         ("pynamicalsys, tuned", pynamicalsys_loop(plain, is_tuned=True), 400),
@@ -121,24 +148,35 @@ def beside_peers(plain: PlainMap, checked: int) -> Iterator[Row]:
     ]
     for name, peer, count in peers:
         periods, _ = peer(first(values, count))
-        theirs = microseconds(partial(peer, first(values, count)), count)
-        ours = microseconds(partial(scan.compute, points), POINTS)
+        ours, theirs = in_turns(partial(scan.compute, points), partial(peer, first(values, count)), count)
         both = f"{accuracy}; peer {(periods == truth[:count]).mean():.1%} of {count:,}"
         yield Row(work, ours, "µs a point", name, theirs, both)
 
     steps = round(found["duration"].mean())
     last_state = scan_of(plain, analysis="orbit", transient=steps, record=0)
-    bare = microseconds(partial(last_state.compute, points), POINTS)
-    multiple = microseconds(partial(scan.compute, points), POINTS) / bare
+    ours, bare = in_turns(partial(scan.compute, points), partial(last_state.compute, points), POINTS)
     note = f"{steps:,} steps a point on average, {1e3 * bare / steps:.2f} ns a bare step"
-    yield Row(f"{work}, over its bare arithmetic", multiple, "times", accuracy=note)
+    yield Row(f"{work}, over its bare arithmetic", ours / bare, "times", accuracy=note)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """JAX starts a thread for each core that it may use, and handing work between them costs it time."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if cores:
+        os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        if cores:
+            os.sched_setaffinity(0, cores)
 
 
 def measure() -> list[Row]:
     rows: list[Row] = []
-    with np.errstate(all="ignore"):
-        for plain, checked in ((RICKER, 10_000), (PREDATOR_PREY, 10_000), (THETA_RICKER, 2_000)):
-            rows += beside_peers(plain, checked)
+    with np.errstate(all="ignore"), one_core():
+        for plain in (RICKER, PREDATOR_PREY, THETA_RICKER, HASSELL):
+            rows += beside_peers(plain, 10_000 if plain in (RICKER, PREDATOR_PREY) else 2_000)
     return rows
 
 

@@ -43,15 +43,17 @@ def _recurring_variables(run: SteppedEnsemble, points: Integers, scales: Floats)
     _, size, sites = states.shape
     # A whole number of generations, so that each age class shows one cohort.
     offsets = size * -(-8 // size) * np.arange(1, _SAMPLES + 1)
+    # [variable, sample, point, site], since NumPy is slow to reduce a short axis that lies innermost.
     parts = []
     for turn in range(_ROUNDS):
         lifted = np.where(np.abs(states) < _LIFTED * scales, _LIFTED * scales, states)
         orbits = run.follow(points, lifted, run.time[points] + turn * offsets[-1], offsets)
-        parts.append(orbits[..., :: -(-sites // _SITES)].copy())
+        parts.append(orbits[..., :: -(-sites // _SITES)].transpose(2, 1, 0, 3).copy())
         states = orbits[:, -1]
-    orbit = np.concatenate(parts[_ROUNDS // 4 :], axis=1).swapaxes(0, 1)
-    shares = orbit / np.maximum(np.abs(orbit).max(axis=0), _COMMON * scales)
-    recurs = (shares.max(axis=0) > _COMMON) & (shares.min(axis=0) < _RARE) & (shares.min(axis=0) >= 0)
-    is_peopled = ((shares * recurs).max(axis=2) > _COMMON).all(axis=0)
-    rests = (np.abs(np.diff(shares, axis=0)).max(axis=2) < _COMMON).mean(axis=0) > 0.2
-    return np.asarray((recurs & (is_peopled & rests & (recurs.sum(axis=1) >= 2))[:, None]).all(axis=2))
+    shares = np.concatenate(parts[_ROUNDS // 4 :], axis=1)
+    shares /= np.maximum(np.abs(shares).max(axis=1), _COMMON * scales.swapaxes(0, 1))[:, None]
+    lowest = shares.min(axis=1)
+    recurs = (shares.max(axis=1) > _COMMON) & (lowest < _RARE) & (lowest >= 0)
+    is_peopled = ((shares > _COMMON) & recurs[:, None]).any(axis=0).all(axis=0)
+    rests = (np.abs(np.diff(shares, axis=1)) < _COMMON).all(axis=0).mean(axis=0) > 0.2
+    return np.asarray((recurs & is_peopled & rests & (recurs.sum(axis=0) >= 2)).all(axis=2).T)
