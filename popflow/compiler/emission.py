@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 
 from popflow.compiler.arrays import PACK
-from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat, Statement
+from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat, Statement, Sums
 from popflow.compiler.graph import LANE, ZERO, Operand, Value, as_value, call, ordered
 from popflow.compiler.instructions import CONDITIONS, FLOAT, INTEGER, OPERATIONS, Register, packed
 from popflow.compiler.vector_math import FUNCTIONS
@@ -22,6 +22,8 @@ _LARGEST_WIDE_LOOP = 300
 # LLVM's time grows faster than the length of a function, so a longer loop calls its body in pieces.
 _LONGEST_LOOP = 1200
 _PIECE = 200
+# The running sums that one loop keeps in registers.
+_MOST_SUMS = 7
 _TYPES = {"buffer": FLOAT.as_pointer(), "integer": INTEGER, "symbol": FLOAT}
 
 
@@ -57,7 +59,7 @@ class _Scope:
             if isinstance(statement, Lanes):
                 self._lanes(statement, result)
             elif isinstance(statement, Repeat):
-                with self._loop(INTEGER(0), self.index(statement.times), 1) as index:
+                with self.loop(INTEGER(0), self.index(statement.times), 1) as index:
                     _Scope(self.builder, {**self.names, statement.counter: index}).run(statement.body, result)
             else:
                 selector, case = self.index(statement.selector), self.index(statement.case)
@@ -72,7 +74,7 @@ class _Scope:
         return instruction[value.operation](*map(self.index, value.arguments))
 
     @contextmanager
-    def _loop(self, start: Any, stop: Any, step: int) -> Iterator[Any]:
+    def loop(self, start: Any, stop: Any, step: int) -> Iterator[Any]:
         builder = self.builder
         before, body, after = builder.block, builder.append_basic_block(), builder.append_basic_block()
         builder.cbranch(builder.icmp_signed("<", start, stop), body, after)
@@ -97,9 +99,10 @@ class _Scope:
         for start, stop, width in loops:
             pack = _Pack(self, lanes.loads, width, is_long=size > _LONGEST_LOOP)
             if not pack.is_long:
-                pack.compute_uniform(nodes)
+                pack.compute_uniform([node for node in nodes if node not in lanes.sums.products])
             sums = self.zeroed(pack.kind)
-            with self._loop(start, stop, width) as pack.lane:
+            with self.loop(start, stop, width) as pack.lane:
+                pack.add_up(lanes.sums)
                 total = pack.run_in_pieces(lanes) if pack.is_long else pack.run(lanes, nodes)
                 if lanes.total is not ZERO:
                     builder.store(builder.fadd(builder.load(sums), total), sums)
@@ -141,6 +144,28 @@ class _Pack:
             if not self.loads[node].is_row if node in self.loads else is_known:
                 self.get(node)
 
+    def add_up(self, sums: Sums) -> None:
+        """Sums that share a loop also share their loads, which are what limits it."""
+        builder, names = self.builder, list(sums.products)
+        loops = -(-len(names) // _MOST_SUMS)
+        for group in (names[i * len(names) // loops : (i + 1) * len(names) // loops] for i in range(loops)):
+            times, before = self.scope.index(sums.times), builder.block
+            with self.scope.loop(INTEGER(0), times, 1) as index:
+                body, running = builder.block, [builder.phi(self.kind) for _ in group]
+                scope = _Scope(builder, {**self.scope.names, sums.counter: index})
+                pack, totals = _Pack(scope, {}, self.width, self.is_long, self.lane), []
+                for name, total in zip(group, running, strict=True):
+                    rows = (
+                        Register(builder, builder.load(pack._address(row), align=8))
+                        for row in sums.products[name]
+                    )
+                    totals.append(OPERATIONS["multiply_add"](*rows, Register(builder, total)).value)
+            for name, total, following in zip(group, running, totals, strict=True):
+                self.registers[name] = Register(builder, builder.phi(self.kind))
+                for merged in (total, self.registers[name].value):
+                    merged.add_incoming(self.kind(None), before)
+                    merged.add_incoming(following, body)
+
     def run(self, lanes: Lanes, nodes: Sequence[Value]) -> Any:
         """Emit the body of the loop, and return its total."""
         for node in nodes:
@@ -164,7 +189,7 @@ class _Pack:
         steps += overwrites
         pieces = [steps[first : first + _PIECE] for first in range(0, len(steps), _PIECE)]
 
-        slots, earlier, needs = {total: 0}, set[Value](), []
+        slots, earlier, needs = {total: 0}, set(lanes.sums.products), []
         for piece in pieces:
             read = (each for node, place in piece for each in ([node] if place else node.arguments))
             needs.append([node for node in dict.fromkeys(read) if node in earlier])
@@ -174,9 +199,11 @@ class _Pack:
 
         stack, names = self.scope.reserve(self.kind, len(slots)), self.scope.names
         given, module = [stack, self.lane, *names.values()], self.builder.module
+        for name in (name for name in lanes.sums.products if name in slots):
+            self.builder.store(self.registers[name].value, self.builder.gep(stack, [INTEGER(slots[name])]))
         for piece, needed in zip(pieces, needs, strict=True):
-            name = module.get_unique_name("piece")
-            builder = _define(module, name, ir.VoidType(), [each.type for each in given], "internal")
+            label = module.get_unique_name("piece")
+            builder = _define(module, label, ir.VoidType(), [each.type for each in given], "internal")
             kept, lane, *others = builder.function.args
             scope = _Scope(builder, dict(zip(names, others, strict=True)))
             pack = _Pack(scope, self.loads, self.width, is_long=True, lane=lane)

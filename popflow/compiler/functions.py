@@ -40,6 +40,14 @@ class Place(NamedTuple):
         return f"{self.buffer.name}[{_text(self.offset)}{' + lane' * self.is_row}]"
 
 
+class Sums(NamedTuple):
+    """Each symbol of `products` is the sum over `counter` in `range(times)` of two rows' product."""
+
+    counter: Value
+    times: Operand
+    products: Mapping[Value, tuple[Place, Place]]
+
+
 class Lanes(NamedTuple):
     """For each of `length` lanes: read the `loads` that are needed, compute, and write the `stores`.
 
@@ -56,6 +64,7 @@ class Lanes(NamedTuple):
     total: Value = ZERO
     #: A promise that the length is a multiple of `arrays.PACK`. It saves a second loop for the rest.
     in_whole_packs: bool = False
+    sums: Sums = Sums(ZERO, 0, {})
 
     def nodes(self) -> list[Value]:
         """All that must be loaded or computed, each after its arguments."""
@@ -124,6 +133,8 @@ def _assignments(lanes: Lanes) -> Iterator[str]:
     nodes, names, depths = lanes.nodes(), dict[Value, str](), Counter[Value]()
     uses = Counter(argument for node in nodes if node not in lanes.loads for argument in node.arguments)
     uses.update(lanes.stores.values())
+    loop = f"for {lanes.sums.counter.label} in range({_text(as_value(lanes.sums.times))})"
+    yield from (f"{_text(name)} = sum({a} * {b} {loop})" for name, (a, b) in lanes.sums.products.items())
     for node in nodes:
         depths[node] = 1 + max((depths[a] for a in node.arguments if a not in names), default=0)
         if node in lanes.loads or (node.arguments and uses[node] > 1) or depths[node] > _DEEPEST_LINE:

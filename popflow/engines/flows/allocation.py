@@ -36,17 +36,21 @@ def allocate(sizes: Sizes, model: Structure, delays: Floats, kinks: Floats, samp
         term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
         kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
         occupant=np.full(LANES, -1),
-        blocks=_aligned(sizes.rows, layout.BLOCK_FIELDS),
-        steps=_aligned(1, layout.STEP_FIELDS),
+        blocks=aligned_records(sizes.rows, layout.BLOCK_FIELDS),
+        steps=aligned_records(1, layout.STEP_FIELDS),
         arguments=aligned_zeros((1 + sizes.moving + sizes.switches) * LANES),
         constants=aligned_zeros(sizes.constants * LANES),
         delayed=aligned_zeros(5 * sizes.terms * LANES),
-        reaches=_aligned(sizes.delays, layout.REACH_FIELDS),
+        reaches=aligned_records(sizes.delays, layout.REACH_FIELDS),
+        series=aligned_zeros(0),
+        stages=aligned_records(sizes.integrated, layout.STAGE_FIELDS),
+        matrix=aligned_records(0, layout.MATRIX_FIELDS),
+        scratch=np.zeros(max((layout.MOST_DEGREE + 2) ** 2, 3 * sizes.variables**2)),
         sliding=np.zeros(sizes.switches, np.intp),
         jumps=np.zeros((sizes.switches, sizes.rows)),
         shares=np.zeros((sizes.switches + 1, sizes.switches)),
     )
 
 
-def _aligned(count: int, fields: np.dtype[np.void]) -> np.ndarray:
+def aligned_records(count: int, fields: np.dtype[np.void]) -> np.ndarray:
     return aligned_zeros(count * fields.itemsize // 8).view(fields)

@@ -5,7 +5,7 @@ import numpy as np
 from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
-from popflow.engines.flows.curves import curve_at, height_of
+from popflow.engines.flows.curves import height_of
 from popflow.engines.flows.layout import LANES, SLIDING, Memory, Sizes
 from popflow.engines.flows.past import read_past_at
 from popflow.engines.flows.probing import (
@@ -144,10 +144,10 @@ def end_on_switch(memory: Memory, sizes: Sizes, lane: int) -> int:
     probe_within_step(memory, sizes, lane, share)
     for row in short_range(sizes.integrated):
         block, power = shifted(memory.blocks[row], lane), 1.0
-        block.value, block.slopes[0] = height_of(curve_at(block.curve), share), block.probe
+        block.value, block.slopes[0] = height_of(block.curve, sizes.degree, share), block.probe
         if row < sizes.moving:
             block.value = memory.arguments[(1 + row) * LANES + lane]
-        for degree in range(1, 5):
+        for degree in short_range(1, sizes.degree + 1):
             power *= share
             block.curve[degree] *= power
     if share < 1.0:

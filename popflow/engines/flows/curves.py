@@ -1,57 +1,98 @@
-"""The quartic that interpolates a row over a step, in the share of the step that has passed."""
+"""The polynomial that interpolates a row over a step, in the share of the step that has passed.
 
-import numpy as np
+A *curve* is the address of its coefficients, the constant first.
+"""
 
 from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.pointers import shifted, short_range
+from popflow.engines.flows.layout import MOST_DEGREE
 
-Curve = tuple[float, float, float, float, float]
-
-
-@inlined
-def curve_at(place: Pointer) -> Curve:
-    return place[0], place[1], place[2], place[3], place[4]
+_WIDTH = MOST_DEGREE + 2
 
 
 @inlined
-def height_of(curve: Curve, share: float) -> float:
+def quartic_at(curve: Pointer, share: float) -> float:
     return curve[0] + share * (curve[1] + share * (curve[2] + share * (curve[3] + share * curve[4])))
 
 
 @inlined
-def derivative_of(curve: Curve) -> Curve:
-    return curve[1], 2.0 * curve[2], 3.0 * curve[3], 4.0 * curve[4], 0.0
+def height_of(curve: Pointer, degree: int, share: float) -> float:
+    height = curve[degree]
+    for step in short_range(1, degree + 1):
+        height = height * share + curve[degree - step]
+    return height
+
+
+@inlined
+def keeps_sign(a: float, b: float, c: float, gain: float, loss: float) -> bool:
+    """Whether a + b s + c s^2 + ... surely has no zero for s from 0 to 1, where `gain` and `loss` sum its
+    further positive and negative coefficients. It lies between the Bernstein coefficients of two cubics.
+    """
+    second, third, last = a + b / 3, a + 2 / 3 * b + c / 3, a + b + c
+    is_positive = (a > 0.0) & (second > 0.0) & (third > 0.0) & (last + loss > 0.0)
+    return is_positive | ((a < 0.0) & (second < 0.0) & (third < 0.0) & (last + gain < 0.0))
 
 
 @internal
-def inflections_of(curve: Curve) -> tuple[float, float]:
-    """The zeros of the second derivative in ascending order, with 1 for each that is outside the step."""
-    scale = 1.0 / (abs(curve[2]) + abs(curve[3]) + abs(curve[4]))
-    a, b, c = 6.0 * scale * curve[4], 3.0 * scale * curve[3], scale * curve[2]
-    q = -0.5 * (b + np.copysign(np.sqrt(b * b - 4.0 * a * c), b))
-    first = q / a if 0.0 < q / a < 1.0 else 1.0
-    second = c / q if 0.0 < c / q < 1.0 else 1.0
-    return min(first, second), max(first, second)
+def zeros_of_derivative(curve: Pointer, degree: int, order: int, zeros: Pointer) -> int:
+    """Put the shares at which the derivative of this `order` changes sign into `zeros`, ascending and
+    followed by 1, and give their number. The memory after them is used up.
+
+    Some higher derivative has no zero. Each one below is then monotonic between the zeros of the one above.
+    """
+    row, level = shifted(zeros, _WIDTH), 0
+    for power in short_range(degree + 1):
+        row[power] = curve[power]
+    while level < degree:
+        above, row, level, gain, loss = row, shifted(row, _WIDTH), level + 1, 0.0, 0.0
+        row[1] = row[2] = row[3] = 0.0
+        for power in short_range(degree - level + 1):
+            row[power] = term = (power + 1) * above[power + 1]
+            gain, loss = gain + (power > 3) * max(term, 0.0), loss + (power > 3) * min(term, 0.0)
+        if level >= order and keeps_sign(row[0], row[1], row[2], row[3] + gain, row[3] + loss):
+            break
+    count, zeros[0] = 0, 1.0
+    while level > order:
+        row, level = shifted(row, -_WIDTH), level - 1
+        found, start, before = 0, 0.0, row[0]
+        for part in short_range(count + 1):
+            stop = zeros[part]
+            after = height_of(row, degree - level, stop)
+            if (before > 0.0) != (after > 0.0):
+                zeros[found] = _root(row, degree - level, 0.0, (start, before, stop, after), 1e-4)
+                found += 1
+            start, before = stop, after
+        count, zeros[found] = found, 1.0
+    return count
 
 
 @internal
-def crossing_of(curve: Curve, level: float, start: float, stop: float) -> float:
-    """Where a curve that is monotonic from `start` to `stop` passes `level`: Newton's method in a bracket."""
-    slope = derivative_of(curve)
-    before, after = height_of(curve, start) - level, height_of(curve, stop) - level
+def crossing_of(curve: Pointer, degree: int, level: float, start: float, stop: float) -> float:
+    """Where a curve that is monotonic from `start` to `stop` passes `level`."""
+    before, after = height_of(curve, degree, start) - level, height_of(curve, degree, stop) - level
     if (before > 0.0) == (after > 0.0):
         return start if abs(before) < abs(after) else stop
+    return _root(curve, degree, level, (start, before, stop, after), 1e-7)
+
+
+@internal
+def _root(curve: Pointer, degree: int, level: float, bracket: tuple[float, ...], enough: float) -> float:
+    """Newton's method within a bracket, until its correction is small `enough`."""
+    start, before, stop, after = bracket
     share = start + (stop - start) * before / (before - after)
-    for _ in range(50):
-        miss = height_of(curve, share) - level
-        if (miss > 0.0) == (before > 0.0):
+    for _ in short_range(50):
+        height, slope = curve[degree], 0.0
+        for step in short_range(1, degree + 1):
+            height, slope = height * share + curve[degree - step], slope * share + height
+        if (height > level) == (before > 0.0):
             start = share
         else:
             stop = share
-        correction = miss / height_of(slope, share)
+        correction = (height - level) / slope
         share -= correction
         if not start <= share <= stop:
             share = 0.5 * (start + stop)
-        elif abs(correction) < 1e-7:
+        elif abs(correction) < enough:
             break
     return share

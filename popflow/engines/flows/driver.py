@@ -12,13 +12,13 @@ import numpy as np
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.compiler.pointers import by_reference, shifted, short_range
 from popflow.engines.flows.crossings import NO_SWITCH, cross_switch, end_on_switch, set_ranges, settle_modes
-from popflow.engines.flows.events import follow_observables, follow_variables, set_levels, take_samples
 from popflow.engines.flows.layout import LANES, Memory, Sizes
 from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
 from popflow.engines.flows.step_size import SHORTEST_STEP, plan_steps, review_steps, shortest_step
-from popflow.engines.flows.stepping import attempt_steps
+from popflow.engines.flows.steppers import attempt_steps, falls_back, review_stepper
 from popflow.engines.flows.tangents import normalise_tangents
+from popflow.engines.flows.watching import follow_observables, follow_variables, set_levels, take_samples
 from popflow.engines.outcome import Outcome
 
 # A point is given up early if, after this many steps, its pace would need several times its budget.
@@ -28,7 +28,10 @@ _NOTICEABLE = 1e-4
 
 @kernel
 def advance_points(arrays: Memory, counts: Sizes, most_rounds: int) -> None:
-    """Take each point towards its `until`. It pauses when its ring is full, or after `most_rounds`."""
+    """Take each point that has the stepper of `counts` towards its `until`.
+
+    It pauses when it needs another stepper, when its ring is full, or after `most_rounds`.
+    """
     memory, sizes = by_reference(arrays), by_reference(counts)
     waiting = busy = rounds = 0
     while True:
@@ -36,19 +39,20 @@ def advance_points(arrays: Memory, counts: Sizes, most_rounds: int) -> None:
             waiting, busy = _fill_lanes(memory, sizes, waiting)
         if busy == 0:
             return
-        plan_steps(memory.steps, sizes.max_step)
-        read_past(memory, sizes)
+        plan_steps(memory.steps)
+        if sizes.delays > 0:
+            read_past(memory, sizes)
         attempt_steps(memory, sizes)
         review_steps(memory.steps)
         rounds += 1
-        busy = _conclude_attempts(memory, sizes, rounds >= most_rounds)
+        busy -= _conclude_attempts(memory, sizes, rounds >= most_rounds)
 
 
 @inlined
-def _can_go_on(point: Any) -> bool:
+def _can_go_on(sizes: Sizes, point: Any) -> bool:
     has_room = point.head - point.oldest <= point.mask
     is_due = ((point.time < point.until) & (point.attempts < point.pause_after)) | (point.started == 0)
-    return (point.outcome == Outcome.COMPLETED.value) & is_due & has_room
+    return (point.outcome == Outcome.COMPLETED.value) & is_due & has_room & (point.stepper == sizes.stepper)
 
 
 @internal
@@ -57,7 +61,7 @@ def _fill_lanes(memory: Memory, sizes: Sizes, waiting: int) -> tuple[int, int]:
     busy = 0
     for lane in range(LANES):
         while memory.occupant[lane] < 0 and waiting < sizes.points:
-            if _can_go_on(memory.points[waiting]):
+            if _can_go_on(sizes, memory.points[waiting]):
                 _load(memory, sizes, waiting, lane)
             waiting += 1
         busy += memory.occupant[lane] >= 0
@@ -69,6 +73,7 @@ def _load(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     point, step = memory.points[index], shifted(memory.steps, lane)
     memory.occupant[lane] = index
     step.time, step.wanted, step.last_error = point.time, point.wanted_step, point.last_error
+    step.attempts = point.attempts
     step.shortest_delay, step.started, step.passes = point.shortest_delay, point.started, 0.0
     for position in short_range(sizes.rows):
         row, block = memory.rows[index * sizes.rows + position], shifted(memory.blocks[position], lane)
@@ -104,49 +109,45 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     step = shifted(memory.steps, lane)
     step.stop = min(kinks[point.kink], point.until)
     step.alarm = min(step.stop, min(point.next_sample, point.next_season))
+    step.longest = min(sizes.max_step, point.longest_step)
+    due = min(min(point.pause_after, sizes.max_steps + 1), min(point.normalise_after, point.review_after))
+    has_more_rows = sizes.first_guard > sizes.moving + sizes.variables * (sizes.tangents > 0)
+    is_always_due = has_more_rows | (step.slides + point.has_totals > 0.0)
+    step.due = 0 if is_always_due else min(due, (point.attempts // _PACE_CHECK + 1) * _PACE_CHECK)
 
 
 @internal
 def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
-    """Returns the number of lanes still in use."""
-    has_roots = sizes.first_guard > sizes.integrated
-    has_observables = sizes.integrated > sizes.moving + sizes.variables
-    always = is_late or has_roots or has_observables
-    busy = 0
-    for lane in range(LANES):
+    """Returns the number of lanes that have become free."""
+    freed, visits_all = 0, is_late | (sizes.switches + sizes.delays > 0)
+    for lane in short_range(LANES):
         index, step = memory.occupant[lane], shifted(memory.steps, lane)
-        if index < 0:
+        if not ((visits_all | (step.has_events > 0.0)) & (index >= 0)):
             continue
         point, crossed = memory.points[index], NO_SWITCH
         if sizes.switches > 0 and point.has_modes == 0:
             # The first step, of no length, was taken without them.
             settle_modes(memory, sizes, lane, NO_SWITCH)
-            point.has_modes, busy = 1, busy + 1
+            point.has_modes = 1
             continue
         if sizes.switches > 0 and step.accepted > 0.0 and step.length > 0.0:
             crossed = end_on_switch(memory, sizes, lane)
-        has_moved = int((step.accepted > 0.0) & (step.length > 0.0))
         if sizes.delays > 0:
-            write_piece(memory, sizes, point, lane, has_moved)
-        point.attempts += 1
-        point.steps_to_normalise -= has_moved * (sizes.tangents > 0)
-        is_due = (point.steps_to_normalise < 0) | (point.attempts % _PACE_CHECK == 0)
-        is_spent = (point.head - point.oldest > point.mask) | (point.attempts > sizes.max_steps)
-        is_due |= (point.attempts >= point.pause_after) | (crossed != NO_SWITCH)
-        if always | is_due | is_spent | (step.has_events + step.slides + point.has_totals > 0.0):
+            write_piece(memory, sizes, point, lane, int((step.accepted > 0.0) & (step.length > 0.0)))
+        is_full = point.head - point.oldest > point.mask
+        if is_late | is_full | (crossed != NO_SWITCH) | (step.has_events > 0.0):
             _handle_events(memory, sizes, index, lane, crossed)
-            is_between_steps = step.accepted > 0.0 or point.outcome != Outcome.COMPLETED.value
-            if is_between_steps and (is_late or not _can_go_on(point)):
+            has_left = (point.outcome != Outcome.COMPLETED.value) | (point.stepper != sizes.stepper)
+            if has_left or (step.accepted > 0.0 and (is_late or not _can_go_on(sizes, point))):
                 _unload(memory, sizes, index, lane)
-                continue
-        busy += 1
-    return busy
+                freed += 1
+    return freed
 
 
 @inlined
 def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
     point, step = memory.points[index], shifted(memory.steps, lane)
-    point.time = step.time
+    point.time, point.attempts = step.time, int(step.attempts)
     is_accepted, meets_root = step.accepted > 0.0, _meets_root(memory, sizes, lane)
     if meets_root and (is_accepted or step.length == 0.0):
         point.outcome = Outcome.REACHED_SINGULARITY.value
@@ -154,7 +155,7 @@ def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed:
         point.started, step.started = 1, 1.0
         # A variable may turn at a switch without turning within either step.
         if step.event > 0.0 or crossed != NO_SWITCH:
-            follow_variables(memory, sizes, index, lane)
+            follow_variables(memory, sizes, index, lane, crossed != NO_SWITCH)
         take_samples(memory, sizes, index, lane)
         if sizes.integrated > sizes.moving + sizes.variables:
             follow_observables(memory, sizes, index, lane)
@@ -168,14 +169,16 @@ def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed:
             hold_on_switches(memory, sizes, lane)
         if point.has_totals:
             hold_totals(memory, sizes, index, lane)
-        if sizes.tangents > 0 and (point.steps_to_normalise < 0 or point.time == point.until):
+        if sizes.tangents > 0 and (point.attempts >= point.normalise_after or point.time == point.until):
             normalise_tangents(memory, sizes, index, lane)
+        if point.attempts >= point.review_after and point.started:
+            review_stepper(memory, sizes, index, lane)
         _set_stops(memory, sizes, index, lane)
-    elif step.length == 0.0:
-        point.outcome = Outcome.NOT_FINITE.value
-    if point.outcome != Outcome.COMPLETED.value:
+    if point.outcome != Outcome.COMPLETED.value or falls_back(memory, sizes, index, lane):
         return
-    if step.wanted < shortest_step(point.time):
+    if step.length == 0.0 and not is_accepted:
+        point.outcome = Outcome.NOT_FINITE.value
+    elif step.wanted < shortest_step(point.time):
         point.outcome = Outcome.REACHED_SINGULARITY.value if meets_root else _why_stuck(memory, sizes, lane)
     elif point.attempts > sizes.max_steps or (
         point.attempts % _PACE_CHECK == 0

@@ -5,6 +5,7 @@ of singular roots, the guards and the switches. `LANES` points take a step toget
 and step size.
 """
 
+from enum import IntEnum
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,24 @@ import numpy as np
 from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Floats4D, Integers1D, Integers2D
 
 LANES = 16
-#: The shares of a step at which its stages take the rates.
-NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+#: Of the polynomial that interpolates a step.
+MOST_DEGREE = 22
 #: How many pieces of the past a step looks through without a branch.
 AHEAD = 4
+
+
+class Stepper(IntEnum):
+    """The methods that take a step. Stores hold these codes, so they never change."""
+
+    DORMAND_PRINCE = 0
+    TAYLOR = 1
+    RADAU = 2
+
+
+_RADAU_NODES = (np.polynomial.Legendre([0, 0, 0, 0, -1, 1]).roots().astype(float) + 1) / 2
+_EXPLICIT_NODES = [0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1]
+#: For each stepper, the shares of a step at which its stages take the rates.
+NODES = np.array([_EXPLICIT_NODES, _EXPLICIT_NODES, [0, *_RADAU_NODES[:4], 1, 1]])
 
 
 def _for_lanes(kind: type, **rows: int) -> np.dtype[np.void]:
@@ -34,7 +49,8 @@ BLOCK_FIELDS = _for_lanes(
     floor=1,  # the least size that the tolerance is relative to
     lower=1,  # a value outside these two is an event
     upper=1,
-    curve=5,  # the coefficients of the step's interpolant
+    is_flagged=1,  # whether the step has one, or may have a turn
+    curve=MOST_DEGREE + 1,  # the coefficients of the step's interpolant, in the share of the step
 )
 BLOCK = BLOCK_FIELDS.itemsize // 8
 #: The rates can be put in any of the `slopes`, and in the two fields that follow them.
@@ -49,9 +65,12 @@ STEP_FIELDS = _for_lanes(
     inverse=1,  # of the length
     finish=1,
     wanted=1,  # the length that the error asks for
+    longest=1,
     stop=1,  # the next time that a step must end on
     alarm=1,  # that, or the next sample
     started=1,
+    attempts=1,
+    due=1,  # the count of attempts at which the lane next needs more than a step
     error=1,
     last_error=1,
     passes=1,  # over a step that is longer than a delay
@@ -67,7 +86,13 @@ STEP_FIELDS = _for_lanes(
     lagged=5,  # the times at which it is
     ends=AHEAD,  # of the first pieces that it reaches
     overreaches=1,  # whether the step reads too many pieces of the past to see them all
+    scratch=4,  # for the stepper
 )
+
+#: What the implicit stepper keeps for an integrated row, at its five stages.
+STAGE_FIELDS = _for_lanes(float, rise=5, correction=5, real=3, imaginary=3)
+#: An entry of the Jacobian, and of the factors of its three shifted forms.
+MATRIX_FIELDS = _for_lanes(float, jacobian=1, real=3, imaginary=3)
 
 #: What a delay reaches in a lane's ring, as positions that count all pieces since the history.
 REACH_FIELDS = _for_lanes(
@@ -100,9 +125,10 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 
 POINT = _record(
     "time until wanted_step last_error shortest_delay longest_delay next_sample "
-    "horizon window_start window_length normalised_at weights forcing_period next_season",
-    "outcome started attempts pause_after kink head oldest base mask sample steps_to_normalise marker "
-    "seasons has_modes has_totals",
+    "horizon window_start window_length normalised_at weights forcing_period next_season "
+    "longest_step explicit_step credit reviewed_at",
+    "outcome started attempts pause_after kink head oldest base mask sample normalise_after marker "
+    "seasons has_modes has_totals stepper review_after patience",
 )
 ROW = _record(
     "value slope floor threshold bound low high top bottom fall_level fell_at weight total",
@@ -117,7 +143,14 @@ class Sizes(NamedTuple):
     """The counts and settings that all points of a batch share."""
 
     lanes: int  # LANES, hidden from LLVM, which would unroll a short loop instead of vectorising it
-    rates: int  # the address of the model's function
+    stepper: int  # that the kernel is called for
+    degree: int  # of its interpolant
+    # The addresses of the model's functions, or 0 for those that it lacks.
+    rates: int
+    series: int
+    jacobian: int
+    has_stages: bool  # whether a Taylor step too takes the rates at its stages, for guards and switches
+    stiff_cost: float  # of an implicit step, in steps of Dormand and Prince
     points: int
     variables: int
     tangents: int
@@ -172,6 +205,10 @@ class Memory(NamedTuple):
     constants: Floats1D  # (constants, LANES)
     delayed: Floats1D  # (5 stage times, terms, LANES)
     reaches: Annotated[Any, REACH_FIELDS, 1]  # (delays)
+    series: Floats1D  # Taylor coefficients of the parts of the rates
+    stages: Annotated[Any, STAGE_FIELDS, 1]  # (integrated)
+    matrix: Annotated[Any, MATRIX_FIELDS, 1]  # (variables * variables), once a point is stiff
+    scratch: Floats1D  # for the zeros of one lane's polynomial, or the growth under its Jacobian
     # Of the lane whose sliding is being worked out.
     sliding: Integers1D  # (switches): the row of the speed of each switch that it slides along
     jumps: Floats2D  # (switches, rows): how each of these changes the rates

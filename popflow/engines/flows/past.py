@@ -5,7 +5,7 @@ from typing import Any
 from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
-from popflow.engines.flows.curves import curve_at, height_of
+from popflow.engines.flows.curves import quartic_at
 from popflow.engines.flows.layout import AHEAD, COEFFICIENTS, END, INVERSE, LANES, NODES, Memory, Sizes
 
 # The first pass over a step that is longer than a delay extrapolates the last piece, by at most so much.
@@ -27,7 +27,7 @@ def piece_at(memory: Memory, sizes: Sizes, point: Any, position: int) -> Pointer
 @inlined
 def _value_in(piece: Pointer, offset: int, time: float) -> float:
     share = 1.0 + (time - piece[END]) * piece[INVERSE]
-    return height_of(curve_at(shifted(piece, offset)), min(share, _FURTHEST_SHARE))
+    return quartic_at(shifted(piece, offset), min(share, _FURTHEST_SHARE))
 
 
 @inlined
@@ -46,8 +46,8 @@ def write_piece(memory: Memory, sizes: Sizes, point: Any, lane: int, is_kept: in
     piece[END], piece[INVERSE] = step.finish, step.inverse
     for column in short_range(sizes.kept):
         place = shifted(piece, COEFFICIENTS + 5 * column)
-        curve = curve_at(shifted(memory.blocks[memory.kept_row[column]], lane).curve)
-        place[0], place[1], place[2], place[3], place[4] = curve
+        curve = shifted(memory.blocks[memory.kept_row[column]], lane).curve
+        place[0], place[1], place[2], place[3], place[4] = curve[0], curve[1], curve[2], curve[3], curve[4]
     oldest = head
     for delay in short_range(sizes.delays):
         reach = shifted(memory.reaches[delay], lane)
@@ -67,7 +67,7 @@ def read_past(memory: Memory, sizes: Sizes) -> None:
         shifted(memory.steps, lane).overreaches = 0.0
     for delay in short_range(sizes.delays):
         _look_ahead(memory, sizes, delay)
-        _choose_pieces(memory.steps, memory.reaches[delay], _width(sizes), sizes.lanes)
+        _choose_pieces(memory.steps, memory.reaches[delay], sizes)
         first_term, last_term = memory.first_term[delay], memory.first_term[delay + 1]
         for lane in range(LANES):
             if memory.occupant[lane] < 0:
@@ -100,12 +100,13 @@ def _look_ahead(memory: Memory, sizes: Sizes, delay: int) -> None:
 
 
 @inlined
-def _choose_pieces(steps: Pointer, reaches: Pointer, width: int, lanes: int) -> None:
+def _choose_pieces(steps: Pointer, reaches: Pointer, sizes: Sizes) -> None:
     """The time that each stage reads, and its piece if that is among the first few."""
     for stage in short_range(5):
-        for lane in range(lanes):
+        node, width = NODES[sizes.stepper, stage + 1], _width(sizes)
+        for lane in range(sizes.lanes):
             step, reach = shifted(steps, lane), shifted(reaches, lane)
-            time = step.time - step.delay + NODES[stage + 1] * step.length
+            time = step.time - step.delay + node * step.length
             position = first = reach.first
             for ahead in range(AHEAD):
                 position += (time > step.ends[ahead]) & (first + ahead < reach.newest)

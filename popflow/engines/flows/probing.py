@@ -9,7 +9,7 @@ import numpy as np
 from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import call, shifted, short_range
-from popflow.engines.flows.curves import curve_at, height_of
+from popflow.engines.flows.curves import height_of
 from popflow.engines.flows.layout import LANES, OTHER_SIDE, PROBE, SLIDING, Memory, Sizes
 from popflow.engines.flows.past import read_past_at
 
@@ -37,8 +37,8 @@ def probe_within_step(memory: Memory, sizes: Sizes, lane: int, share: float) -> 
     step = shifted(memory.steps, lane)
     memory.arguments[lane] = time = step.start + share * step.length
     for row in short_range(sizes.moving):
-        curve = curve_at(shifted(memory.blocks[row], lane).curve)
-        memory.arguments[(1 + row) * LANES + lane] = height_of(curve, share)
+        curve = shifted(memory.blocks[row], lane).curve
+        memory.arguments[(1 + row) * LANES + lane] = height_of(curve, sizes.degree, share)
     read_past_at(memory, sizes, lane, time, False)
     probe_rates(memory, sizes, lane)
 

@@ -3,37 +3,63 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from popflow.compiler.algebra import Product, symbols, to_value
-from popflow.compiler.derivatives import along
-from popflow.compiler.functions import Buffer, Function, Lanes, Repeat
+from popflow.compiler.derivatives import along, jacobian
+from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat
 from popflow.compiler.graph import ONE, ZERO, Value, call, fixed_parts, integer, ordered, symbol, where
 from popflow.compiler.machine_code import compiled
 from popflow.engines.ensemble import Floats
-from popflow.engines.flows.layout import BLOCK, LANES, LOG_OF_ZERO
+from popflow.engines.flows.layout import BLOCK, LANES, LOG_OF_ZERO, MATRIX_FIELDS
 from popflow.engines.flows.structure import Structure
+from popflow.engines.flows.taylor_series import ARGUMENTS, CONSTANTS, has_series, series_function
 from popflow.equations.expression import Expression, Name
 
 # A dying variable is not held to its sign below this size, where a fractional power of it must not be NaN.
 _NOTHING = 1e-250
+DELAYED = Buffer("delayed")
+
+
+class RateGraph(NamedTuple):
+    """The rate of each row of `layout`, and the symbols in them."""
+
+    results: list[Value]
+    #: The time, the variables, their tangents and the modes; and the delayed values.
+    arguments: list[Value]
+    delayed: list[Value]
+    #: The parameters, then the units, then the flags of survival.
+    given: list[Value]
+
+    def loads(self, constants: list[Value]) -> dict[Value, Place]:
+        """Where the symbols and the `constants` are."""
+        inputs = {ARGUMENTS: self.arguments, DELAYED: self.delayed, CONSTANTS: constants}
+        return {value: name.row(row * LANES) for name in inputs for row, value in enumerate(inputs[name])}
 
 
 class Rates:
     """The compiled rates. A `logged` variable is `unit * exp(state)`."""
 
     def __init__(self, structure: Structure, logged: tuple[bool, ...], tangents: int) -> None:
-        self._code = compiled(_generate, structure, logged, tangents)
+        self._key = structure, logged, tangents
+        self._code = compiled(_generate, *self._key)
         #: Of `rates(arguments, delayed, constants, out, lanes)`, whose rows `layout` describes.
         self.address = self._code.addresses["rates"]
-        #: How many parts of the rates do not change in a run.
-        self.constants: int = self._code.facts
+        #: Of the function that `taylor_series` describes; 0 if the model has no such series.
+        self.series = self._code.addresses.get("series", 0)
+        #: How many parts of the rates do not change in a run, and how many numbers the series need.
+        self.constants, self.series_size = self._code.facts
 
     def prepare(self, given: Floats, constants: Floats) -> None:
         """Fill each point's row of `constants` from its parameters, then units, then flags of survival."""
         self._code.call("prepare", given.astype(float, order="C"), constants, len(given))
 
+    def jacobian(self) -> int:
+        """The address of `jacobian(arguments, delayed, constants, matrix)`, which few models ever need."""
+        return compiled(_generate_jacobian, *self._key).addresses["jacobian"]
 
-def _generate(structure: Structure, logged: tuple[bool, ...], tangents: int) -> tuple[list[Function], int]:
+
+def _graph(structure: Structure, logged: tuple[bool, ...], tangents: int) -> RateGraph:
     names, time = structure.variables, symbol("t")
     # A space keeps these names apart from any that a user can give.
     units, alive = ([symbol(f"{word} {name}", fixed=True) for name in names] for word in ("unit", "alive"))
@@ -90,24 +116,42 @@ def _generate(structure: Structure, logged: tuple[bool, ...], tangents: int) -> 
         results += [along([speed], each)[0] if structure.can_slide(switch) else ZERO for each in directions]
 
     arguments = [time, *(state for copy in present for state in copy), *modes.values()]
-    return _laid_out(results, arguments, list(past.values()), [*parameters.values(), *units, *alive])
+    return RateGraph(results, arguments, list(past.values()), [*parameters.values(), *units, *alive])
 
 
-def _laid_out(
-    results: list[Value], arguments: list[Value], delayed: list[Value], given: list[Value]
-) -> tuple[list[Function], int]:
-    """The two functions, and the number of constants that one hands to the other."""
-    fixed, out, lanes = fixed_parts(results), Buffer("out"), integer("lanes")
-    inputs = {Buffer("arguments"): arguments, Buffer("delayed"): delayed, Buffer("constants"): fixed}
-    loads = {value: name.row(row * LANES) for name in inputs for row, value in enumerate(inputs[name])}
-    stores = {out.row(row * BLOCK): result for row, result in enumerate(results)}
-    rates = Function("rates", [*inputs, out, lanes], [Lanes(lanes, loads, stores)])
+def _generate(
+    structure: Structure, logged: tuple[bool, ...], tangents: int
+) -> tuple[list[Function], list[int]]:
+    graph = _graph(structure, logged, tangents)
+    fixed, given, out, lanes = fixed_parts(graph.results), graph.given, Buffer("out"), integer("lanes")
+    stores = {out.row(row * BLOCK): result for row, result in enumerate(graph.results)}
+    body = [Lanes(lanes, graph.loads(fixed), stores)]
+    rates = Function("rates", [ARGUMENTS, DELAYED, CONSTANTS, out, lanes], body)
 
     table, point, points = Buffer("given"), integer("point"), integer("points")
     loads = {value: table.row(point * len(given) + column) for column, value in enumerate(given)}
     stores = {out.row(point * len(fixed) + column): part for column, part in enumerate(fixed)}
     prepare = Function("prepare", [table, out, points], [Repeat(point, points, [Lanes(1, loads, stores)])])
-    return [prepare, rates], len(fixed)
+    if not has_series(structure):
+        return [prepare, rates], [len(fixed), 0]
+    moving = len(logged) * (tangents + 1)
+    integrated = graph.results[: moving + (len(structure.system.formulas) if tangents else 0)]
+    series, size = series_function(integrated, graph.arguments[: 1 + moving], graph.loads(fixed))
+    return [prepare, rates, series], [len(fixed), size]
+
+
+def _generate_jacobian(
+    structure: Structure, logged: tuple[bool, ...], tangents: int
+) -> tuple[list[Function], None]:
+    graph, count, matrix = _graph(structure, logged, tangents), len(logged), Buffer("matrix")
+    entries = jacobian(graph.results[:count], graph.arguments[1 : 1 + count])
+    # An infinite slope, as of a root at 0, would stop every step. Newton's method does without it.
+    stores = {
+        matrix.row((i * count + j) * MATRIX_FIELDS.itemsize // 8): where(abs(entry) < math.inf, entry, 0)
+        for (i, j), entry in entries.items()
+    }
+    body = [Lanes(LANES, graph.loads(fixed_parts(graph.results)), stores)]
+    return [Function("jacobian", [ARGUMENTS, DELAYED, CONSTANTS, matrix], body)], None
 
 
 def _without_underflow(function: str, first: Value, *others: Value) -> Value:

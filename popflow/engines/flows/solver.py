@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.compiler.arrays import aligned_zeros
 from popflow.engines.ensemble import Floats, Integers
-from popflow.engines.flows import driver, layout, rings
-from popflow.engines.flows.allocation import allocate
+from popflow.engines.flows import driver, layout, rings, steppers
+from popflow.engines.flows.allocation import aligned_records, allocate
 from popflow.engines.flows.history import FITTED, History, fit_history, kink_times, quartics_through
-from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Sizes
+from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Sizes, Stepper
 from popflow.engines.flows.rates import Rates
 from popflow.engines.flows.structure import Structure
+from popflow.engines.flows.taylor_series import needs_stages
 from popflow.engines.flows.totals import repelling_totals
 from popflow.engines.outcome import Outcome
 
@@ -116,7 +118,13 @@ class FlowSolver:
         first_switch = first_guard + len(structure.guards)
         self.sizes = Sizes(
             lanes=LANES,
+            stepper=0,
+            degree=0,
             rates=self._model.address,
+            series=self._model.series,
+            jacobian=0,
+            has_stages=needs_stages(structure),
+            stiff_cost=steppers.stiff_cost(variables, tangents),
             points=count,
             variables=variables,
             tangents=tangents,
@@ -141,6 +149,9 @@ class FlowSolver:
             noise=settings.noise,
         )
         self.memory = allocate(self.sizes, structure, batch.delays, kinks, np.array(times))
+        self.memory = self.memory._replace(series=aligned_zeros(self._model.series_size))
+        #: The time that each point has covered with each `Stepper`.
+        self.covered = np.zeros((count, len(Stepper)))
         self.points, self.rows = self.memory.points, self.memory.rows
         self.variables = self.rows[:, :variables]
         self.start = start = batch.history.at(np.arange(count), np.zeros(count))
@@ -163,7 +174,8 @@ class FlowSolver:
         while (due := self.is_running & rings.is_behind(points)).any():
             if (is_full := due & (points["head"] - points["oldest"] > points["mask"])).any():
                 self._make_room(is_full)
-            driver.advance_points(self.memory, self.sizes, _ROUNDS // self.sizes.rows)
+            for stepper in np.flatnonzero(np.bincount(points["stepper"][due])).tolist():
+                self._advance_with(Stepper(stepper))
 
     @property
     def is_running(self) -> NDArray[np.bool_]:
@@ -210,8 +222,22 @@ class FlowSolver:
             past[line, COEFFICIENTS + 5 * len(kept) :] = curves.reshape(
                 len(line), 5 * len(kept) * sizes.tangents
             )
-        points["started"][chosen] = points["steps_to_normalise"][chosen] = 0
+        points["started"][chosen], points["normalise_after"][chosen] = 0, 0 if sizes.tangents else 2**62
         self.advance(points["time"].copy())
+
+    def _advance_with(self, stepper: Stepper) -> None:
+        sizes, rounds, before = self.sizes, _ROUNDS / self.sizes.rows, self.points["time"].copy()
+        if stepper == Stepper.RADAU and not sizes.jacobian:
+            self.sizes = sizes = sizes._replace(jacobian=self._model.jacobian())
+            self.memory = self.memory._replace(
+                matrix=aligned_records(sizes.variables**2, layout.MATRIX_FIELDS)
+            )
+        degree = steppers.degree_of(stepper, self.settings.tolerance, sizes.delays > 0)
+        rounds /= sizes.stiff_cost if stepper == Stepper.RADAU else 1
+        driver.advance_points(
+            self.memory, sizes._replace(stepper=int(stepper), degree=degree), int(rounds) + 1
+        )
+        self.covered[:, stepper] += self.points["time"] - before
 
     def _make_room(self, is_full: NDArray[np.bool_]) -> None:
         points, past = self.points, self.memory.past
@@ -228,6 +254,7 @@ class FlowSolver:
     def _start_points(self, seasons: Any) -> None:
         points, delays = self.points, self.batch.delays
         points["wanted_step"], points["window_length"] = _FIRST_STEP, 1
+        steppers.start_steppers(points, self.sizes)
         points["shortest_delay"] = delays.min(axis=1, initial=np.inf)
         points["longest_delay"] = delays.max(axis=1, initial=0)
         points["next_sample"] = self.memory.sample_times[0]

@@ -11,13 +11,14 @@ import numpy as np
 from popflow.compiler.compiling import internal
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows import layout
-from popflow.engines.flows.curves import curve_at, height_of
+from popflow.engines.flows.curves import quartic_at
 from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, Memory, Sizes
 from popflow.engines.flows.past import piece_at
 
 _GAUSS_NODES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)
 _GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
-_FEWEST_STEPS_BETWEEN = 12
+# By stepper: the steps between two normalisations of one vector, and of several, which soon fall together.
+_STEPS_BETWEEN = np.array([[13, 13], [8, 1], [8, 1]])
 # What is left of a vector below this share of its length is rounding: it shrinks too fast to measure.
 _LOST = 1e-12
 
@@ -32,7 +33,8 @@ def normalise_tangents(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
     elapsed = point.time - point.normalised_at
     point.weights += weight * elapsed
     point.normalised_at = point.time
-    point.steps_to_normalise = max(_FEWEST_STEPS_BETWEEN, point.head - point.oldest)
+    steps = _STEPS_BETWEEN[sizes.stepper, min(sizes.tangents, 2) - 1]
+    point.normalise_after = point.attempts + max(steps, point.head - point.oldest)
     for tangent in range(1, sizes.tangents + 1):
         removed = 0.0
         for earlier in range(1, tangent):
@@ -63,11 +65,11 @@ def _inner_product(memory: Memory, sizes: Sizes, point: Any, lane: int, first: i
         part = min(1.0, max(0.0, (piece[END] - horizon) * piece[INVERSE]))
         mean = 0.0
         for column in short_range(columns):
-            one = curve_at(shifted(piece, COEFFICIENTS + 5 * (first * columns + column)))
-            other = curve_at(shifted(piece, COEFFICIENTS + 5 * (second * columns + column)))
+            one = shifted(piece, COEFFICIENTS + 5 * (first * columns + column))
+            other = shifted(piece, COEFFICIENTS + 5 * (second * columns + column))
             for node in range(3):
                 share = 1.0 - part * _GAUSS_NODES[node]
-                mean += _GAUSS_WEIGHTS[node] * height_of(one, share) * height_of(other, share)
+                mean += _GAUSS_WEIGHTS[node] * quartic_at(one, share) * quartic_at(other, share)
         integral += mean * part / piece[INVERSE]
     return total + integral / point.longest_delay
 

@@ -14,7 +14,7 @@ from popflow.engines.ensemble import RunPlan
 from popflow.engines.flows import rings
 from popflow.settings.grid import Points
 from popflow.study.loading import load
-from tests.analysis.flows.support import FEEDBACK, FORCED, POWER, fixed_steps, meanings, orbit, study
+from tests.analysis.flows.support import FEEDBACK, FORCED, POWER, delay, fixed_steps, meanings, orbit, study
 
 
 def feedback_solution(times, rate, delay):
@@ -204,27 +204,26 @@ def test_growth_past_the_bound_and_blow_up_are_diverged_with_their_time():
     assert float(bounded.duration) == pytest.approx(math.log(1000), rel=1e-7)
 
 
-def test_a_stiff_point_fails_early_and_alone():
+def test_a_point_that_needs_too_many_steps_fails_early_and_alone():
     settings = {"initial": {"x": 0.5}, "record": 100}
-    found = orbit(FORCED, parameters={"k": [1, 1e12, 3]}, **settings)
+    found = orbit(FORCED, parameters={"b": 1, "w": [1, 1e9, 3]}, **settings)
     assert meanings(found.outcome) == ["completed", "too_stiff", "completed"]
-    # It was given up after a hundredth of its budget of 10^7 steps, each shorter than 4 / k.
-    assert found.duration[1] < 1e5 * 4e-12
-    np.testing.assert_array_equal(found.x[[0, 2]], orbit(FORCED, parameters={"k": [1, 3]}, **settings).x)
+    # It was given up after a hundredth of its budget of 10^7 steps, each shorter than two periods.
+    assert found.duration[1] < 1e5 * 4 * math.pi / 1e9
+    alone = orbit(FORCED, parameters={"b": 1, "w": [1, 3]}, **settings)
+    np.testing.assert_array_equal(found.x[[0, 2]], alone.x)
 
 
-def test_stiff_points_of_a_delay_equation_do_not_all_fill_their_rings_at_once():
-    settings = {"initial": {"x": 1.2}, "record": 100}
-    orbit("mackey_glass", **settings)
+def test_slow_points_of_a_delay_equation_do_not_all_fill_their_rings_at_once():
+    model, settings = delay({"w": 1}, x="cos(w * t) - x(t - 1)"), {"initial": {"x": 1.2}, "record": 100}
+    orbit(model, **settings)
     tracemalloc.start()
-    found = orbit(
-        "mackey_glass", parameters={"gamma": [0.1, *np.linspace(1e8, 1e9, 255).tolist()]}, **settings
-    )
+    found = orbit(model, parameters={"w": [1, *np.linspace(1e8, 1e9, 255).tolist()]}, **settings)
     _, most = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert meanings(found.outcome) == ["completed"] + ["too_stiff"] * 255
     assert most < 0.5 * 255 * rings.MOST_PIECES * 56
-    np.testing.assert_array_equal(found.x[0], orbit("mackey_glass", **settings).x)
+    np.testing.assert_array_equal(found.x[0], orbit(model, **settings).x)
 
 
 def test_a_rate_that_is_not_a_number_ends_the_point():

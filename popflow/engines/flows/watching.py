@@ -5,7 +5,7 @@ import numpy as np
 from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
-from popflow.engines.flows.curves import crossing_of, curve_at, derivative_of, height_of, inflections_of
+from popflow.engines.flows.curves import crossing_of, height_of, zeros_of_derivative
 from popflow.engines.flows.layout import PEAK_FIELDS, Memory, Sizes
 from popflow.engines.flows.probing import probe_within_step
 from popflow.engines.outcome import Outcome
@@ -28,7 +28,7 @@ def _share_at(step: Pointer, time: float) -> float:
 @inlined
 def _copy_state(memory: Memory, sizes: Sizes, lane: int, share: float, out: Pointer, stride: int) -> None:
     for variable in short_range(sizes.variables):
-        out[variable * stride] = height_of(curve_at(shifted(memory.blocks[variable], lane).curve), share)
+        out[variable * stride] = height_of(shifted(memory.blocks[variable], lane).curve, sizes.degree, share)
 
 
 @inlined
@@ -59,20 +59,16 @@ def take_samples(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 
 
 @internal
-def follow_variables(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    """Walk each variable through the step, from one turning point to the next."""
+def follow_variables(memory: Memory, sizes: Sizes, index: int, lane: int, follows_all: bool) -> None:
+    """Walk each flagged variable through the step, from one turning point to the next."""
     for variable in short_range(sizes.variables):
-        curve = curve_at(shifted(memory.blocks[variable], lane).curve)
-        slope = derivative_of(curve)
-        first, second = inflections_of(curve)
-        reached = start = 0.0
-        for stop in (first, second, 1.0):
-            if (height_of(slope, start) > 0.0) != (height_of(slope, stop) > 0.0):
-                turn = crossing_of(slope, 0.0, start, stop)
-                _follow_monotonic(memory, sizes, index, lane, variable, reached, turn)
-                reached = turn
-            start = stop
-        _follow_monotonic(memory, sizes, index, lane, variable, reached, 1.0)
+        block, reached = shifted(memory.blocks[variable], lane), 0.0
+        if not (follows_all or block.is_flagged > 0.0):
+            continue
+        turns = zeros_of_derivative(block.curve, sizes.degree, 1, memory.scratch)
+        for turn in short_range(turns + 1):
+            _follow_monotonic(memory, sizes, index, lane, variable, reached, memory.scratch[turn])
+            reached = memory.scratch[turn]
         set_levels(memory, sizes, index, lane, variable)
 
 
@@ -82,15 +78,15 @@ def _follow_monotonic(
 ) -> None:
     point, row = memory.points[index], memory.rows[index * sizes.rows + variable]
     block, step = shifted(memory.blocks[variable], lane), shifted(memory.steps, lane)
-    curve, is_logged = curve_at(block.curve), memory.traits[variable].logged != 0
-    value = height_of(curve, stop)
+    curve, degree, is_logged = block.curve, sizes.degree, memory.traits[variable].logged != 0
+    value = height_of(curve, degree, stop)
     row.low, row.high = min(row.low, value), max(row.high, value)
     if (value if is_logged else abs(value)) > row.bound:
         level = row.bound if value > row.bound else -row.bound
-        point.time = min(point.time, _time_at(step, crossing_of(curve, level, start, stop)))
+        point.time = min(point.time, _time_at(step, crossing_of(curve, degree, level, start, stop)))
         point.outcome = Outcome.DIVERGED.value
     if value < row.threshold:
-        row.fell_at = _time_at(step, crossing_of(curve, row.threshold, start, stop))
+        row.fell_at = _time_at(step, crossing_of(curve, degree, row.threshold, start, stop))
         row.threshold = -np.inf
     if sizes.peaks == 0:
         return
@@ -98,7 +94,7 @@ def _follow_monotonic(
     if value < row.fall_level:
         ring = (index * sizes.variables + variable) * PEAK_FIELDS * sizes.peaks
         peak = shifted(memory.peaks, ring + row.peaks % sizes.peaks)
-        share = crossing_of(curve, row.fall_level, start, stop)
+        share = crossing_of(curve, degree, row.fall_level, start, stop)
         peak[0], peak[sizes.peaks], peak[2 * sizes.peaks] = _time_at(step, share), row.top, row.bottom
         if sizes.marks > 0 and variable == point.marker:
             slot = index * sizes.marks + row.peaks % sizes.marks
@@ -123,7 +119,6 @@ def follow_observables(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
         row = memory.rows[index * sizes.rows + position]
         block = shifted(memory.blocks[position], lane)
         row.low, row.high = min(row.low, block.slopes[0]), max(row.high, block.slopes[0])
-        for share in inflections_of(curve_at(block.curve)):
-            if share < 1.0:
-                probe_within_step(memory, sizes, lane, share)
-                row.low, row.high = min(row.low, block.probe), max(row.high, block.probe)
+        for turn in short_range(zeros_of_derivative(block.curve, sizes.degree, 2, memory.scratch)):
+            probe_within_step(memory, sizes, lane, memory.scratch[turn])
+            row.low, row.high = min(row.low, block.probe), max(row.high, block.probe)

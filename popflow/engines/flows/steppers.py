@@ -1,0 +1,123 @@
+"""Which stepper a point has. It follows from the point's own steps alone.
+
+A point starts with Taylor's method if its model has a series. Where its steps are far shorter than its orbit
+needs, it tries the implicit method, and keeps that for as long as it saves work.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.pointers import shifted, short_range
+from popflow.engines.flows.instability import longest_implicit_step
+from popflow.engines.flows.layout import MOST_DEGREE, Memory, Sizes, Stepper
+from popflow.engines.flows.radau import radau_steps
+from popflow.engines.flows.runge_kutta import runge_kutta_steps
+from popflow.engines.flows.step_size import shortest_step
+from popflow.engines.flows.stepping import move_lanes
+from popflow.engines.flows.taylor import taylor_steps
+
+_DORMAND_PRINCE, _TAYLOR, _RADAU = (stepper.value for stepper in Stepper)
+# The attempts between two reviews. An explicit stepper waits longer after each change that did not pay.
+_LEAST_PATIENCE, _MOST_PATIENCE, _IMPLICIT_PATIENCE = 128, 2**14, 4
+# In steps of Dormand and Prince, as all costs here are.
+_TAYLOR_COST = 2.5
+# In implicit steps: what a trial may lose, and how much of its savings it may use up again.
+_FIRST_CREDIT, _MOST_CREDIT = 12.0, 2000.0
+# An implicit step bends a row by about this times the cube root of the tolerance.
+_IMPLICIT_BEND = 8.0
+
+
+def degree_of(stepper: Stepper, tolerance: float, has_delays: bool) -> int:
+    """Of the interpolant. The past of a delay holds quartics."""
+    if stepper == Stepper.TAYLOR:
+        return min(round(3 - 0.55 * math.log(tolerance)), MOST_DEGREE)
+    return 5 if stepper == Stepper.RADAU and not has_delays else 4
+
+
+def stiff_cost(variables: int, tangents: int) -> float:
+    """Of an implicit step: its rates, and the elimination, which grows with the cube of the variables."""
+    return 6 + variables / 3 + variables**2 / (20 * (tangents + 1))
+
+
+def start_steppers(points: NDArray[np.void], sizes: Sizes) -> None:
+    points["stepper"] = Stepper.TAYLOR if sizes.series else Stepper.DORMAND_PRINCE
+    points["review_after"] = points["patience"] = _LEAST_PATIENCE
+    points["longest_step"] = np.inf
+
+
+@internal
+def attempt_steps(memory: Memory, sizes: Sizes) -> None:
+    """Try each lane's step, and move the lanes whose error allows it."""
+    if sizes.stepper == _TAYLOR:
+        taylor_steps(memory, sizes)
+    elif sizes.stepper == _RADAU:
+        radau_steps(memory, sizes)
+    else:
+        runge_kutta_steps(memory, sizes)
+    move_lanes(memory, sizes)
+
+
+@internal
+def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    """After an accepted step, choose the point's stepper and the time of its next review."""
+    point, step = memory.points[index], shifted(memory.steps, lane)
+    explicit = _TAYLOR if sizes.series != 0 and step.slides == 0.0 else _DORMAND_PRINCE
+    cost = _TAYLOR_COST if sizes.stepper == _TAYLOR else 1.0
+    if sizes.stepper == _RADAU:
+        spent = point.attempts - point.review_after + _IMPLICIT_PATIENCE
+        saved = (point.time - point.reviewed_at) / (point.explicit_step * sizes.stiff_cost)
+        point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
+        if point.credit == _MOST_CREDIT:
+            point.patience = _LEAST_PATIENCE
+        if point.credit < 0.0:
+            _give_up(memory, index, explicit)
+            return
+        point.longest_step = longest_implicit_step(memory, sizes, lane)
+        point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_PATIENCE
+    elif step.length == 0.0 or step.finish == step.stop:
+        return
+    elif step.length < 0.9 * sizes.max_step and _is_held_back(memory, sizes, lane, sizes.stiff_cost / cost):
+        point.stepper, point.credit, point.explicit_step = _RADAU, _FIRST_CREDIT, step.length / cost
+        point.reviewed_at, point.review_after = point.time, point.attempts + 1
+    else:
+        point.stepper, point.review_after = explicit, point.attempts + point.patience
+
+
+@inlined
+def _is_held_back(memory: Memory, sizes: Sizes, lane: int, cost: float) -> bool:
+    """Whether the step bends each row so little that an implicit one could be twice its `cost` longer."""
+    for row in short_range(sizes.moving):
+        block, trait = shifted(memory.blocks[row], lane), memory.traits[row]
+        bend = (abs(block.curve[2]) + abs(block.curve[3])) / max(
+            block.floor, trait.relative * abs(block.value)
+        )
+        # An explicit step at its limit leaves ripples of the size of the tolerance.
+        if (
+            bend > 10.0 * trait.tolerance
+            and (bend * (2.0 * cost) ** 2 / _IMPLICIT_BEND) ** 3 > trait.tolerance
+        ):
+            return False
+    return True
+
+
+@internal
+def falls_back(memory: Memory, sizes: Sizes, index: int, lane: int) -> bool:
+    """Hand a point that its stepper cannot take on to Dormand and Prince's, which goes on or says why not."""
+    step = shifted(memory.steps, lane)
+    is_stuck = step.wanted < shortest_step(step.time) or not step.error < np.inf
+    if sizes.stepper == _DORMAND_PRINCE or not (is_stuck or (sizes.stepper == _TAYLOR and step.slides > 0.0)):
+        return False
+    _give_up(memory, index, _DORMAND_PRINCE)
+    step.wanted = max(step.wanted, 64.0 * shortest_step(step.time))
+    return True
+
+
+@inlined
+def _give_up(memory: Memory, index: int, stepper: int) -> None:
+    point = memory.points[index]
+    point.stepper, point.started, point.longest_step = stepper, 0, np.inf
+    point.patience = min(4 * point.patience, _MOST_PATIENCE)
+    point.review_after = point.attempts + point.patience
