@@ -8,6 +8,8 @@ from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.layout import MOST_DEGREE
 
+#: A rule for the mean over a step.
+GAUSS_NODES, GAUSS_WEIGHTS = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5), (5 / 18, 8 / 18, 5 / 18)
 _WIDTH = MOST_DEGREE + 2
 
 

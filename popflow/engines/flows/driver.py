@@ -13,6 +13,7 @@ from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.compiler.pointers import by_reference, shifted, short_range
 from popflow.engines.flows.crossings import NO_SWITCH, cross_switch, end_on_switch, set_ranges, settle_modes
 from popflow.engines.flows.layout import LANES, Memory, Sizes
+from popflow.engines.flows.local_modes import follow_slowest_mode
 from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
 from popflow.engines.flows.step_size import SHORTEST_STEP, plan_steps, review_steps, shortest_step
@@ -112,7 +113,7 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     step.longest = min(sizes.max_step, point.longest_step)
     due = min(min(point.pause_after, sizes.max_steps + 1), min(point.normalise_after, point.review_after))
     has_more_rows = sizes.first_guard > sizes.moving + sizes.variables * (sizes.tangents > 0)
-    is_always_due = has_more_rows | (step.slides + point.has_totals > 0.0)
+    is_always_due = has_more_rows | (step.slides + point.has_totals + point.is_tangent_aside > 0.0)
     step.due = 0 if is_always_due else min(due, (point.attempts // _PACE_CHECK + 1) * _PACE_CHECK)
 
 
@@ -159,6 +160,10 @@ def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed:
         take_samples(memory, sizes, index, lane)
         if sizes.integrated > sizes.moving + sizes.variables:
             follow_observables(memory, sizes, index, lane)
+        if point.is_tangent_aside:
+            follow_slowest_mode(memory, sizes, index, lane)
+        elif step.length == 0.0:
+            point.smooth_since = point.time
         if crossed != NO_SWITCH:
             cross_switch(memory, sizes, lane, crossed)
             point.started, step.started = 0, 0.0

@@ -126,13 +126,13 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 POINT = _record(
     "time until wanted_step last_error shortest_delay longest_delay next_sample "
     "horizon window_start window_length normalised_at weights forcing_period next_season "
-    "longest_step explicit_step credit reviewed_at",
+    "longest_step explicit_step credit reviewed_at smooth_since pending_growth",
     "outcome started attempts pause_after kink head oldest base mask sample normalise_after marker "
-    "seasons has_modes has_totals stepper review_after patience",
+    "seasons has_modes has_totals stepper review_after patience is_tangent_aside",
 )
 ROW = _record(
     "value slope floor threshold bound low high top bottom fall_level fell_at weight total",
-    "peaks total_label",
+    "peaks total_label is_dropped",
 )
 #: A row's error is held under `tolerance` times the larger of its floor and `relative` times its size.
 #: The floor rises to `memory` times the largest size so far.

@@ -6,7 +6,7 @@ import numpy as np
 
 from popflow.engines.continuous import SignalWindow
 from popflow.engines.ensemble import Extent, Floats, Integers, Span
-from popflow.engines.flows.layout import INTEGRAL, LOG_OF_ZERO, TOTAL, WEIGHTED
+from popflow.engines.flows.layout import INTEGRAL, LOG_OF_ZERO, TOTAL, WEIGHTED, Stepper
 from popflow.engines.flows.solver import FlowSolver
 
 # The blocks of a window that has to show the sign of an exponent, and of any other.
@@ -14,6 +14,8 @@ _BLOCKS, _FEW_BLOCKS = 16, 4
 # What a cycle of one peak needs, which count as recent however old they are.
 _FEWEST_PEAKS = 4
 _PERIODS_TO_AVERAGE = 8
+# By stepper: with so few steps to a block, only the blocks have held them back. Implicit steps tell nothing.
+_BRIEF = np.array([2, 1.25, 0])
 
 
 def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
@@ -94,8 +96,7 @@ def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
         next_season=clocks["seasons"][points],
         growth_rates=np.where(is_exact | ~np.isfinite(weighted), total / length[:, None], weighted),
         along_orbit=np.full(len(points), -np.inf),
-        # Only the blocks have then held the steps back.
-        is_brief=clocks["attempts"][points] - attempts <= 2 * blocks,
+        is_brief=clocks["attempts"][points] - attempts <= blocks * _BRIEF[clocks["stepper"][points]],
     )
 
 

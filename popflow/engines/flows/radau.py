@@ -44,7 +44,7 @@ def radau_steps(memory: Memory, sizes: Sizes) -> None:
     for row in short_range(sizes.moving):
         _guess_rises(blocks[row], steps, stages[row], sizes.lanes)
     _enter_stage(memory, sizes, 0)
-    call(sizes.jacobian, (memory.arguments, memory.delayed, memory.constants, memory.matrix))
+    call(sizes.jacobian, (memory.arguments, memory.delayed, memory.constants, memory.matrix, LANES))
     for mode in short_range(3):
         factorise(memory.matrix, steps, count, mode, _SHIFTS[mode])
     for lane in range(LANES):

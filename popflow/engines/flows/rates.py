@@ -55,7 +55,7 @@ class Rates:
         self._code.call("prepare", given.astype(float, order="C"), constants, len(given))
 
     def jacobian(self) -> int:
-        """The address of `jacobian(arguments, delayed, constants, matrix)`, which few models ever need."""
+        """The address of `jacobian(arguments, delayed, constants, matrix, lanes)`, which few models ever need."""
         return compiled(_generate_jacobian, *self._key).addresses["jacobian"]
 
 
@@ -150,8 +150,8 @@ def _generate_jacobian(
         matrix.row((i * count + j) * MATRIX_FIELDS.itemsize // 8): where(abs(entry) < math.inf, entry, 0)
         for (i, j), entry in entries.items()
     }
-    body = [Lanes(LANES, graph.loads(fixed_parts(graph.results)), stores)]
-    return [Function("jacobian", [ARGUMENTS, DELAYED, CONSTANTS, matrix], body)], None
+    body = [Lanes(lanes := integer("lanes"), graph.loads(fixed_parts(graph.results)), stores)]
+    return [Function("jacobian", [ARGUMENTS, DELAYED, CONSTANTS, matrix, lanes], body)], None
 
 
 def _without_underflow(function: str, first: Value, *others: Value) -> Value:

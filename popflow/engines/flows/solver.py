@@ -172,9 +172,10 @@ class FlowSolver:
         points = self.points
         points["until"], points["pause_after"] = until, most_steps
         while (due := self.is_running & rings.is_behind(points)).any():
-            if (is_full := due & (points["head"] - points["oldest"] > points["mask"])).any():
-                self._make_room(is_full)
-            for stepper in np.flatnonzero(np.bincount(points["stepper"][due])).tolist():
+            has_room = due & (points["head"] - points["oldest"] <= points["mask"])
+            if not has_room.any():
+                self._make_room(due)
+            for stepper in np.flatnonzero(np.bincount(points["stepper"][has_room])).tolist():
                 self._advance_with(Stepper(stepper))
 
     @property
@@ -222,6 +223,8 @@ class FlowSolver:
             past[line, COEFFICIENTS + 5 * len(kept) :] = curves.reshape(
                 len(line), 5 * len(kept) * sizes.tangents
             )
+        self.variables["is_dropped"][chosen] = ~alive[chosen]
+        points["is_tangent_aside"][chosen] = points["pending_growth"][chosen] = 0
         points["started"][chosen], points["normalise_after"][chosen] = 0, 0 if sizes.tangents else 2**62
         self.advance(points["time"].copy())
 

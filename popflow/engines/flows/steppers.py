@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
-from popflow.engines.flows.instability import longest_implicit_step
+from popflow.engines.flows.local_modes import follow_slowest_mode, longest_implicit_step, may_set_aside
 from popflow.engines.flows.layout import MOST_DEGREE, Memory, Sizes, Stepper
 from popflow.engines.flows.radau import radau_steps
 from popflow.engines.flows.runge_kutta import runge_kutta_steps
@@ -76,10 +76,12 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
             _give_up(memory, index, explicit)
             return
         point.longest_step = longest_implicit_step(memory, sizes, lane)
+        if may_set_aside(memory, sizes, index, lane):
+            follow_slowest_mode(memory, sizes, index, lane)
         point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_PATIENCE
     elif step.length == 0.0 or step.finish == step.stop:
         return
-    elif step.length < 0.9 * sizes.max_step and _is_held_back(memory, sizes, lane, sizes.stiff_cost / cost):
+    elif step.length < 0.9 * sizes.max_step and _is_held_back(memory, sizes, index, lane, sizes.stiff_cost / cost):
         point.stepper, point.credit, point.explicit_step = _RADAU, _FIRST_CREDIT, step.length / cost
         point.reviewed_at, point.review_after = point.time, point.attempts + 1
     else:
@@ -87,9 +89,9 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 
 
 @inlined
-def _is_held_back(memory: Memory, sizes: Sizes, lane: int, cost: float) -> bool:
+def _is_held_back(memory: Memory, sizes: Sizes, index: int, lane: int, cost: float) -> bool:
     """Whether the step bends each row so little that an implicit one could be twice its `cost` longer."""
-    for row in short_range(sizes.moving):
+    for row in short_range(sizes.variables if may_set_aside(memory, sizes, index, lane) else sizes.moving):
         block, trait = shifted(memory.blocks[row], lane), memory.traits[row]
         bend = (abs(block.curve[2]) + abs(block.curve[3])) / max(
             block.floor, trait.relative * abs(block.value)

@@ -11,12 +11,10 @@ import numpy as np
 from popflow.compiler.compiling import internal
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows import layout
-from popflow.engines.flows.curves import quartic_at
+from popflow.engines.flows.curves import GAUSS_NODES, GAUSS_WEIGHTS, quartic_at
 from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, Memory, Sizes
 from popflow.engines.flows.past import piece_at
 
-_GAUSS_NODES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)
-_GAUSS_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
 # By stepper: the steps between two normalisations of one vector, and of several, which soon fall together.
 _STEPS_BETWEEN = np.array([[13, 13], [8, 1], [8, 1]])
 # What is left of a vector below this share of its length is rounding: it shrinks too fast to measure.
@@ -44,6 +42,8 @@ def normalise_tangents(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
         length = np.sqrt(_inner_product(memory, sizes, point, lane, tangent, tangent))
         _mix(memory, sizes, point, lane, tangent, 1.0 / length if length > 0.0 else 0.0, tangent, 0.0)
         logarithm = np.log(length) if length > _LOST * removed else -np.inf
+        logarithm = point.pending_growth + (0.0 if point.is_tangent_aside else logarithm)
+        point.pending_growth = 0.0
         growth = shifted(memory.growth, layout.GROWTH_FIELDS * (index * sizes.tangents + tangent - 1))
         growth[layout.INTEGRAL] += (growth[layout.TOTAL] + 0.5 * logarithm) * elapsed
         growth[layout.TOTAL] += logarithm
@@ -68,8 +68,8 @@ def _inner_product(memory: Memory, sizes: Sizes, point: Any, lane: int, first: i
             one = shifted(piece, COEFFICIENTS + 5 * (first * columns + column))
             other = shifted(piece, COEFFICIENTS + 5 * (second * columns + column))
             for node in range(3):
-                share = 1.0 - part * _GAUSS_NODES[node]
-                mean += _GAUSS_WEIGHTS[node] * quartic_at(one, share) * quartic_at(other, share)
+                share = 1.0 - part * GAUSS_NODES[node]
+                mean += GAUSS_WEIGHTS[node] * quartic_at(one, share) * quartic_at(other, share)
         integral += mean * part / piece[INVERSE]
     return total + integral / point.longest_delay
 

@@ -90,7 +90,10 @@ def series_function(
     pairs = sorted(series.sums.items(), key=lambda item: columns[item[1][0]])
     sums = Sums(j, below, {name: (stored(a, j), stored(b, below - 1 - j)) for name, (a, b) in pairs})
 
-    body: list[Statement] = [Lanes(PACK, given, first), Repeat(below, degree - 1, [Lanes(PACK, known, higher, sums=sums)])]
+    body: list[Statement] = [
+        Lanes(PACK, given, first),
+        Repeat(below, degree - 1, [Lanes(PACK, known, higher, sums=sums)]),
+    ]
     arguments: list[Buffer | Value] = [_BLOCKS, _STEPS, ARGUMENTS, CONSTANTS, _WORK, _ORDERS, degree]
     size = (len(slots) + MOST_DEGREE * len(kept)) * PACK
     return Function("series", arguments, [Repeat(pack, LANES // PACK, body)]), size

@@ -1,0 +1,174 @@
+"""What one lane's Jacobian J says about the modes that are too fast for an implicit step to follow.
+
+Such a step damps every fast mode. So one that grows has to limit the step: where a slow variable carries a
+fast pair through a Hopf point, the orbit would else stay on the unstable state for good. And where all modes
+decay fast, the tangent vector is *set aside*, and the slowest of them gives its rate.
+"""
+
+import numpy as np
+
+from popflow.compiler.arrays import Pointer
+from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.pointers import call, shifted, short_range
+from popflow.engines.flows.curves import GAUSS_NODES, GAUSS_WEIGHTS
+from popflow.engines.flows.layout import Memory, Sizes
+from popflow.engines.flows.probing import probe_within_step
+
+# A mode counts as unstable if it grows by so many e-folds in so many times the time so far.
+_GROWTH, _HORIZON = 64.0, 32.0
+# The turn or growth of a mode, in radians or e-folds, that one step still gets right.
+_RESOLVED = 2.0
+# A tangent is set aside while it decays by so many e-folds before the Jacobian changes, and only after it has
+# done so once. Its exponent then errs by about the inverse, as a share.
+_SEPARATION = 1000.0
+# It is not worth setting aside unless it decays by so much in a step.
+_NOTICEABLE = 0.05
+# The matrices in the `scratch`.
+_JACOBIAN, _EXPONENTIAL, _PRODUCT = 0, 1, 2
+
+
+@internal
+def longest_implicit_step(memory: Memory, sizes: Sizes, lane: int) -> float:
+    """Infinite unless the lane's last Jacobian has a growing mode."""
+    count, jacobian, exponential = sizes.variables, memory.scratch, _matrix(memory, sizes, _EXPONENTIAL)
+    for i in short_range(count):
+        # A species that is absent stays so, however fast it could grow.
+        block = shifted(memory.blocks[i], lane)
+        is_absent = block.value == 0.0 and block.slopes[0] == 0.0
+        for entry in short_range(i * count, (i + 1) * count):
+            jacobian[entry] = 0.0 if is_absent else shifted(memory.matrix[entry], lane).jacobian
+    horizon = _HORIZON * shifted(memory.steps, lane).time
+    if not _exponentiate(memory, sizes, 2.0**-4, horizon, (-0.5, _GROWTH))[0] >= _GROWTH:
+        return np.inf
+    _multiply(jacobian, exponential, _matrix(memory, sizes, _PRODUCT), count)
+    _multiply(jacobian, _matrix(memory, sizes, _PRODUCT), exponential, count)
+    return _RESOLVED / np.sqrt(_norm(exponential, count, 0.0))
+
+
+@internal
+def may_set_aside(memory: Memory, sizes: Sizes, index: int, lane: int) -> bool:
+    """Whether the lane's only tangent has long decayed fast enough to hold its steps back."""
+    if sizes.tangents != 1 or sizes.delays > 0:
+        return False
+    step, square, change = shifted(memory.steps, lane), 0.0, 0.0
+    for row in short_range(sizes.variables, sizes.moving):
+        block = shifted(memory.blocks[row], lane)
+        square, change = square + block.value**2, change + block.value * block.slopes[0]
+    decay, since = -change / square, memory.points[index].smooth_since
+    return step.slides == 0.0 and decay * step.length > _NOTICEABLE and decay * (step.time - since) > _SEPARATION
+
+
+@internal
+def follow_slowest_mode(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    """After a step, set the tangent aside, add to its growth while it is, or take it up again."""
+    point, step = memory.points[index], shifted(memory.steps, lane)
+    mean, slowest, change = 0.0, -np.inf, 0.0
+    for node in short_range(3):
+        probe_within_step(memory, sizes, lane, GAUSS_NODES[node])
+        moved = _take_jacobian(memory, sizes, index, lane)
+        growth, time = _exponentiate(memory, sizes, 2.0**-16, 1e300, (-1e12, 1e12))
+        mean, slowest = mean + GAUSS_WEIGHTS[node] * growth / time, max(slowest, growth / time)
+        change = max(change, moved) if node else 0.0
+    is_aside = slowest < 0.0 and step.length * slowest**2 > _SEPARATION * change and step.slides == 0.0
+    if point.is_tangent_aside:
+        point.pending_growth += mean * step.length
+    else:
+        is_aside = is_aside and slowest * (step.time - point.smooth_since) < -_SEPARATION
+    if is_aside != point.is_tangent_aside:
+        _exchange_tangent(memory, sizes, index, lane, is_aside)
+    point.is_tangent_aside, point.smooth_since = is_aside, step.time
+
+
+@inlined
+def _exchange_tangent(memory: Memory, sizes: Sizes, index: int, lane: int, is_aside: bool) -> None:
+    """Make it 0, or else turn it along the slowest mode, which is all that the last exponential holds."""
+    point, count, square = memory.points[index], sizes.variables, 0.0
+    for i in short_range(count):
+        block, total = shifted(memory.blocks[count + i], lane), 0.0
+        for j in short_range(0 if is_aside or memory.rows[index * sizes.rows + i].is_dropped else count):
+            total += _matrix(memory, sizes, _EXPONENTIAL)[i * count + j] * np.cos(j + 1.0)
+        square += block.value**2 + total**2
+        block.value, block.slopes[0] = total, 0.0
+    point.pending_growth += (0.5 if is_aside else -0.5) * np.log(square)
+    if not is_aside:
+        point.started, shifted(memory.steps, lane).started = 0, 0.0
+
+
+@inlined
+def _take_jacobian(memory: Memory, sizes: Sizes, index: int, lane: int) -> float:
+    """At the lane's arguments, with its dropped variables made fast. Gives how far it is from the last."""
+    count, jacobian, matrix = sizes.variables, memory.scratch, shifted(memory.matrix, lane)
+    arguments, constants = shifted(memory.arguments, lane), shifted(memory.constants, lane)
+    call(sizes.jacobian, (arguments, memory.delayed, constants, matrix, 1))
+    change = size = 0.0
+    for i in short_range(count):
+        for j in short_range(count):
+            if not (memory.rows[index * sizes.rows + i].is_dropped or memory.rows[index * sizes.rows + j].is_dropped):
+                entry = matrix[i * count + j].jacobian
+                change, size = change + abs(entry - jacobian[i * count + j]), size + abs(entry)
+                jacobian[i * count + j] = entry
+            else:
+                jacobian[i * count + j] = 0.0
+    for i in short_range(count):
+        jacobian[i * count + i] -= 2.0 * size * memory.rows[index * sizes.rows + i].is_dropped
+    return change
+
+
+@internal
+def _exponentiate(
+    memory: Memory, sizes: Sizes, first: float, horizon: float, ends: tuple[float, float]
+) -> tuple[float, float]:
+    """Square exp(J t), from where J t is of the size `first`, until t passes the `horizon` or the logarithm
+    of its norm passes one of the `ends`. Gives that logarithm and t, and leaves the matrix with a norm of 1.
+    """
+    count, jacobian = sizes.variables, _matrix(memory, sizes, _JACOBIAN)
+    exponential, product = _matrix(memory, sizes, _EXPONENTIAL), _matrix(memory, sizes, _PRODUCT)
+    time = min(horizon, first / _norm(jacobian, count, 0.0))
+    # At first it is held less the identity, beside which the slow modes would be lost to rounding.
+    _multiply(jacobian, jacobian, product, count)
+    for entry in short_range(count**2):
+        exponential[entry] = time * (jacobian[entry] + 0.5 * time * product[entry])
+    while 0.0 < time < horizon and 0.5 < _norm(exponential, count, 1.0) < 1e30:
+        _multiply(exponential, exponential, product, count)
+        for entry in short_range(count**2):
+            exponential[entry] = 2.0 * exponential[entry] + product[entry]
+        time *= 2.0
+    for entry in short_range(count**2):
+        product[entry] = exponential[entry] + (entry % (count + 1) == 0)
+    growth = 0.0
+    while True:
+        norm = _norm(product, count, 0.0)
+        for entry in short_range(count**2):
+            exponential[entry] = product[entry] / norm
+        growth += np.log(norm)
+        if not (0.0 < time < horizon and ends[0] < growth < ends[1]):
+            return growth, time
+        _multiply(exponential, exponential, product, count)
+        growth, time = 2.0 * growth, 2.0 * time
+
+
+@inlined
+def _matrix(memory: Memory, sizes: Sizes, which: int) -> Pointer:
+    return shifted(memory.scratch, which * sizes.variables**2)
+
+
+@internal
+def _multiply(left: Pointer, right: Pointer, product: Pointer, count: int) -> None:
+    for i in short_range(count):
+        for j in short_range(count):
+            total = 0.0
+            for k in short_range(count):
+                total += left[i * count + k] * right[k * count + j]
+            product[i * count + j] = total
+
+
+@internal
+def _norm(matrix: Pointer, count: int, diagonal: float) -> float:
+    """The largest sum of sizes in a row, with `diagonal` added."""
+    norm = 0.0
+    for i in short_range(count):
+        total = 0.0
+        for j in short_range(count):
+            total += abs(matrix[i * count + j] + diagonal * (i == j))
+        norm = max(norm, total)
+    return norm
