@@ -87,8 +87,13 @@ class Recurrences:
 
     def _expand(self, values: Sequence[Value]) -> None:
         for node in ordered(values, self._seen):
-            if node.operation not in _FLAT and any(part in self._terms for part in node.arguments):
-                self._terms[node] = self._linear(node) or self._stand_in(node)
+            self._add(node)
+
+    def _add(self, node: Value) -> _Term:
+        varies = node.operation not in _FLAT and any(part in self._terms for part in node.arguments)
+        if varies and node not in self._terms:
+            self._terms[node] = self._linear(node) or self._stand_in(node)
+        return self._term(node)
 
     def _stand_in(self, node: Value) -> _Term:
         self._stand_ins[name := symbol(f"series {len(self._stand_ins)}")] = node
@@ -112,8 +117,7 @@ class Recurrences:
             case "multiply" if ZERO in (first.base, last.base):
                 return first.times(parts[1]).plus(last.times(parts[0]))
             case "multiply_add":
-                self._expand([product := parts[0] * parts[1]])
-                return self._term(product).plus(last)
+                return self._add(call("multiply", *parts[:2])).plus(last)
             case "divide" if last.base is ZERO:
                 return first.times(1 / parts[1])
             case "abs":

@@ -126,7 +126,7 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 POINT = _record(
     "time until wanted_step last_error shortest_delay longest_delay next_sample "
     "horizon window_start window_length normalised_at weights forcing_period next_season "
-    "longest_step explicit_step credit reviewed_at smooth_since pending_growth",
+    "longest_step credit reviewed_at smooth_since pending_growth",
     "outcome started attempts pause_after kink head oldest base mask sample normalise_after marker "
     "seasons has_modes has_totals stepper review_after patience is_tangent_aside",
 )

@@ -28,8 +28,10 @@ _JACOBIAN, _EXPONENTIAL, _PRODUCT = 0, 1, 2
 
 
 @internal
-def longest_implicit_step(memory: Memory, sizes: Sizes, lane: int) -> float:
-    """Infinite unless the lane's last Jacobian has a growing mode."""
+def read_modes(memory: Memory, sizes: Sizes, lane: int) -> tuple[float, float]:
+    """Of the lane's last Jacobian: about the rate of its fastest mode, and the longest implicit step, which
+    is infinite unless a mode grows.
+    """
     count, jacobian, exponential = sizes.variables, memory.scratch, _matrix(memory, sizes, _EXPONENTIAL)
     for i in short_range(count):
         # A species that is absent stays so, however fast it could grow.
@@ -37,12 +39,19 @@ def longest_implicit_step(memory: Memory, sizes: Sizes, lane: int) -> float:
         is_absent = block.value == 0.0 and block.slopes[0] == 0.0
         for entry in short_range(i * count, (i + 1) * count):
             jacobian[entry] = 0.0 if is_absent else shifted(memory.matrix[entry], lane).jacobian
-    horizon = _HORIZON * shifted(memory.steps, lane).time
+    product, horizon = _matrix(memory, sizes, _PRODUCT), _HORIZON * shifted(memory.steps, lane).time
+    # Unlike a norm, these products do not depend on the units of the variables.
+    fastest = 0.0
+    for i in short_range(count):
+        total = 0.0
+        for j in short_range(count):
+            total += abs(jacobian[i * count + j] * jacobian[j * count + i])
+        fastest = max(fastest, total)
     if not _exponentiate(memory, sizes, 2.0**-4, horizon, (-0.5, _GROWTH))[0] >= _GROWTH:
-        return np.inf
-    _multiply(jacobian, exponential, _matrix(memory, sizes, _PRODUCT), count)
-    _multiply(jacobian, _matrix(memory, sizes, _PRODUCT), exponential, count)
-    return _RESOLVED / np.sqrt(_norm(exponential, count, 0.0))
+        return np.sqrt(fastest), np.inf
+    _multiply(jacobian, exponential, product, count)
+    _multiply(jacobian, product, exponential, count)
+    return np.sqrt(fastest), _RESOLVED / np.sqrt(_norm(exponential, count, 0.0))
 
 
 @internal
@@ -55,7 +64,9 @@ def may_set_aside(memory: Memory, sizes: Sizes, index: int, lane: int) -> bool:
         block = shifted(memory.blocks[row], lane)
         square, change = square + block.value**2, change + block.value * block.slopes[0]
     decay, since = -change / square, memory.points[index].smooth_since
-    return step.slides == 0.0 and decay * step.length > _NOTICEABLE and decay * (step.time - since) > _SEPARATION
+    return (
+        step.slides == 0.0 and decay * step.length > _NOTICEABLE and decay * (step.time - since) > _SEPARATION
+    )
 
 
 @internal
@@ -103,7 +114,10 @@ def _take_jacobian(memory: Memory, sizes: Sizes, index: int, lane: int) -> float
     change = size = 0.0
     for i in short_range(count):
         for j in short_range(count):
-            if not (memory.rows[index * sizes.rows + i].is_dropped or memory.rows[index * sizes.rows + j].is_dropped):
+            if not (
+                memory.rows[index * sizes.rows + i].is_dropped
+                or memory.rows[index * sizes.rows + j].is_dropped
+            ):
                 entry = matrix[i * count + j].jacobian
                 change, size = change + abs(entry - jacobian[i * count + j]), size + abs(entry)
                 jacobian[i * count + j] = entry

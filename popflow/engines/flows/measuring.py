@@ -6,7 +6,7 @@ import numpy as np
 
 from popflow.engines.continuous import SignalWindow
 from popflow.engines.ensemble import Extent, Floats, Integers, Span
-from popflow.engines.flows.layout import INTEGRAL, LOG_OF_ZERO, TOTAL, WEIGHTED, Stepper
+from popflow.engines.flows.layout import INTEGRAL, LOG_OF_ZERO, TOTAL, WEIGHTED
 from popflow.engines.flows.solver import FlowSolver
 
 # The blocks of a window that has to show the sign of an exponent, and of any other.

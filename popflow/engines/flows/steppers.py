@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
-from popflow.engines.flows.local_modes import follow_slowest_mode, longest_implicit_step, may_set_aside
 from popflow.engines.flows.layout import MOST_DEGREE, Memory, Sizes, Stepper
+from popflow.engines.flows.local_modes import follow_slowest_mode, may_set_aside, read_modes
 from popflow.engines.flows.radau import radau_steps
 from popflow.engines.flows.runge_kutta import runge_kutta_steps
 from popflow.engines.flows.step_size import shortest_step
@@ -23,9 +23,11 @@ _DORMAND_PRINCE, _TAYLOR, _RADAU = (stepper.value for stepper in Stepper)
 # The attempts between two reviews. An explicit stepper waits longer after each change that did not pay.
 _LEAST_PATIENCE, _MOST_PATIENCE, _IMPLICIT_PATIENCE = 128, 2**14, 4
 # In steps of Dormand and Prince, as all costs here are.
-_TAYLOR_COST = 2.5
+_TAYLOR_COST = 2.0
+# The e-folds of the fastest mode that an explicit stepper covers at the cost of one such step.
+_STABLE_STEP = 3.0
 # In implicit steps: what a trial may lose, and how much of its savings it may use up again.
-_FIRST_CREDIT, _MOST_CREDIT = 12.0, 2000.0
+_FIRST_CREDIT, _MOST_CREDIT = 12.0, 500.0
 # An implicit step bends a row by about this times the cube root of the tolerance.
 _IMPLICIT_BEND = 8.0
 
@@ -68,21 +70,23 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     cost = _TAYLOR_COST if sizes.stepper == _TAYLOR else 1.0
     if sizes.stepper == _RADAU:
         spent = point.attempts - point.review_after + _IMPLICIT_PATIENCE
-        saved = (point.time - point.reviewed_at) / (point.explicit_step * sizes.stiff_cost)
+        fastest, point.longest_step = read_modes(memory, sizes, lane)
+        saved = (point.time - point.reviewed_at) * fastest / (_STABLE_STEP * sizes.stiff_cost)
         point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
         if point.credit == _MOST_CREDIT:
             point.patience = _LEAST_PATIENCE
         if point.credit < 0.0:
             _give_up(memory, index, explicit)
             return
-        point.longest_step = longest_implicit_step(memory, sizes, lane)
         if may_set_aside(memory, sizes, index, lane):
             follow_slowest_mode(memory, sizes, index, lane)
         point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_PATIENCE
     elif step.length == 0.0 or step.finish == step.stop:
         return
-    elif step.length < 0.9 * sizes.max_step and _is_held_back(memory, sizes, index, lane, sizes.stiff_cost / cost):
-        point.stepper, point.credit, point.explicit_step = _RADAU, _FIRST_CREDIT, step.length / cost
+    elif step.length < 0.9 * sizes.max_step and _is_held_back(
+        memory, sizes, index, lane, sizes.stiff_cost / cost
+    ):
+        point.stepper, point.credit = _RADAU, _FIRST_CREDIT
         point.reviewed_at, point.review_after = point.time, point.attempts + 1
     else:
         point.stepper, point.review_after = explicit, point.attempts + point.patience
