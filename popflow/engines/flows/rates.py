@@ -55,7 +55,7 @@ class Rates:
         self._code.call("prepare", given.astype(float, order="C"), constants, len(given))
 
     def jacobian(self) -> int:
-        """The address of `jacobian(arguments, delayed, constants, matrix, lanes)`, which few models ever need."""
+        """The address of `jacobian(arguments, delayed, constants, matrix, lanes)`, compiled when needed."""
         return compiled(_generate_jacobian, *self._key).addresses["jacobian"]
 
 
