@@ -38,6 +38,11 @@ def inlined(function: Any) -> Any:
     return _compiled(function, forceinline=True, **_CALLED)
 
 
+def seldom(function: Any) -> Any:
+    """As `internal`, but kept apart. That is inlined everywhere if its first caller is `inlined`."""
+    return _compiled(function, forceinline=False, **_CALLED)
+
+
 def _compiled(function: Any, **options: Any) -> Any:
     compiled: Any = njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     template = compiled.get_call_template

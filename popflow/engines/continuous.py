@@ -30,6 +30,8 @@ class Accuracy(NamedTuple):
     #: The error in the height of a peak, and the share of the swing to which the peaks of a cycle repeat.
     peak_error: float
     repetition: float
+    #: Whether events may cut peaks off at one level, so that only their times tell them apart.
+    has_pinned_peaks: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -59,15 +59,17 @@ def find_forcing(
     count: int,
     given: Any = None,
     after: float = 0,
+    intervals: Sequence[Expression] = (),
 ) -> Forcing:
     """The forcing at `count` points with these values of the parameters. `given` is the model's period.
 
-    Single switches and pulses are looked for `after` a time, if that is not 0.
+    Single switches and pulses are looked for `after` a time, if that is not 0. A given period is raised to
+    a multiple of the `intervals` of events.
     """
     forced, zeros = [rate for rate in rates if names_time(rate)], np.zeros(count)
     periods, has_trend = waves_and_trend(forced, parameters, count)
     with np.errstate(all="ignore"):
-        period = common_period(periods, _MOST_MULTIPLES, lambda turns, _: _ROUNDING * turns)
+        period = common_period(periods, _MOST_MULTIPLES, _rounding)
         # sin(t)^2 and abs(sin(t)) repeat twice as often as sin(t).
         halves = [_parity(rate, parameters, period / 2) + zeros == 1 for rate in forced]
         period = np.where(np.all([period > 0, *halves], axis=0), period / 2, period)
@@ -78,6 +80,11 @@ def find_forcing(
     if given is not None:
         period = given.evaluate(parameters) + zeros
         period = np.where(np.isfinite(period) & (period > 0), period, 0)
+        if intervals:
+            parts = np.array([period, *(interval.evaluate(parameters) + zeros for interval in intervals)])
+            with np.errstate(all="ignore"):
+                period = common_period(parts, _MOST_MULTIPLES, _rounding)
+            is_quasiperiodic = period == 0
     longest = np.where(period > 0, period, periods.max(axis=0))
     return Forcing(period, has_waves | has_trend, has_trend, is_quasiperiodic & (period == 0), longest, last)
 
@@ -173,6 +180,10 @@ def _repeating(argument: _Course, length: Any) -> _Course:
     """A function of `argument` that repeats each time that grows by `length`."""
     period = np.abs(length / np.asarray(argument.slope, float))
     return _Course(0 * argument.slope, (*argument.periods, np.where(np.isfinite(period), period, 0)))
+
+
+def _rounding(turns: Floats, _: int) -> Floats:
+    return _ROUNDING * turns
 
 
 def _is_whole(turns: Any) -> Any:

@@ -134,7 +134,8 @@ def check_schedules(scan: Scan) -> None:
     model = scan.model
     assert isinstance(model, ModelWithEvents)
     for name, event in model.events.items():
-        period = model.system.forcing_period if event.every else None
+        # A map's step is wrapped round at its period.
+        period = model.system.forcing_period if event.every and model.clock == "n" else None
         for (key, *_), time in event.times():
             if continued := sorted(time.names & set(scan.intervals)):
                 raise SpecError(

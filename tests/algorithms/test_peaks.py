@@ -15,7 +15,7 @@ def rhythm(heights, times=None, depths=None):
         np.array([[len(heights)]]),
         np.empty((4, 1, 1)),
     )
-    find_rhythms(rings, np.array([0]), count, count, np.array([[1e-6]]), np.zeros((1, 1)), found)
+    find_rhythms(rings, np.array([0]), count, count, np.array([[1e-6]]), np.zeros((1, 1)), False, found)
     return tuple(found[:3, 0, 0])
 
 

@@ -52,6 +52,7 @@ def test_a_bad_event(event, kind, cause):
     [
         ("map", {"parameters": {"T": [2, 2.5]}}, "at T = 2.5, in the event cull, .* whole number"),
         ("map", {"parameters": {"T": 5000}, "model": {"forcing_period": 2}}, "no multiple of the interval"),
+        ("ode", {"parameters": {"T": [0, 1]}}, "at T = 0, in the event cull, .* above 0"),
         ("map", {"model": {"observables": {"cull_count": "N"}}}, "needed for this event's count"),
         (
             "ode",

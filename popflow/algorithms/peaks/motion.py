@@ -29,6 +29,8 @@ def describe_motion(run: ContinuousEnsemble, whole: Reading, recent: Reading, ca
 
     # Without a delay, a flow in fewer than three dimensions can only settle or cycle.
     dimensions = (~whole.dies).sum(axis=1) + np.where(forcing.is_seasonal, 1, 2 * forcing.acts)[points]
+    # An event can fold the state as one more dimension would.
+    dimensions += bool(run.system.events)
     has_room = bool(run.system.diffusion) | (run.longest_delay[points] > 0) | (dimensions > 2)
     seasons = window.length / (forcing.period * forcing.is_seasonal)[points]
     # Of a signal that is not read, only noise could differ between the halves.

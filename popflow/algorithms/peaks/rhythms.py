@@ -55,7 +55,9 @@ def read_rhythms(
     counts = (share * moves * (stop - window.first_peak)).astype(np.int64)
     rhythm, peaks, periods, last_peak = found = np.empty((4, *moves.shape))
     errors = accuracy.peak_error * window.sizes
-    find_rhythms(window.peaks, window.points, stop, counts, tolerances, errors, found)
+    find_rhythms(
+        window.peaks, window.points, stop, counts, tolerances, errors, accuracy.has_pinned_peaks, found
+    )
     is_overdue = (window.start + window.length)[:, None] - last_peak > overdue * periods
     rhythm[(rhythm == Rhythm.CYCLE) & is_overdue] = Rhythm.UNSETTLED
 

@@ -23,6 +23,9 @@ _SHORTEST_TREND = 6
 _MOST_SCATTER = 0.01
 # Peaks differ for certain only by this many times that error.
 _CLEAR = 10.0
+# Peaks are at one level if they agree to this share of that error. The longest interval then adds this share
+# of the swing, so that intervals have to repeat to ten times the tolerance of heights.
+_PINNED, _INTERVAL_WEIGHT = 0.01, 0.4
 
 
 class Rhythm(IntEnum):
@@ -44,6 +47,7 @@ def find_rhythms(
     counts: Integers2D,
     tolerances: Floats2D,
     errors: Floats2D,
+    has_events: bool,
     found: Floats3D,
 ) -> None:
     """`found[:, row, signal]` gets the results of `_find_rhythm`, and then the time of the last peak, for the
@@ -57,9 +61,23 @@ def find_rhythms(
                 for peak in range(count):
                     peaks[field, peak] = ring[field, (stop[row, signal] - count + peak) % ring.shape[1]]
             times, heights, depths = peaks[0, :count], peaks[1, :count], peaks[2, :count]
+            if has_events:
+                _add_intervals(times, heights, depths, _PINNED * errors[row, signal])
             rhythm = _find_rhythm(times, heights, depths, tolerances[row, signal], errors[row, signal])
             found[0, row, signal], found[1, row, signal], found[2, row, signal] = rhythm
             found[3, row, signal] = times[count - 1] if count else 0.0
+
+
+@internal
+def _add_intervals(times: Floats1D, heights: Floats1D, depths: Floats1D, flat: float) -> None:
+    """Peaks that an event cuts off at one level differ only in their intervals, so add those to them."""
+    count = len(times)
+    if count < 2 or _swing(heights, heights, 0, count) > flat:
+        return
+    mean, swing = (times[count - 1] - times[0]) / (count - 1), _swing(heights, depths, 0, count)
+    for i in range(count):
+        interval = times[max(i, 1)] - times[max(i, 1) - 1]
+        heights[i] += _INTERVAL_WEIGHT * swing * interval / (interval + mean)
 
 
 @internal

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from popflow.algorithms.classification import Classification
@@ -48,7 +49,7 @@ class FlowOrbit(FlowScan, Orbit):
     def outputs(self) -> dict[str, Output]:
         outputs = super().outputs()
         outputs |= {f"{name}_log10": Output(f"log10 of {name}", dims=("time",)) for name in self._factors}
-        return outputs | self.engine_outputs()
+        return outputs | self.model.count_outputs() | self.engine_outputs()
 
     def cost(self) -> float:
         rows = len(self.model.variables)
@@ -57,6 +58,7 @@ class FlowOrbit(FlowScan, Orbit):
     def report(self, run: Any) -> Arrays:
         found, logs = super().report(run), run.sampled_log10()
         found |= {f"{name}_log10": logs[..., self.model.variables.index(name)] for name in self._factors}
+        found |= dict(zip(self.model.count_outputs(), run.event_counts().T, strict=True))
         return found | self.engine_results(run)
 
     @model_validator(mode="after")
@@ -108,7 +110,8 @@ class FlowRegimes(FlowScan, Regimes):
     def warnings(self) -> Iterator[SpecError]:
         yield from super().warnings()
         for clock in self.system.clocks[1:]:
-            if any(clock in rate.names for rate in self.system.rates):
+            is_read = any(clock in rate.names for rate in self.model.system.dynamics)
+            if is_read and clock not in self.system.set_by_events:
                 yield SpecError(
                     f"{clock} only counts the time, so the state never repeats and no cycle can be found; "
                     f"remove its equation, and write the time `t` in the others",
@@ -120,6 +123,11 @@ class FlowRegimes(FlowScan, Regimes):
 
     def report(self, run: Any, found: Classification) -> Arrays:
         results, details = super().report(run, found), found.details
+        if self.model.events and (given := self.model.forcing_period):
+            # Events may have raised the period at which the orbit was read.
+            period = given.evaluate(dict(zip(self.model.parameters, run.batch.parameters.T, strict=True)))
+            cycles = np.round(details["forcing_cycles"] * run.forcing.period / period)
+            results["forcing_cycles"] = np.nan_to_num(cycles).clip(0, 2**15 - 1).astype(np.int16)
         for suffix, name in {"log10_min": "log10_low", "peaks": "peaks", "samples": "samples"}.items():
             columns = enumerate(self.model.variables if name in details else ())
             results |= {f"{variable}_{suffix}": details[name][..., column] for column, variable in columns}

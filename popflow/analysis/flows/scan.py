@@ -19,7 +19,7 @@ from popflow.engines.flows.structure import Structure
 from popflow.engines.forcing import find_forcing
 from popflow.engines.outcome import Outcome
 from popflow.equations.expression import names_time
-from popflow.settings.base import SpecError, check_known
+from popflow.settings.base import check_known
 from popflow.settings.events import check_schedules
 from popflow.settings.grid import Points
 from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # For estimates of cost: the time of a step of one row, and the steps within a delay or a unit of time.
 _SECONDS_PER_ROW, _STEPS_PER_DELAY = 3e-8, 12.0
 _POINTS_CHECKED = 256
-_OUTCOMES: Any = IntEnum("Outcome", {Outcome(code).name: code for code in range(11)})  # type: ignore[misc]
+_OUTCOMES: Any = IntEnum("Outcome", {Outcome(code).name: code for code in range(12)})  # type: ignore[misc]
 
 
 class FlowScan(Simulation):
@@ -106,7 +106,7 @@ class FlowScan(Simulation):
         """Samples at a wrong period would make a cycle look longer than it is."""
         if (given := self.model.forcing_period) is None:
             return
-        forced = [rate for rate in self.system.rates if names_time(rate)]
+        forced = [rate for rate in self.model.system.dynamics if names_time(rate)]
         names = given.names.union(*(rate.names for rate in forced)) & set(self.model.parameters)
         points = self.points_to_check(names, _POINTS_CHECKED)
         values, parameters = self.parameter_values(points), self.parameter_table(points)
@@ -122,8 +122,6 @@ class FlowScan(Simulation):
 
     @model_validator(mode="after")
     def _can_be_integrated(self) -> Self:
-        if self.model.events:
-            raise SpecError("the solver of flows does not take events yet", "model")
         check_delays(self)
         check_schedules(self)
         self._check_forcing_period()

@@ -8,13 +8,17 @@ from popflow.compiler.arrays import aligned_zeros
 from popflow.engines.ensemble import Floats
 from popflow.engines.flows import layout
 from popflow.engines.flows.layout import COEFFICIENTS, LANES, Memory, Sizes
+from popflow.engines.flows.schedules import start_events
 from popflow.engines.flows.structure import Structure
 
 
-def allocate(sizes: Sizes, model: Structure, delays: Floats, kinks: Floats, sample_times: Floats) -> Memory:
-    """`delays` and `kinks` have a row for each point. `Memory` gives the shape of each array."""
+def allocate(
+    sizes: Sizes, model: Structure, parameters: Floats, delays: Floats, kinks: Floats, sample_times: Floats
+) -> Memory:
+    """`parameters`, `delays` and `kinks` have a row for each point. `Memory` gives each array's shape."""
     kept, reads = model.remembered, model.reads(sizes.tangents)
     columns = [(copy, variable) for copy in range(sizes.tangents + 1) for variable in kept]
+    events, event_times = start_events(model.system, parameters)
     return Memory(
         points=np.zeros(sizes.points, layout.POINT),
         rows=np.zeros((sizes.points, sizes.rows), layout.ROW),
@@ -30,6 +34,10 @@ def allocate(sizes: Sizes, model: Structure, delays: Floats, kinks: Floats, samp
         peaks=np.empty((sizes.points, sizes.variables, layout.PEAK_FIELDS, sizes.peaks)),
         marks=np.empty((sizes.points, sizes.marks, 1 + sizes.variables)),
         seasons=np.full((sizes.points, sizes.seasons, sizes.variables), np.nan),
+        events=events,
+        event_times=event_times,
+        past_jumps=np.zeros((sizes.points, sizes.past_jumps, layout.JUMP_SHIFTS + sizes.tangents)),
+        next_jumps=np.zeros(delays.shape, np.int64),
         is_mod=np.array([switch.is_mod for switch in model.switches], np.intp),
         can_slide=np.array([model.can_slide(switch) for switch in model.switches], np.intp),
         first_term=np.searchsorted([read[0] for read in reads], np.arange(sizes.delays + 1)),
@@ -46,6 +54,8 @@ def allocate(sizes: Sizes, model: Structure, delays: Floats, kinks: Floats, samp
         stages=aligned_records(sizes.integrated, layout.STAGE_FIELDS),
         matrix=aligned_records(0, layout.MATRIX_FIELDS),
         scratch=np.zeros(max((layout.MOST_DEGREE + 2) ** 2, 3 * sizes.variables**2)),
+        shifts=np.zeros(sizes.tangents),
+        truths=np.zeros(sizes.events),
         sliding=np.zeros(sizes.switches, np.intp),
         jumps=np.zeros((sizes.switches, sizes.rows)),
         shares=np.zeros((sizes.switches + 1, sizes.switches)),

@@ -17,7 +17,7 @@ from popflow.engines.flows.probing import (
     switch_block,
 )
 
-NO_SWITCH = -1
+NO_SWITCH, MOVED = -1, -2
 _PROBES = 8
 _GOLDEN = 0.381966011250105
 # A side that carries the orbit away this much more slowly than the other brings it back does not carry it.
@@ -159,7 +159,7 @@ def end_on_switch(memory: Memory, sizes: Sizes, lane: int) -> int:
 
 
 @internal
-def _set_mode(memory: Memory, sizes: Sizes, lane: int, block: Pointer, mode: float) -> None:
+def set_mode(memory: Memory, sizes: Sizes, lane: int, block: Pointer, mode: float) -> None:
     """Also probes the rates in that mode, and widens its range to hold the present state."""
     block.value, block.floor = mode, 0.0
     set_ranges(memory, sizes, lane)
@@ -180,31 +180,43 @@ def _fitting_mode(memory: Memory, block: Pointer, switch: int) -> float:
 @internal
 def _choose_side(memory: Memory, sizes: Sizes, lane: int, block: Pointer, otherwise: float) -> None:
     """On a switch: slide if both sides lead back to it, or else take the side that the orbit leaves on."""
-    _set_mode(memory, sizes, lane, block, 1.0)
+    set_mode(memory, sizes, lane, block, 1.0)
     above = block[sizes.tangents + 1].probe
-    _set_mode(memory, sizes, lane, block, -1.0)
+    set_mode(memory, sizes, lane, block, -1.0)
     below = block[sizes.tangents + 1].probe
     stalled = _STALLED * (below - above)
     if stalled > 0.0 and above <= stalled and below >= -stalled:
         otherwise = SLIDING
     elif otherwise == SLIDING:
         otherwise = np.sign(above + below)
-    _set_mode(memory, sizes, lane, block, otherwise)
+    set_mode(memory, sizes, lane, block, otherwise)
+
+
+@internal
+def note_positions(memory: Memory, sizes: Sizes, lane: int) -> None:
+    """Probe the present, and keep each switch's position to show whether something moves it."""
+    probe_present(memory, sizes, lane)
+    for switch in short_range(sizes.switches):
+        block = switch_block(memory, sizes, lane, switch)
+        block.next = block.probe
 
 
 @internal
 def settle_modes(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
     """Give a mode to the switch just crossed and to those that it moves; with `NO_SWITCH`, to all."""
-    probe_present(memory, sizes, lane)
-    for switch in short_range(sizes.switches):
-        block = switch_block(memory, sizes, lane, switch)
-        block.next = block.probe
+    note_positions(memory, sizes, lane)
+    refit_modes(memory, sizes, lane, crossed)
+
+
+@internal
+def refit_modes(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
+    """`settle_modes` from the last probe; with `MOVED`, of those that have left their noted positions."""
     for switch in short_range(max(crossed, 0), sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
         # A switch that is only crossed at the same time is left to the next step, for the tangents' sake.
         has_jumped = block.probe != block.next and block.probe == block.probe
         if switch == crossed and block.value == SLIDING:
-            _set_mode(memory, sizes, lane, block, np.sign(block[sizes.tangents + 1].probe - 0.5))
+            set_mode(memory, sizes, lane, block, np.sign(block[sizes.tangents + 1].probe - 0.5))
         elif crossed in (NO_SWITCH, switch) or has_jumped:
             if memory.is_mod[switch] and switch != crossed:
                 # A count of years that jumps to a multiple of the divisor can miss it by rounding.
@@ -213,7 +225,7 @@ def settle_modes(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
             if memory.can_slide[switch] and (switch == crossed or block.probe == 0.0):
                 _choose_side(memory, sizes, lane, block, mode)
             else:
-                _set_mode(memory, sizes, lane, block, mode)
+                set_mode(memory, sizes, lane, block, mode)
     for switch in short_range(sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
         if block.value in (SLIDING, 0.0) and memory.can_slide[switch] and switch != crossed:
@@ -242,6 +254,7 @@ def cross_switch(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
     settle_modes(memory, sizes, lane, crossed)
     for copy in short_range(1, sizes.tangents + 1):
         lead = block[copy].next / speed
+        memory.shifts[copy - 1] = -lead if abs(lead) < np.inf and not was_sliding else 0.0
         # Sliding is left smoothly, and entered by the projection below.
         if abs(lead) < np.inf and not was_sliding and block.value != SLIDING:
             for variable in short_range(sizes.variables):

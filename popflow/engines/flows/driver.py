@@ -12,7 +12,8 @@ import numpy as np
 from popflow.compiler.compiling import inlined, internal, kernel
 from popflow.compiler.pointers import by_reference, shifted, short_range
 from popflow.engines.flows.crossings import NO_SWITCH, cross_switch, end_on_switch, set_ranges, settle_modes
-from popflow.engines.flows.layout import LANES, Memory, Sizes
+from popflow.engines.flows.events import pass_events, start_conditions
+from popflow.engines.flows.layout import LANES, SAME_TIME, Memory, Sizes
 from popflow.engines.flows.local_modes import follow_slowest_mode
 from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
@@ -108,7 +109,7 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     while kinks[point.kink] <= point.time * (1.0 + SHORTEST_STEP):
         point.kink += 1
     step = shifted(memory.steps, lane)
-    step.stop = min(kinks[point.kink], point.until)
+    step.stop = min(kinks[point.kink], min(point.until, point.next_event))
     step.alarm = min(step.stop, min(point.next_sample, point.next_season))
     step.longest = min(sizes.max_step, point.longest_step)
     due = min(min(point.pause_after, sizes.max_steps + 1), min(point.normalise_after, point.review_after))
@@ -129,6 +130,7 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
         if sizes.switches > 0 and point.has_modes == 0:
             # The first step, of no length, was taken without them.
             settle_modes(memory, sizes, lane, NO_SWITCH)
+            start_conditions(memory, sizes, index, lane)
             point.has_modes = 1
             continue
         if sizes.switches > 0 and step.accepted > 0.0 and step.length > 0.0:
@@ -154,9 +156,10 @@ def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed:
         point.outcome = Outcome.REACHED_SINGULARITY.value
     elif is_accepted:
         point.started, step.started = 1, 1.0
-        # A variable may turn at a switch without turning within either step.
-        if step.event > 0.0 or crossed != NO_SWITCH:
-            follow_variables(memory, sizes, index, lane, crossed != NO_SWITCH)
+        # A variable may turn at a switch or an event without turning within either step.
+        may_jump = (crossed != NO_SWITCH) | (point.next_event <= point.time * (1.0 + SAME_TIME))
+        if step.event > 0.0 or may_jump:
+            follow_variables(memory, sizes, index, lane, may_jump)
         take_samples(memory, sizes, index, lane)
         if sizes.integrated > sizes.moving + sizes.variables:
             follow_observables(memory, sizes, index, lane)
@@ -167,11 +170,13 @@ def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed:
         if crossed != NO_SWITCH:
             cross_switch(memory, sizes, lane, crossed)
             point.started, step.started = 0, 0.0
-            if sizes.delays > 0:
+            if sizes.delays > 0 and crossed < sizes.acting_switches:
                 # Short steps leave more pieces than one step may read, so no delay passes over the switch.
                 step.wanted = max(step.wanted * 0.25**MOST_PIECES_READ, 64.0 * shortest_step(point.time))
         elif step.slides > 0.0:
             hold_on_switches(memory, sizes, lane)
+        if sizes.events > 0 and may_jump and point.outcome == Outcome.COMPLETED.value:
+            pass_events(memory, sizes, index, lane, crossed)
         if point.has_totals:
             hold_totals(memory, sizes, index, lane)
         if sizes.tangents > 0 and (point.attempts >= point.normalise_after or point.time == point.until):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from popflow.engines.continuous import SHRINKING, Accuracy, Behaviour, ContinuousEnsemble, SignalWindow
@@ -22,7 +24,8 @@ class FlowEnsemble(ContinuousEnsemble):
     def __init__(self, batch: FlowPoints, settings: FlowSettings, plan: RunPlan) -> None:
         self.batch, self.settings, self.plan, self.system = batch, settings, plan, batch.structure.system
         self._values = dict(zip(self.system.parameters, batch.parameters.T, strict=True))
-        self.accuracy = Accuracy(settings.noise, settings.tolerance, 0.1 * settings.noise, settings.noise)
+        noise = settings.noise
+        self.accuracy = Accuracy(noise, settings.tolerance, 0.1 * noise, noise, bool(self.system.events))
         self.is_density, self.longest_delay = batch.logged, batch.delays.max(axis=1, initial=0)
         count = len(batch.parameters)
         self.aligned, self.first_mark = np.zeros(count), np.zeros(count, np.int64)
@@ -30,9 +33,17 @@ class FlowEnsemble(ContinuousEnsemble):
         #: dropped, and its rate of decline takes that place: exact in the limit, where it acts on nothing.
         self._is_dropped = np.zeros((count, len(batch.logged)), bool)
         self._has_underflowed, self._has_moved = self._is_dropped.copy(), self._is_dropped.copy()
+        self._is_set = np.array([name in batch.structure.set_by_events for name in self.system.variables])
+        #: The firings up to the last window, and whether that had any.
+        self._counts, self._is_firing = (
+            np.zeros((count, len(self.system.events)), np.int64),
+            np.zeros(count, bool),
+        )
         if plan.exponents:
-            rates, after = self.system.equations.values(), plan.transient or 1e-3 * plan.record
-            self.forcing = find_forcing(rates, self._values, count, self.system.forcing_period, after)
+            rates, after = self.system.dynamics, plan.transient or 1e-3 * plan.record
+            given, intervals = self.system.forcing_period, [e.every for e in self.system.events if e.every]
+            self.forcing = find_forcing(rates, self._values, count, given, after, intervals)
+            self._last_change = self.forcing.last_change
             seasons = self.forcing.period * self.forcing.is_seasonal
             self.solver = FlowSolver(batch, settings, plan.exponents, peaks=plan.peaks, seasons=seasons)
 
@@ -51,7 +62,8 @@ class FlowEnsemble(ContinuousEnsemble):
         """Samples after a point has ended are NaN."""
         self.solver = solver = FlowSolver(self.batch, self.settings, times=times)
         solver.points["horizon"] = times[-1]
-        solver.advance(times[-1])
+        solver.advance(times[-1] * solver.overshoot)
+        self.time[:] = np.minimum(self.time, times[-1])
         states = solver.natural(slice(None), solver.memory.samples.swapaxes(1, 2))
         if not self.system.observables:
             return states
@@ -64,6 +76,10 @@ class FlowEnsemble(ContinuousEnsemble):
     def sampled_log10(self) -> Floats:
         """The decimal logarithms of the variables that `sample` gave, also below the range of float64."""
         return self.solver.log10(slice(None), self.solver.memory.samples.swapaxes(1, 2))
+
+    def event_counts(self) -> Integers:
+        """How often each event has fired, [point, event]."""
+        return self.solver.memory.events["count"]
 
     def advance(self, span: Span, points: Integers) -> SignalWindow:
         points = points[(self.time < span.until)[points] & self.solver.is_running[points]]
@@ -105,8 +121,12 @@ class FlowEnsemble(ContinuousEnsemble):
         differs = (self._is_dropped[points] != dropped) | (self._has_underflowed[points] != underflowed)
         has_changed = np.any(differs, axis=1)
         self._is_dropped[points], self._has_underflowed[points] = dropped, underflowed
-        # Sliding along a switch can wipe a tangent out, though what follows need not.
-        is_lost = np.isneginf(window.growth_rates).any(axis=1) & (solver.sizes.switches > 0)
+        # Sliding along a switch, or an event, can wipe a tangent out, though what follows need not.
+        is_lost = np.isneginf(window.growth_rates).any(axis=1) & (
+            solver.sizes.switches + solver.sizes.events > 0
+        )
+        if self.system.events:
+            is_lost |= self._review_events(window, seen.declines)
         if (restarted := points[has_changed | is_lost]).size:
             solver.restart_tangents(np.isin(np.arange(len(self.aligned)), restarted), ~self._is_dropped)
         return has_changed & ~dropped.all(axis=1)
@@ -144,9 +164,10 @@ class FlowEnsemble(ContinuousEnsemble):
         return driven
 
     def is_confined(self, window: SignalWindow) -> Mask:
-        """So it is where a variable has never moved, or two started alike."""
+        """So it is where a variable has never moved or an event has wiped it out, or two started alike."""
         sizes = np.sort(np.abs(self.solver.start[window.points]), axis=1)
-        return ~self._has_moved[window.points].all(axis=1) | (np.diff(sizes) == 0).any(axis=1)
+        is_wiped = (self.state()[window.points] == 0) & self._is_set & ~self.batch.logged
+        return (~self._has_moved[window.points] | is_wiped).any(axis=1) | (np.diff(sizes) == 0).any(axis=1)
 
     def may_stop_early(self, points: Integers, dies: Mask, is_urgent: bool) -> Mask:
         steps = self.solver.points["attempts"] * (self.plan.transient + self.plan.record) / self.time
@@ -156,6 +177,28 @@ class FlowEnsemble(ContinuousEnsemble):
     def states_at_peaks(self, window: SignalWindow, marker: Integers, numbers: Integers) -> Floats:
         marks = self.solver.memory.marks[window.points[:, None], numbers % self.solver.sizes.marks]
         return np.dstack([marks[..., 0], self.natural(window.points, marks[..., 1:])])
+
+    def _review_events(self, window: SignalWindow, declines: Mask) -> Mask:
+        """Put off the verdict where a decline is going to fire an event. Gives the points whose events have
+        just ceased, and may have left the tangent vectors without some direction.
+        """
+        points, structure, events = (
+            window.points,
+            self.batch.structure,
+            self.solver.memory.events[window.points],
+        )
+        if structure.conditions:
+            now = self.state()[points]
+            states = np.stack([now, np.where(declines, np.minimum(now, 10**_RAREST), now)])
+            parameters, time = self.batch.parameters[points], self.time[points]
+            holds, will_hold = structure.evaluate(structure.conditions, parameters, states, states, time)
+            last_change = self.forcing.last_change.copy()
+            last_change[points] = np.where((will_hold > holds).any(axis=1), np.inf, self._last_change[points])
+            self.forcing = replace(self.forcing, last_change=last_change)
+        was_firing = self._is_firing[points]
+        self._is_firing[points] = (events["count"] > self._counts[points]).any(axis=1)
+        self._counts[points] = events["count"]
+        return was_firing & ~self._is_firing[points]
 
     def _rates(self, points: Integers, state: Floats, per_capita: bool = False) -> Floats:
         parameters = self.batch.parameters[points]

@@ -117,6 +117,12 @@ TOTAL, WEIGHTED, INTEGRAL, GROWTH_FIELDS = 0, 1, 2, 3
 
 #: The logarithm at which a variable is taken to be 0 for good. Only a faster than exponential fall gets here.
 LOG_OF_ZERO = -1e18
+#: The floor of a variable that keeps its sign; and of one that is at 0, as a share of a size that it has had.
+LEAST_FLOOR, ZERO_FLOOR = 1e-280, 1e-20
+#: Times that differ by less than this share are one time, as 3 * 0.1 and 0.3 are.
+SAME_TIME = 32 * 2.0**-52
+# A jump in the past: its time, the first piece after it, the derivative that jumps, and then the shifts.
+JUMP_TIME, JUMP_PIECE, JUMP_ORDER, JUMP_SHIFTS = 0, 1, 2, 3
 
 
 def _record(floats: str, integers: str) -> np.dtype[np.void]:
@@ -126,14 +132,17 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 POINT = _record(
     "time until wanted_step last_error shortest_delay longest_delay next_sample "
     "horizon window_start window_length normalised_at weights forcing_period next_season "
-    "longest_step credit reviewed_at smooth_since pending_growth",
+    "longest_step credit reviewed_at smooth_since pending_growth next_event",
     "outcome started attempts pause_after kink head oldest base mask sample normalise_after marker "
-    "seasons has_modes has_totals stepper review_after patience is_tangent_aside",
+    "seasons has_modes has_totals stepper review_after patience is_tangent_aside past_jumps",
 )
 ROW = _record(
     "value slope floor threshold bound low high top bottom fall_level fell_at weight total",
     "peaks total_label is_dropped",
 )
+#: A point's event. One on a schedule fires `next`, by its `interval` or at the times from `first_time` on.
+#: One on a condition remembers whether that `holds`, and how many firings in a row were close together.
+EVENT = _record("next interval fired_at close_firings", "count first_time holds is_due")
 #: A row's error is held under `tolerance` times the larger of its floor and `relative` times its size.
 #: The floor rises to `memory` times the largest size so far.
 TRAIT = _record("tolerance relative memory", "logged")
@@ -149,6 +158,8 @@ class Sizes(NamedTuple):
     rates: int
     series: int
     jacobian: int
+    jump: int
+    conditions: int
     has_stages: bool  # whether a Taylor step too takes the rates at its stages, for guards and switches
     stiff_cost: float  # of an implicit step, in steps of Dormand and Prince
     points: int
@@ -160,6 +171,9 @@ class Sizes(NamedTuple):
     first_switch: int
     rows: int
     switches: int
+    acting_switches: int  # that come before those which only the conditions of events have
+    events: int
+    past_jumps: int
     constants: int
     delays: int
     terms: int  # delayed values that the rates read
@@ -192,6 +206,10 @@ class Memory(NamedTuple):
     peaks: Floats4D  # (points, variables, PEAK_FIELDS, peaks), a ring
     marks: Floats3D  # (points, marks, 1 + variables): time and state at the marker's peaks, a ring
     seasons: Floats3D  # (points, seasons, variables): the state at whole periods of the forcing, a ring
+    events: Annotated[Any, EVENT, 2]  # (points, events)
+    event_times: Floats1D  # of each `at` at each point, ascending and ending in infinity
+    past_jumps: Floats3D  # (points, past_jumps, JUMP_SHIFTS + tangents), a ring
+    next_jumps: Integers2D  # (points, delays): the first of these that each delay has yet to reach
     is_mod: Integers1D  # (switches)
     can_slide: Integers1D  # (switches)
     first_term: Integers1D  # (delays + 1)
@@ -209,6 +227,9 @@ class Memory(NamedTuple):
     stages: Annotated[Any, STAGE_FIELDS, 1]  # (integrated)
     matrix: Annotated[Any, MATRIX_FIELDS, 1]  # (variables * variables), once a point is stiff
     scratch: Floats1D  # for the zeros of one lane's polynomial, or the growth under its Jacobian
+    # Of the lane that is at a switch or an event.
+    shifts: Floats1D  # (tangents): how much later each neighbouring orbit gets there
+    truths: Floats1D  # (events): of the conditions
     # Of the lane whose sliding is being worked out.
     sliding: Integers1D  # (switches): the row of the speed of each switch that it slides along
     jumps: Floats2D  # (switches, rows): how each of these changes the rates

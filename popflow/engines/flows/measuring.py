@@ -45,7 +45,9 @@ def measure(solver: FlowSolver, span: Span, points: Integers) -> SignalWindow:
     lows, highs, growths, last = [], [], [growth[points]], first
     for block in range(1, blocks + 1):
         rows["low"][watched] = rows["high"][watched] = last
-        ends[points] = span.until[points] if block == blocks else start + length * (block / blocks)
+        ends[points] = (
+            span.until[points] * solver.overshoot if block == blocks else start + length * (block / blocks)
+        )
         solver.advance(ends, span.most_steps or 2**62)
         last = present()
         lows.append(np.minimum(rows["low"][watched], last))

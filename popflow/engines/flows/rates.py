@@ -11,6 +11,7 @@ from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat
 from popflow.compiler.graph import ONE, ZERO, Value, call, fixed_parts, integer, ordered, symbol, where
 from popflow.compiler.machine_code import compiled
 from popflow.engines.ensemble import Floats
+from popflow.engines.flows.jumps import Jumps, jumps_of
 from popflow.engines.flows.layout import BLOCK, LANES, LOG_OF_ZERO, MATRIX_FIELDS
 from popflow.engines.flows.structure import Structure
 from popflow.engines.flows.taylor_series import ARGUMENTS, CONSTANTS, has_series, series_function
@@ -30,6 +31,12 @@ class RateGraph(NamedTuple):
     delayed: list[Value]
     #: The parameters, then the units, then the flags of survival.
     given: list[Value]
+    jumps: Jumps
+
+    @property
+    def constants(self) -> list[Value]:
+        """The parts that do not change in a run."""
+        return fixed_parts([*self.results, *self.jumps.values])
 
     def loads(self, constants: list[Value]) -> dict[Value, Place]:
         """Where the symbols and the `constants` are."""
@@ -47,6 +54,8 @@ class Rates:
         self.address = self._code.addresses["rates"]
         #: Of the function that `taylor_series` describes; 0 if the model has no such series.
         self.series = self._code.addresses.get("series", 0)
+        #: Of the two that `Jumps` describes; 0 if it has no events.
+        self.jump, self.conditions = (self._code.addresses.get(name, 0) for name in ("jump", "conditions"))
         #: How many parts of the rates do not change in a run, and how many numbers the series need.
         self.constants, self.series_size = self._code.facts
 
@@ -116,14 +125,16 @@ def _graph(structure: Structure, logged: tuple[bool, ...], tangents: int) -> Rat
         results += [along([speed], each)[0] if structure.can_slide(switch) else ZERO for each in directions]
 
     arguments = [time, *(state for copy in present for state in copy), *modes.values()]
-    return RateGraph(results, arguments, list(past.values()), [*parameters.values(), *units, *alive])
+    log_units = [unit if is_logged else None for unit, is_logged in zip(units, logged, strict=True)]
+    jumps = jumps_of(structure, convert, present[0], log_units, directions)
+    return RateGraph(results, arguments, list(past.values()), [*parameters.values(), *units, *alive], jumps)
 
 
 def _generate(
     structure: Structure, logged: tuple[bool, ...], tangents: int
 ) -> tuple[list[Function], list[int]]:
     graph = _graph(structure, logged, tangents)
-    fixed, given, out, lanes = fixed_parts(graph.results), graph.given, Buffer("out"), integer("lanes")
+    fixed, given, out, lanes = graph.constants, graph.given, Buffer("out"), integer("lanes")
     stores = {out.row(row * BLOCK): result for row, result in enumerate(graph.results)}
     body = [Lanes(lanes, graph.loads(fixed), stores)]
     rates = Function("rates", [ARGUMENTS, DELAYED, CONSTANTS, out, lanes], body)
@@ -132,12 +143,13 @@ def _generate(
     loads = {value: table.row(point * len(given) + column) for column, value in enumerate(given)}
     stores = {out.row(point * len(fixed) + column): part for column, part in enumerate(fixed)}
     prepare = Function("prepare", [table, out, points], [Repeat(point, points, [Lanes(1, loads, stores)])])
+    functions = [prepare, rates, *graph.jumps.functions([ARGUMENTS, DELAYED, CONSTANTS], graph.loads(fixed))]
     if not has_series(structure):
-        return [prepare, rates], [len(fixed), 0]
+        return functions, [len(fixed), 0]
     moving = len(logged) * (tangents + 1)
     integrated = graph.results[: moving + (len(structure.system.formulas) if tangents else 0)]
     series, size = series_function(integrated, graph.arguments[: 1 + moving], graph.loads(fixed))
-    return [prepare, rates, series], [len(fixed), size]
+    return [*functions, series], [len(fixed), size]
 
 
 def _generate_jacobian(
@@ -150,7 +162,7 @@ def _generate_jacobian(
         matrix.row((i * count + j) * MATRIX_FIELDS.itemsize // 8): where(abs(entry) < math.inf, entry, 0)
         for (i, j), entry in entries.items()
     }
-    body = [Lanes(lanes := integer("lanes"), graph.loads(fixed_parts(graph.results)), stores)]
+    body = [Lanes(lanes := integer("lanes"), graph.loads(graph.constants), stores)]
     return [Function("jacobian", [ARGUMENTS, DELAYED, CONSTANTS, matrix, lanes], body)], None
 
 

@@ -20,6 +20,7 @@ from popflow.engines.flows.structure import Structure
 from popflow.engines.flows.taylor_series import needs_stages
 from popflow.engines.flows.totals import repelling_totals
 from popflow.engines.outcome import Outcome
+from popflow.equations.expression import names_time
 
 _BATCH_VARIABLES, _LARGEST_BATCH = 4096, 1024
 # Rounds of a model with one row in a call of the kernel, which cannot be interrupted.
@@ -27,6 +28,8 @@ _ROUNDS = 2**19
 _FIRST_STEP = 1e-4
 # The peaks that are remembered of each variable. A period may hold almost half as many.
 _REMEMBERED_PEAKS = 256
+# Within the longest delay. At least half of them are events, and the rest their kinks.
+_REMEMBERED_JUMPS = 2048
 # Beyond the range of float64 a logarithm is held to a relative error only.
 _LOG_RANGE = 700.0
 # A variable that may pass through 0 is held to a relative error down to this share of its largest size.
@@ -81,6 +84,8 @@ def batches(
     logged = is_factor & history.is_positive(delays.max(axis=1, initial=0))
     for variable, (_, ceiling) in structure.ceilings.items():
         logged[:, variable] &= (ceiling.evaluate(values) > 0) & np.isfinite(ceiling.evaluate(values))
+    if structure.system.events:
+        logged = structure.stay_logged(values, logged)
     size = min(_LARGEST_BATCH, max(LANES, _BATCH_VARIABLES // len(structure.variables)))
     for pattern in logged[:1] if (logged == logged[:1]).all() else np.unique(logged, axis=0):
         alike = np.flatnonzero((logged == pattern).all(axis=1))
@@ -123,6 +128,8 @@ class FlowSolver:
             rates=self._model.address,
             series=self._model.series,
             jacobian=0,
+            jump=self._model.jump,
+            conditions=self._model.conditions,
             has_stages=needs_stages(structure),
             stiff_cost=steppers.stiff_cost(variables, tangents),
             points=count,
@@ -134,6 +141,9 @@ class FlowSolver:
             first_switch=first_switch,
             rows=first_switch + 2 * (tangents + 1) * len(structure.switches),
             switches=len(structure.switches),
+            acting_switches=structure.acting_switches,
+            events=len(structure.system.events),
+            past_jumps=_REMEMBERED_JUMPS if structure.system.events and structure.delays else 0,
             constants=self._model.constants,
             delays=len(structure.delays),
             terms=len(structure.reads(tangents)),
@@ -148,10 +158,12 @@ class FlowSolver:
             max_step=settings.max_step,
             noise=settings.noise,
         )
-        self.memory = allocate(self.sizes, structure, batch.delays, kinks, np.array(times))
+        self.memory = allocate(self.sizes, structure, batch.parameters, batch.delays, kinks, np.array(times))
         self.memory = self.memory._replace(series=aligned_zeros(self._model.series_size))
         #: The time that each point has covered with each `Stepper`.
         self.covered = np.zeros((count, len(Stepper)))
+        #: A condition on the time turns true just after its time. Going this much further includes it.
+        self.overshoot = 1 + layout.SAME_TIME / 2 * any(map(names_time, structure.conditions))
         self.points, self.rows = self.memory.points, self.memory.rows
         self.variables = self.rows[:, :variables]
         self.start = start = batch.history.at(np.arange(count), np.zeros(count))
@@ -204,6 +216,7 @@ class FlowSolver:
         self._model.prepare(np.ascontiguousarray(given), constants)
         self.memory.point_constants[chosen] = constants
 
+        self.memory.past_jumps[chosen, : points["past_jumps"].max(), layout.JUMP_SHIFTS :] = 0
         phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (sizes.tangents, sizes.variables))
         present = np.cos(phases) * alive[chosen, None, :]
         self.rows["value"][chosen, sizes.variables : sizes.moving] = present.reshape(len(given), phases.size)
@@ -262,7 +275,10 @@ class FlowSolver:
         points["longest_delay"] = delays.max(axis=1, initial=0)
         points["next_sample"] = self.memory.sample_times[0]
         points["forcing_period"], points["next_season"] = seasons, np.where(seasons > 0, 0, np.inf)
-        points["outcome"][~np.isfinite(delays).all(axis=1)] = Outcome.NOT_FINITE
+        points["next_event"] = self.memory.events["next"].min(axis=1, initial=np.inf)
+        points["outcome"][~np.isfinite(delays).all(axis=1) | np.isnan(points["next_event"])] = (
+            Outcome.NOT_FINITE
+        )
         points["outcome"][points["shortest_delay"] < 0] = Outcome.NEGATIVE_DELAY
 
     def _start_rows(self, start: Floats) -> None:
@@ -281,9 +297,9 @@ class FlowSolver:
         largest = np.abs(start).max(axis=1, keepdims=True)
         size = np.where(start != 0, np.abs(start), np.where(largest > 0, largest, 1))
         keeps_sign = np.array(self.batch.structure.keeps_sign)
-        floor = np.where(keeps_sign, np.where(start != 0, 0, 1e-20 * size), _SIGNED_FLOOR * size)
+        floor = np.where(keeps_sign, np.where(start != 0, 0, layout.ZERO_FLOOR * size), _SIGNED_FLOOR * size)
         self.rows["floor"][:, : sizes.integrated] = 1e-12
-        state["floor"] = np.where(logged, 1, np.maximum(floor, 1e-280))
+        state["floor"] = np.where(logged, 1, np.maximum(floor, layout.LEAST_FLOOR))
 
         traits = self.memory.traits
         traits["tolerance"], traits["relative"] = settings.tolerance, 1
@@ -291,7 +307,7 @@ class FlowSolver:
         traits["relative"][: sizes.variables] = np.where(logged, 1 / _LOG_RANGE, 1)
         # Near its ceiling such a logarithm is the distance from there, and needs its relative accuracy.
         capped = [variable for variable in self.batch.structure.ceilings if logged[variable]]
-        traits["relative"][capped], self.rows["floor"][:, capped] = 0.1, 1e-280
+        traits["relative"][capped], self.rows["floor"][:, capped] = 0.1, layout.LEAST_FLOOR
         traits["memory"][: sizes.variables] = np.where(logged | keeps_sign, 0, _SIGNED_FLOOR)
         looser = min(_TANGENT_SLACK * settings.tolerance, _LOOSEST_TANGENT)
         traits["tolerance"][sizes.variables : sizes.moving] = max(settings.tolerance, looser)

@@ -1,20 +1,24 @@
-"""What the solver reads off a model's equations: factors, singular roots, switches and delayed terms."""
+"""What the solver reads off a model's equations: factors, singular roots, switches, delays and events."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
-from popflow.engines.ensemble import Floats
+from popflow.engines.ensemble import Floats, Mask
 from popflow.engines.flows.switches import Switch, Switches, guards_of
-from popflow.equations.expression import Call, Delayed, Expression, Name, Number
+from popflow.equations.bounds import Range, bounds
+from popflow.equations.expression import Call, Delayed, Expression, Name, Number, substituted
 from popflow.equations.system import System
 
 _ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3}
 _ZERO, _ONE = Number(0.0), Number(1.0)
+# The range of a logged variable, and the latest time, over which an event must keep it positive.
+_HUGE, _LATE = 1e100, 1e15
 
 
 @dataclass
@@ -47,29 +51,45 @@ class Structure:
     def rates_at(
         self, parameters: Floats, present: Floats, past: Floats, time: Any, per_capita: bool = False
     ) -> Floats:
-        """The rates by NumPy, or where asked and known the `per_capita` ones.
-
-        States end in the axes (points, variables), and `parameters` likewise.
-        """
+        """`evaluate` for the rates, or where asked and known for the `per_capita` ones."""
         trees = [(per_capita and self.per_capita[i]) or rate for i, rate in enumerate(self.rates)]
+        return self.evaluate(trees, parameters, present, past, time)
+
+    def evaluate(
+        self, trees: Sequence[Expression], parameters: Floats, present: Floats, past: Floats, time: Any
+    ) -> Floats:
+        """`trees` by NumPy, along the last axis. States end in (points, variables), `parameters` likewise."""
         values: dict[Any, Any] = {name: present[..., column] for column, name in enumerate(self.variables)}
         values |= {term: past[..., self.variables.index(term.name)] for term in self.system.delays}
         values |= dict(zip(self.parameters, parameters.T, strict=True)) | {"t": time}
-        return np.stack([rate.evaluate(values) + np.zeros(present.shape[:-1]) for rate in trees], axis=-1)
+        return np.stack([tree.evaluate(values) + np.zeros(present.shape[:-1]) for tree in trees], axis=-1)
 
     def repeats(self, parameters: Floats, periods: Floats) -> Any:
-        """Whether each point's rates are the same after its period, in trials at random states and times."""
+        """Whether each point's rates and events are the same after its period, at random states and times."""
         draws = np.random.default_rng(0)
         states = draws.uniform(0.3, 0.9, (512, 1, len(self.variables))) + np.zeros((len(periods), 1))
         times = draws.uniform(0, 64, (512, 1)) * periods
-        now, later = (self.rates_at(parameters, states, states, times + shift) for shift in (0, periods))
+        trees = [*self.rates, *(formula for event in self.system.events for formula in event.formulas)]
+        now, later = (self.evaluate(trees, parameters, states, states, times + lag) for lag in (0, periods))
         return ~(np.abs(later - now) > 1e-7 * np.fmax.reduce(np.abs(now))).any(axis=(0, 2))
 
     @cached_property
     def per_capita(self) -> list[Expression | None]:
         """Each rate divided by its variable, where that is a factor and what is left has no pole at 0."""
-        pairs = zip(self.rates, map(Name, self.variables), strict=True)
-        return [_divided(rate, name) if _order(rate, name) >= 1 else None for rate, name in pairs]
+        return list(map(self.factor, self.variables, self.rates))
+
+    @staticmethod
+    def factor(name: str, tree: Expression) -> Expression | None:
+        """As `per_capita`, of any formula."""
+        return _divided(tree, Name(name)) if _order(tree, Name(name)) >= 1 else None
+
+    @cached_property
+    def conditions(self) -> list[Expression]:
+        return [event.when for event in self.system.events if event.when]
+
+    @cached_property
+    def set_by_events(self) -> set[str]:
+        return {name for event in self.system.events for name in event.changes}
 
     @cached_property
     def ceilings(self) -> dict[int, tuple[Expression, Expression]]:
@@ -102,7 +122,17 @@ class Structure:
 
     @cached_property
     def _switches(self) -> Switches:
-        return Switches(self.system.formulas, self.parameters, self.clocks)
+        return Switches([*self.system.formulas, *self.conditions], self.parameters, self.clocks)
+
+    @cached_property
+    def acting_switches(self) -> int:
+        """How many of the `switches` come before those that only the conditions of events have."""
+        own = (
+            Switches(self.system.formulas, self.parameters, self.clocks)
+            if self.conditions
+            else self._switches
+        )
+        return len(own.found)
 
     @cached_property
     def switches(self) -> list[Switch]:
@@ -119,12 +149,18 @@ class Structure:
     def can_slide(self, switch: Switch) -> bool:
         """Whether it compares the present state, whose rates can then hold the orbit on it."""
         is_delayed = any(isinstance(node, Delayed) for node in switch.position.walk())
-        return not (switch.is_mod or is_delayed or switch.position.names.isdisjoint(self.variables))
+        acts = self.switches.index(switch) < self.acting_switches
+        return acts and not (switch.is_mod or is_delayed or switch.position.names.isdisjoint(self.variables))
 
     @cached_property
     def guards(self) -> list[Expression]:
         trees = [*self._switches.locked, *(switch.position for switch in self.switches)]
-        return guards_of(trees, self.clocks, self.parameters)
+        # Error control follows a wave of the state in a rate, but not one that only a condition has.
+        nodes = (node for switch in self.switches[self.acting_switches :] for node in switch.position.walk())
+        phases = [
+            n.arguments[0] for n in nodes if isinstance(n, Call) and n.function in ("sin", "cos", "tan")
+        ]
+        return list(dict.fromkeys([*guards_of(trees, self.clocks, self.parameters), *phases]))
 
     @cached_property
     def singular_bases(self) -> list[Expression]:
@@ -157,8 +193,39 @@ class Structure:
         trials = dict(
             zip(keys, np.exp(np.random.default_rng(0).uniform(-3, 3, (len(keys), 64))), strict=True)
         )
-        pairs = zip(self.variables, self.rates, strict=True)
-        return [bool(np.all(rate.evaluate(trials | {name: 0.0}) >= 0)) for name, rate in pairs]
+        lowest = {name: rate.evaluate(trials | {name: 0.0}) for name, rate in self.system.equations.items()}
+        for name, new in (change for event in self.system.events for change in event.changes.items()):
+            if not self.factor(name, new):
+                lowest[name] = np.minimum(lowest[name], new.evaluate(trials))
+        return [bool(np.all(values >= 0)) for values in lowest.values()]
+
+    def stay_logged(self, values: Mapping[str, Floats], logged: Mask) -> Mask:
+        """Those of the `logged[point, variable]` that events surely leave positive, at these parameters."""
+        present: dict[Expression, Expression] = {term: Name(term.name) for term in self.system.delays}
+        kept, lows = logged.copy(), np.where(logged, 1 / _HUGE, -np.inf).T
+        ranges = {"t": (0, _LATE)} | {
+            name: (low, _HUGE) for name, low in zip(self.variables, lows, strict=True)
+        }
+        for event in self.system.events:
+            for name, new in event.changes.items():
+                variable, factor = self.variables.index(name), self.factor(name, new)
+                # The logarithm would round a flag, or a reset to the very level of a condition.
+                is_exact = self.rates[variable] == _ZERO or (
+                    not factor and name in (event.when or _ZERO).names
+                )
+                kept[:, variable] &= not is_exact and _is_positive(
+                    substituted(factor or new, present), values, ranges
+                )
+        return kept if (kept == logged).all() else self.stay_logged(values, kept)
+
+
+def _is_positive(tree: Expression, values: Mapping[str, Any], ranges: Mapping[str, Range]) -> Any:
+    """Where it surely is. A product is asked by its factors, since its bound may underflow."""
+    is_positive = bounds(tree, values, ranges)[0] > 0
+    if isinstance(tree, Call) and tree.function in ("*", "/", "^", "where"):
+        parts = {"^": tree.arguments[:1], "where": tree.arguments[1:]}.get(tree.function, tree.arguments)
+        return is_positive | reduce(np.logical_and, (_is_positive(part, values, ranges) for part in parts))
+    return is_positive | (isinstance(tree, Call) and tree.function == "exp" and not tree.is_constant)
 
 
 def _needs_positive(node: Expression) -> bool:

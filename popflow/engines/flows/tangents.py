@@ -12,6 +12,7 @@ from popflow.compiler.compiling import internal
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows import layout
 from popflow.engines.flows.curves import GAUSS_NODES, GAUSS_WEIGHTS, quartic_at
+from popflow.engines.flows.delayed_jumps import mix_shifts
 from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, Memory, Sizes
 from popflow.engines.flows.past import piece_at
 
@@ -37,10 +38,10 @@ def normalise_tangents(memory: Memory, sizes: Sizes, index: int, lane: int) -> N
         removed = 0.0
         for earlier in range(1, tangent):
             overlap = _inner_product(memory, sizes, point, lane, tangent, earlier)
-            _mix(memory, sizes, point, lane, tangent, 1.0, earlier, -overlap)
+            _mix(memory, sizes, index, lane, tangent, 1.0, earlier, -overlap)
             removed += abs(overlap)
         length = np.sqrt(_inner_product(memory, sizes, point, lane, tangent, tangent))
-        _mix(memory, sizes, point, lane, tangent, 1.0 / length if length > 0.0 else 0.0, tangent, 0.0)
+        _mix(memory, sizes, index, lane, tangent, 1.0 / length if length > 0.0 else 0.0, tangent, 0.0)
         logarithm = np.log(length) if length > _LOST * removed else -np.inf
         logarithm = point.pending_growth + (0.0 if point.is_tangent_aside else logarithm)
         point.pending_growth = 0.0
@@ -76,7 +77,7 @@ def _inner_product(memory: Memory, sizes: Sizes, point: Any, lane: int, first: i
 
 @internal
 def _mix(
-    memory: Memory, sizes: Sizes, point: Any, lane: int, target: int, scale: float, source: int, weight: float
+    memory: Memory, sizes: Sizes, index: int, lane: int, target: int, scale: float, source: int, weight: float
 ) -> None:
     """Make one tangent `scale` times itself plus `weight` times another."""
     for variable in short_range(sizes.variables):
@@ -85,7 +86,8 @@ def _mix(
         one.value = scale * one.value + weight * other.value
         one.slopes[0] = scale * one.slopes[0] + weight * other.slopes[0]
         one.floor = max(scale * one.floor, 1e-150)
-    width = 5 * (sizes.kept // (sizes.tangents + 1))
+    mix_shifts(memory, sizes, index, (target, scale, source, weight))
+    point, width = memory.points[index], 5 * (sizes.kept // (sizes.tangents + 1))
     for position in short_range(point.oldest, point.head):
         piece = shifted(piece_at(memory, sizes, point, position), COEFFICIENTS)
         for start in range(0, width, 5):

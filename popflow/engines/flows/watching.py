@@ -6,7 +6,7 @@ from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.curves import crossing_of, height_of, zeros_of_derivative
-from popflow.engines.flows.layout import PEAK_FIELDS, Memory, Sizes
+from popflow.engines.flows.layout import PEAK_FIELDS, SAME_TIME, Memory, Sizes
 from popflow.engines.flows.probing import probe_within_step
 from popflow.engines.outcome import Outcome
 
@@ -70,6 +70,26 @@ def follow_variables(memory: Memory, sizes: Sizes, index: int, lane: int, follow
             _follow_monotonic(memory, sizes, index, lane, variable, reached, memory.scratch[turn])
             reached = memory.scratch[turn]
         set_levels(memory, sizes, index, lane, variable)
+
+
+@internal
+def follow_jump(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    """Walk each variable in no time from its `next` to its `value`, and reopen this time's samples."""
+    point, step = memory.points[index], shifted(memory.steps, lane)
+    step.start, step.length = step.time, 0.0
+    for variable in short_range(sizes.variables):
+        block = shifted(memory.blocks[variable], lane)
+        for power in short_range(2, sizes.degree + 1):
+            block.curve[power] = 0.0
+        block.curve[0], block.curve[1] = block.next, block.value - block.next
+    follow_variables(memory, sizes, index, lane, True)
+    since = step.time * (1.0 - SAME_TIME)
+    while point.sample > 0 and memory.sample_times[point.sample - 1] >= since:
+        point.sample -= 1
+        point.next_sample = memory.sample_times[point.sample]
+    if point.seasons > 0 and (point.seasons - 1) * point.forcing_period >= since:
+        point.seasons -= 1
+        point.next_season = point.seasons * point.forcing_period
 
 
 @internal
