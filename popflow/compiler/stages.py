@@ -21,8 +21,8 @@ _LATENCIES = {"add": 3, "multiply": 3, "floor": 3, "multiply_add": 4, "fma": 4, 
 # From about this many cycles, a chain slows its loop. A stage, and each row that it hands on, costs about as
 # much as two instructions. Both were set by trial on ten maps, whose speed hardly depends on them.
 _LONG_CHAIN, _ROW_COST = 40, 2
-# A loop with more elementary functions or more nodes would take long to compile, and is left as it is.
-_MOST_FUNCTIONS, _MOST_NODES = 16, 200
+# A loop with more elementary functions or more nodes is left whole: its rows would not stay in the cache.
+_MOST_FUNCTIONS, _MOST_NODES = 8, 200
 
 
 class _Staged(Function):
