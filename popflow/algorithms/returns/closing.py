@@ -29,6 +29,34 @@ def _least_period(orbit: np.ndarray, point: int, length: int, alive: np.ndarray,
     return length
 
 
+@internal
+def _may_be_shorter(
+    orbit: np.ndarray,
+    point: int,
+    period: int,
+    forcing: int,
+    blur: float,
+    alive: np.ndarray,
+    scale: np.ndarray,
+) -> bool:
+    """Whether the first state is back to within `blur` after whole forcing periods that divide `period`.
+
+    An orbit can be a million times nearer to its cycle in one state than in another. The others then still
+    differ from round to round, which would pass for a longer cycle.
+    """
+    for steps in range(forcing, period // 2 + 1, forcing):
+        is_back = period % steps == 0
+        for variable in range(alive.size if is_back else 0):
+            first = orbit[0, variable, point]
+            if alive[variable] and abs(orbit[steps, variable, point] - first) > blur * (
+                abs(first) + scale[variable]
+            ):
+                is_back = False
+        if is_back:
+            return True
+    return False
+
+
 @kernel
 def describe_cycles(
     orbit: Floats3D,
@@ -36,6 +64,7 @@ def describe_cycles(
     growth: Floats1D,
     floors: Floats2D,
     turns: Floats2D,
+    forcing: int,
     ranges: Floats3D,
     alive: Flags2D,
     gaps: Floats2D,
@@ -45,7 +74,8 @@ def describe_cycles(
 
     ranges[:, point] are its minima, maxima and means. gaps[:, point] say by what share it fails to close:
     in its living variables, and in all; then, by what share a dying variable grew. An angle, which has
-    one of `turns`, is measured against that and never dies.
+    one of `turns`, is measured against that and never dies. `forcing` is the period of the forcing, or 0.
+    The first gap is infinite while the period is in doubt.
     """
     variables = floors.shape[1]
     scale = np.empty(variables)
@@ -76,3 +106,8 @@ def describe_cycles(
             if (kind == 0 or abs(last) > abs(first)) and not gap <= gaps[kind, point]:
                 gaps[kind, point] = gap
         periods[point] = _least_period(orbit, point, length, alive[point], scale)
+        if forcing and contraction > 0 and gaps[0, point] > 0:
+            # Two states lie at most twice the distance still to go apart. Twice that leaves a margin.
+            blur = min(4 * gaps[0, point] / contraction, SAME_STATE)
+            if _may_be_shorter(orbit, point, periods[point], forcing, blur, alive[point], scale):
+                gaps[0, point] = np.inf

@@ -142,7 +142,8 @@ def _trace(run: MapEnsemble, states: Floats, points: Integers, lengths: Integers
         run.angles.join_ends(orbit, some)
         growth[call] = log_multipliers(jacobians, steps)
         found = np.empty((3, len(some), reported)), alive[call], np.zeros((3, len(some))), periods[call]
-        describe_cycles(orbit, steps, growth[call], run.floors[some], run.angles.turn[some], *found)
+        scales = run.floors[some], run.angles.turn[some]
+        describe_cycles(orbit, steps, growth[call], *scales, run.period, *found)
         ranges[:, call], gaps[:, call] = found[0], found[2]
     return _Traces(points, lengths, periods, growth, ranges[0], ranges[1], ranges[2], alive, *gaps)
 

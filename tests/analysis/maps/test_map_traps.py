@@ -46,6 +46,22 @@ def test_a_slowly_converging_cycle_is_not_doubled(doubling, period):
     assert (found.period == period).sum() > 10
 
 
+def test_a_cycle_that_is_far_nearer_in_one_state_than_in_another_is_not_doubled():
+    """In the logistic map's window of period 4, where the 8-cycle is about to double."""
+    found = regimes(
+        "logistic", parameters={"r": {"from": 3.961097, "to": 3.9610982, "points": 2000}}, initial={"x": 0.3}
+    )
+    x, r = 0.5, found.r.values
+    for _ in range(200_000):
+        x = r * x * (1 - x)
+    later = x
+    for _ in range(8):
+        later = r * later * (1 - later)
+    np.testing.assert_allclose(later, x, rtol=1e-10)
+    assert set(found.period.values[found.regime == Regime.PERIODIC]) == {8}
+    assert (found.regime == Regime.PERIODIC).mean() > 0.95
+
+
 @pytest.mark.parametrize("transient", [0, 10, 1000])
 def test_logistic_just_below_3(transient):
     found = regimes("logistic", parameters={"r": 2.9999}, initial={"x": 0.3}, transient=transient, record=100)
