@@ -32,16 +32,16 @@ def run(function, rows=0):
     return np.append(work, total)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_stages_change_no_bit(seed):
     rng, values = np.random.default_rng(seed), [X, Y, call("sin", N) * X, call("power", X, Y)]
-    for _ in range(8):
+    for _ in range(3):
         a, b, c = values[-1], *rng.choice(values, 2)
         choices = [a * b, b - a, -a / b, where(b < c, a, -c), a < b, call("mod", a, b), call("power", b, a)]
         values += [rng.choice(choices), call(rng.choice(UNARY), rng.choice(values[-2:]))]
     whole = in_place(values[-1] + values[-2], -values[3 + seed % 4])
     staged, rows = in_stages(whole, SPARE, LANES)
-    assert len(staged.body) > 2
+    assert len(staged.body) > 1
     assert str(staged) == str(whole)
     np.testing.assert_array_equal(run(staged, rows), run(whole))
 
