@@ -80,6 +80,7 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
             return
         if may_set_aside(memory, sizes, index, lane):
             follow_slowest_mode(memory, sizes, index, lane)
+            point.credit += _FIRST_CREDIT * point.is_tangent_aside
         point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_PATIENCE
     elif step.length == 0.0 or step.finish == step.stop:
         return
@@ -87,6 +88,7 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
         memory, sizes, index, lane, sizes.stiff_cost / cost
     ):
         point.stepper, point.credit = _RADAU, _FIRST_CREDIT
+        step.wanted = step.length
         point.reviewed_at, point.review_after = point.time, point.attempts + 1
     else:
         point.stepper, point.review_after = explicit, point.attempts + point.patience
