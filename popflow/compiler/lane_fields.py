@@ -14,18 +14,30 @@ class Lane(types.Type):
     `shifted` moves it along the lanes. An index moves it by whole records, or picks a row of a field.
     """
 
+    label = "lane"
+
+    class Model(extending.models.PrimitiveModel):
+        def __init__(self, manager: Any, lane: Any) -> None:
+            super().__init__(manager, lane, manager[lane.number].get_value_type().as_pointer())
+
     def __init__(self, kind: Any) -> None:
         self.kind, self.is_record = kind, isinstance(kind, types.Record)
         some = kind.members[0][1] if self.is_record else kind
         self.number, self.stride = some.dtype, kind.size // 8 if self.is_record else kind.shape[-1]
-        self.item = self if self.is_record else self.number
-        super().__init__(f"lane of {' '.join(kind.fields) if self.is_record else kind}")
+        self.item = self if self.is_record else self.value_type()
+        super().__init__(f"{self.label} of {' '.join(kind.fields) if self.is_record else kind}")
+
+    def value_type(self) -> Any:
+        return self.number
+
+    def read(self, builder: Any, address: Any) -> Any:
+        return builder.load(address)
+
+    def write(self, builder: Any, address: Any, value: Any) -> None:
+        builder.store(value, address)
 
 
-@extending.register_model(Lane)
-class _LaneModel(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, lane: Lane) -> None:
-        super().__init__(manager, lane, manager[lane.number].get_value_type().as_pointer())
+extending.register_model(Lane)(Lane.Model)
 
 
 @extending.infer_getattr
@@ -34,18 +46,19 @@ class _Fields(templates.AttributeTemplate):
 
     def generic_resolve(self, lane: Lane, name: str) -> Any:
         field = lane.kind.typeof(name)
-        return Lane(field) if field.ndim > 1 else lane.number
+        return type(lane)(field) if field.ndim > 1 else lane.value_type()
 
 
 @extending.lower_getattr_generic(Lane)
 def _read_field(_: Any, builder: Any, lane: Lane, address: Any, name: str) -> Any:
     place = cgutils.gep(builder, address, lane.kind.offset(name) // 8)
-    return place if lane.kind.typeof(name).ndim > 1 else builder.load(place)
+    return place if lane.kind.typeof(name).ndim > 1 else lane.read(builder, place)
 
 
 @extending.lower_setattr_generic(Lane)
 def _write_field(_: Any, builder: Any, signature: Any, given: Any, name: str) -> None:
-    builder.store(given[1], cgutils.gep(builder, given[0], signature.args[0].kind.offset(name) // 8))
+    lane = signature.args[0]
+    lane.write(builder, cgutils.gep(builder, given[0], lane.kind.offset(name) // 8), given[1])
 
 
 @extending.type_callable(operator.getitem)
@@ -56,16 +69,16 @@ def _type_read(_: Any) -> Any:
 @extending.type_callable(operator.setitem)
 def _type_write(_: Any) -> Any:
     return lambda lane, index, item: (
-        types.none(lane, types.intp, lane.number) if isinstance(lane, Lane) else None
+        types.none(lane, types.intp, lane.item) if isinstance(lane, Lane) else None
     )
 
 
 @extending.lower_builtin(operator.getitem, Lane, types.intp)
-@extending.lower_builtin(operator.setitem, Lane, types.intp, types.Number)
+@extending.lower_builtin(operator.setitem, Lane, types.intp, types.Any)
 def _access_item(_: Any, builder: Any, signature: Any, given: Any) -> Any:
     lane, (address, index, *written) = signature.args[0], given
     place = builder.gep(address, [builder.mul(index, index.type(lane.stride))])
     if written:
-        builder.store(written[0], place)
+        lane.write(builder, place, written[0])
         return None
-    return place if lane.is_record else builder.load(place)
+    return place if lane.is_record else lane.read(builder, place)

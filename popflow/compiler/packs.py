@@ -14,6 +14,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.typeconv import Conversion
 from numba.core.typing import templates
 
 from popflow.compiler import inlining
@@ -38,6 +39,9 @@ class _Pack(types.Type):
     def __init__(self, registers: int, element: str = "double") -> None:
         self.registers, self.element = registers, element
         super().__init__(f"pack of {registers} {element}")
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if other == types.float64 else None
 
 
 @extending.register_model(_Pack)

@@ -31,7 +31,7 @@ def keeps_sign(a: float, b: float, c: float, gain: float, loss: float) -> bool:
     """Whether a + b s + c s^2 + ... surely has no zero for s from 0 to 1, where `gain` and `loss` sum its
     further positive and negative coefficients. It lies between the Bernstein coefficients of two cubics.
     """
-    second, third, last = a + b / 3, a + 2 / 3 * b + c / 3, a + b + c
+    second, third, last = a + 1 / 3 * b, a + 2 / 3 * b + 1 / 3 * c, a + b + c
     is_positive = (a > 0.0) & (second > 0.0) & (third > 0.0) & (last + loss > 0.0)
     return is_positive | ((a < 0.0) & (second < 0.0) & (third < 0.0) & (last + gain < 0.0))
 

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from popflow.compiler.arrays import Pointer
-from popflow.compiler.compiling import inlined, internal, maximum, select
-from popflow.compiler.pointers import call, shifted, short_range
+from popflow.compiler.arrays import PACK, Pointer
+from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.pack_fields import larger_or_nan, packs_at
+from popflow.compiler.packs import Pack, largest, splat, where
+from popflow.compiler.pointers import call, short_range
 from popflow.engines.flows.elimination import factorise, solve
 from popflow.engines.flows.layout import LANES, NODES, Memory, Sizes, Stepper
-from popflow.engines.flows.stepping import clear_errors, take_rates, weigh, weight_of
+from popflow.engines.flows.stepping import clear_errors, enter_state, enter_time, take_rates, weigh, weight_of
 
 _NODES, _POWERS = NODES[Stepper.RADAU, 1:6].copy(), np.arange(1, 6)
 # From the rises at the stages to the coefficients of the interpolant, and to its slopes there; and back.
@@ -22,9 +24,12 @@ _TO_SLOPES = (_POWERS * _NODES[:, None] ** (_POWERS - 1)) @ _TO_CURVE
 _TO_RISES = np.linalg.inv(_TO_SLOPES)
 # In the eigenvectors of that matrix the stages are apart. One of each complex pair stands for both.
 _ROOTS, _VECTORS = np.linalg.eig(_TO_SLOPES)
-_SHIFTS = _ROOTS[_ROOTS.imag >= 0].copy()
-_TO_MODES = np.linalg.inv(_VECTORS)[_ROOTS.imag >= 0].copy()
-_FROM_MODES = (_VECTORS * (1 + (_ROOTS.imag > 0)))[:, _ROOTS.imag >= 0].copy()
+_SHIFTS = tuple(map(complex, _ROOTS[_ROOTS.imag >= 0]))
+_TO_MODES = np.linalg.inv(_VECTORS)[_ROOTS.imag >= 0]
+_FROM_MODES = (_VECTORS * (1 + (_ROOTS.imag > 0)))[:, _ROOTS.imag >= 0]
+_TO_REAL, _TO_IMAGINARY, _FROM_REAL, _FROM_IMAGINARY = (
+    part.copy() for matrix in (_TO_MODES, _FROM_MODES) for part in (matrix.real, matrix.imag)
+)
 # The interpolant's error is a multiple of this polynomial, whose slope at the start of the step is known.
 _SHAPE = np.polynomial.Polynomial.fromroots([0, *_NODES])
 _ERROR_PER_SLOPE = float(np.abs(_SHAPE(np.linspace(0, 1, 200))).max() / abs(_SHAPE.deriv()(0)))
@@ -32,172 +37,148 @@ _ERROR_PER_SLOPE = float(np.abs(_SHAPE(np.linspace(0, 1, 200))).max() / abs(_SHA
 _QUINTIC, _RIPPLE = np.polynomial.Polynomial.fromroots([0, 0.191, 0.5, 0.809, 1]).coef, 2.6e-3
 
 # The rows of a step's `scratch`.
-_CHANGE, _LAST_CHANGE, _ITERATIONS, _IS_OPEN = 0, 1, 2, 3
-_MOST_ITERATIONS = 10
+_LAST_CHANGE, _ITERATIONS, _IS_OPEN = 0, 1, 2
+_MOST_ITERATIONS = 10.0
 # Counts as the error of a step on which Newton's method fails.
 _FAILURE = 40.0
 
 
 @internal
 def radau_steps(memory: Memory, sizes: Sizes) -> None:
-    blocks, steps, stages, count = memory.blocks, memory.steps, memory.stages, sizes.variables
-    for row in short_range(sizes.moving):
-        _guess_rises(blocks[row], steps, stages[row], sizes.lanes)
-    _enter_stage(memory, sizes, 0)
+    for first in range(0, LANES, PACK):
+        _guess_rises(memory, sizes, first)
     call(sizes.jacobian, (memory.arguments, memory.delayed, memory.constants, memory.matrix, LANES))
-    for mode in short_range(3):
-        factorise(memory.matrix, steps, count, mode, _SHIFTS[mode])
-    for lane in range(LANES):
-        scratch = shifted(steps, lane).scratch
-        scratch[_CHANGE], scratch[_LAST_CHANGE], scratch[_ITERATIONS], scratch[_IS_OPEN] = 0.0, 0.0, 0.0, 1.0
+    for first in short_range(LANES // PACK):
+        length = packs_at(memory.steps, first * PACK).length
+        factorise(packs_at(memory.matrix, first * PACK), sizes.variables, length, _SHIFTS)
 
     # A lane that is done waits unchanged, so that its bits do not depend on how long the others take.
-    is_open = True
+    is_open, iteration = True, 0.0
     while is_open:
         for stage in short_range(1, 6):
-            _enter_stage(memory, sizes, stage)
+            for first in range(0, LANES, PACK):
+                enter_time(memory, sizes, stage, first)
+                for row in short_range(sizes.moving):
+                    rise = packs_at(memory.stages[row], first).rise[stage - 1]
+                    enter_state(memory, row, first, packs_at(memory.blocks[row], first).value + rise)
             take_rates(memory, sizes, stage)
-        for row in short_range(sizes.moving):
-            _find_residuals(blocks[row], steps, stages[row], sizes.lanes)
-        for copy in short_range(sizes.tangents + 1):
-            for mode in short_range(3):
-                solve(memory.matrix, stages[copy * count], count, mode)
-        for row in short_range(sizes.moving):
-            _find_corrections(blocks[row], steps, stages[row], memory.traits[row], sizes.lanes)
-        is_open = _review_iteration(steps)
-        for row in short_range(sizes.moving):
-            _correct(steps, stages[row], not is_open, sizes.lanes)
-
-    for row in short_range(sizes.rows):
-        for lane in range(LANES):
-            shifted(blocks[row], lane).slopes[6] = shifted(blocks[row], lane).slopes[5]
-    clear_errors(memory, sizes, True)
-    for row in short_range(sizes.integrated):
-        if row >= sizes.moving:
-            _integrate_slopes(blocks[row], steps, stages[row], sizes.lanes)
-        _finish_row(blocks[row], steps, stages[row], memory.traits[row], row < sizes.moving, sizes)
-    for lane in range(LANES):
-        # Steps stop growing before Newton's method fails.
-        step = shifted(steps, lane)
-        effort = (step.scratch[_ITERATIONS] / _MOST_ITERATIONS) ** 5
-        has_failed = (effort > 1.0) | (not step.error < np.inf)
-        step.error = select(has_failed & (step.length > 0.0), _FAILURE, maximum(step.error, effort))
+        is_open, iteration = False, iteration + 1.0
+        for first in short_range(LANES // PACK):
+            is_open |= _iterate(memory, sizes, first * PACK, iteration)
+    for first in short_range(LANES // PACK):
+        _finish(memory, sizes, first * PACK)
 
 
 @inlined
-def _combined(weights: Any, values: Pointer, first: int) -> float:
-    total = weights[0] * values[first]
+def _combined(weights: Any, row: int, values: Any) -> Pack:
+    total = weights[row, 0] * values[0]
     for stage in range(1, 5):
-        total += weights[stage] * values[first + stage]
+        total = total + weights[row, stage] * values[stage]
     return total
 
 
 @inlined
-def _guess_rises(row: Pointer, steps: Pointer, stages: Pointer, lanes: int) -> None:
-    for lane in range(lanes):
-        rise = shifted(steps, lane).length * shifted(row, lane).slopes[0]
+def _guess_rises(memory: Memory, sizes: Sizes, first: int) -> None:
+    """Also makes the present state the argument of the Jacobian."""
+    step = packs_at(memory.steps, first)
+    step.scratch[_LAST_CHANGE], step.scratch[_IS_OPEN] = 0.0, 1.0
+    enter_time(memory, sizes, 0, first)
+    for row in short_range(sizes.moving):
+        block, stages = packs_at(memory.blocks[row], first), packs_at(memory.stages[row], first)
+        enter_state(memory, row, first, block.value)
+        rise = step.length * block.slopes[0]
         for stage in range(5):
-            shifted(stages, lane).rise[stage] = select(abs(rise) < np.inf, _NODES[stage] * rise, 0.0)
+            stages.rise[stage] = _NODES[stage] * where(abs(rise) < np.inf, rise, 0.0)
 
 
 @internal
-def _enter_stage(memory: Memory, sizes: Sizes, stage: int) -> None:
-    node, arguments = NODES[sizes.stepper, stage], memory.arguments
-    for lane in range(sizes.lanes):
-        arguments[lane] = shifted(memory.steps, lane).time + node * shifted(memory.steps, lane).length
+def _iterate(memory: Memory, sizes: Sizes, first: int, iteration: float) -> bool:
+    """Find the corrections of the rises, and make them in the lanes that have not yet converged, if any."""
+    step, stages = packs_at(memory.steps, first), packs_at(memory.stages, first)
+    if largest(step.scratch[_IS_OPEN]) == 0.0:
+        return False
     for row in short_range(sizes.moving):
-        argument, block, stages = (
-            shifted(arguments, (row + 1) * LANES),
-            memory.blocks[row],
-            memory.stages[row],
-        )
-        for lane in range(sizes.lanes):
-            rise = shifted(stages, lane).rise[max(stage - 1, 0)]
-            argument[lane] = shifted(block, lane).value + select(stage > 0, rise, 0.0)
-
-
-@inlined
-def _find_residuals(row: Pointer, steps: Pointer, stages: Pointer, lanes: int) -> None:
-    """By how much the rates differ from the slopes of the interpolant, in the modes."""
-    for lane in range(lanes):
-        at, slopes, length = shifted(stages, lane), shifted(row, lane).slopes, shifted(steps, lane).length
+        at, slopes = stages[row], packs_at(memory.blocks[row], first).slopes
         for stage in range(5):
-            at.correction[stage] = length * slopes[stage + 1] - _combined(_TO_SLOPES[stage], at.rise, 0)
+            at.correction[stage] = step.length * slopes[stage + 1] - _combined(_TO_SLOPES, stage, at.rise)
         for mode in range(3):
-            at.real[mode] = _combined(_TO_MODES[mode].real, at.correction, 0)
-            at.imaginary[mode] = _combined(_TO_MODES[mode].imag, at.correction, 0)
-
-
-@inlined
-def _find_corrections(row: Pointer, steps: Pointer, stages: Pointer, trait: Any, lanes: int) -> None:
-    for lane in range(lanes):
-        at, block, step = shifted(stages, lane), shifted(row, lane), shifted(steps, lane)
-        # The tangent of a dying variable has to stay exactly 0, which the Jacobian does not know.
-        is_zero, size = (block.value == 0.0) & (block.slopes[1] == 0.0) & (block.slopes[5] == 0.0), 0.0
-        for stage in range(5):
-            total = 0.0
-            for mode in range(3):
-                factor = _FROM_MODES[stage, mode]
-                total += factor.real * at.real[mode] - factor.imag * at.imaginary[mode]
-            at.correction[stage] = total = select(is_zero & (at.rise[4] == 0.0), 0.0, total)
-            size += abs(total)
+            at.real[mode] = _combined(_TO_REAL, mode, at.correction)
+            at.imaginary[mode] = _combined(_TO_IMAGINARY, mode, at.correction)
+    for copy in short_range(sizes.tangents + 1):
+        solve(packs_at(memory.matrix, first), stages[copy * sizes.variables], sizes.variables)
+    change = splat(0.0)
+    for row in short_range(sizes.moving):
+        block, at = packs_at(memory.blocks[row], first), stages[row]
+        size = _correction(block, at)
         following = block.value + at.rise[4] + at.correction[4]
-        change = weight_of(block, step, trait, following, 0.0) * size / 3
-        step.scratch[_CHANGE] = maximum(step.scratch[_CHANGE], change)
-
-
-@inlined
-def _review_iteration(steps: Pointer) -> bool:
-    """Close the lanes that have converged or never will, and say whether any is still open."""
-    count = 0
-    for lane in range(LANES):
-        scratch = shifted(steps, lane).scratch
-        change, last, was_open = scratch[_CHANGE], scratch[_LAST_CHANGE], scratch[_IS_OPEN] > 0.0
-        iterations = scratch[_ITERATIONS] + 1.0
-        # What is left after this correction follows from how fast they shrink. Later on it is rounding.
-        is_done = (change <= select(iterations < 4.0, 0.1, 1.0)) | (
-            (change <= 8.0) & (change * change <= 0.1 * (last - change))
+        change = larger_or_nan(
+            change, weight_of(block, step, memory.traits[row], following, splat(0.0)) * size
         )
-        is_hopeless = (iterations >= _MOST_ITERATIONS) | (not change < select(iterations < 3.0, np.inf, last))
-        iterations = select(is_hopeless & (not is_done), 2.0 * _MOST_ITERATIONS, iterations)
-        is_open = was_open & (not (is_done | is_hopeless))
-        scratch[_ITERATIONS] = select(was_open, iterations, scratch[_ITERATIONS])
-        scratch[_CHANGE], scratch[_LAST_CHANGE], scratch[_IS_OPEN] = 0.0, change, select(is_open, 1.0, 0.0)
-        count += is_open
-    return count > 0
 
-
-@inlined
-def _correct(steps: Pointer, stages: Pointer, is_last: bool, lanes: int) -> None:
-    for lane in range(lanes):
-        at, is_due = shifted(stages, lane), is_last | (shifted(steps, lane).scratch[_IS_OPEN] > 0.0)
+    # What is left after this correction follows from how fast they shrink. Later on it is rounding.
+    scratch, last = step.scratch, step.scratch[_LAST_CHANGE]
+    is_done = (change <= (0.1 if iteration < 4.0 else 1.0)) | (
+        (change <= 8.0) & (change * change <= 0.1 * (last - change))
+    )
+    has_hope = (change < (splat(np.inf) if iteration < 3.0 else last)) & (splat(iteration) < _MOST_ITERATIONS)
+    was_open = scratch[_IS_OPEN] > 0.0
+    is_open = was_open & has_hope & ~is_done
+    scratch[_ITERATIONS] = where(was_open, where(is_done, iteration, np.inf), scratch[_ITERATIONS])
+    scratch[_LAST_CHANGE], scratch[_IS_OPEN] = change, where(is_open, 1.0, 0.0)
+    for row in short_range(sizes.moving):
         for stage in range(5):
-            at.rise[stage] += select(is_due, at.correction[stage], 0.0)
+            stages[row].rise[stage] = stages[row].rise[stage] + where(
+                is_open, stages[row].correction[stage], 0.0
+            )
+    return largest(scratch[_IS_OPEN]) > 0.0
 
 
 @inlined
-def _integrate_slopes(row: Pointer, steps: Pointer, stages: Pointer, lanes: int) -> None:
-    for lane in range(lanes):
-        for stage in range(5):
-            total = _combined(_TO_RISES[stage], shifted(row, lane).slopes, 1)
-            shifted(stages, lane).rise[stage] = shifted(steps, lane).length * total
+def _correction(block: Pointer, at: Pointer) -> Pack:
+    """Turn the solution for each mode into a row's corrections, and give their size."""
+    # The tangent of a dying variable has to stay exactly 0, which the Jacobian does not know.
+    is_zero = (block.value == 0.0) & (block.slopes[1] == 0.0) & (block.slopes[5] == 0.0) & (at.rise[4] == 0.0)
+    size = splat(0.0)
+    for stage in range(5):
+        total = _FROM_REAL[stage, 0] * at.real[0] - _FROM_IMAGINARY[stage, 0] * at.imaginary[0]
+        for mode in range(1, 3):
+            total = (
+                total
+                + _FROM_REAL[stage, mode] * at.real[mode]
+                - _FROM_IMAGINARY[stage, mode] * at.imaginary[mode]
+            )
+        at.correction[stage] = total = where(is_zero, 0.0, total)
+        size = size + abs(total)
+    return 1 / 3 * size
 
 
-@inlined
-def _finish_row(
-    row: Pointer, steps: Pointer, stages: Pointer, trait: Any, is_moving: bool, sizes: Sizes
-) -> None:
-    is_quartic = sizes.degree < 5
-    for lane in range(sizes.lanes):
-        block, step, rise = shifted(row, lane), shifted(steps, lane), shifted(stages, lane).rise
-        dropped = select(is_quartic, _combined(_TO_CURVE[4], rise, 0), 0.0)
-        miss = step.length * block.slopes[0] - _combined(_TO_CURVE[0], rise, 0)
+@internal
+def _finish(memory: Memory, sizes: Sizes, first: int) -> None:
+    step, blocks = packs_at(memory.steps, first), packs_at(memory.blocks, first)
+    for row in short_range(sizes.rows):
+        blocks[row].slopes[6] = blocks[row].slopes[5]
+    clear_errors(memory, sizes, first, True)
+    for row in short_range(sizes.integrated):
+        block, at = blocks[row], packs_at(memory.stages[row], first)
+        if row < sizes.moving:
+            for stage in range(5):
+                at.rise[stage] = at.rise[stage] + at.correction[stage]
+            # The rate of a fast variable magnifies the least error in it, and the interpolant's slope does not.
+            slope = _combined(_TO_SLOPES, 4, at.rise) / step.length
+            block.slopes[6] = where(step.length > 0.0, slope, block.slopes[6])
+        else:
+            for stage in range(5):
+                at.rise[stage] = step.length * _combined(
+                    _TO_RISES, stage, packs_at(memory.blocks[row], first + LANES).slopes
+                )
+        dropped = (1.0 if sizes.degree < 5 else 0.0) * _combined(_TO_CURVE, 4, at.rise)
+        miss = step.length * block.slopes[0] - _combined(_TO_CURVE, 0, at.rise)
         block.curve[0] = block.value
         for power in range(1, 6):
-            block.curve[power] = _combined(_TO_CURVE[power - 1], rise, 0) - dropped * _QUINTIC[power]
-        # The rate of a fast variable magnifies the least error in it, and the interpolant's slope does not.
-        slope = _combined(_TO_SLOPES[4], rise, 0) / step.length
-        block.slopes[6] = select(is_moving & (step.length > 0.0), slope, block.slopes[6])
-        weigh(
-            block, step, trait, block.value + rise[4], _ERROR_PER_SLOPE * abs(miss) + _RIPPLE * abs(dropped)
-        )
+            block.curve[power] = _combined(_TO_CURVE, power - 1, at.rise) - _QUINTIC[power] * dropped
+        estimate = _ERROR_PER_SLOPE * abs(miss) + _RIPPLE * abs(dropped)
+        weigh(block, step, memory.traits[row], block.value + at.rise[4], estimate)
+    # Steps stop growing before Newton's method fails.
+    effort = 1 / _MOST_ITERATIONS * step.scratch[_ITERATIONS]
+    error = larger_or_nan(step.error, effort * (effort * effort) * (effort * effort))
+    step.error = where((step.length > 0.0) & ~(error < np.inf), _FAILURE, error)

@@ -3,15 +3,15 @@
 It asks least of the equations, so it serves delays, kinks and sliding, and whatever another stepper gives up.
 """
 
-from typing import Any
-
 import numpy as np
 
-from popflow.compiler.arrays import Pointer
-from popflow.compiler.compiling import inlined, internal, select
-from popflow.compiler.pointers import shifted, short_range
-from popflow.engines.flows.layout import LANES, NODES, Memory, Sizes
-from popflow.engines.flows.stepping import clear_errors, take_rates, weigh
+from popflow.compiler.arrays import PACK, Pointer
+from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.pack_fields import packs_at
+from popflow.compiler.packs import Pack
+from popflow.compiler.pointers import short_range
+from popflow.engines.flows.layout import LANES, Memory, Sizes
+from popflow.engines.flows.stepping import clear_errors, enter_state, enter_time, take_rates, weigh
 
 # fmt: off
 _WEIGHTS = np.array([
@@ -33,53 +33,33 @@ _RESULT, _ESTIMATE, _BULGE = 6, 7, 8
 @internal
 def runge_kutta_steps(memory: Memory, sizes: Sizes) -> None:
     for stage in short_range(1, 7):
-        _enter_stage(memory.blocks, memory.steps, memory.arguments, sizes, stage)
+        for first in range(0, LANES, PACK):
+            enter_time(memory, sizes, stage, first)
+            length = packs_at(memory.steps, first).length
+            for row in short_range(sizes.moving):
+                block = packs_at(memory.blocks[row], first)
+                enter_state(memory, row, first, block.value + length * _combined(block.slopes, stage, stage))
         take_rates(memory, sizes, stage)
-    clear_errors(memory, sizes, True)
-    for row in short_range(sizes.integrated):
-        _finish_row(memory.blocks[row], memory.steps, memory.traits[row])
+    for first in range(0, LANES, PACK):
+        clear_errors(memory, sizes, first, True)
+        for row in short_range(sizes.integrated):
+            block, step = packs_at(memory.blocks[row], first), packs_at(memory.steps, first)
+            length, value, slopes = step.length, block.value, block.slopes
+            rise, estimate = length * _combined(slopes, _RESULT, 6), length * _combined(slopes, _ESTIMATE, 7)
+            weigh(block, step, memory.traits[row], value + rise, estimate)
+
+            curve, bulge = block.curve, length * _combined(slopes, _BULGE, 7)
+            lead = length * slopes[0] - rise
+            twist = rise - length * slopes[6] - lead
+            curve[0], curve[1] = value, length * slopes[0]
+            curve[2], curve[3], curve[4] = twist - lead + bulge, -twist - 2.0 * bulge, bulge
 
 
 @inlined
-def _combined(slopes: Pointer, weights: int) -> float:
-    """A sum of all seven slopes."""
+def _combined(slopes: Pointer, weights: int, count: int) -> Pack:
+    """A sum of the first slopes. The later ones are left over from the last attempt, and may be NaN."""
     total = _WEIGHTS[weights, 0] * slopes[0]
     for stage in range(1, 7):
-        if _WEIGHTS[weights, stage] != 0.0:
-            total += _WEIGHTS[weights, stage] * slopes[stage]
+        if stage < count and _WEIGHTS[weights, stage] != 0.0:
+            total = total + _WEIGHTS[weights, stage] * slopes[stage]
     return total
-
-
-@inlined
-def _enter_stage(blocks: Pointer, steps: Pointer, arguments: Pointer, sizes: Sizes, stage: int) -> None:
-    """The time and the state at which a stage takes the rates."""
-    node, (a, b, c, d, e, f, _) = NODES[0, stage], _WEIGHTS[stage]
-    for lane in range(sizes.lanes):
-        arguments[lane] = shifted(steps, lane).time + node * shifted(steps, lane).length
-    for row in short_range(sizes.moving):
-        argument = shifted(arguments, (row + 1) * LANES)
-        for lane in range(sizes.lanes):
-            block = shifted(blocks[row], lane)
-            # The later slopes are left over from the last attempt, and may be NaN.
-            slope = a * block.slopes[0]
-            slope += b * select(stage > 1, block.slopes[1], 0.0)
-            slope += c * select(stage > 2, block.slopes[2], 0.0)
-            slope += d * select(stage > 3, block.slopes[3], 0.0)
-            slope += e * select(stage > 4, block.slopes[4], 0.0)
-            slope += f * select(stage > 5, block.slopes[5], 0.0)
-            argument[lane] = block.value + shifted(steps, lane).length * slope
-
-
-@inlined
-def _finish_row(row: Pointer, steps: Pointer, trait: Any) -> None:
-    for lane in range(LANES):
-        block, step = shifted(row, lane), shifted(steps, lane)
-        length, value, first, last = step.length, block.value, block.slopes[0], block.slopes[6]
-        rise = length * _combined(block.slopes, _RESULT)
-        weigh(block, step, trait, value + rise, length * _combined(block.slopes, _ESTIMATE))
-
-        curve, bulge = block.curve, length * _combined(block.slopes, _BULGE)
-        lead = length * first - rise
-        twist = rise - length * last - lead
-        curve[0], curve[1] = value, length * first
-        curve[2], curve[3], curve[4] = twist - lead + bulge, -twist - 2.0 * bulge, bulge

@@ -3,18 +3,20 @@
 A stepper is given each lane's planned `length`, which it may shorten, and each row's `value` and first slope.
 It calls `clear_errors`, and `weigh` for each integrated row, whose `curve` it fills. It leaves the rates at
 the end in each row's last slope, and those at its stages in the others, for the guards and switches.
-The loops over lanes are free of branches, and vectorise.
+All this is done for packs of lanes, without branches.
 """
 
 from typing import Any
 
 import numpy as np
 
-from popflow.compiler.arrays import Pointer
-from popflow.compiler.compiling import inlined, internal, maximum, select
+from popflow.compiler.arrays import PACK, Pointer
+from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.pack_fields import larger_or_nan, packs_at, smaller
+from popflow.compiler.packs import Pack, flushed, larger, splat, store, where
 from popflow.compiler.pointers import call, shifted, short_range
 from popflow.engines.flows.curves import keeps_sign
-from popflow.engines.flows.layout import LANES, Memory, Sizes
+from popflow.engines.flows.layout import LANES, NODES, Memory, Sizes
 from popflow.engines.flows.probing import mix_sides
 
 # Errors are held this far below the tolerance: an interpolant errs by up to so many times an estimate.
@@ -40,122 +42,91 @@ def take_rates(memory: Memory, sizes: Sizes, stage: int) -> None:
             mix_sides(memory, sizes, lane, delayed, stage)
 
 
-@internal
-def clear_errors(memory: Memory, sizes: Sizes, has_stages: bool) -> None:
-    """Start each lane's error from what its guards and its reading of the past say."""
-    steps = memory.steps
-    for lane in range(LANES):
-        step = shifted(steps, lane)
-        step.error, step.change, step.event = 100.0 * step.overreaches, 0.0, 0.0
-    for row in short_range(sizes.first_guard, sizes.first_switch if has_stages else 0):
-        _heed_guard(memory.blocks[row], steps)
-    for lane in range(LANES):
-        step = shifted(steps, lane)
-        step.error = select(step.length > _UNGUARDED * step.time, step.error, 0.0)
+@inlined
+def enter_time(memory: Memory, sizes: Sizes, stage: int, first: int) -> None:
+    """Make the time of this stage an argument of the rates, for a pack of lanes."""
+    step = packs_at(memory.steps, first)
+    store(memory.arguments, first, step.time + NODES[sizes.stepper, stage] * step.length)
 
 
 @inlined
-def weight_of(block: Pointer, step: Pointer, trait: Any, following: float, slope: float) -> float:
+def enter_state(memory: Memory, row: int, first: int, state: Pack) -> None:
+    store(memory.arguments, (row + 1) * LANES + first, state)
+
+
+@inlined
+def clear_errors(memory: Memory, sizes: Sizes, first: int, has_stages: bool) -> None:
+    """Start the errors of a pack of lanes from what their guards and their reading of the past say.
+
+    A guard's range over the stages counts as an error of order 5, and NaN counts for nothing.
+    """
+    step = packs_at(memory.steps, first)
+    error = 100.0 * step.overreaches
+    for row in short_range(sizes.first_guard, sizes.first_switch if has_stages else 0):
+        values, low, high = packs_at(memory.blocks[row], first).slopes, splat(np.inf), splat(-np.inf)
+        for stage in short_range(7):
+            low, high = smaller(values[stage], low), larger(values[stage], high)
+        width = where(high - low < np.inf, smaller(high - low, 1e3), 0.0)
+        error = larger(width * (width * width) * (width * width), error)
+    step.error, step.change = where(step.length > _UNGUARDED * step.time, error, 0.0), 0.0
+
+
+@inlined
+def weight_of(block: Pointer, step: Pointer, trait: Any, following: Pack, slope: Pack) -> Pack:
     """One over the error that a row may have in a step that ends at `following` with this `slope`."""
-    size = maximum(block.floor, trait.relative * max(abs(block.value), abs(following)))
-    rounding = _TIME_ROUNDING * step.time * max(abs(block.slopes[0]), abs(slope))
+    size = larger(block.floor, trait.relative * larger(abs(following), abs(block.value)))
+    rounding = _TIME_ROUNDING * step.time * larger(abs(slope), abs(block.slopes[0]))
     return _MARGIN / (trait.tolerance * size + rounding)
 
 
 @inlined
-def weigh(block: Pointer, step: Pointer, trait: Any, following: float, estimate: float) -> None:
+def weigh(block: Pointer, step: Pointer, trait: Any, following: Pack, estimate: Pack) -> None:
     """Note a row's next value, and its part in the lane's error."""
     weight = weight_of(block, step, trait, following, block.slopes[6])
     # 0 times an infinite value is NaN, which no test accepts.
-    step.error = maximum(step.error, weight * abs(estimate) + 0.0 * following)
-    change = weight * abs(following - block.next)
-    step.change, block.next = select(change > step.change, change, step.change), following
+    step.error = larger_or_nan(step.error, weight * abs(estimate) + 0.0 * following)
+    step.change, block.next = larger(weight * abs(following - block.next), step.change), following
 
 
 @internal
 def move_lanes(memory: Memory, sizes: Sizes) -> None:
     """Move the lanes whose error allows it, and flag what has to be followed within their steps."""
-    blocks, steps = memory.blocks, memory.steps
-    for lane in range(LANES):
-        step = shifted(steps, lane)
-        step.accepted = select((step.error <= 1.0) & (step.change <= step.allowed_change), 1.0, 0.0)
-    for row in short_range(sizes.variables):
-        _flag_levels(blocks[row], steps)
-        if sizes.watches_turns:
-            _flag_turns(blocks[row], steps, sizes.degree)
-    for row in short_range(sizes.integrated):
-        _move(blocks[row], steps, memory.traits[row].memory, sizes.lanes)
-    for row in short_range(sizes.first_guard, sizes.rows):
-        _carry_over(blocks[row], steps)
-    for tangent in short_range(1, sizes.tangents + 1):
-        _set_tangent_floor(blocks[tangent * sizes.variables], steps, sizes)
+    for first in range(0, LANES, PACK):
+        blocks, step, events = packs_at(memory.blocks, first), packs_at(memory.steps, first), splat(0.0)
+        is_accepted = (step.error <= 1.0) & (step.change <= step.allowed_change)
+        for row in short_range(sizes.variables):
+            block = blocks[row]
+            is_flagged = (block.next < block.lower) | (block.next > block.upper)
+            if sizes.watches_turns:
+                is_flagged = is_flagged | _may_turn(block, sizes.degree)
+            block.is_flagged = flags = where(is_flagged, 1.0, 0.0)
+            events = events + flags
+        step.accepted, step.event = where(is_accepted, 1.0, 0.0), events
+        for row in short_range(sizes.integrated):
+            block = blocks[row]
+            block.value = value = flushed(where(is_accepted, block.next, block.value), _NEGLIGIBLE)
+            block.slopes[0] = where(is_accepted, block.slopes[6], block.slopes[0])
+            block.floor = larger(memory.traits[row].memory * abs(value), block.floor)
+        for row in short_range(sizes.first_guard, sizes.rows):
+            # The last stage of an accepted step is the next one's first. They swap, so all can still be read.
+            slopes = blocks[row].slopes
+            slopes[0], slopes[6] = where(is_accepted, slopes[6], slopes[0]), slopes[0]
+        for tangent in short_range(1, sizes.tangents + 1):
+            components, largest = blocks[tangent * sizes.variables], splat(1e-150)
+            for row in short_range(sizes.variables):
+                largest = larger(abs(components[row].value), largest)
+            for row in short_range(sizes.variables):
+                components[row].floor = _TANGENT_FLOOR * largest
 
 
 @inlined
-def _flag_levels(row: Pointer, steps: Pointer) -> None:
-    for lane in range(LANES):
-        block = shifted(row, lane)
-        block.is_flagged = select((block.next < block.lower) | (block.next > block.upper), 1.0, 0.0)
-        shifted(steps, lane).event += block.is_flagged
-
-
-@inlined
-def _flag_turns(row: Pointer, steps: Pointer, degree: int) -> None:
+def _may_turn(block: Pointer, degree: int) -> Pack:
     """Also where only the next step will start in the other direction."""
-    for lane in range(LANES):
-        sums = shifted(steps, lane).scratch
-        sums[0] = sums[1] = 4.0 * shifted(row, lane).curve[4]
-    for power in short_range(5, degree + 1):
-        for lane in range(LANES):
-            sums, term = shifted(steps, lane).scratch, power * shifted(row, lane).curve[power]
-            sums[0], sums[1] = sums[0] + max(term, 0.0), sums[1] + min(term, 0.0)
-    for lane in range(LANES):
-        block, step = shifted(row, lane), shifted(steps, lane)
-        curve, last = block.curve, block.slopes[6]
-        is_steady = keeps_sign(curve[1], 2.0 * curve[2], 3.0 * curve[3], step.scratch[0], step.scratch[1])
-        is_steady &= ((last > 0.0) & (curve[1] > 0.0)) | ((last < 0.0) & (curve[1] < 0.0))
-        block.is_flagged = select(is_steady, block.is_flagged, 1.0)
-        step.event += block.is_flagged
-
-
-@inlined
-def _heed_guard(row: Pointer, steps: Pointer) -> None:
-    """Count a guard's range over the stages as an error of the method's order. NaN counts for nothing."""
-    for lane in range(LANES):
-        step, low, high = shifted(steps, lane), np.inf, -np.inf
-        for stage in range(7):
-            value = shifted(row, lane).slopes[stage]
-            low, high = select(value < low, value, low), select(value > high, value, high)
-        error = select(high - low < 1e3, high - low, select(high - low < np.inf, 1e3, 0.0)) ** 5
-        step.error = select(error > step.error, error, step.error)
-
-
-@inlined
-def _move(row: Pointer, steps: Pointer, memory: float, lanes: int) -> None:
-    for lane in range(lanes):
-        block, is_accepted = shifted(row, lane), shifted(steps, lane).accepted != 0.0
-        value = select(is_accepted, block.next, block.value)
-        block.value = select(abs(value) < _NEGLIGIBLE, 0.0, value)
-        block.slopes[0] = select(is_accepted, block.slopes[6], block.slopes[0])
-        block.floor = max(block.floor, memory * abs(value))
-
-
-@inlined
-def _carry_over(row: Pointer, steps: Pointer) -> None:
-    """The last stage of an accepted step is the next one's first. The two swap, so all can still be read."""
-    for lane in range(LANES):
-        slopes, is_accepted = shifted(row, lane).slopes, shifted(steps, lane).accepted != 0.0
-        slopes[0], slopes[6] = select(is_accepted, slopes[6], slopes[0]), slopes[0]
-
-
-@inlined
-def _set_tangent_floor(rows: Pointer, steps: Pointer, sizes: Sizes) -> None:
-    for lane in range(sizes.lanes):
-        shifted(steps, lane).largest = 1e-150
-    for row in short_range(sizes.variables):
-        for lane in range(sizes.lanes):
-            step = shifted(steps, lane)
-            step.largest = max(step.largest, abs(shifted(rows[row], lane).value))
-    for row in short_range(sizes.variables):
-        for lane in range(sizes.lanes):
-            shifted(rows[row], lane).floor = _TANGENT_FLOOR * shifted(steps, lane).largest
+    curve, power = block.curve, 5.0
+    gain = loss = 4.0 * curve[4]
+    for place in short_range(5, degree + 1):
+        term, power = power * curve[place], power + 1.0
+        gain, loss = gain + larger(term, 0.0), loss + smaller(term, 0.0)
+    first, last = curve[1], block.slopes[6]
+    goes_on = ((last > 0.0) & (first > 0.0)) | ((last < 0.0) & (first < 0.0))
+    return ~(goes_on & keeps_sign(first, 2.0 * curve[2], 3.0 * curve[3], gain, loss))
