@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from popflow.compiler.arrays import aligned_zeros
+from popflow.compiler.arrays import PACK, aligned_zeros
 from popflow.engines.ensemble import Floats
 from popflow.engines.flows import layout
 from popflow.engines.flows.layout import COEFFICIENTS, LANES, Memory, Sizes
@@ -53,7 +53,7 @@ def allocate(
         series=aligned_zeros(0),
         stages=aligned_records(sizes.integrated, layout.STAGE_FIELDS),
         matrix=aligned_records(0, layout.MATRIX_FIELDS),
-        scratch=np.zeros(max((layout.MOST_DEGREE + 2) ** 2, 3 * sizes.variables**2)),
+        scratch=np.zeros(max((layout.MOST_DEGREE + 2) ** 2, 3 * sizes.variables * (sizes.variables + PACK))),
         shifts=np.zeros(sizes.tangents),
         truths=np.zeros(sizes.events),
         sliding=np.zeros(sizes.switches, np.intp),

@@ -3,6 +3,8 @@
 A *curve* is the address of its coefficients, the constant first.
 """
 
+import numpy as np
+
 from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import shifted, short_range
@@ -20,10 +22,13 @@ def quartic_at(curve: Pointer, share: float) -> float:
 
 @inlined
 def height_of(curve: Pointer, degree: int, share: float) -> float:
-    height = curve[degree]
-    for step in short_range(1, degree + 1):
-        height = height * share + curve[degree - step]
-    return height
+    """Even and odd powers are summed apart, which halves the wait for the result."""
+    square, pairs = share * share, degree // 2
+    even, odd = curve[2 * pairs], curve[degree] if degree % 2 else 0.0
+    for done in short_range(pairs):
+        power = 2 * (pairs - 1 - done)
+        even, odd = even * square + curve[power], odd * square + curve[power + 1]
+    return even + share * odd
 
 
 @inlined
@@ -43,17 +48,11 @@ def zeros_of_derivative(curve: Pointer, degree: int, order: int, zeros: Pointer)
 
     Some higher derivative has no zero. Each one below is then monotonic between the zeros of the one above.
     """
-    row, level = shifted(zeros, _WIDTH), 0
-    for power in short_range(degree + 1):
-        row[power] = curve[power]
-    while level < degree:
-        above, row, level, gain, loss = row, shifted(row, _WIDTH), level + 1, 0.0, 0.0
-        row[1] = row[2] = row[3] = 0.0
-        for power in short_range(degree - level + 1):
-            row[power] = term = (power + 1) * above[power + 1]
-            gain, loss = gain + (power > 3) * max(term, 0.0), loss + (power > 3) * min(term, 0.0)
-        if level >= order and keeps_sign(row[0], row[1], row[2], row[3] + gain, row[3] + loss):
-            break
+    row, level = shifted(zeros, _WIDTH), 1
+    is_steady = _differentiate(curve, degree, row)
+    while level < degree and not (is_steady and level >= order):
+        is_steady = _differentiate(row, degree - level, shifted(row, _WIDTH))
+        row, level = shifted(row, _WIDTH), level + 1
     count, zeros[0] = 0, 1.0
     while level > order:
         row, level = shifted(row, -_WIDTH), level - 1
@@ -62,11 +61,24 @@ def zeros_of_derivative(curve: Pointer, degree: int, order: int, zeros: Pointer)
             stop = zeros[part]
             after = height_of(row, degree - level, stop)
             if (before > 0.0) != (after > 0.0):
-                zeros[found] = _root(row, degree - level, 0.0, (start, before, stop, after), 1e-4)
+                guess = start + (stop - start) * before / (before - after)
+                zeros[found] = _root(row, degree - level, 0.0, (start, guess, stop), before > 0.0, 1e-4)
                 found += 1
             start, before = stop, after
         count, zeros[found] = found, 1.0
     return count
+
+
+@inlined
+def _differentiate(curve: Pointer, degree: int, out: Pointer) -> bool:
+    """Also says whether the derivative `keeps_sign`."""
+    out[0], out[1], out[2] = curve[1], 2.0 * curve[2] if degree > 1 else 0.0, 3.0 * curve[3] if degree > 2 else 0.0
+    out[3] = fourth = 4.0 * curve[4] if degree > 3 else 0.0
+    total, size, factor = 0.0, 0.0, 5.0
+    for power in short_range(4, degree):
+        out[power] = term = factor * curve[power + 1]
+        total, size, factor = total + term, size + abs(term), factor + 1.0
+    return keeps_sign(out[0], out[1], out[2], fourth + 0.5 * (total + size), fourth + 0.5 * (total - size))
 
 
 @internal
@@ -75,19 +87,23 @@ def crossing_of(curve: Pointer, degree: int, level: float, start: float, stop: f
     before, after = height_of(curve, degree, start) - level, height_of(curve, degree, stop) - level
     if (before > 0.0) == (after > 0.0):
         return start if abs(before) < abs(after) else stop
-    return _root(curve, degree, level, (start, before, stop, after), 1e-7)
+    # From a turning point it sets out as a parabola.
+    part = before / (before - after)
+    guess = start + (stop - start) * (np.sqrt(part) if start > 0.0 else part)
+    return _root(curve, degree, level, (start, guess, stop), before > 0.0, 1e-7)
 
 
 @internal
-def _root(curve: Pointer, degree: int, level: float, bracket: tuple[float, ...], enough: float) -> float:
-    """Newton's method within a bracket, until its correction is small `enough`."""
-    start, before, stop, after = bracket
-    share = start + (stop - start) * before / (before - after)
+def _root(
+    curve: Pointer, degree: int, level: float, bracket: tuple[float, ...], falls: bool, enough: float
+) -> float:
+    """Newton's method from the middle one of the `bracket`, until its correction is small `enough`."""
+    start, share, stop = bracket
     for _ in short_range(50):
         height, slope = curve[degree], 0.0
         for step in short_range(1, degree + 1):
             height, slope = height * share + curve[degree - step], slope * share + height
-        if (height > level) == (before > 0.0):
+        if (height > level) == falls:
             start = share
         else:
             stop = share

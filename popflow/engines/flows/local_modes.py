@@ -12,6 +12,7 @@ from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import call, shifted, short_range
 from popflow.engines.flows.curves import GAUSS_NODES, GAUSS_WEIGHTS
 from popflow.engines.flows.layout import Memory, Sizes
+from popflow.engines.flows.matrices import multiply, norm, rescale, row_length
 from popflow.engines.flows.probing import probe_within_step
 
 # A mode counts as unstable if it grows by so many e-folds in so many times the time so far.
@@ -32,26 +33,27 @@ def read_modes(memory: Memory, sizes: Sizes, lane: int) -> tuple[float, float]:
     """Of the lane's last Jacobian: about the rate of its fastest mode, and the longest implicit step, which
     is infinite unless a mode grows.
     """
-    count, jacobian, exponential = sizes.variables, memory.scratch, _matrix(memory, sizes, _EXPONENTIAL)
+    count, length, jacobian = sizes.variables, row_length(sizes.variables), _matrix(memory, sizes, _JACOBIAN)
     for i in short_range(count):
         # A species that is absent stays so, however fast it could grow.
         block = shifted(memory.blocks[i], lane)
-        is_absent = block.value == 0.0 and block.slopes[0] == 0.0
-        for entry in short_range(i * count, (i + 1) * count):
-            jacobian[entry] = 0.0 if is_absent else shifted(memory.matrix[entry], lane).jacobian
-    product, horizon = _matrix(memory, sizes, _PRODUCT), _HORIZON * shifted(memory.steps, lane).time
+        present = 0 if block.value == 0.0 and block.slopes[0] == 0.0 else count
+        for j in short_range(length):
+            jacobian[i * length + j] = shifted(memory.matrix[i * count + j], lane).jacobian if j < present else 0.0
     # Unlike a norm, these products do not depend on the units of the variables.
     fastest = 0.0
     for i in short_range(count):
         total = 0.0
         for j in short_range(count):
-            total += abs(jacobian[i * count + j] * jacobian[j * count + i])
+            total += abs(jacobian[i * length + j] * jacobian[j * length + i])
         fastest = max(fastest, total)
+    horizon = _HORIZON * shifted(memory.steps, lane).time
     if not _exponentiate(memory, sizes, 2.0**-4, horizon, (-0.5, _GROWTH))[0] >= _GROWTH:
         return np.sqrt(fastest), np.inf
-    _multiply(jacobian, exponential, product, count)
-    _multiply(jacobian, product, exponential, count)
-    return np.sqrt(fastest), _RESOLVED / np.sqrt(_norm(exponential, count, 0.0))
+    exponential, product = _matrix(memory, sizes, _EXPONENTIAL), _matrix(memory, sizes, _PRODUCT)
+    multiply(jacobian, exponential, product, count, 1.0, 0.0)
+    multiply(jacobian, product, exponential, count, 1.0, 0.0)
+    return np.sqrt(fastest), _RESOLVED / np.sqrt(norm(exponential, count, 0.0))
 
 
 @internal
@@ -97,7 +99,7 @@ def _exchange_tangent(memory: Memory, sizes: Sizes, index: int, lane: int, is_as
     for i in short_range(count):
         block, total = shifted(memory.blocks[count + i], lane), 0.0
         for j in short_range(0 if is_aside or memory.rows[index * sizes.rows + i].is_dropped else count):
-            total += _matrix(memory, sizes, _EXPONENTIAL)[i * count + j] * np.cos(j + 1.0)
+            total += _matrix(memory, sizes, _EXPONENTIAL)[i * row_length(count) + j] * np.cos(j + 1.0)
         square += block.value**2 + total**2
         block.value, block.slopes[0] = total, 0.0
     point.pending_growth += (0.5 if is_aside else -0.5) * np.log(square)
@@ -108,23 +110,20 @@ def _exchange_tangent(memory: Memory, sizes: Sizes, index: int, lane: int, is_as
 @inlined
 def _take_jacobian(memory: Memory, sizes: Sizes, index: int, lane: int) -> float:
     """At the lane's arguments, with its dropped variables made fast. Gives how far it is from the last."""
-    count, jacobian, matrix = sizes.variables, memory.scratch, shifted(memory.matrix, lane)
+    count, length, jacobian = sizes.variables, row_length(sizes.variables), _matrix(memory, sizes, _JACOBIAN)
     arguments, constants = shifted(memory.arguments, lane), shifted(memory.constants, lane)
+    matrix, first = shifted(memory.matrix, lane), index * sizes.rows
     call(sizes.jacobian, (arguments, memory.delayed, constants, matrix, 1))
     change = size = 0.0
     for i in short_range(count):
-        for j in short_range(count):
-            if not (
-                memory.rows[index * sizes.rows + i].is_dropped
-                or memory.rows[index * sizes.rows + j].is_dropped
-            ):
+        for j in short_range(length):
+            entry = 0.0
+            if j < count and not (memory.rows[first + i].is_dropped or memory.rows[first + j].is_dropped):
                 entry = matrix[i * count + j].jacobian
-                change, size = change + abs(entry - jacobian[i * count + j]), size + abs(entry)
-                jacobian[i * count + j] = entry
-            else:
-                jacobian[i * count + j] = 0.0
+                change, size = change + abs(entry - jacobian[i * length + j]), size + abs(entry)
+            jacobian[i * length + j] = entry
     for i in short_range(count):
-        jacobian[i * count + i] -= 2.0 * size * memory.rows[index * sizes.rows + i].is_dropped
+        jacobian[i * length + i] -= 2.0 * size * memory.rows[first + i].is_dropped
     return change
 
 
@@ -136,53 +135,28 @@ def _exponentiate(
     of its norm passes one of the `ends`. Gives that logarithm and t, and leaves the matrix with a norm of 1.
     """
     count, jacobian = sizes.variables, _matrix(memory, sizes, _JACOBIAN)
-    exponential, product = _matrix(memory, sizes, _EXPONENTIAL), _matrix(memory, sizes, _PRODUCT)
-    time = min(horizon, first / _norm(jacobian, count, 0.0))
+    exponential, other = _matrix(memory, sizes, _EXPONENTIAL), _matrix(memory, sizes, _PRODUCT)
+    time = min(horizon, first / norm(jacobian, count, 0.0))
     # At first it is held less the identity, beside which the slow modes would be lost to rounding.
-    _multiply(jacobian, jacobian, product, count)
-    for entry in short_range(count**2):
-        exponential[entry] = time * (jacobian[entry] + 0.5 * time * product[entry])
-    while 0.0 < time < horizon and 0.5 < _norm(exponential, count, 1.0) < 1e30:
-        _multiply(exponential, exponential, product, count)
-        for entry in short_range(count**2):
-            exponential[entry] = 2.0 * exponential[entry] + product[entry]
-        time *= 2.0
-    for entry in short_range(count**2):
-        product[entry] = exponential[entry] + (entry % (count + 1) == 0)
-    growth = 0.0
+    rescale(jacobian, other, count, time)
+    multiply(other, other, exponential, count, 0.5, 1.0)
+    while 0.0 < time < horizon and 0.5 < norm(exponential, count, 1.0) < 1e30:
+        multiply(exponential, exponential, other, count, 1.0, 2.0)
+        multiply(other, other, exponential, count, 1.0, 2.0)
+        time *= 4.0
+    for i in short_range(count):
+        exponential[i * (row_length(count) + 1)] += 1.0
+    growth, latest = 0.0, exponential
     while True:
-        norm = _norm(product, count, 0.0)
-        for entry in short_range(count**2):
-            exponential[entry] = product[entry] / norm
-        growth += np.log(norm)
+        size = norm(latest, count, 0.0)
+        rescale(latest, exponential, count, 1.0 / size)
+        growth += np.log(size)
         if not (0.0 < time < horizon and ends[0] < growth < ends[1]):
             return growth, time
-        _multiply(exponential, exponential, product, count)
-        growth, time = 2.0 * growth, 2.0 * time
+        multiply(exponential, exponential, other, count, 1.0, 0.0)
+        growth, time, latest = 2.0 * growth, 2.0 * time, other
 
 
 @inlined
 def _matrix(memory: Memory, sizes: Sizes, which: int) -> Pointer:
-    return shifted(memory.scratch, which * sizes.variables**2)
-
-
-@internal
-def _multiply(left: Pointer, right: Pointer, product: Pointer, count: int) -> None:
-    for i in short_range(count):
-        for j in short_range(count):
-            total = 0.0
-            for k in short_range(count):
-                total += left[i * count + k] * right[k * count + j]
-            product[i * count + j] = total
-
-
-@internal
-def _norm(matrix: Pointer, count: int, diagonal: float) -> float:
-    """The largest sum of sizes in a row, with `diagonal` added."""
-    norm = 0.0
-    for i in short_range(count):
-        total = 0.0
-        for j in short_range(count):
-            total += abs(matrix[i * count + j] + diagonal * (i == j))
-        norm = max(norm, total)
-    return norm
+    return shifted(memory.scratch, which * sizes.variables * row_length(sizes.variables))

@@ -163,7 +163,7 @@ def _finish(memory: Memory, sizes: Sizes, first: int) -> None:
         if row < sizes.moving:
             for stage in range(5):
                 at.rise[stage] = at.rise[stage] + at.correction[stage]
-            # The rate of a fast variable magnifies the least error in it, and the interpolant's slope does not.
+            # A fast variable's rate magnifies the least error in it. The interpolant's slope does not.
             slope = _combined(_TO_SLOPES, 4, at.rise) / step.length
             block.slopes[6] = where(step.length > 0.0, slope, block.slopes[6])
         else:

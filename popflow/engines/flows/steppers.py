@@ -20,16 +20,18 @@ from popflow.engines.flows.stepping import move_lanes
 from popflow.engines.flows.taylor import taylor_steps
 
 _DORMAND_PRINCE, _TAYLOR, _RADAU = (stepper.value for stepper in Stepper)
-# The attempts between two reviews. An explicit stepper waits longer after each change that did not pay.
-_LEAST_PATIENCE, _MOST_PATIENCE, _IMPLICIT_PATIENCE = 128, 2**14, 4
-# In steps of Dormand and Prince, as all costs here are.
-_TAYLOR_COST = 2.0
-# The e-folds of the fastest mode that an explicit stepper covers at the cost of one such step.
-_STABLE_STEP = 3.0
+# The attempts between two reviews of an explicit and of an implicit stepper.
+_EXPLICIT_INTERVAL, _IMPLICIT_INTERVAL = 32, 8
+# After each change that did not pay, a point waits longer before the next, up to so many attempts.
+_MOST_PATIENCE = 2**14
+# Costs are in steps of Dormand and Prince. That of Taylor's method grows with its degree.
+_COST_OF_A_DEGREE = 0.25
+# By explicit stepper: the e-folds of the fastest mode that it covers at the cost of 1.
+_STABLE_STEP = np.array([3.3, 1.9])
 # In implicit steps: what a trial may lose, and how much of its savings it may use up again.
-_FIRST_CREDIT, _MOST_CREDIT = 12.0, 500.0
+_FIRST_CREDIT, _MOST_CREDIT = 8.0, 64.0
 # An implicit step bends a row by about this times the cube root of the tolerance.
-_IMPLICIT_BEND = 8.0
+_IMPLICIT_BEND = 3.0
 
 
 def degree_of(stepper: Stepper, tolerance: float, has_delays: bool) -> int:
@@ -41,12 +43,12 @@ def degree_of(stepper: Stepper, tolerance: float, has_delays: bool) -> int:
 
 def stiff_cost(variables: int, tangents: int) -> float:
     """Of an implicit step: its rates, and the elimination, which grows with the cube of the variables."""
-    return 6 + variables / 3 + variables**2 / (20 * (tangents + 1))
+    return 5 + variables / 3 + variables**2 / (20 * (tangents + 1))
 
 
 def start_steppers(points: NDArray[np.void], sizes: Sizes) -> None:
     points["stepper"] = Stepper.TAYLOR if sizes.series else Stepper.DORMAND_PRINCE
-    points["review_after"] = points["patience"] = _LEAST_PATIENCE
+    points["review_after"] = points["patience"] = _EXPLICIT_INTERVAL
     points["longest_step"] = np.inf
 
 
@@ -67,31 +69,31 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """After an accepted step, choose the point's stepper and the time of its next review."""
     point, step = memory.points[index], shifted(memory.steps, lane)
     explicit = _TAYLOR if sizes.series != 0 and step.slides == 0.0 else _DORMAND_PRINCE
-    cost = _TAYLOR_COST if sizes.stepper == _TAYLOR else 1.0
+    cost = _COST_OF_A_DEGREE * sizes.degree if sizes.stepper == _TAYLOR else 1.0
     if sizes.stepper == _RADAU:
-        spent = point.attempts - point.review_after + _IMPLICIT_PATIENCE
+        spent = point.attempts - point.review_after + _IMPLICIT_INTERVAL
         fastest, point.longest_step = read_modes(memory, sizes, lane)
-        saved = (point.time - point.reviewed_at) * fastest / (_STABLE_STEP * sizes.stiff_cost)
+        saved = (point.time - point.reviewed_at) * fastest / (_STABLE_STEP[explicit] * sizes.stiff_cost)
         point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
         if point.credit == _MOST_CREDIT:
-            point.patience = _LEAST_PATIENCE
+            point.patience = _EXPLICIT_INTERVAL // 4
         if point.credit < 0.0:
             _give_up(memory, index, explicit)
             return
         if may_set_aside(memory, sizes, index, lane):
             follow_slowest_mode(memory, sizes, index, lane)
             point.credit += _FIRST_CREDIT * point.is_tangent_aside
-        point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_PATIENCE
+        point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_INTERVAL
     elif step.length == 0.0 or step.finish == step.stop:
         return
     elif step.length < 0.9 * sizes.max_step and _is_held_back(
         memory, sizes, index, lane, sizes.stiff_cost / cost
     ):
-        point.stepper, point.credit = _RADAU, _FIRST_CREDIT
+        point.stepper, point.credit = _RADAU, _FIRST_CREDIT + _IMPLICIT_INTERVAL - 1
         step.wanted = step.length
         point.reviewed_at, point.review_after = point.time, point.attempts + 1
     else:
-        point.stepper, point.review_after = explicit, point.attempts + point.patience
+        point.stepper, point.review_after = explicit, point.attempts + _EXPLICIT_INTERVAL
 
 
 @inlined
