@@ -42,6 +42,16 @@ _HARVESTED = {
     "parameters": {"r": 0.5, "w": 0.1},
 }
 _SEASONS = {"model": _HARVESTED, "parameters": {"w": [0.1, 0.3]}, "initial": {"N": [0.2, 0.5]}}
+_CULLED = {
+    "kind": "ode",
+    "equations": {"N": "r * N * (1 - N)"},
+    "parameters": {"r": 1},
+    "events": {
+        "cull": {"when": "N > 0.8", "set": {"N": "N / 2"}},
+        "stock": {"at": [3], "set": {"N": "N + 0.1"}},
+    },
+}
+_STIFF = {"kind": "ode", "equations": {"x": "k * (cos(t) - x)"}, "parameters": {"k": 1}}
 _REGULAR = {
     "map": {"parameters": {"r": [0.5, 2.5, 3.2, 3.5, 3.835, 4.5]}},
     "lattice": {"parameters": {"a": 52, "m": [0.1, 0.9]}, "transient": 500},
@@ -57,6 +67,18 @@ PROBES = {
     "forced_orbit": Probe(_SEASONS | {"analysis": "orbit", "record": 10}),
     "forced_regimes": Probe(_SEASONS | {"analysis": "regimes"}),
     "forced_attractors": Probe(_SEASONS | {"analysis": "attractors"}),
+    "events_regimes": Probe(
+        {"model": _CULLED, "analysis": "regimes", "parameters": {"r": [0.5, 2]}, "initial": {"N": 0.1}}
+    ),
+    "stiff_orbit": Probe(
+        {
+            "model": _STIFF,
+            "analysis": "orbit",
+            "parameters": {"k": [1, 1e9]},
+            "initial": {"x": 0},
+            "record": 10,
+        }
+    ),
     "map_chaos": Probe(
         _changed("map", "regimes", parameters={"r": [3.7, 4]}, record=20_000), "regime|period|lyapunov", 0.05
     ),

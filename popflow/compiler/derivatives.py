@@ -23,13 +23,20 @@ _STEEPEST = 1e150
 _FLAT = ("<", "<=", "==", "!=", "and", "or", "floor")
 
 
-def along(values: Sequence[Value], direction: Mapping[Value, Value], finite: bool = False) -> list[Value]:
+def along(
+    values: Sequence[Value],
+    direction: Mapping[Value, Value],
+    finite: bool = False,
+    divides_last: bool = False,
+) -> list[Value]:
     """The change of each value when each symbol changes as `direction` says, at about the values' own cost.
 
     With `finite`, the infinite slope of a root or a power at 0 is 1e150 instead. The slope of `x x^b` is then
-    0 for an absent population, and not 0 times infinity.
+    0 for an absent population, and not 0 times infinity. With `divides_last`, the change of q = a / b is
+    (da - q db) / b, whose Taylor series costs half as much.
     """
-    changes = _forward(values, {symbol: {0: change} for symbol, change in direction.items()}, finite)
+    seeds = {symbol: {0: change} for symbol, change in direction.items()}
+    changes = _forward(values, seeds, finite, divides_last)
     return [change.get(0, ZERO) for change in changes]
 
 
@@ -54,7 +61,7 @@ def reusing_powers(changes: Sequence[Value], values: Sequence[Value]) -> list[Va
 
 
 def _forward(
-    values: Sequence[Value], seeds: Mapping[Value, dict[int, Value]], finite: bool
+    values: Sequence[Value], seeds: Mapping[Value, dict[int, Value]], finite: bool, divides_last: bool = False
 ) -> list[dict[int, Value]]:
     """The changes of each value, by the number of the direction."""
     changes = dict(seeds)
@@ -65,6 +72,10 @@ def _forward(
             first, second = inner[-2:]
             for key in first | second:
                 total[key] = _chosen(node, first.get(key, ZERO), second.get(key, ZERO))
+        elif divides_last and node.operation == "divide":
+            for key in inner[0] | inner[1]:
+                above = multiply_add(-node, inner[1].get(key, ZERO), inner[0].get(key, ZERO))
+                total[key] = above * (1 / node.arguments[1])
         elif any(inner) and node.operation not in _FLAT:
             for part, slope in reversed(_links(node, finite)):
                 change = changes[part]

@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 from popflow.analysis.simulation import Simulation, ending_outputs
 from popflow.engines.ensemble import Floats, Integers, RunPlan
 from popflow.engines.flows.history import History
-from popflow.engines.flows.layout import LANES
+from popflow.engines.flows.layout import LANES, Stepper
 from popflow.engines.flows.structure import Structure
 from popflow.engines.forcing import find_forcing
 from popflow.engines.outcome import Outcome
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 _SECONDS_PER_ROW, _STEPS_PER_DELAY = 3e-8, 12.0
 _POINTS_CHECKED = 256
 _OUTCOMES: Any = IntEnum("Outcome", {Outcome(code).name: code for code in range(12)})  # type: ignore[misc]
+_STEPPERS: Any = IntEnum("Stepper", ["NONE", *Stepper.__members__], start=0)  # type: ignore[misc]
 
 
 class FlowScan(Simulation):
@@ -68,6 +69,9 @@ class FlowScan(Simulation):
 
     def engine_outputs(self) -> dict[str, Output]:
         outputs = ending_outputs(_OUTCOMES)
+        # A user's name wins over this newer output.
+        if "stepper" not in {*self.model.reported, *self.model.parameters}:
+            outputs["stepper"] = Output("the method that covered most of the time", "int8", flags=_STEPPERS)
         for name in self.thresholds:
             outputs[f"{name}_extinction_time"] = Output(f"time of quasi-extinction of {name}")
         return outputs
@@ -75,7 +79,9 @@ class FlowScan(Simulation):
     def engine_results(self, run: FlowEnsemble) -> Arrays:
         fell_at = dict(zip(self.model.variables, run.solver.variables["fell_at"].T, strict=True))
         times = {f"{name}_extinction_time": fell_at[name] for name in self.thresholds}
-        return {"outcome": run.outcome.astype(np.int8), "duration": run.time, **times}
+        mostly = (1 + run.solver.covered.argmax(axis=1)) * run.solver.covered.any(axis=1)
+        stepper = {"stepper": mostly.astype(np.int8)} if "stepper" in self.engine_outputs() else {}
+        return {"outcome": run.outcome.astype(np.int8), "duration": run.time, **times, **stepper}
 
     def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, FlowEnsemble]]:
         from popflow.engines.flows.ensemble import FlowEnsemble

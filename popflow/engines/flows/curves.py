@@ -72,7 +72,11 @@ def zeros_of_derivative(curve: Pointer, degree: int, order: int, zeros: Pointer)
 @inlined
 def _differentiate(curve: Pointer, degree: int, out: Pointer) -> bool:
     """Also says whether the derivative `keeps_sign`."""
-    out[0], out[1], out[2] = curve[1], 2.0 * curve[2] if degree > 1 else 0.0, 3.0 * curve[3] if degree > 2 else 0.0
+    out[0], out[1], out[2] = (
+        curve[1],
+        2.0 * curve[2] if degree > 1 else 0.0,
+        3.0 * curve[3] if degree > 2 else 0.0,
+    )
     out[3] = fourth = 4.0 * curve[4] if degree > 3 else 0.0
     total, size, factor = 0.0, 0.0, 5.0
     for power in short_range(4, degree):

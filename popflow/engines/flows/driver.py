@@ -1,4 +1,4 @@
-"""The loop that feeds points to lanes, and handles the few steps that end with an event.
+"""The loop that feeds points to lanes, and visits the few whose step needs more than the next.
 
 Nothing here depends on the model, which is called through a pointer, so it is compiled once for all models.
 A point leaves its lane only after an accepted step, with all that its next step depends on. So its bits do
@@ -110,7 +110,7 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
         point.kink += 1
     step = shifted(memory.steps, lane)
     step.stop = min(kinks[point.kink], min(point.until, point.next_event))
-    step.alarm = min(step.stop, min(point.next_sample, point.next_season))
+    step.alarm = min(min(step.stop, point.review_at), min(point.next_sample, point.next_season))
     step.longest = min(sizes.max_step, point.longest_step)
     due = min(min(point.pause_after, sizes.max_steps + 1), min(point.normalise_after, point.review_after))
     has_more_rows = sizes.first_guard > sizes.moving + sizes.variables * (sizes.tangents > 0)
@@ -124,7 +124,7 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
     freed, visits_all = 0, is_late | (sizes.switches + sizes.delays > 0)
     for lane in short_range(LANES):
         index, step = memory.occupant[lane], shifted(memory.steps, lane)
-        if not ((visits_all | (step.has_events > 0.0)) & (index >= 0)):
+        if not ((visits_all | (step.needs_visit > 0.0)) & (index >= 0)):
             continue
         point, crossed = memory.points[index], NO_SWITCH
         if sizes.switches > 0 and point.has_modes == 0:
@@ -138,8 +138,8 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
         if sizes.delays > 0:
             write_piece(memory, sizes, point, lane, int((step.accepted > 0.0) & (step.length > 0.0)))
         is_full = point.head - point.oldest > point.mask
-        if is_late | is_full | (crossed != NO_SWITCH) | (step.has_events > 0.0):
-            _handle_events(memory, sizes, index, lane, crossed)
+        if is_late | is_full | (crossed != NO_SWITCH) | (step.needs_visit > 0.0):
+            _visit_lane(memory, sizes, index, lane, crossed)
             has_left = (point.outcome != Outcome.COMPLETED.value) | (point.stepper != sizes.stepper)
             if has_left or (step.accepted > 0.0 and (is_late or not _can_go_on(sizes, point))):
                 _unload(memory, sizes, index, lane)
@@ -148,7 +148,7 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
 
 
 @inlined
-def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
+def _visit_lane(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
     point, step = memory.points[index], shifted(memory.steps, lane)
     point.time, point.attempts = step.time, int(step.attempts)
     is_accepted, meets_root = step.accepted > 0.0, _meets_root(memory, sizes, lane)
@@ -158,7 +158,7 @@ def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed:
         point.started, step.started = 1, 1.0
         # A variable may turn at a switch or an event without turning within either step.
         may_jump = (crossed != NO_SWITCH) | (point.next_event <= point.time * (1.0 + SAME_TIME))
-        if step.event > 0.0 or may_jump:
+        if step.flags > 0.0 or may_jump:
             follow_variables(memory, sizes, index, lane, may_jump)
         take_samples(memory, sizes, index, lane)
         if sizes.integrated > sizes.moving + sizes.variables:
@@ -181,7 +181,7 @@ def _handle_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed:
             hold_totals(memory, sizes, index, lane)
         if sizes.tangents > 0 and (point.attempts >= point.normalise_after or point.time == point.until):
             normalise_tangents(memory, sizes, index, lane)
-        if point.attempts >= point.review_after and point.started:
+        if (point.attempts >= point.review_after or point.time >= point.review_at) and point.started:
             review_stepper(memory, sizes, index, lane)
         _set_stops(memory, sizes, index, lane)
     if point.outcome != Outcome.COMPLETED.value or falls_back(memory, sizes, index, lane):

@@ -95,7 +95,7 @@ class FlowEnsemble(ContinuousEnsemble):
     def adopt(self, points: Integers, other: FlowEnsemble) -> None:
         """Let these points end as those of their `restart` have."""
         self.time[points], self.outcome[points] = other.time, other.outcome
-        self.solver.rows[points] = other.solver.rows
+        self.solver.rows[points], self.solver.covered[points] = other.solver.rows, other.solver.covered
 
     def natural(self, points: Integers, values: Floats) -> Floats:
         return self.solver.natural(points, values)

@@ -20,7 +20,7 @@ AHEAD = 4
 
 
 class Stepper(IntEnum):
-    """The methods that take a step. Stores hold these codes, so they never change."""
+    """The methods that take a step. Stores number them in this order, so it never changes."""
 
     DORMAND_PRINCE = 0
     TAYLOR = 1
@@ -47,9 +47,9 @@ BLOCK_FIELDS = _for_lanes(
     value=1,
     next=1,
     floor=1,  # the least size that the tolerance is relative to
-    lower=1,  # a value outside these two is an event
+    lower=1,  # a value outside these two flags the step
     upper=1,
-    is_flagged=1,  # whether the step has one, or may have a turn
+    is_flagged=1,  # so does a possible turn
     curve=MOST_DEGREE + 1,  # the coefficients of the step's interpolant, in the share of the step
 )
 BLOCK = BLOCK_FIELDS.itemsize // 8
@@ -77,8 +77,8 @@ STEP_FIELDS = _for_lanes(
     change=1,  # since the last pass
     allowed_change=1,
     accepted=1,
-    event=1,
-    has_events=1,  # those, or an alarm or a failure
+    flags=1,  # of its blocks
+    needs_visit=1,  # for those, an alarm, a failure or what is due
     largest=1,  # component of a tangent
     slides=1,  # how many switches the orbit slides along
     shortest_delay=1,
@@ -132,7 +132,7 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 POINT = _record(
     "time until wanted_step last_error shortest_delay longest_delay next_sample "
     "horizon window_start window_length normalised_at weights forcing_period next_season "
-    "longest_step credit reviewed_at smooth_since pending_growth next_event",
+    "longest_step credit reviewed_at review_at smooth_since pending_growth next_event",
     "outcome started attempts pause_after kink head oldest base mask sample normalise_after marker "
     "seasons has_modes has_totals stepper review_after patience is_tangent_aside past_jumps",
 )

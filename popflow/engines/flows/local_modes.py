@@ -7,7 +7,7 @@ decay fast, the tangent vector is *set aside*, and the slowest of them gives its
 
 import numpy as np
 
-from popflow.compiler.arrays import Pointer
+from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pointers import call, shifted, short_range
 from popflow.engines.flows.curves import GAUSS_NODES, GAUSS_WEIGHTS
@@ -39,7 +39,9 @@ def read_modes(memory: Memory, sizes: Sizes, lane: int) -> tuple[float, float]:
         block = shifted(memory.blocks[i], lane)
         present = 0 if block.value == 0.0 and block.slopes[0] == 0.0 else count
         for j in short_range(length):
-            jacobian[i * length + j] = shifted(memory.matrix[i * count + j], lane).jacobian if j < present else 0.0
+            jacobian[i * length + j] = (
+                shifted(memory.matrix[i * count + j], lane).jacobian if j < present else 0.0
+            )
     # Unlike a norm, these products do not depend on the units of the variables.
     fastest = 0.0
     for i in short_range(count):
@@ -48,12 +50,25 @@ def read_modes(memory: Memory, sizes: Sizes, lane: int) -> tuple[float, float]:
             total += abs(jacobian[i * length + j] * jacobian[j * length + i])
         fastest = max(fastest, total)
     horizon = _HORIZON * shifted(memory.steps, lane).time
-    if not _exponentiate(memory, sizes, 2.0**-4, horizon, (-0.5, _GROWTH))[0] >= _GROWTH:
+    is_stable = count <= 3 and _passes_hurwitz(jacobian, count, _GROWTH / horizon)
+    if is_stable or not _exponentiate(memory, sizes, 2.0**-4, horizon, (-0.5, _GROWTH))[0] >= _GROWTH:
         return np.sqrt(fastest), np.inf
     exponential, product = _matrix(memory, sizes, _EXPONENTIAL), _matrix(memory, sizes, _PRODUCT)
     multiply(jacobian, exponential, product, count, 1.0, 0.0)
     multiply(jacobian, product, exponential, count, 1.0, 0.0)
     return np.sqrt(fastest), _RESOLVED / np.sqrt(norm(exponential, count, 0.0))
+
+
+@inlined
+def _passes_hurwitz(jacobian: Pointer, count: int, rate: float) -> bool:
+    """Whether no mode of at most three grows at this rate, by the quick criterion of Routh and Hurwitz."""
+    second, third = shifted(jacobian, PACK), shifted(jacobian, 2 * PACK)
+    a, b, c = jacobian[0] - rate, jacobian[1], jacobian[2]
+    d, e, f = (second[0], second[1] - rate, second[2]) if count > 1 else (0.0, -rate, 0.0)
+    g, h, i = (third[0], third[1], third[2] - rate) if count > 2 else (0.0, 0.0, -rate)
+    trace, minors = a + e + i, a * e - b * d + a * i - c * g + e * i - f * h
+    determinant = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+    return trace < 0.0 and trace * minors < determinant < 0.0
 
 
 @internal

@@ -113,7 +113,10 @@ def _graph(structure: Structure, logged: tuple[bool, ...], tangents: int) -> Rat
     ]
     results = list(rates)
     for direction in directions:
-        results += [where(alive[i], d, 0) if logged[i] else d for i, d in enumerate(along(rates, direction))]
+        results += [
+            where(alive[i], d, 0) if logged[i] else d
+            for i, d in enumerate(along(rates, direction, divides_last=True))
+        ]
     if tangents:
         # The integrands of the means.
         results += [convert(structure.locked(tree)) for tree in (*map(Name, names), *structure.observables)]

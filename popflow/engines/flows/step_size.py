@@ -63,6 +63,6 @@ def review_steps(steps: Pointer) -> None:
         step.time, step.wanted, step.inverse, step.attempts = time, wanted, 1.0 / length, attempts
         step.passes = where(repeats, step.passes + 1.0, 0.0)
         step.last_error = where(repeats, step.last_error, smaller(remembered, 1.0))
-        has_event = is_accepted & ((time >= step.alarm) | (step.event != 0.0)) | (attempts >= step.due)
+        is_due = is_accepted & ((time >= step.alarm) | (step.flags != 0.0)) | (attempts >= step.due)
         is_stuck = (length == 0.0) | (wanted < shortest_step(time)) | ~is_finite
-        step.has_events = where(has_event | is_stuck, 1.0, 0.0)
+        step.needs_visit = where(is_due | is_stuck, 1.0, 0.0)

@@ -22,6 +22,8 @@ from popflow.engines.flows.taylor import taylor_steps
 _DORMAND_PRINCE, _TAYLOR, _RADAU = (stepper.value for stepper in Stepper)
 # The attempts between two reviews of an explicit and of an implicit stepper.
 _EXPLICIT_INTERVAL, _IMPLICIT_INTERVAL = 32, 8
+# Implicit steps can grow without limit, so the modes are also read after each such share of the time so far.
+_UNSEEN = 0.3
 # After each change that did not pay, a point waits longer before the next, up to so many attempts.
 _MOST_PATIENCE = 2**14
 # Costs are in steps of Dormand and Prince. That of Taylor's method grows with its degree.
@@ -49,7 +51,7 @@ def stiff_cost(variables: int, tangents: int) -> float:
 def start_steppers(points: NDArray[np.void], sizes: Sizes) -> None:
     points["stepper"] = Stepper.TAYLOR if sizes.series else Stepper.DORMAND_PRINCE
     points["review_after"] = points["patience"] = _EXPLICIT_INTERVAL
-    points["longest_step"] = np.inf
+    points["longest_step"] = points["review_at"] = np.inf
 
 
 @internal
@@ -72,7 +74,8 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     cost = _COST_OF_A_DEGREE * sizes.degree if sizes.stepper == _TAYLOR else 1.0
     if sizes.stepper == _RADAU:
         spent = point.attempts - point.review_after + _IMPLICIT_INTERVAL
-        fastest, point.longest_step = read_modes(memory, sizes, lane)
+        fastest, longest = read_modes(memory, sizes, lane)
+        point.longest_step, point.review_at = min(longest, _UNSEEN * point.time), (1.0 + _UNSEEN) * point.time
         saved = (point.time - point.reviewed_at) * fastest / (_STABLE_STEP[explicit] * sizes.stiff_cost)
         point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
         if point.credit == _MOST_CREDIT:
@@ -128,6 +131,6 @@ def falls_back(memory: Memory, sizes: Sizes, index: int, lane: int) -> bool:
 @inlined
 def _give_up(memory: Memory, index: int, stepper: int) -> None:
     point = memory.points[index]
-    point.stepper, point.started, point.longest_step = stepper, 0, np.inf
+    point.stepper, point.started, point.longest_step, point.review_at = stepper, 0, np.inf, np.inf
     point.patience = min(4 * point.patience, _MOST_PATIENCE)
     point.review_after = point.attempts + point.patience

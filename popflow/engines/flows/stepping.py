@@ -101,7 +101,7 @@ def move_lanes(memory: Memory, sizes: Sizes) -> None:
                 is_flagged = is_flagged | _may_turn(block, sizes.degree)
             block.is_flagged = flags = where(is_flagged, 1.0, 0.0)
             events = events + flags
-        step.accepted, step.event = where(is_accepted, 1.0, 0.0), events
+        step.accepted, step.flags = where(is_accepted, 1.0, 0.0), events
         for row in short_range(sizes.integrated):
             block = blocks[row]
             block.value = value = flushed(where(is_accepted, block.next, block.value), _NEGLIGIBLE)

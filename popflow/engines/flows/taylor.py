@@ -9,6 +9,7 @@ from popflow.compiler.pack_fields import packs_at, rough_exp2, rough_log2, small
 from popflow.compiler.packs import Pack, larger, splat, where
 from popflow.compiler.pointers import call, pointer_to, short_range
 from popflow.engines.flows.layout import LANES, NODES, Memory, Sizes
+from popflow.engines.flows.step_size import shortest_step
 from popflow.engines.flows.stepping import clear_errors, enter_state, enter_time, take_rates, weigh, weight_of
 from popflow.engines.flows.taylor_series import ORDERS
 
@@ -64,7 +65,9 @@ def _shorten_steps(memory: Memory, sizes: Sizes, first: int) -> Pack:
         before = larger(weight * abs(block.curve[degree - 1]), before)
     excess = larger(1 / degree * rough_log2(last), 1 / (degree - 1) * rough_log2(_DECAY * before))
     planned = step.length
-    step.finish = finish = where(excess > 0.0, step.time + planned * rough_exp2(-excess), step.finish)
+    # A step too short to move the time fails its confirmation, and so is not tried for ever.
+    shortened = larger(planned * rough_exp2(-excess), smaller(planned, shortest_step(step.time)))
+    step.finish = finish = where(excess > 0.0, step.time + shortened, step.finish)
     step.length = finish - step.time
     return where(planned > 0.0, (finish - step.time) / planned, 0.0)
 

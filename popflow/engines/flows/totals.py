@@ -57,7 +57,12 @@ def _likely_weights(system: Structure, parameters: Floats, start: Floats) -> Flo
     rows = np.stack(directions, axis=1)
     minors = [(-1) ** i * np.linalg.det(np.delete(rows, i, axis=2)) for i in range(start.shape[1])]
     weights = np.stack(minors, axis=1) / minors[0][:, None] / start
-    return np.where(weights > 0, weights, np.nan)
+    # Nearly all such planes are no invariants, which one other state on them shows at little cost.
+    other = start * np.linspace(0.5, 0.9, start.shape[1])
+    other *= (start * weights).sum(axis=1, keepdims=True) / (other * weights).sum(axis=1, keepdims=True)
+    changes = system.rates_at(parameters, other, other, 0.0) * weights
+    is_left = np.abs(changes.sum(axis=1)) > _NUDGE * np.abs(changes).sum(axis=1)
+    return np.where((weights > 0) & ~is_left[:, None], weights, np.nan)
 
 
 def _candidates(names: tuple[str, ...]) -> list[list[int]]:

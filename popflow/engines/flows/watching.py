@@ -33,7 +33,7 @@ def _copy_state(memory: Memory, sizes: Sizes, lane: int, share: float, out: Poin
 
 @inlined
 def set_levels(memory: Memory, sizes: Sizes, index: int, lane: int, variable: int) -> None:
-    """The levels whose passing makes a step an event."""
+    """The levels whose passing flags a step."""
     row, block = memory.rows[index * sizes.rows + variable], shifted(memory.blocks[variable], lane)
     lowest = -np.inf if memory.traits[variable].logged else -row.bound
     block.lower, block.upper = max(lowest, max(row.threshold, row.fall_level)), row.bound

@@ -154,7 +154,7 @@ def test_points_that_end_early_say_why_and_have_no_numbers():
     assert meanings(found.regime) == ["diverged", "undecided", "extinct", "extinct"]
     assert meanings(found.outcome) == ["diverged", "reached_singularity", "completed", "completed"]
     assert found.duration.values[:2] == pytest.approx([1, 2], abs=1e-6)
-    stiff = regimes(FORCED, parameters={"k": 1e12}, initial={"x": 0})
+    stiff = regimes(FORCED, parameters={"b": 1, "w": 1e9}, initial={"x": 0})
     assert meanings(stiff.regime) + meanings(stiff.outcome) == ["failed", "too_stiff"]
     assert np.isnan([found.lyapunov[0], found.x_max[0], stiff.lyapunov, stiff.x_max]).all()
 

@@ -1,0 +1,158 @@
+"""The choice of the stepper, Taylor's method and the stiff one, against closed forms and SciPy."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from tests.analysis.flows.support import FORCED, delay, meanings, ode, orbit, regimes
+
+ROBERTSON = ode({"k": 0.04}, a="1e4 * b * c - k * a", b="k * a - 1e4 * b * c - 3e7 * b^2", c="3e7 * b^2")
+OREGONATOR = ode(
+    x="77.27 * (y + x * (1 - 8.375e-6 * x - y))", y="(z - (1 + x) * y) / 77.27", z="0.161 * (x - z)"
+)
+FAST_PREY = ode({"K": 3, "fast": 1e6}, x="fast * x * (1 - x / K - y / (1 + x))", y="y * (x / (1 + x) - 0.4)")
+
+
+def test_each_point_records_its_own_stepper():
+    parameters = {"k": [1, 1e9, -1]}
+    found = orbit(FORCED | {"valid_where": "k > 0"}, parameters=parameters, initial={"x": 0}, record=20)
+    assert meanings(found.stepper) == ["taylor", "radau", "none"]
+    for k in parameters["k"][:2]:
+        t = found.time.values
+        exact = k * (k * np.cos(t) + np.sin(t) - k * np.exp(-k * t)) / (1 + k * k)
+        np.testing.assert_allclose(found.x.sel(k=k), exact, atol=1e-8)
+    assert meanings(orbit(ode(x="min(2 - x, x)"), initial={"x": 1}).stepper) == ["dormand_prince"]
+
+
+def test_a_parameter_may_be_called_stepper():
+    found = orbit(ode({"stepper": 1}, x="-stepper * x"), parameters={"stepper": [1, 2]}, initial={"x": 1})
+    assert found.stepper.values.tolist() == [1, 2]
+
+
+def test_a_smooth_model_takes_long_steps_with_its_tangent_too():
+    """A wrong series would still be confirmed over short steps. Dormand and Prince need 4500 for this."""
+    chain = ode(
+        x="x * (1 - x) - 5 * x * y / (1 + 3 * x)",
+        y="5 * x * y / (1 + 3 * x) - 0.1 * y * z / (1 + 2 * y) - 0.4 * y",
+        z="0.1 * y * z / (1 + 2 * y) - 0.01 * z",
+    )
+    found = regimes(chain, initial={"x": 0.8, "y": 0.2, "z": 8}, max_duration=2000, max_steps=2000)
+    assert float(found.duration) == 2000
+
+
+def test_a_species_too_rare_for_the_series_still_comes_back():
+    found = orbit(ode(x="x * (1 - x)"), initial={"x": 1e-250}, record=1000, sample_every=1)
+    exact = 1 / (1 + np.exp(250 * np.log(10) - found.time))
+    np.testing.assert_allclose(found.x, exact, rtol=1e-7)
+
+
+def test_a_brief_outbreak_between_two_deep_troughs_is_not_stepped_over():
+    """x = exp(-(t - 20)^2), whose logarithm any series gets exactly in one step."""
+    model = ode(x="-2 * (t - 20) * x", y="x")
+    found = orbit(model, initial={"x": np.exp(-400), "y": 1}, record=40, sample_every=40)
+    assert float(found.y[-1]) == pytest.approx(1 + np.sqrt(np.pi), rel=1e-7)
+
+
+def test_a_root_that_hides_a_kink_is_not_continued_through_it():
+    found = orbit(ode(x="-y", y="x", z="sqrt(x^2)"), initial={"x": 1, "y": 0, "z": 1}, record=4 * np.pi)
+    assert float(found.z[-1]) == pytest.approx(9, rel=1e-6)
+
+
+def test_a_blow_up_is_diverged_in_regimes():
+    assert meanings(regimes(ode(N="N * (1 - N)"), initial={"N": -0.2}).regime) == ["diverged"]
+
+
+def test_robertson():
+    """The first values are from SciPy, and the last from Mazzia and Magherini's test set."""
+    start = {"a": 1, "b": 0, "c": 0}
+    for end, exact in {
+        1e5: [1.78659211e-2, 7.2747515e-8, 0.982134006],
+        1e11: [2.083340149701255e-8, 8.333360770334713e-14, 0.9999999791665050],
+    }.items():
+        found = orbit(ROBERTSON, initial=start, record=end, max_steps=2000).isel(time=-1)
+        assert [float(found[name]) for name in start] == pytest.approx(exact, rel=1e-7, abs=0)
+
+
+def test_oregonator():
+    """The state is from Mazzia and Magherini's test set, and the period from Field and Noyes (1974)."""
+    start = {"x": 1, "y": 2, "z": 3}
+    found = orbit(OREGONATOR, initial=start, record=360).isel(time=-1)
+    exact = [1.000814870318523, 1228.178521549917, 132.0554942846706]
+    assert [float(found[name]) for name in start] == pytest.approx(exact, rel=1e-7)
+    found = regimes(OREGONATOR, initial=start)
+    assert meanings(found.regime) + meanings(found.stepper) == ["periodic", "radau"]
+    assert float(found.period) == pytest.approx(302.9, abs=0.05)
+
+
+def test_prey_a_million_times_faster_than_its_predator():
+    def rates(t, logs):
+        x, y = np.exp(logs.clip(max=10))
+        return 1e6 * (1 - x / 3 - y / (1 + x)), x / (1 + x) - 0.4
+
+    def predator_peaks(t, logs):
+        return np.log(2 / 3) - logs[0]
+
+    predator_peaks.direction = 1
+    options = {"method": "Radau", "rtol": 1e-9, "atol": 1e-9, "dense_output": True}
+    exact = solve_ivp(rates, (0, 16), np.log([1, 0.5]), events=predator_peaks, **options)
+    start = {"x": 1, "y": 0.5}
+    found = orbit(FAST_PREY, initial=start, record=16)
+    np.testing.assert_allclose(found.y, np.exp(exact.sol(found.time)[1]), rtol=1e-6)
+
+    found = regimes(FAST_PREY, parameters={"K": [0.5, 2, 3]}, initial=start)
+    assert meanings(found.regime) == ["equilibrium", "equilibrium", "periodic"]
+    assert found.y_alive.values.tolist() == [False, True, True]
+    assert float(found.period[2]) == pytest.approx(np.diff(exact.t_events[0])[-1], rel=1e-6)
+    # The predator's rate of decline, and the slow eigenvalue where the two coexist.
+    assert found.lyapunov.values[:2] == pytest.approx([1 / 3 - 0.4, -2.4], rel=1e-4)
+
+
+@pytest.mark.parametrize("analysis", [orbit, regimes])
+def test_a_stiff_point_has_the_same_bits_beside_any_others(analysis):
+    settings = {"initial": {"x": 1, "y": 0.5}, "transient": 10, "record": 40}
+    many = analysis(FAST_PREY, parameters={"fast": np.geomspace(1, 1e6, 25).tolist()}, **settings)
+    assert {"taylor", "radau"} == set(meanings(many.stepper))
+    for index in (9, 17, 24):
+        alone = analysis(FAST_PREY, parameters={"fast": [float(many.fast[index])]}, **settings)
+        for name in alone.data_vars:
+            np.testing.assert_array_equal(alone[name][0], many[name][index])
+
+
+@pytest.mark.parametrize("others", [{}, {"u": "1e3 * (x - u)", "v": "u - v"}])
+def test_long_implicit_steps_do_not_hold_an_orbit_on_a_focus_that_has_turned_unstable(others):
+    """The focus turns at the rate 100. It repels at the rate a = (t - 500) / 100, to the radius sqrt(a)."""
+    pull = "((t - 500) / 100 - (x - 1 - t / 1e4)^2 - (y - 1)^2)"
+    model = ode(
+        x=f"{pull} * (x - 1 - t / 1e4) - 100 * (y - 1)", y=f"{pull} * (y - 1) + 100 * (x - 1 - t / 1e4)"
+    )
+    model["equations"] |= others
+    found = orbit(model, initial=dict.fromkeys(model["equations"], 1), transient=1400, record=1)
+    assert float(found.y.max()) == pytest.approx(1 + 3, abs=0.01)
+
+
+def test_a_flow_whose_modes_are_all_fast_has_its_exponent():
+    """Over a period the mean of x is that of its capacity, 1, so the exponent is -k."""
+    found = regimes(
+        ode({"k": 1}, x="k * x * (1 + 0.5 * sin(t) - x)"), parameters={"k": [1, 100, 1e6]}, initial={"x": 1}
+    )
+    assert meanings(found.regime) == ["periodic"] * 3
+    assert found.lyapunov.values == pytest.approx([-1, -100, -1e6], rel=1e-6)
+
+
+def test_a_stiff_delay_equation_follows_the_map_that_it_tends_to():
+    model = delay(x="1e7 * (2.5 * x(t - 1) * (1 - x(t - 1)) - x)")
+    found = orbit(model, initial={"x": 0.1}, transient=0.5, record=19, sample_every=1)
+    iterates = [0.1]
+    for _ in range(20):
+        iterates.append(2.5 * iterates[-1] * (1 - iterates[-1]))
+    np.testing.assert_allclose(found.x, iterates[1:], rtol=1e-7)
+
+
+def test_events_and_switches_of_a_stiff_flow():
+    """x follows y closely, y is halved each time that x reaches 0.8, and it grows only in summer."""
+    model = ode(x="1e8 * (y - x)", y="y * (mod(t, 2) < 1)")
+    model["events"] = {"cull": {"when": "x > 0.8", "set": {"y": "y / 2"}}}
+    found = orbit(model, initial={"x": 0.5, "y": 0.5}, record=19.5)
+    culls = np.floor((10 - np.log(1.6)) / np.log(2)) + 1
+    assert (meanings(found.stepper), int(found.cull_count)) == (["radau"], culls)
+    assert float(found.x[-1]) == pytest.approx(0.5 * np.exp(10) / 2**culls, rel=1e-7)
