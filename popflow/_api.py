@@ -48,9 +48,10 @@ def plot(
 
     from popflow.figures import drawing, fonts
     from popflow.scan.store import open_dataset
-    from popflow.settings.attributes import settings_of
+    from popflow.settings.attributes import settings_of, vocabulary_of
     from popflow.settings.base import SpecError
     from popflow.settings.layout import Layout
+    from popflow.settings.values import Vocabulary, reading
     from popflow.study.document import from_mapping
     from popflow.study.loading import build_panel
     from popflow.study.outdated import advising_a_refresh
@@ -63,7 +64,8 @@ def plot(
     if "scan" in dataset.attrs:
         settings = settings_of(dataset)
         respell(document, Scope.of(settings["model"] | {"parameters": settings["parameters"]}))
-    panel = build_panel(document, (), document.data)
+    with reading(vocabulary_of(dataset) if "scan" in dataset.attrs else Vocabulary()):
+        panel = build_panel(document, (), document.data)
     with advising_a_refresh(dataset), located(document):
         if "scan" not in dataset.attrs:
             raise SpecError("the dataset has lost the attributes that popflow gave it")

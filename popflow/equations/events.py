@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import NamedTuple
 
 from popflow.equations.expression import Call, Expression, Name, Number, substituted
@@ -75,16 +74,6 @@ def with_events(
         if event.when and (holds := now(event.when)) != seen[event.name]:
             fire(event, Call("and", (holds, _not(Call("or", (seen[event.name], fired[event.name]))))))
     return state, fired
-
-
-def written_size(trees: Sequence[Expression]) -> int:
-    """The number of nodes that `walk` would visit, found without visiting a shared part twice."""
-
-    @cache
-    def size(tree: Expression) -> int:
-        return 1 + sum(map(size, tree.children))
-
-    return sum(map(size, trees))
 
 
 def _not(condition: Expression) -> Expression:

@@ -70,16 +70,21 @@ class Expression:
     #: Every variable and parameter mentioned, delayed ones too.
     names: frozenset[str]
     is_constant: bool
+    #: The number of nodes that `walk` visits, and the most that lie below one another.
+    size: int
+    height: int
     _fields: tuple[Any, ...]
     _hash: int
 
     def __post_init__(self) -> None:
         """Worked out from the children's at once, so that no question walks a large tree again."""
         fields, children = tuple(vars(self).values()), self.children
-        own = [self.name] if isinstance(self, Name | Delayed) else []
+        own = [self.name] if isinstance(self, Name | Delayed | Applied) else []
         names = frozenset(own).union(*(child.names for child in children))
         is_constant = not (own or isinstance(self, Neighbours)) and all(c.is_constant for c in children)
         vars(self).update(names=names, is_constant=is_constant, _fields=fields, _hash=hash(fields))
+        size, height = sum(c.size for c in children), max((c.height for c in children), default=-1)
+        vars(self).update(size=size + 1, height=height + 1)
 
     def __hash__(self) -> int:
         return self._hash
@@ -89,7 +94,20 @@ class Expression:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The hash of a name differs in another process."""
-        return type(self), self._fields
+        return type(self), self._fields, {"_written": self.written} if "_written" in vars(self) else None
+
+    @property
+    def written(self) -> Expression:
+        """The formula as its study has it, before definitions were put in place."""
+        return vars(self).get("_written", self)
+
+    def written_as(self, written: Expression) -> Expression:
+        copy = type(self)(*self._fields)
+        vars(copy)["_written"] = written
+        return copy
+
+    def with_children(self, children: tuple[Expression, ...]) -> Expression:
+        return self
 
     @property
     def children(self) -> tuple[Expression, ...]:
@@ -160,6 +178,9 @@ class Call(Expression):
     def children(self) -> tuple[Expression, ...]:
         return self.arguments
 
+    def with_children(self, children: tuple[Expression, ...]) -> Expression:
+        return Call(self.function, children)
+
     @property
     def precedence(self) -> int:
         return PRECEDENCE.get(self.function, ATOM)
@@ -185,6 +206,21 @@ class Call(Expression):
 
 
 @dataclass(frozen=True, eq=False)
+class Applied(Expression):
+    """A call of a function that the model defines. Only a `written` formula has one."""
+
+    name: str
+    arguments: tuple[Expression, ...]
+
+    @property
+    def children(self) -> tuple[Expression, ...]:
+        return self.arguments
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(map(str, self.arguments))})"
+
+
+@dataclass(frozen=True, eq=False)
 class Delayed(Expression):
     """A variable at another time: in `N(t - tau)`, `time` is `t - tau`."""
 
@@ -194,6 +230,9 @@ class Delayed(Expression):
     @property
     def children(self) -> tuple[Expression, ...]:
         return (self.time,)
+
+    def with_children(self, children: tuple[Expression, ...]) -> Expression:
+        return Delayed(self.name, *children)
 
     def __str__(self) -> str:
         return f"{self.name}({self.time})"
@@ -208,6 +247,9 @@ class Neighbours(Expression):
     @property
     def children(self) -> tuple[Expression, ...]:
         return (self.of,)
+
+    def with_children(self, children: tuple[Expression, ...]) -> Expression:
+        return Neighbours(*children)
 
     def __str__(self) -> str:
         return f"neighbours({self.of})"

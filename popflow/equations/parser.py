@@ -15,6 +15,7 @@ from popflow.equations.expression import (
     COMPARISONS,
     FUNCTIONS,
     PRECEDENCE,
+    Applied,
     Call,
     Delayed,
     Expression,
@@ -66,7 +67,7 @@ class UnknownFunction(ExpressionError):
 
     def __init__(self, name: str, arguments: tuple[Expression, ...]) -> None:
         advice = function_advice(name, arguments) or (
-            f"write out its formula, or if {name} is a parameter, then to multiply, write {name} * (...)"
+            f"define it under `definitions`, or to multiply, write {name} * (...)"
         )
         super().__init__(f"unknown function '{name}'; {advice}")
         self.name, self.arguments = name, arguments
@@ -77,21 +78,21 @@ def is_name(text: str) -> bool:
 
 
 @lru_cache(maxsize=1)  # A study's text is first tried as an axis.
-def parse(text: str) -> Expression:
-    """The tree of `text`, or an ExpressionError that says what is wrong with it."""
+def parse(text: str, functions: frozenset[str] = frozenset()) -> Expression:
+    """The tree of `text`, or an ExpressionError that says what is wrong. `functions` are the model's own."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
     if cause := raised_point(text):
         raise ExpressionError(cause)
     text = typed_signs(text)
     try:
-        tree = _Parser(text).whole()
+        tree = _Parser(text, functions).whole()
     except ExpressionError:
         advised, reason = rewritten(text)
         if not reason:
             raise
         try:
-            _Parser(advised).whole()
+            _Parser(advised, functions).whole()
         except UnknownFunction as error:
             raise error from None
         except ExpressionError:
@@ -118,13 +119,12 @@ class _Token(NamedTuple):
 class _Parser:
     """Precedence climbing over the tokens of one expression."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, functions: frozenset[str]) -> None:
+        self.text, self.functions = text, functions
         self.tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
         self.position = 0
         self.nesting = 0
-        self.heights: dict[int, int] = {}
         self.has_else = any(token.text == "else" for token in self.tokens)
         self.conditionals = 0
 
@@ -224,6 +224,8 @@ class _Parser:
             arguments.append(self.conditional())
         written = self.text[token.start : self.next.start]
         self.close()
+        if name in self.functions:
+            return self.measured(Applied(name, tuple(arguments)))
 
         takes_many = name in ("min", "max")
         count = 2 if takes_many else _ARGUMENT_COUNTS.get(name, 1)
@@ -254,10 +256,8 @@ class _Parser:
 
     def measured(self, tree: Expression) -> Expression:
         """Bound the height of the tree, which everything downstream walks by recursion."""
-        height = 1 + max(self.heights.get(id(child), 0) for child in tree.children)
-        if height > MAX_CHAIN:
+        if tree.height > MAX_CHAIN:
             raise ExpressionError(f"the expression chains more than the limit of {MAX_CHAIN} operations")
-        self.heights[id(tree)] = height
         return tree
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +14,7 @@ from popflow.equations.events import Event
 from popflow.equations.expression import (
     FUNCTIONS,
     PRECEDENCE,
+    Applied,
     Call,
     Delayed,
     Expression,
@@ -20,6 +22,7 @@ from popflow.equations.expression import (
     Neighbours,
     Number,
 )
+from popflow.settings.definitions import head
 from popflow.settings.model import Model
 
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
@@ -49,7 +52,12 @@ def symbol(name: str) -> Markup:
     return _tag("msub", *map(_letter, filter(None, parts.groups()))) if parts else _letter(name)
 
 
+def _applied(name: str, arguments: Iterable[Markup]) -> Markup:
+    return _row(symbol(name), _bracketed(_tag("mo", ",").join(arguments)))
+
+
 def expression(tree: Expression) -> Markup:
+    tree = tree.written
     if isinstance(tree, Number):
         digits, _, exponent = str(tree).replace("-", "−").partition("e")
         if exponent:
@@ -58,8 +66,8 @@ def expression(tree: Expression) -> Markup:
         return _letter(digits) if digits == "pi" else _tag("mn", digits)
     if isinstance(tree, Name):
         return symbol(tree.name)
-    if isinstance(tree, Delayed):
-        return _row(symbol(tree.name), _bracketed(expression(tree.time)))
+    if isinstance(tree, Delayed | Applied):
+        return _applied(tree.name, map(expression, tree.children))
     if isinstance(tree, Neighbours):
         return _row(_tag("mi", "neighbours"), _bracketed(expression(tree.of)))
     assert isinstance(tree, Call)
@@ -97,7 +105,7 @@ def _equation(left: str, *right: str) -> Markup:
 
 
 def equations(model: Model) -> list[Markup]:
-    """Each equation of a model, with its terms of transport, and then its observables and events."""
+    """Each equation of a model, with its transport, and then its definitions, observables and events."""
     lines = []
     for name, formula in model.equations.items():
         if model.clock == "n":
@@ -106,7 +114,12 @@ def equations(model: Model) -> list[Markup]:
             lines += _transport_equations(model, name, formula)
         else:
             lines.append(_equation(_rate(symbol(name), "d"), expression(formula)))
-    lines += [_equation(symbol(name), expression(tree)) for name, tree in model.observables.items()]
+    for key, body in model.definitions.items():
+        name, arguments = head(key)
+        left = _applied(name, map(symbol, arguments)) if arguments else symbol(name)
+        lines.append(_equation(left, expression(body)))
+    observables = {name: tree for name, tree in model.observables.items() if tree.written != Name(name)}
+    lines += [_equation(symbol(name), expression(tree)) for name, tree in observables.items()]
     return lines + [_event(event, model.clock) for event in getattr(model, "ordered_events", ())]
 
 
@@ -135,7 +148,7 @@ def _terms(*terms: tuple[str, Expression | None, Markup]) -> list[Markup]:
         if parts or sign != "+":
             parts.append(_tag("mo", sign))
         if factor is not None:
-            is_sum = rest and factor.precedence <= PRECEDENCE["+"]
+            is_sum = rest and factor.written.precedence <= PRECEDENCE["+"]
             parts.append(_bracketed(expression(factor)) if is_sum else expression(factor))
         parts.append(rest)
     return parts or [_tag("mn", "0")]

@@ -43,9 +43,10 @@ def _chosen(name: str, choice: Choice) -> str:
 
 
 def _quantity(check: Check) -> str:
-    words = [str(check.quantity) if check.reduce == "all" else f"{check.reduce} of {check.quantity}"]
+    quantity = check.quantity.written
+    words = [str(quantity) if check.reduce == "all" else f"{check.reduce} of {quantity}"]
     if check.where is not None:
-        words.append(f"where {check.where}")
+        words.append(f"where {check.where.written}")
     if check.select:
         words.append("at " + ", ".join(_chosen(name, choice) for name, choice in check.select.items()))
     return " ".join(words)

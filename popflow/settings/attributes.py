@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from popflow.settings.axis_notations import is_difference
+from popflow.settings.definitions import read_definitions
 from popflow.settings.scan import Scan
+from popflow.settings.values import Vocabulary
 from popflow.type_names import Dataset
 
 METHOD_ATTRIBUTE = "method_version"
@@ -22,6 +24,8 @@ def resolved(scan: Scan, *, defaults: bool = True) -> dict[str, Any]:
     """
     settings = scan.model_dump(mode="json", exclude={"tile"}, exclude_defaults=not defaults)
     model = settings["model"] = {k: v for k, v in settings["model"].items() if k not in ("title", "source")}
+    if not model.get("definitions"):
+        model.pop("definitions", None)
     # As pairs, since their order counts and that of a mapping's keys does not.
     if events := model.pop("events", None):
         model["events"] = [list(pair) for pair in events.items()]
@@ -60,11 +64,12 @@ def _bracketed(stored: Any) -> Any:
 
 def describing(scan: Scan) -> dict[str, Any]:
     """The attributes that both a store and a dataset in memory have. They are flat, so netCDF takes them."""
+    formulas = scan.model.equations | scan.model.definitions
     return {
         "kind": scan.model.kind,
         "analysis": scan.analysis,
         METHOD_ATTRIBUTE: scan.method_version,
-        "equations": "\n".join(f"{name}: {formula}" for name, formula in scan.model.equations.items()),
+        "equations": "\n".join(f"{name}: {formula.written}" for name, formula in formulas.items()),
         "seed": scan.seed,
         "scan": json.dumps(resolved(scan), ensure_ascii=False),
     }
@@ -73,6 +78,11 @@ def describing(scan: Scan) -> dict[str, Any]:
 def settings_of(dataset: Dataset) -> dict[str, Any]:
     """The resolved scan of a dataset: its `model`, `parameters`, `initial` and the analysis's settings."""
     return dict(json.loads(dataset.attrs["scan"]))
+
+
+def vocabulary_of(dataset: Dataset) -> Vocabulary:
+    settings = settings_of(dataset)
+    return read_definitions(settings["model"] | {"parameters": settings["parameters"]})[1]
 
 
 def variables_of(dataset: Dataset) -> list[str]:

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from popflow.equations import expression
 from popflow.equations.expression import Delayed, Expression, Neighbours
 from popflow.equations.system import System
 from popflow.settings.base import KeyPath, Spec, SpecError, unknown
-from popflow.settings.values import Formula, Name, Number
+from popflow.settings.definitions import head, in_order, read_definitions
+from popflow.settings.values import Formula, Name, Number, Vocabulary, reading
 
 MAX_VARIABLES = 200
+MAX_TERMS = 400_000
 
 
 def _natural_order(name: str) -> tuple[list[Any], str]:
@@ -53,6 +56,8 @@ def check_formula(
         if isinstance(node, Neighbours) and not isinstance(node, terms):
             raise SpecError("only the equations of `kind: lattice` may have neighbours()", *path)
     for name in sorted(formula.names - set(known)):
+        if name not in formula.written.names:
+            raise SpecError(f"through a definition this depends on {name}, which it may not name here", *path)
         raise UnknownTerm(expression.Name(name), formula, known, *path)
 
 
@@ -77,6 +82,8 @@ class Model(Spec):
     """Where it was published."""
     equations: dict[Name, Formula] = Field(min_length=1, max_length=MAX_VARIABLES)
     """The right-hand side for each variable."""
+    definitions: dict[str, Formula] = {}
+    """Named expressions, and functions such as `holling(u, h)`, in any order. Any formula may use them."""
     parameters: dict[Name, Number] = {}
     """Each parameter, with its default value."""
     observables: dict[Name, Formula] = {}
@@ -97,6 +104,10 @@ class Model(Spec):
     def system(self) -> System:
         return System(self.clock, self.equations, tuple(self.parameters), self.observables)
 
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return read_definitions(dict(self))[1]
+
     def names_in_equations(self) -> set[str]:
         return {*self.equations, *self.parameters, self.clock}
 
@@ -104,6 +115,10 @@ class Model(Spec):
     @classmethod
     def _sorted(cls, entries: dict[str, Any]) -> dict[str, Any]:
         return {name: entries[name] for name in sorted(entries, key=_natural_order)}
+
+    @field_serializer("definitions")
+    def _in_one_form(self, definitions: dict[str, Expression]) -> dict[str, str]:
+        return in_order(definitions)
 
     def _declared(self) -> Iterator[KeyPath]:
         for section in ("equations", "parameters", "observables"):
@@ -115,6 +130,35 @@ class Model(Spec):
         if isinstance(given, dict) and "events" in given and "events" not in cls.model_fields:
             raise SpecError("only the kinds `map`, `ode` and `delay` may have events", "events")
         return given
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_its_definitions(cls, given: Any, validate: Any) -> Any:
+        if not isinstance(given, dict):
+            return validate(given)
+        definitions, vocabulary = read_definitions(given)
+        with reading(vocabulary):
+            return validate(given | {"definitions": definitions})
+
+    def _check_definitions(self, taken: dict[str, str]) -> None:
+        keys = {head(key)[0]: key for key in self.definitions}
+        for name, key in keys.items():
+            is_reported = name in self.observables and self.observables[name].written == expression.Name(name)
+            if name in taken and not is_reported:
+                cause = f"the name '{name}' is taken by {taken[name]}; choose another"
+                raise SpecError(cause, "definitions", key)
+        known = self.names_in_equations()
+        for name, (arguments, body) in self.vocabulary.definitions.items():
+            # As written, so that a slip in the name of an argument or a definition gets its advice.
+            written, path = self.definitions[keys[name]], ("definitions", keys[name])
+            for slip in sorted((body.names - known - set(arguments)) & written.names):
+                raise UnknownTerm(expression.Name(slip), written, {*known, *keys, *head(path[1])[1]}, *path)
+            check_formula(
+                body, {*known, *arguments}, *path, terms=self.terms, variables=(*self.variables, *arguments)
+            )
+        if sum(tree.size for tree in (*self.equations.values(), *self.observables.values())) > MAX_TERMS:
+            cause = f"with these written out, the model has more than the limit of {MAX_TERMS:,} terms"
+            raise SpecError(cause, "definitions")
 
     @model_validator(mode="after")
     def _names_are_free_and_known(self) -> Self:
@@ -128,7 +172,8 @@ class Model(Spec):
                 )
             taken[str(name)] = f"an entry under `{section}`"
 
-        known = self.names_in_equations()
+        self._check_definitions(taken)
+        known = {*self.names_in_equations(), *self.vocabulary.definitions}
         for name, formula in self.equations.items():
             check_formula(formula, known, "equations", name, terms=self.terms, variables=self.variables)
         for name, formula in self.observables.items():

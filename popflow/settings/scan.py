@@ -27,6 +27,7 @@ from popflow.settings.values import (
     Start,
     Uniform,
     formulas_in,
+    reading,
 )
 from popflow.type_names import Dataset
 
@@ -218,6 +219,14 @@ class Scan(Spec):
 
     def is_random(self) -> bool:
         return any(isinstance(start, Uniform) for start in self.initial.values())
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_its_models_definitions(cls, given: Any, validate: Any) -> Any:
+        if not (isinstance(given, dict) and isinstance(model := given.get("model"), Model)):
+            return validate(given)
+        with reading(model.vocabulary):
+            return validate(given)
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import re
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from decimal import Context, Decimal
 from fractions import Fraction
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +26,7 @@ from pydantic import (
 )
 
 from popflow.equations import expression
+from popflow.equations.definitions import Definition, with_definitions
 from popflow.equations.expression import Expression
 from popflow.equations.parser import TAKEN_NAMES, is_name, parse
 from popflow.settings.axis_notations import axis_meant, or_subtract, stepped
@@ -32,6 +34,33 @@ from popflow.settings.base import Spec, SpecError
 
 MAX_AXIS_POINTS = 10_000_000
 MAX_NAME_LENGTH = 64
+
+
+class Vocabulary(NamedTuple):
+    """What a model adds to the language of formulas."""
+
+    functions: frozenset[str] = frozenset()
+    definitions: Mapping[str, Definition] = {}
+
+    def without(self, names: Collection[str]) -> Vocabulary:
+        """For a place where these names mean something else. Functions are told apart by their brackets."""
+        kept = {
+            name: entry for name, entry in self.definitions.items() if entry.arguments or name not in names
+        }
+        return self._replace(definitions=kept)
+
+
+_VOCABULARY = ContextVar("vocabulary", default=Vocabulary())  # noqa: B039
+
+
+@contextmanager
+def reading(vocabulary: Vocabulary) -> Iterator[None]:
+    """Every `Formula` that is validated meanwhile, however deep in the settings, has this vocabulary."""
+    token = _VOCABULARY.set(vocabulary)
+    try:
+        yield
+    finally:
+        _VOCABULARY.reset(token)
 
 
 def describe(given: object) -> str:
@@ -44,17 +73,29 @@ def describe(given: object) -> str:
 
 def _refuse_several(given: object, *, takes_axis: bool = False, in_list: bool = False) -> None:
     """Refuse text such as `1-3` or `0:0.1:1`, and show the axis that it stands for."""
-    if isinstance(given, str) and (axis := axis_meant(given, in_list)):
+    if not isinstance(given, str) or given.partition("(")[0].strip() in _VOCABULARY.get().functions:
+        return
+    if axis := axis_meant(given, in_list):
         advice = "write the axis as" if takes_axis else "one goes here, and a scan's axis is written"
         raise SpecError(f"{describe(given)} reads as several values; {or_subtract(given)}{advice} {axis}")
 
 
 def to_expression(given: object) -> Expression:
+    """A formula with the model's definitions in place."""
+    if isinstance(given, Expression):
+        return given
+    tree = with_definitions(to_written(given), _VOCABULARY.get().definitions)
+    if tree.is_constant and not math.isfinite(tree.evaluate({})):
+        raise SpecError(f"{tree.written} is not a finite number")
+    return tree
+
+
+def to_written(given: object) -> Expression:
     if isinstance(given, Expression):
         return given
     if isinstance(given, str):
         _refuse_several(given)
-        tree = parse(given)
+        tree = parse(given, _VOCABULARY.get().functions)
         # A store keeps (1 - 3) without its brackets, and has to be read again.
         reads_as_axis = tree.is_constant and axis_meant(str(tree))
         return expression.Number(float(tree.evaluate({}))) if reads_as_axis else tree
@@ -89,7 +130,7 @@ def to_integer(given: object) -> int:
     return int(number)
 
 
-def _check_name(name: str) -> str:
+def check_name(name: str) -> str:
     if name in TAKEN_NAMES:
         raise SpecError(f"the name '{name}' is taken by a function or constant; choose another")
     if not is_name(name) or name.startswith("__") or len(name) > MAX_NAME_LENGTH:
@@ -116,11 +157,11 @@ Positive = Annotated[float, Field(gt=0), BeforeValidator(to_number)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(to_number)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(to_integer)]
 Index = Annotated[int, Field(ge=0), BeforeValidator(to_integer)]
-Name = Annotated[str, AfterValidator(_check_name)]
+Name = Annotated[str, AfterValidator(check_name)]
 Formula = Annotated[
     Expression,
     PlainValidator(to_expression),
-    PlainSerializer(str),
+    PlainSerializer(lambda tree: str(tree.written), return_type=str),
     WithJsonSchema({"type": ["string", "number"]}),
 ]
 
@@ -276,7 +317,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, Spec):
         return value.model_dump(mode="json")
     if isinstance(value, Expression):
-        return str(value)
+        return str(value.written)
     return [plain(entry) for entry in value] if isinstance(value, tuple) else value
 
 

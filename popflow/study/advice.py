@@ -59,7 +59,7 @@ def refuse_left_sides(settings: Mapping[str, Any], scope: Scope) -> None:
     if isinstance(settings.get("equations"), str | list):
         example = "each variable's name and then its right-hand side, as in `x: r * x`"
         raise SpecError(f"expected a mapping: on a line of its own, {example}", "equations")
-    for section in ("equations", "observables"):
+    for section in ("equations", "observables", "definitions"):
         entries = settings.get(section)
         for key, text in entries.items() if isinstance(entries, dict) else ():
             if cause := (section == "equations" and _about_key(key, scope)) or _assignment(key, text, scope):
@@ -83,7 +83,7 @@ def powers_of_e(part: Spec, model: Model) -> Iterator[SpecError]:
 def _formulas(given: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Expression]]:
     """Every formula in some settings, but for those of a model within them."""
     if isinstance(given, Expression):
-        yield path, given
+        yield path, given.written
     elif isinstance(given, Spec | dict | tuple) and not (path and isinstance(given, Model)):
         for key, entry in enumerate(given) if isinstance(given, tuple) else dict(given).items():
             yield from _formulas(entry, (*path, key))
@@ -165,7 +165,7 @@ def _about_call(name: str, arguments: tuple[Expression, ...], scope: Scope) -> s
             advice = f"to multiply, write {factors} * ({lone})"
         if not advice and is_shifted and scope.kind == "delay":
             return str(unknown("variable", name, scope.variables))
-        fixes = "write out its formula, or if it is a parameter, declare it and put * after it"
+        fixes = "define it under `definitions`, or if it is a parameter, declare it and put * after it"
         return f"unknown function '{name}'; {advice or fixes}"
 
     written = f"{name}({', '.join(map(str, arguments))})"
@@ -175,7 +175,7 @@ def _about_call(name: str, arguments: tuple[Expression, ...], scope: Scope) -> s
             return f"{written} is the present value of {name}; write just {name}"
         return f"{name} has no past; write just {name}, or in its place a formula in {scope.clock}"
     if lone is None:
-        return f"{name} is not a function; write out the formula of {written}"
+        return f"{name} is not a function; define {written} under `definitions` with another name"
     if is_shifted and is_variable:
         return _about_another_time(name, lone, scope)
     lack = "is a parameter and has no past" if is_shifted else "is not a function"

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,10 +17,11 @@ from popflow.figures.panel import Panel
 from popflow.settings.attributes import resolved
 from popflow.settings.base import KeyPath, Spec, SpecError, check_known, unknown
 from popflow.settings.check import Check
+from popflow.settings.definitions import read_definitions
 from popflow.settings.layout import Layout
 from popflow.settings.model import Model
 from popflow.settings.scan import Scan
-from popflow.settings.values import check_label
+from popflow.settings.values import Vocabulary, check_label, reading
 from popflow.study import bundled, changes, limits, registry
 from popflow.study.advice import advising, powers_of_e, refuse_left_sides
 from popflow.study.document import Document, from_file, from_mapping
@@ -140,6 +143,15 @@ def build_scan(model: Model, given: Mapping[str, Any]) -> Scan:
     return scan
 
 
+def model_settings(document: Document, scan: Any) -> dict[str, Any]:
+    """The model of a scan that has been checked, as it was typed. Empty if the document has no such scan."""
+    model = document.data.get("scans", {}).get(str(scan), {}).get("model", {})
+    if not isinstance(model, dict):
+        own = document.data.get("models") or {}
+        model = own[str(model)] if str(model) in own else from_file(bundled.models()[model]).data
+    return mapping(model)
+
+
 def build_panel(document: Document, path: KeyPath, given: Any, scan: str | None = None) -> Panel:
     """A panel and those drawn over it, which read its scan unless they name another."""
     with located(document, *path):
@@ -149,7 +161,9 @@ def build_panel(document: Document, path: KeyPath, given: Any, scan: str | None 
             build_panel(document, (*path, "over", i), entry, settings.get("scan"))
             for i, entry in enumerate(over if isinstance(over, list) else [over])
         ]
-        return registry.plot_class(settings.get("plot")).model_validate(settings)
+        model = model_settings(document, settings.get("scan"))
+        with reading(read_definitions(model)[1]) if model else nullcontext():
+            return registry.plot_class(settings.get("plot")).model_validate(settings)
 
 
 def build_figure(document: Document, name: str) -> Figure:
@@ -215,9 +229,20 @@ def _figure(document: Document, scans: dict[str, Scan], name: str, given: Any) -
     return figure
 
 
+def _check_vocabulary(scans: dict[str, Scan], name: Any) -> Vocabulary:
+    """In a check an output or a category goes before a definition of its name, as before a parameter."""
+    if (scan := scans.get(str(name))) is None:
+        return Vocabulary()
+    layout = Layout.of(scan)
+    return scan.model.vocabulary.without({*layout.variables, *chain(*layout.flags.values())})
+
+
 def _check(scans: dict[str, Scan], given: Any) -> Check:
     settings = mapping(given)
-    with advising(_scope(scans, settings.get("scan"))):
+    with (
+        advising(_scope(scans, settings.get("scan"))),
+        reading(_check_vocabulary(scans, settings.get("scan"))),
+    ):
         check = Check.model_validate(settings)
         check.check_against(_layout(scans, check.scan))
     return check

@@ -13,18 +13,19 @@ from popflow.settings.model import Model
 class Scope:
     kind: str = ""
     variables: frozenset[str] = frozenset()
-    #: The variables, parameters and observables.
+    #: The variables, parameters, observables and definitions.
     names: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, model: Model | Any) -> Scope:
         """Of a model, or of whatever a study file has in its place."""
         settings = dict(model) if isinstance(model, Model | Mapping) else {}
-        variables, parameters, observables = (
+        variables, parameters, observables, definitions = (
             frozenset(entries if isinstance(entries := settings.get(section), Mapping) else ())
-            for section in ("equations", "parameters", "observables")
+            for section in ("equations", "parameters", "observables", "definitions")
         )
-        return cls(str(settings.get("kind")), variables, variables | parameters | observables)
+        defined = {str(key).partition("(")[0].strip() for key in definitions}
+        return cls(str(settings.get("kind")), variables, variables | parameters | observables | defined)
 
     @property
     def is_stepped(self) -> bool:

@@ -18,7 +18,7 @@ _PROSE = {"description", "caption", "statement", "source", "because", "text", "l
 _PROSE |= {"model", "scan"}
 #: The mappings whose keys are names.
 _BY_NAME = {"parameters", "initial", "cases", "select", "diffusion", "taxis", "extinction_threshold", "set"}
-_FORMULAS = {"equations", "observables", "events"}
+_FORMULAS = {"equations", "observables", "events", "definitions"}
 _MOST_PARTS = 8
 
 
@@ -72,6 +72,8 @@ class _Speller:
         spelled: dict[str, Any] = {}
         for key, value in given.items():
             name = declared_spelling(key, scope) if holds_names else key
+            if parent == "definitions":
+                name = re.sub(r"\w+", lambda match: declared_spelling(match[0], scope), key)
             if name in spelled:
                 cause = f"duplicate key '{name}': it is there already, with another form of the same letter"
                 raise StudyError(self.document.message((*path, key), cause))

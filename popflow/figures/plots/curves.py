@@ -9,14 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from popflow.algorithms.continuation.codes import EventType
-from popflow.equations.parser import parse
 from popflow.figures import events, style
 from popflow.figures.panel import Names
 from popflow.figures.plane import Plane
-from popflow.settings.attributes import settings_of
+from popflow.settings.attributes import settings_of, vocabulary_of
 from popflow.settings.base import Spec, check_known
 from popflow.settings.layout import Layout
-from popflow.settings.values import Number
+from popflow.settings.values import Number, reading, to_expression
 from popflow.type_names import Artist, Axes, Dataset
 
 _FAINT: dict[str, Any] = {"linewidth": 0.6, "alpha": 0.45}
@@ -91,7 +90,9 @@ def _draw_plane(axes: Axes, dataset: Dataset, x: str, y: str) -> list[Artist]:
         return []
     values = settings["parameters"] | {name: coordinate.values for name, coordinate in dataset.coords.items()}
     values |= dict(zip((x, y), np.meshgrid(*grid), strict=True))
-    excluded = parse(settings["model"]["valid_where"]).evaluate(values) + 0 * values[x] == 0
+    with reading(vocabulary_of(dataset)):
+        valid_where = to_expression(settings["model"]["valid_where"])
+    excluded = valid_where.evaluate(values) + 0 * values[x] == 0
     if excluded.mean() < 0.005:
         return []
     axes.contourf(*grid, excluded, [0.5, 1.5], colors=[style.NO_VALUE], zorder=0).set_rasterized(True)

@@ -47,6 +47,6 @@ class DelayPortrait(Panel):
             count = lines.distinct_points(past, series)
             look |= {"linewidth": 0.8 if count < _DENSE else 0.3, "rasterized": count > _DENSE}
             axes.plot(past, series, marker="o" if count <= 2 else None, markersize=3.5, **look)
-        symbol, lag = style.math_or_upright(name), style.math(str(self.delay)) or self.delay
-        lag = f"({lag})" if self.delay.children else lag
+        symbol, lag = style.math_or_upright(name), style.math(str(self.delay.written)) or self.delay.written
+        lag = f"({lag})" if self.delay.written.children else lag
         axes.set(xlabel=style.text(f"${symbol}(t - {lag})$"), ylabel=style.text(f"${symbol}(t)$"))

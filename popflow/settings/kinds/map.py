@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from popflow.equations.events import with_events, written_size
+from popflow.equations.events import with_events
 from popflow.equations.expression import Call, Expression, Name, Number
 from popflow.equations.system import System
 from popflow.settings.base import SpecError
@@ -86,6 +86,6 @@ class MapModel(SteppedModel, ModelWithEvents):
         for name, event in self.events.items():
             if event.at and self.forcing_period:
                 raise SpecError(f"the event {name} never repeats; leave this key out", "forcing_period")
-        if self.events and written_size(self.counting_system.formulas) > _MOST_TERMS:
+        if self.events and sum(tree.size for tree in self.counting_system.formulas) > _MOST_TERMS:
             advice = "join those that set the same variable into one, with where(condition, a, b)"
             raise SpecError(f"too many events build on each other within a step; {advice}", "events")
