@@ -19,7 +19,7 @@ import numpy as np
 
 from popflow.compiler import graph
 from popflow.compiler.graph import ONE, ZERO, Value, as_value, call, equal, where
-from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number
+from popflow.equations.expression import COMPARISONS, STAIRS, Call, Expression, Name, Number
 
 # A larger whole power is left to `power`, which rounds once.
 _MAX_DEGREE = 64
@@ -199,7 +199,11 @@ class _Converter:
                 return self._exponential(first)
             case "log":
                 return Product.of(self._logarithm(first))
-        convert = self._keeping_quotients if tree.function in (*COMPARISONS, "mod", "sqrt") else self.value
+        convert = (
+            self._keeping_quotients
+            if tree.function in (*COMPARISONS, *STAIRS, "mod", "sqrt", "asin", "acos")
+            else self.value
+        )
         operation = _LOGIC.get(tree.function) or partial(self.function, tree.function)
         return Product.of(operation(*map(convert, tree.arguments)))
 

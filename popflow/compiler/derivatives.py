@@ -20,7 +20,9 @@ from popflow.compiler.graph import (
 )
 
 _STEEPEST = 1e150
-_FLAT = ("<", "<=", "==", "!=", "and", "or", "floor")
+_FLAT = ("<", "<=", "==", "!=", "and", "or", "floor", "round")
+#: Each logarithm as a multiple of the natural one.
+LOGARITHMS = {"log": 1.0, "log10": math.log10(math.e), "log2": math.log2(math.e)}
 
 
 def along(
@@ -96,10 +98,10 @@ def _chosen(node: Value, first: Value, second: Value) -> Value:
 
 def _links(node: Value, finite: bool) -> list[tuple[Value, Value]]:
     """The parts through which a node changes, each with the node's derivative by it."""
-    if node.operation not in ("log", "log10"):
+    if node.operation not in LOGARITHMS:
         return list(zip(node.arguments, map(as_value, _slopes(node, finite)), strict=True))
     # Factor by factor: the slope of K / x overflows long before that of log(K / x) does.
-    scale = 1 if node.operation == "log" else math.log10(math.e)
+    scale = LOGARITHMS[node.operation]
     return [
         (factor.arguments[0], as_value(k * scale))
         if factor.operation == "exp"
@@ -151,4 +153,17 @@ def _slopes(node: Value, finite: bool) -> Sequence[Value | float]:
             return (1 + node * node,)
         case "tanh":
             return (1 - node * node,)
+        case "sinh":
+            return (call("cosh", x),)
+        case "cosh":
+            return (call("sinh", x),)
+        case "asin" | "acos":
+            slope = capped(1 / call("sqrt", (1 - x) * (1 + x)))
+            return (slope if node.operation == "asin" else -slope,)
+        case "atan":
+            return (1 / (1 + x * x),)
+        case "atan2":
+            return y / (x * x + y * y), -x / (x * x + y * y)
+        case "erf":
+            return (2 / math.sqrt(math.pi) * call("exp", -x * x),)
     raise NotImplementedError(f"the slope of {node.operation}")

@@ -6,11 +6,10 @@ A choice such as `where` keeps the branch that it has at order 0.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from popflow.compiler.derivatives import jacobian
+from popflow.compiler.derivatives import LOGARITHMS, jacobian
 from popflow.compiler.graph import (
     ONE,
     ZERO,
@@ -26,7 +25,7 @@ from popflow.compiler.graph import (
 
 #: The order k, and 1 / k.
 ORDER, INVERSE_ORDER = symbol("order k"), symbol("inverse order")
-_FLAT = ("<", "<=", "==", "!=", "and", "or", "floor")
+_FLAT = ("<", "<=", "==", "!=", "and", "or", "floor", "round")
 
 
 class _Term(NamedTuple):
@@ -177,8 +176,8 @@ def _derivatives(node: Value) -> list[tuple[Value, Value]]:
     """Each argument with the function's derivative by it, in forms whose own derivatives bring no more."""
     first = node.arguments[0]
     match node.operation:
-        case "log" | "log10":
-            return [(first, (1 if node.operation == "log" else math.log10(math.e)) * (1 / first))]
+        case name if name in LOGARITHMS:
+            return [(first, LOGARITHMS[name] * (1 / first))]
         case "power":
             exponent, logarithm = node.arguments[1], call("log", first)
             return [(first, exponent * (node / first)), (exponent, node * logarithm)]

@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from popflow.compiler.graph import Value, call, equal, where
+from popflow.compiler.graph import Value, as_value, call, equal, where
 from popflow.compiler.inlining import FORMULAS as FORMULAS
 from popflow.compiler.inlining import FUNCTIONS as FUNCTIONS
 from popflow.compiler.inlining import checked, elementary, generated_as
@@ -38,6 +38,7 @@ _SHORT_LN2, _SHORT_LN2_TAIL = (
     5.497923018708371e-14,
 )  # a binary exponent times the first is exact
 _LOG10_E, _LOG10_E_TAIL = 0.4342944819032518, 1.098319650216765e-17
+_LOG2_E, _LOG2_E_TAIL = 1.4426950408889634, 2.0355273740931033e-17
 _TWO_THIRDS, _TWO_THIRDS_TAIL = 0.6666666666666666, 3.700743415417188e-17
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 
@@ -67,6 +68,22 @@ _SIN_SERIES = (  # (sin(r) - r) / r^3 in r^2, for |r| < 0.86
 _COS_SERIES = (  # (cos(r) - 1) / r^2 in r^2
     -0.5, 0.041666666666666664, -0.0013888888888885197, 2.4801587295762805e-05,
     -2.7557315862691766e-07, 2.0875879898268423e-09, -1.1365177734875402e-11,
+)
+_ATAN_SERIES = (  # (atan(r) - r) / r^3 in r^2, for |r| < tan(pi / 8)
+    -0.3333333333333333, 0.1999999999999549, -0.1428571428466014, 0.11111111014741562,
+    -0.09090904557214267, 0.0769218270524632, -0.06664504610032648, 0.05858089538610203,
+    -0.05085139148706638, 0.03922268882347632, -0.0191659065063043,
+)
+_ERF_SERIES = (  # erf(x) / x - 1 in x^2, for |x| < 1
+    0.12837916709551256, -0.37612638903183543, 0.11283791670945006, -0.02686617064323777,
+    0.0052239776071164225, -0.0008548325975389692, 0.00012055294904839707, -1.492473690741966e-05,
+    1.6447424703317362e-06, -1.6208483801871705e-07, 1.3720064546777686e-08, -7.795898827002142e-10,
+)
+_ERFC_SERIES = (  # (1 - erf(x)) exp(x^2) in (x - 2) / (x + 2), for 1 < x < 6
+    0.2553956763105057, -0.4271858474139585, 0.24165819424248763, -0.07897858101571269,
+    0.0037328924016564484, 0.006997461739200575, -0.0008471431229415333, -0.0009819771114740715,
+    4.355265359817883e-05, 0.00017436477257256738, 2.7560352756678313e-05, -2.7640727821912852e-05,
+    -1.4166339069117108e-05, 1.859427387429402e-06, 4.146302183268488e-06, -2.22812957637235e-07,
 )
 # fmt: on
 
@@ -123,6 +140,33 @@ def expm1(x: Value) -> Value:
 def tanh(x: Value) -> Value:
     decay = expm1(-2.0 * abs(x))
     return _copysign(decay / (decay + 2.0), x)
+
+
+def _growth(x: Value) -> tuple[Value, Value, Value]:
+    """Whether |x| is large; if not, exp(|x|) - 1; and if so, exp(|x|) / 2, which overflows later than exp."""
+    is_large = abs(x) > 700.0
+    rise = expm1(abs(x) * where(is_large, 0.5, 1.0))
+    return is_large, rise, 0.5 * rise * rise
+
+
+@elementary
+def sinh(x: Value) -> Value:
+    is_large, rise, half = _growth(x)
+    return _copysign(where(is_large, half, 0.5 * (rise + rise / (rise + 1.0))), x)
+
+
+@elementary
+def cosh(x: Value) -> Value:
+    is_large, rise, half = _growth(x)
+    return where(is_large, half, _fma(0.5 * rise, rise / (rise + 1.0), 1.0))
+
+
+@elementary
+def erf(x: Value) -> Value:
+    a = call("min", abs(x), 6.0)
+    near = _fma(a, _polynomial(a * a, _ERF_SERIES), a)
+    far = _fma(-exp(-a * a), _polynomial((a - 2.0) / (a + 2.0), _ERFC_SERIES), 1.0)
+    return _copysign(where(a < 1.0, near, far), x)
 
 
 def _split_normal(x: Value, bias: Value | float = 2.0**52 + 1023.0) -> tuple[Value, Value]:
@@ -203,6 +247,12 @@ def _fine_log(x: Value) -> tuple[Value, Value]:
 def log10(x: Value) -> Value:
     head, tail = _fine_log(x)
     return _mend_log(x, _fma(head, _LOG10_E, _fma(head, _LOG10_E_TAIL, tail * _LOG10_E)))
+
+
+@elementary
+def log2(x: Value) -> Value:
+    head, tail = _fine_log(x)
+    return _mend_log(x, _fma(head, _LOG2_E, _fma(head, _LOG2_E_TAIL, tail * _LOG2_E)))
 
 
 def _fine_exp(head: Value, tail: Value) -> Value:
@@ -303,6 +353,47 @@ def tan(x: Value) -> Value:
     quarters, sine, cosine = _quarter_turns(x)
     even = _is_even(quarters)
     return where(even, sine, -cosine) / where(even, cosine, sine)
+
+
+@elementary
+def atan2(y: Value, x: Value) -> Value:
+    """The angle of the point (x, y), above -pi. Unlike C's, it takes -0 for 0."""
+    low, high = call("min", abs(x), abs(y)), call("max", abs(x), abs(y))
+    ratio = where(equal(low, high), where(high, 1.0, 0.0), low / high)
+    is_wide = ratio > math.tan(math.pi / 8)
+    r = where(is_wide, (ratio - 1.0) / (ratio + 1.0), ratio)
+    rest = _fma(r * r * r, _polynomial(r * r, _ATAN_SERIES), r)
+    # The angle is a number of quarter turns plus or minus the rest, and each mirror changes both.
+    quarters = where(is_wide, 0.5, 0.0)
+    for is_mirrored, sum_of_both in ((abs(y) > abs(x), 1.0), (x < 0.0, 2.0)):
+        quarters, rest = where(is_mirrored, sum_of_both - quarters, quarters), where(is_mirrored, -rest, rest)
+    angle = _fma(quarters, _HALF_PI[0], _fma(quarters, _HALF_PI[1], rest))
+    return where(y < 0.0, -angle, angle)
+
+
+@elementary
+def atan(x: Value) -> Value:
+    return atan2(x, as_value(1.0))
+
+
+def _other_side(x: Value) -> Value:
+    return call("sqrt", _fma(-x, x, 1.0))
+
+
+@elementary
+def asin(x: Value) -> Value:
+    return atan2(x, _other_side(x))
+
+
+@elementary
+def acos(x: Value) -> Value:
+    return atan2(_other_side(x), x)
+
+
+@generated_as("round")
+def _round(x: Value) -> Value:
+    """A half goes to the even neighbour."""
+    return where(abs(x) < 2.0**52, _copysign((abs(x) + 2.0**52) - 2.0**52, x), x)
 
 
 @elementary

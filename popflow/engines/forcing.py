@@ -26,7 +26,7 @@ _PHASES = (np.arange(16) + 0.01) / 16
 class Forcing:
     """How the equations depend on the time at each point."""
 
-    #: The given period, or the common one of the `sin`, `cos`, `tan` and `mod` of `t`; 0 if there is none.
+    #: The given period, or the common one of the waves, `mod` and `floor` of `t`; 0 if there is none.
     period: Any
     #: False where all that depends on the time is multiplied by a parameter that is 0.
     acts: Mask
@@ -145,7 +145,9 @@ def _course(tree: Expression, parameters: Mapping[str, Any]) -> _Course:
     first, last, periods = parts[0].slope, parts[-1].slope, sum((part.periods for part in parts), ())
     match tree.function:
         case "+" | "-":
-            return _Course(first + last if tree.function == "+" else first - last, periods)
+            slope = first + last if tree.function == "+" else first - last
+            # As in t - 49 * floor(t / 49), where rounding would leave a trend.
+            return _Course(np.where(np.abs(slope) < 4 * np.spacing(np.abs(first)), 0.0, slope), periods)
         case "negate":
             return _Course(-first, periods)
         case "*" | "/" if fixed[1] is not None:
@@ -154,6 +156,8 @@ def _course(tree: Expression, parameters: Mapping[str, Any]) -> _Course:
             return _scaled(parts[1], fixed[0])
         case "sin" | "cos" | "tan":
             return _repeating(parts[0], _WAVES[tree.function])
+        case "floor" | "round":
+            return _Course(first, _repeating(parts[0], 1.0).periods)
         case "mod" if fixed[1] is not None:
             return _repeating(parts[0], fixed[1])
     course = _Course(np.where(sum(np.abs(part.slope) for part in parts) == 0, 0, np.nan), periods)
@@ -217,9 +221,9 @@ def _parity(tree: Expression, parameters: Mapping[str, Any], shift: Any) -> Any:
     match tree.function:
         case "*" | "/":
             parity = signs[0] * signs[1]
-        case "+" | "-" | "negate" | "tanh" | "cbrt":
+        case "+" | "-" | "negate" | "tanh" | "cbrt" | "sinh" | "asin" | "atan" | "erf":
             parity = np.where(signs[0] == signs[-1], signs[0], 0)
-        case "abs":
+        case "abs" | "cosh":
             parity = np.abs(signs[0])
         case "^" if _is_fixed(tree.arguments[1], parameters):
             rest = tree.arguments[1].evaluate(parameters) % 2

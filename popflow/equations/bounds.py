@@ -17,8 +17,8 @@ from popflow.equations.expression import FUNCTIONS, OPERATORS, Call, Expression,
 #: The least and the greatest value, as numbers or arrays.
 Range = tuple[Any, Any]
 
-_RISING = ("+", "exp", "cbrt", "tanh", "min", "max")
-_RISING_FROM_ZERO = ("sqrt", "log", "log10")
+_RISING = ("+", "exp", "cbrt", "tanh", "min", "max", "floor", "round", "sinh", "atan", "erf")
+_RISING_FROM_ZERO = ("sqrt", "log", "log10", "log2")
 
 
 def bounds(tree: Expression, values: Mapping[str, float], ranges: Mapping[str, Range]) -> Range:
@@ -46,6 +46,15 @@ def _of_call(name: str, parts: list[Range]) -> Range:
             return -high, -low
         case "abs":
             return np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
+        case "cosh":
+            least, most = _of_call("abs", parts)
+            return function(least), function(most)
+        case "asin" | "acos":
+            ends = function(np.clip(low, -1.0, 1.0)), function(np.clip(high, -1.0, 1.0))
+            return np.minimum(*ends), np.maximum(*ends)
+        case "atan2":
+            meets_cut = (low <= 0) & (high >= 0) & (other_low <= 0)
+            return _unless(meets_cut, _at_corners(function, *parts), (-np.pi, np.pi))
         case "-" | "*" | "<" | "<=" | ">" | ">=":
             return _at_corners(function, *parts)
         case "/":

@@ -10,8 +10,8 @@ from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from popflow.equations.expression import Applied, Delayed, Expression, ExpressionError, Name
-from popflow.equations.parser import MAX_CHAIN
+from popflow.equations.expression import SHORTHANDS, Applied, Delayed, Expression, ExpressionError, Name
+from popflow.equations.parser import MAX_CHAIN, parse
 
 #: Of one formula. Definitions that use each other twice double its size at each level.
 MAX_TERMS = 20_000
@@ -21,6 +21,9 @@ class Definition(NamedTuple):
     #: Empty for a named expression.
     arguments: tuple[str, ...]
     body: Expression
+
+
+_SHORTHANDS = {name: Definition(tuple(own), parse(text)) for name, (own, text) in SHORTHANDS.items()}
 
 
 class DefinitionError(ExpressionError):
@@ -63,15 +66,15 @@ def _put_in_place(
 ) -> Expression:
     @cache
     def put(node: Expression) -> Expression:
-        if not any(name in arguments or name in definitions for name in node.names):
+        if not any(name in arguments or name in definitions or name in SHORTHANDS for name in node.names):
             return node
         children = tuple(map(put, node.children))
         name = node.name if isinstance(node, Name | Applied | Delayed) else ""
         if name in arguments:
             return _argument(node, arguments[name], children)
-        if name not in definitions:
-            return _within_limits(node.with_children(children))
-        own, body = definitions[name]
+        if name not in definitions and not isinstance(node, Applied):
+            return node if children == node.children else _within_limits(node.with_children(children))
+        own, body = definitions.get(name) or _SHORTHANDS[name]
         if len(children) != len(own):
             raise ExpressionError(_miscounted(name, own, len(children)))
         return _put_in_place(body, dict(zip(own, children, strict=True)), {})

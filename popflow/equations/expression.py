@@ -22,6 +22,12 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return np.where(condition != 0, if_true, if_false)
 
 
+def _erf(x: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(x)
+
+
 OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -56,6 +62,29 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "tanh": np.tanh,
     "where": _where,
 }
+#: Unlike the names above, a model may give these to something else.
+FURTHER_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "floor": np.floor,
+    "round": np.rint,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    # Adding 0 turns -0 into 0.
+    "atan2": lambda y, x: np.arctan2(y + 0.0, x + 0.0),
+    "log2": np.log2,
+    "erf": _erf,
+}
+FUNCTIONS |= FURTHER_FUNCTIONS
+#: Further functions that are put in place as definitions are, by their arguments and formulas.
+SHORTHANDS = {
+    "ceil": ("u", "0 - floor(-u)"),
+    "sign": ("u", "(u > 0) - (u < 0)"),
+    "heaviside": ("u", "u >= 0"),
+    "pow": ("uv", "u^v"),
+}
+STAIRS = ("floor", "round")
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _MIRRORED = str.maketrans("<>", "><")
@@ -207,7 +236,7 @@ class Call(Expression):
 
 @dataclass(frozen=True, eq=False)
 class Applied(Expression):
-    """A call of a function that the model defines. Only a `written` formula has one."""
+    """A call of a function that the model defines, or of a shorthand. Only a `written` formula has one."""
 
     name: str
     arguments: tuple[Expression, ...]

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from string import Formatter
 
-from popflow.equations.expression import ATOM, FUNCTIONS, Expression
+from popflow.equations.expression import ATOM, FUNCTIONS, SHORTHANDS, Expression
 
 NAME = r"[^\W\d]\w*"
 
@@ -59,19 +59,17 @@ _REWRITES = [
 
 #: Functions that popflow lacks or names otherwise. {0} is the first argument, and {a} the same in brackets.
 _EQUIVALENTS = {
-    "sign sgn signum": "(({a} > 0) - ({a} < 0))",
-    "heaviside heav step unitstep": "({a} > 0)",
+    "sgn signum": "sign({0})",
+    "heav step unitstep": "heaviside({0})",
     "ifelse if_else if iif": "where({0}, {1}, {2})",
-    "pow power": "({a}^{b})",
+    "power": "({a}^{b})",
     "sqr square": "({a}^2)",
     "fabs absolute": "abs({0})",
     "pmin fmin minimum": "min({0}, {1})",
     "pmax fmax maximum": "max({0}, {1})",
     "clip clamp": "min(max({0}, {1}), {2})",
-    "floor flr": "({a} - mod({0}, 1))",
-    "ceil ceiling": "({a} + mod(-{a}, 1))",
-    "round": "({a} + 0.5 - mod({a} + 0.5, 1))",
-    "log2": "(log({0}) / log(2))",
+    "flr": "floor({0})",
+    "ceiling": "ceil({0})",
     "lg": "log10({0})",
     "log1p": "log(1 + {a})",
     "expm1": "(exp({0}) - 1)",
@@ -79,9 +77,7 @@ _EQUIVALENTS = {
     "exp10": "(10^{a})",
     "sigmoid expit plogis": "(1 / (1 + exp(-{a})))",
     "logit qlogis": "log({a} / (1 - {a}))",
-    "sinh": "((exp({0}) - exp(-{a})) / 2)",
-    "cosh": "((exp({0}) + exp(-{a})) / 2)",
-    "sech": "(2 / (exp({0}) + exp(-{a})))",
+    "sech": "(1 / cosh({0}))",
     "coth": "(1 / tanh({0}))",
     "asinh arcsinh": "log({a} + sqrt({a}^2 + 1))",
     "acosh arccosh": "log({a} + sqrt({a}^2 - 1))",
@@ -92,7 +88,12 @@ _EQUIVALENTS = {
     "csc": "(1 / sin({0}))",
     "hypot": "sqrt({a}^2 + {b}^2)",
     "neighbors neighbor neighbour": "neighbours({0})",
-    "asin acos atan atan2 arcsin arccos arctan arctan2 arctg erf erfc factorial lgamma": "",
+    "arcsin": "asin({0})",
+    "arccos": "acos({0})",
+    "arctan arctg": "atan({0})",
+    "arctan2": "atan2({0}, {1})",
+    "erfc": "(1 - erf({0}))",
+    "factorial lgamma": "",
 }
 _EQUIVALENT = {name: template for names, template in _EQUIVALENTS.items() for name in names.split()}
 
@@ -138,7 +139,9 @@ def function_advice(name: str, arguments: Sequence[Expression]) -> str | None:
     """What to write for a call of a function that popflow lacks, if it is a well-known one or a slip."""
     if (template := _EQUIVALENT.get(name.lower())) is None:
         # Only case, order and doubling: one letter more or less makes another function, as sinc or cosd.
-        slips = (known for known in (*FUNCTIONS, "neighbours") if _letters(known) == _letters(name))
+        slips = (
+            known for known in (*FUNCTIONS, *SHORTHANDS, "neighbours") if _letters(known) == _letters(name)
+        )
         return next((f"did you mean '{known}'?" for known in slips), None)
     if not template:
         return "popflow does not have it"

@@ -14,7 +14,9 @@ from typing import NamedTuple
 from popflow.equations.expression import (
     COMPARISONS,
     FUNCTIONS,
+    FURTHER_FUNCTIONS,
     PRECEDENCE,
+    SHORTHANDS,
     Applied,
     Call,
     Delayed,
@@ -29,9 +31,10 @@ from popflow.equations.notations import NAME, function_advice, raised_point, rew
 MAX_LENGTH = 10_000
 MAX_NESTING = 32
 MAX_CHAIN = 150
-TAKEN_NAMES = frozenset({*FUNCTIONS, "neighbours", "pi", "π"})
+YIELDING_NAMES = frozenset({*FURTHER_FUNCTIONS, *SHORTHANDS})
+TAKEN_NAMES = frozenset({*FUNCTIONS, "neighbours", "pi", "π"}) - YIELDING_NAMES
 
-_ARGUMENT_COUNTS = {"mod": 2, "where": 3}
+_ARGUMENT_COUNTS = {"mod": 2, "pow": 2, "atan2": 2, "where": 3}
 _TOKEN = re.compile(
     rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
        | (?P<name>{NAME})
@@ -78,21 +81,26 @@ def is_name(text: str) -> bool:
 
 
 @lru_cache(maxsize=1)  # A study's text is first tried as an axis.
-def parse(text: str, functions: frozenset[str] = frozenset()) -> Expression:
-    """The tree of `text`, or an ExpressionError that says what is wrong. `functions` are the model's own."""
+def parse(
+    text: str, functions: frozenset[str] = frozenset(), names: frozenset[str] = frozenset()
+) -> Expression:
+    """The tree of `text`, or an ExpressionError that says what is wrong.
+
+    `functions` are the model's own, and `names` those of its other names that hide a built-in function.
+    """
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
     if cause := raised_point(text):
         raise ExpressionError(cause)
     text = typed_signs(text)
     try:
-        tree = _Parser(text, functions).whole()
+        tree = _Parser(text, functions, names).whole()
     except ExpressionError:
         advised, reason = rewritten(text)
         if not reason:
             raise
         try:
-            _Parser(advised, functions).whole()
+            _Parser(advised, functions, names).whole()
         except UnknownFunction as error:
             raise error from None
         except ExpressionError:
@@ -119,8 +127,9 @@ class _Token(NamedTuple):
 class _Parser:
     """Precedence climbing over the tokens of one expression."""
 
-    def __init__(self, text: str, functions: frozenset[str]) -> None:
+    def __init__(self, text: str, functions: frozenset[str], names: frozenset[str]) -> None:
         self.text, self.functions = text, functions
+        self.built_in = TAKEN_NAMES | (YIELDING_NAMES - names)
         self.tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
         self.position = 0
@@ -229,10 +238,10 @@ class _Parser:
 
         takes_many = name in ("min", "max")
         count = 2 if takes_many else _ARGUMENT_COUNTS.get(name, 1)
-        is_foreign = name not in TAKEN_NAMES and len(arguments) > 1
+        is_foreign = name not in self.built_in and len(arguments) > 1
         if len(arguments) > count and not is_foreign and (comma := _DECIMAL_COMMA.search(written)):
             raise _decimal_comma(comma[0])
-        if name not in TAKEN_NAMES:
+        if name not in self.built_in:
             if len(arguments) == 1 and "t" in arguments[0].names:
                 return self.measured(Delayed(name, arguments[0]))
             raise UnknownFunction(name, tuple(arguments))
@@ -247,6 +256,8 @@ class _Parser:
             raise ExpressionError(f"{name} takes {wanted}, not {len(arguments)}")
         if name == "neighbours":
             return self.measured(Neighbours(arguments[0]))
+        if name in SHORTHANDS:
+            return self.measured(Applied(name, tuple(arguments)))
         if takes_many:
             return reduce(partial(self.call, name), arguments)
         return self.call("log" if name == "ln" else name, *arguments)

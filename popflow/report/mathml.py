@@ -82,6 +82,8 @@ def _call(tree: Call, parts: list[Markup]) -> Markup:
         return _tag("msqrt", *parts) if function == "sqrt" else _tag("mroot", *parts, _tag("mn", "3"))
     if function == "abs":
         return _bracketed(*parts, left="|", right="|")
+    if function == "floor":
+        return _bracketed(*parts, left="⌊", right="⌋")
     if function in FUNCTIONS:
         name = "ln" if function == "log" else function
         return _row(_tag("mi", name), _bracketed(_tag("mo", ",").join(parts)))

@@ -51,15 +51,18 @@ def read_definitions(model: Mapping[str, Any]) -> tuple[dict[str, Expression], V
             if keys.setdefault(name := head(str(key))[0], key) != key:
                 raise SpecError(f"{name} is defined twice")
     functions = frozenset(name for name, key in keys.items() if head(key)[1])
+    sections = (model.get(section) for section in ("equations", "parameters"))
+    names = frozenset(keys).union(*(entries for entries in sections if isinstance(entries, dict))) - functions
     bodies = {}
     for key, text in given.items():
-        with _at(key), reading(Vocabulary(functions - set(head(key)[1]))):
+        arguments = set(head(key)[1])
+        with _at(key), reading(Vocabulary(functions - arguments, names | arguments)):
             bodies[key] = to_written(text)
     try:
         definitions = expanded({name: Definition(head(key)[1], bodies[key]) for name, key in keys.items()})
     except DefinitionError as error:
         raise SpecError(str(error), "definitions", keys[error.name]) from None
-    return bodies, Vocabulary(functions, definitions)
+    return bodies, Vocabulary(functions, names, definitions)
 
 
 @contextmanager

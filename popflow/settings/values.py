@@ -40,6 +40,8 @@ class Vocabulary(NamedTuple):
     """What a model adds to the language of formulas."""
 
     functions: frozenset[str] = frozenset()
+    #: Its variables, parameters and named expressions, each of which hides a built-in function of its name.
+    names: frozenset[str] = frozenset()
     definitions: Mapping[str, Definition] = {}
 
     def without(self, names: Collection[str]) -> Vocabulary:
@@ -95,7 +97,7 @@ def to_written(given: object) -> Expression:
         return given
     if isinstance(given, str):
         _refuse_several(given)
-        tree = parse(given, _VOCABULARY.get().functions)
+        tree = parse(given, _VOCABULARY.get().functions, _VOCABULARY.get().names)
         # A store keeps (1 - 3) without its brackets, and has to be read again.
         reads_as_axis = tree.is_constant and axis_meant(str(tree))
         return expression.Number(float(tree.evaluate({}))) if reads_as_axis else tree
@@ -108,7 +110,7 @@ def to_number(given: object) -> float:
     """A finite number, which may be quoted or a constant expression such as `pi / 2`."""
     if isinstance(given, str):
         _refuse_several(given)
-        tree = parse(given)
+        tree = with_definitions(parse(given), {})
         if not tree.is_constant:
             advice = "; write exp(1) for e, and exp(x) for e^x" if tree.names == {"e"} else ""
             raise SpecError(f"expected a finite number, not {describe(given)}{advice}")

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from popflow.equations.expression import Call, Delayed, Expression, ExpressionError, Name, Number
 from popflow.equations.notations import NAME, function_advice, typed_signs
-from popflow.equations.parser import UnknownFunction, parse
+from popflow.equations.parser import YIELDING_NAMES, UnknownFunction, parse
 from popflow.settings.base import KeyPath, Spec, SpecError, unknown
 from popflow.settings.model import Model, UnknownTerm
 from popflow.study.scope import Scope
@@ -170,6 +170,9 @@ def _about_call(name: str, arguments: tuple[Expression, ...], scope: Scope) -> s
 
     written = f"{name}({', '.join(map(str, arguments))})"
     is_variable = name in scope.variables
+    if name in YIELDING_NAMES and not (is_variable and (is_shifted or lone in clocks)):
+        fixes = f"for the function, rename yours; to multiply, write {name} * (...)"
+        return f"the model's own {name} hides the function {name}; {fixes}"
     if all(given in clocks or str(given) in {"x", "y"} - scope.names for given in arguments):
         if is_variable:
             return f"{written} is the present value of {name}; write just {name}"
@@ -209,6 +212,8 @@ def _about_name(error: UnknownTerm, scope: Scope) -> str | None:
     for other in sorted(known):
         if name.translate(_LOOKALIKES) == other.translate(_LOOKALIKES):
             return f"it only looks like '{other}', whose letters are of another alphabet"
+    if name in YIELDING_NAMES:
+        return f"declare it under `parameters`, or for the function write {name}(...)"
     if name.lower() == "pi":
         return "write pi"
     if name in ("t", "n", "time") and scope.clock in known:

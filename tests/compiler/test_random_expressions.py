@@ -12,26 +12,37 @@ from popflow.compiler.derivatives import along, jacobian
 from popflow.compiler.functions import Buffer, Function, Lanes
 from popflow.compiler.graph import ONE, ZERO, symbol
 from popflow.compiler.machine_code import MachineCode, translate
-from popflow.equations.expression import FUNCTIONS, OPERATORS, Call, Name, Number
+from popflow.equations.expression import FUNCTIONS, FURTHER_FUNCTIONS, OPERATORS, Call, Name, Number
 
 NUMBERS = [0, 1, -1, 2, -2, 3, 0.5, 2.5, -0.3, 12, 40]
 ARGUMENTS = [0, 1, -1, 0.7, -1.3, 2.2, 49, -800, 1e9, 1e-9, -1e-30]
 POINTS = dict(zip("xyc", np.random.default_rng(0).choice(ARGUMENTS, (3, 301)), strict=True))
 OPERATIONS = OPERATORS | {name: function for name, function in FUNCTIONS.items() if name != "ln"}
 # Those that the compiler rewrites come up more often.
-CHOICES = [*OPERATIONS, *["+", "-", "*", "/", "^", "exp", "log"] * 4]
+CHOICES = [name for name in OPERATIONS if name not in FURTHER_FUNCTIONS] + [
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    "exp",
+    "log",
+] * 4
+FURTHER_CHOICES = [*FURTHER_FUNCTIONS, *"+-*/" * 3]
 
 
-def random_tree(random, depth, made):
+def random_tree(random, depth, made, choices=CHOICES):
     """Parts that were `made` before come up again, so that terms and factors cancel."""
     if made and random.random() < 0.15:
         return made[random.integers(len(made))]
     if depth == 0 or random.random() < 0.15:
         is_name = random.random() < 0.7
         return Name(str(random.choice(list("xxyc")))) if is_name else Number(float(random.choice(NUMBERS)))
-    name = str(random.choice(CHOICES))
-    is_binary = name in ("min", "max", "mod") or (name in OPERATORS and name != "negate")
-    arguments = [random_tree(random, depth - 1, made) for _ in range(3 if name == "where" else 1 + is_binary)]
+    name = str(random.choice(choices))
+    is_binary = name in ("min", "max", "mod", "atan2") or (name in OPERATORS and name != "negate")
+    arguments = [
+        random_tree(random, depth - 1, made, choices) for _ in range(3 if name == "where" else 1 + is_binary)
+    ]
     if name == "^" and random.random() < 0.6:
         arguments[1] = Number(float(random.choice(NUMBERS)))
     made.append(Call(name, tuple(arguments)))
@@ -48,7 +59,7 @@ def disturbed(tree, random):
     has_underflow = (value == 0) & np.all(parts, axis=0) & (tree.function in ("exp", "^"))
     is_lost = np.isnan(parts[:1] if tree.function == "where" else parts).any(axis=0) | has_underflow
     is_lost |= (abs(value) > 1e100) | ((abs(value) < 1e-100) & (value != 0))
-    if tree.function in ("sin", "cos", "tan", "mod"):
+    if tree.function in ("sin", "cos", "tan", "mod", "floor", "round"):
         # No difference resolves so many turns.
         is_lost |= abs(parts[0] / (parts[1] if tree.function == "mod" else 1)) > 1e4
     # Terms that cancel leave an error of their own size.
@@ -80,11 +91,11 @@ def differences(tree, spread):
     return np.where(is_smooth, slope, np.nan), 1e-5 * abs(slope) + noise
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("seed", "choices"), [*((seed, CHOICES) for seed in range(3)), (3, FURTHER_CHOICES)])
 @np.errstate(all="ignore")
-def test_random_expressions_keep_their_values_and_slopes(seed):
+def test_random_expressions_keep_their_values_and_slopes(seed, choices):
     random = np.random.default_rng(seed)
-    trees = [random_tree(random, 4, []) for _ in range(150)]
+    trees = [random_tree(random, 4, [], choices) for _ in range(150)]
     compared = np.zeros(2)
     for tree, (value, *slopes) in zip(trees, compiled_results(trees), strict=True):
         expected = tree.evaluate(POINTS)

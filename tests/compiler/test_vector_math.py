@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import os
 import re
 import subprocess
@@ -35,7 +36,7 @@ def loop(name):
         for i in range(out.size):
             out[i] = function(x[i], y[i])
 
-    body = binary if name in ("power", "mod") else unary
+    body = binary if name in ("power", "mod", "atan2") else unary
     return numba.njit(body, error_model="numpy", fastmath={"contract"})
 
 
@@ -63,7 +64,7 @@ def assert_exact(name, expected, *arguments):
 
 def assert_within_ulps(name, ulps, *arguments):
     found = evaluate(name, *arguments)
-    exact = getattr(np, name)(*(a.astype(np.longdouble) for a in arguments))
+    exact = getattr(np, re.sub("^a", "arc", name))(*(a.astype(np.longdouble) for a in arguments))
     rounded = exact.astype(float)
     finite = np.isfinite(rounded)
     np.testing.assert_array_equal(found[:, ~finite], [rounded[~finite]] * 2)
@@ -79,7 +80,10 @@ def every_size(rng, largest_exponent=1024):
 
 @pytest.mark.parametrize(
     ("name", "ulps"),
-    {"exp": 1.5, "expm1": 2.5, "log": 1.5, "log1p": 2, "log10": 1, "tanh": 3, "cbrt": 1}.items(),
+    [
+        *{"exp": 1.5, "expm1": 2.5, "log": 1.5, "log1p": 2, "log10": 1, "tanh": 3, "cbrt": 1}.items(),
+        *{"log2": 1, "sinh": 3, "cosh": 3, "asin": 4, "acos": 4, "atan": 3}.items(),
+    ],
 )
 def test_whole_range(name, ulps):
     rng = np.random.default_rng(1)
@@ -96,6 +100,27 @@ def test_angles(name, ulps):
     special = SPECIAL[np.abs(SPECIAL) != 1.7e308]
     assert_within_ulps(name, ulps, np.concatenate([special, every_size(rng, 50), *ranges]))
     assert np.isnan(evaluate(name, [2.0**51, -1e300])).all()
+
+
+def test_the_angle_of_a_point():
+    rng = np.random.default_rng(8)
+    assert_within_ulps("atan2", 4, every_size(rng), every_size(rng))
+    assert_within_ulps("atan2", 4, *rng.normal(size=(2, COUNT)))
+    assert_within_ulps("atan2", 4, *np.array(list(itertools.product(SPECIAL + 0.0, repeat=2))).T)
+
+
+def test_the_error_function():
+    rng = np.random.default_rng(9)
+    x = np.concatenate([SPECIAL, every_size(rng), rng.uniform(-7, 7, COUNT)])
+    for found in evaluate("erf", x):
+        np.testing.assert_allclose(found, list(map(math.erf, x)), rtol=5e-16, atol=1e-323)
+
+
+def test_whole_results_are_exact():
+    assert_exact("log2", np.arange(-1074, 1024), np.ldexp(1.0, np.arange(-1074, 1024)))
+    x = np.concatenate([SPECIAL, np.arange(-9, 9) / 2, [0.49999999999999994, 2.0**52 - 0.5, 2.0**52 + 1]])
+    generated("round", 1).call("f", x.size, out := np.empty(x.size), x)
+    np.testing.assert_array_equal(out, np.round(x))
 
 
 def test_power_over_the_whole_range_of_results():

@@ -13,6 +13,9 @@ FORMULAS = [
     "mod(x, 0.7) + mod(x, -a) + tanh(x) + cbrt(x)",
     "where(x > 1 or x <= -1 and x != -2, sqrt(x), exp(x)) + (x == 0)",
     "min(x, 1 - x, a) * max(x, 0) + log(x) + log10(x)",
+    "floor(x) - round(x) + sinh(x) + atan(x) + erf(x) + log2(x)",
+    "cosh(x) + asin(x / 3) - acos(x / 3)",
+    "atan2(x - 1, x - 2) + atan2(x, 1 - x)",
 ]
 
 

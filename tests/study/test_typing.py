@@ -172,18 +172,18 @@ X = np.array([-1.7, -0.2, 0.3, 0.9, 2.6])
         ("if (x > 0.5) x else 0", X * (X > 0.5)),
         ("if x > 0.5 then x else 0", X * (X > 0.5)),
         ("ifelse(x > 0.5, x, 0)", X * (X > 0.5)),
-        ("sign(x - 1)", np.sign(X - 1)),
-        ("sign(t - x)", np.sign(1 - X)),
-        ("sinh(x - 1)", np.sinh(X - 1)),
-        ("cosh(-x)", np.cosh(X)),
+        ("sgn(x - 1)", np.sign(X - 1)),
+        ("sgn(t - x)", np.sign(1 - X)),
+        ("arctan(x - 1)", np.arctan(X - 1)),
+        ("sech(-x)", 1 / np.cosh(X)),
         ("asinh(x - 1)", np.arcsinh(X - 1)),
         ("atanh(x / 3)", np.arctanh(X / 3)),
-        ("log2(x + 2)", np.log2(X + 2)),
+        ("lg(x + 2)", np.log10(X + 2)),
         ("log(x + 2, 3)", np.log(X + 2) / np.log(3)),
-        ("floor(x + 1)", np.floor(X + 1)),
-        ("ceil(x + 1)", np.ceil(X + 1)),
-        ("round(x)", np.round(X)),
-        ("pow(x + 2, r + 1)", (X + 2) ** 3),
+        ("flr(x + 1)", np.floor(X + 1)),
+        ("ceiling(x + 1)", np.ceil(X + 1)),
+        ("erfc(x)", special.erfc(X)),
+        ("power(x + 2, r + 1)", (X + 2) ** 3),
         ("plogis(x - 1)", special.expit(X - 1)),
         ("np.clip(x, 0, 1)", np.clip(X, 0, 1)),
         ("np.exp(-x) * math.pi", np.exp(-X) * np.pi),
@@ -263,9 +263,7 @@ def test_a_declared_name_before_brackets_is_a_factor(refusal, typed):
 
 @pytest.mark.parametrize("kind", ["ode", "delay"])
 @pytest.mark.parametrize("argument", ["x", "t"])
-@pytest.mark.parametrize(
-    "name", ["sign", "sinh", "atan", "log2", "acos", "sinc", "cosd", "log3", "expn", "mode"]
-)
+@pytest.mark.parametrize("name", ["sgn", "asinh", "erfc", "sinc", "cosd", "log3", "expn", "mode"])
 def test_no_other_function_is_suggested(refusal, kind, name, argument):
     cause = refusal(rate=f"{name}({argument})", kind=kind)
     assert f"unknown function '{name}'" in cause and "did you mean" not in cause and "multiply" not in cause

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popflow.equations.expression import Call, Expression, Name, Number, oriented
+from popflow.equations.expression import STAIRS, Call, Expression, Name, Number, oriented
 from popflow.equations.system import System
 
 #: The weight of a switch's upper side. The space keeps it apart from any name that a user can give.
@@ -39,10 +39,17 @@ def guards_of(system: System) -> list[Expression]:
     for node in _calls(system):
         if node.function in (*_ORDERINGS, "min", "max"):
             guards += [Call("-", pair) for pair in itertools.combinations(node.arguments, 2)]
-        elif node.function in ("abs", "tanh", "^") and isinstance(node.arguments[0], Call):
+        elif node.function in ("abs", "tanh", "^", "erf", "atan", "cosh") and isinstance(
+            node.arguments[0], Call
+        ):
             guards.append(node.arguments[0])
         elif node.function == "mod":
             guards.append(Call("sin", (Call("*", (Number(np.pi), Call("/", node.arguments))),)))
+        elif node.function in STAIRS:
+            wave = "sin" if node.function == "floor" else "cos"
+            guards.append(Call(wave, (Call("*", (Number(np.pi), *node.arguments)),)))
+        elif node.function == "atan2":
+            guards.append(node.arguments[0])
     return list(dict.fromkeys(guards))
 
 

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from popflow.compiler.algebra import Product, symbols, to_value
-from popflow.compiler.derivatives import along, jacobian
+from popflow.compiler.derivatives import LOGARITHMS, along, jacobian
 from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat
 from popflow.compiler.graph import ONE, ZERO, Value, call, fixed_parts, integer, ordered, symbol, where
 from popflow.compiler.machine_code import compiled
@@ -171,7 +171,7 @@ def _generate_jacobian(
 
 def _without_underflow(function: str, first: Value, *others: Value) -> Value:
     """Take logarithms, roots and powers of exponentials in the exponent, which no trough underflows."""
-    if function not in ("log", "log10", "sqrt", "cbrt", "power"):
+    if function not in (*LOGARITHMS, "sqrt", "cbrt", "power"):
         return call(function, first, *others)
     exponent, factors = Product.of(first).split_exponential()
     rest = factors.value()
@@ -180,8 +180,8 @@ def _without_underflow(function: str, first: Value, *others: Value) -> Value:
         return call(
             function, where(abs(first) < _NOTHING, abs(first), first) if needs_sign else first, *others
         )
-    if function in ("log", "log10"):
-        return call(function, rest) + exponent * (1 if function == "log" else math.log10(math.e))
+    if function in LOGARITHMS:
+        return call(function, rest) + exponent * LOGARITHMS[function]
     if function in ("sqrt", "cbrt"):
         return call(function, rest) * call("exp", exponent * (1 / 2 if function == "sqrt" else 1 / 3))
     may_be_negative = factors.coefficient < 0 or any(node.operation == "add" for node in ordered([rest]))

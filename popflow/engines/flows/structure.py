@@ -231,7 +231,7 @@ def _is_positive(tree: Expression, values: Mapping[str, Any], ranges: Mapping[st
 def _needs_positive(node: Expression) -> bool:
     if isinstance(node, Call) and node.function == "^":
         return not (node.arguments[1].is_constant and float(node.arguments[1].evaluate({})).is_integer())
-    return isinstance(node, Call) and node.function in ("sqrt", "log", "log10")
+    return isinstance(node, Call) and node.function in ("sqrt", "log", "log10", "log2", "asin", "acos")
 
 
 def _order(tree: Expression, small: Expression) -> float:

@@ -1,21 +1,31 @@
 """Where a model's equations jump, and where they can change too briefly for a step to notice.
 
-A *switch* is a comparison or a `mod` of the time or the state. The solver holds its *mode* fixed through a
+A *switch* is a comparison, `mod` or `floor` of the time or the state. The solver fixes its *mode* through a
 step, so the rates stay smooth, and ends the step where the mode no longer fits. A *guard* is a number that a
 step may change by at most 1. It keeps a step from passing over a narrow bump between two of its stages.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
-from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number, names_time, oriented
+from popflow.equations.expression import (
+    COMPARISONS,
+    STAIRS,
+    Call,
+    Expression,
+    Name,
+    Number,
+    names_time,
+    oriented,
+)
 
 _ZERO, _ONE = Number(0.0), Number(1.0)
 # Powers up to this one make no narrow bump out of a wide one.
 _GENTLE_POWER = 4
-_MAY_FAIL = ("exp", "log", "log10", "sqrt", "^")
+_MAY_FAIL = ("exp", "log", "log10", "log2", "sqrt", "^", "sinh", "cosh", "asin", "acos")
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,18 @@ class Switches:
         if function == "mod":
             return _remainder(parts[0], parts[1], self._mode(True, *parts))
         locked = tree if tuple(parts) == tree.arguments else Call(function, tuple(parts))
+        # What is made of modes alone jumps only when they do.
+        if function in STAIRS and parts[0].names - self.parameters - {
+            s.mode.name for s in self._known.values()
+        }:
+            return self._mode(
+                True, _call("+", parts[0], Number(0.5)) if function == "round" else parts[0], _ONE
+            )
+        if function == "atan2":
+            # The angle goes on past its cut, until the mode changes.
+            turns = _call("-", _call("<", parts[0], _ZERO), self._compared("<", parts[0], _ZERO))
+            past_cut = _call("*", self._compared("<", parts[1], _ZERO), turns)
+            return _call("+", locked, _call("*", Number(math.tau), past_cut))
         if function == "*" and any(isinstance(n, Call) and n.function in _MAY_FAIL for n in locked.walk()):
             # What is switched off counts for nothing, even where it overflows or is not defined.
             for condition in _conditions(locked):
@@ -93,7 +115,9 @@ def guards_of(
     for node in (node for tree in trees for node in tree.walk() if isinstance(node, Call)):
         if names_time(node, clocks):
             guards += _guards(node, clocks)
-        elif node.function in ("exp", "/") and _is_peaked(node.arguments[-1], parameters):
+        elif (node.function in ("exp", "/") and _is_peaked(node.arguments[-1], parameters)) or (
+            node.function == "cosh" and _is_peaked(node, parameters)
+        ):
             guards += _guards(node, node.names - set(parameters))
     return list(dict.fromkeys(guards))
 
@@ -109,7 +133,9 @@ def _conditions(product: Expression) -> Iterator[Expression]:
 
 def _is_peaked(tree: Expression, parameters: Collection[str]) -> bool:
     """Whether `tree` holds a power or the size of a distance from some level, as (x - c)^2 is."""
-    distances = (n.arguments[0] for n in tree.walk() if isinstance(n, Call) and n.function in ("^", "abs"))
+    distances = (
+        n.arguments[0] for n in tree.walk() if isinstance(n, Call) and n.function in ("^", "abs", "cosh")
+    )
     parts = (node for distance in distances for node in distance.walk() if isinstance(node, Call))
     return any(part.function == "-" and not part.names <= set(parameters) for part in parts)
 
@@ -122,8 +148,10 @@ def _guards(node: Call, clocks: Collection[str]) -> Iterator[Expression]:
             yield first
         case "mod":
             yield _call("/", _call("*", Number(2.0), first), last)
-        case "tanh":
+        case "tanh" | "erf" | "atan":
             yield _compressed(first)
+        case "sinh" | "cosh":
+            yield _call("-", _of_exponent(first), _large_folds(_call("negate", first)))
         case "exp":
             yield _of_exponent(first)
         case "/" if _is_algebraic_in_time(last, clocks):
@@ -135,10 +163,10 @@ def _guards(node: Call, clocks: Collection[str]) -> Iterator[Expression]:
 
 
 def _is_algebraic_in_time(tree: Expression, clocks: Collection[str]) -> bool:
-    """Whether the time enters otherwise than through `exp` and `tanh`, which have their own guards."""
+    """Whether the time enters otherwise than through `exp`, `cosh` and `tanh`, which have guards."""
     if not isinstance(tree, Call):
         return names_time(tree, clocks)
-    return tree.function not in ("exp", "tanh") and any(
+    return tree.function not in ("exp", "cosh", "tanh") and any(
         _is_algebraic_in_time(a, clocks) for a in tree.arguments
     )
 
@@ -151,8 +179,11 @@ def _compressed(tree: Expression) -> Expression:
 
 def _of_exponent(tree: Expression) -> Expression:
     """A large exponential may be divided by another, so there every few e-folds count."""
-    within_range = _call("min", _call("max", tree, _ZERO), Number(709.0))
-    return _call("+", _compressed(tree), _call("/", within_range, Number(16.0)))
+    return _call("+", _compressed(tree), _large_folds(tree))
+
+
+def _large_folds(tree: Expression) -> Expression:
+    return _call("/", _call("min", _call("max", tree, _ZERO), Number(709.0)), Number(16.0))
 
 
 def _log_size(tree: Expression, least: float) -> Expression:

@@ -13,7 +13,7 @@ import numpy as np
 from popflow.engines.ensemble import Floats
 from popflow.engines.pde.basis import Shape
 from popflow.engines.pde.profiles import Habitat, Profile, on_cells
-from popflow.equations.expression import COMPARISONS, Call, Expression, Number
+from popflow.equations.expression import COMPARISONS, STAIRS, Call, Expression, Number
 from popflow.equations.system import System
 
 # A combination of reactions that is this small beside its terms is zero but for rounding.
@@ -34,6 +34,10 @@ class Movement(NamedTuple):
 def _switches(call: Call) -> list[Expression]:
     if call.function == "mod":
         return [Call("<", (Call("*", (Number(2.0), call)), call.arguments[1]))]
+    if call.function == "atan2":
+        return [Call("<", (call, Number(0.0)))]
+    if call.function in STAIRS:
+        return [Call("mod", (call, Number(2.0)))]
     return [call] if call.function in COMPARISONS else []
 
 

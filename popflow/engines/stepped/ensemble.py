@@ -13,12 +13,12 @@ from popflow.engines.ensemble import Ensemble, Floats, Integers, RunPlan
 from popflow.engines.forcing import Forcing
 from popflow.engines.stepped.angles import Angles, find_angles
 from popflow.engines.stepped.forcing import read_forcing
-from popflow.equations.expression import Call
+from popflow.equations.expression import STAIRS, Call
 from popflow.equations.system import System
 
-JUMPS = {"mod", "tan", "where", "<", "<=", ">", ">="}
+JUMPS = {*STAIRS, "atan2", "mod", "tan", "where", "<", "<=", ">", ">="}
 #: At a kink or a jump a Jacobian holds for one side only.
-KINKS = {"min", "max", "abs", "mod", "where", "<", "<=", ">", ">="}
+KINKS = JUMPS - {"tan"} | {"min", "max", "abs"}
 
 
 class SteppedEnsemble(Ensemble):

@@ -40,6 +40,9 @@ def _in_time(formula: Expression) -> Expression:
     first, *others = map(_in_time, formula.arguments)
     if formula.function == "^" and first.is_constant and first.evaluate({}) == -1:
         return Call("cos", (Call("*", (Number(np.pi), others[0])),))
+    if formula.function == "round":
+        # A half goes to the even neighbour, so on whole steps its argument must grow by 2.
+        return Call("+", (Call("round", (first,)), Call("mod", (first, Number(2.0)))))
     return Call(formula.function, (first, *others))
 
 
