@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from popflow.analysis.attractors.scan import Attractors
+from popflow.analysis.lags import LaggedStarts
 from popflow.analysis.orbit import Orbit
 from popflow.analysis.regimes import Regimes
 from popflow.analysis.simulation import SteppedScan
@@ -28,7 +29,7 @@ from popflow.settings.values import Count, Index, Positive
 _LANES = 64
 
 
-class MapScan(SteppedScan):
+class MapScan(LaggedStarts, SteppedScan):
     """A scan that iterates a map."""
 
     model: MapModel
@@ -36,10 +37,10 @@ class MapScan(SteppedScan):
     def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, Any]]:
         from popflow.engines.maps.ensemble import map_ensembles
 
-        system, starts = self.system(), self.initial_values(points)
+        system, starts = self.system(), self.start_state(points)
         if self.model.events:
             given = {name: Name(name) for name in starts}
-            state, fired = with_events(given, self.model.ordered_events, is_start=True)
+            state, fired = with_events(given, self.model.step_events, is_start=True)
             values, zeros = self.parameter_values(points) | starts, np.zeros(len(points))
             formulas = zip(system.variables, [*state.values(), *fired.values()], strict=False)
             starts = {name: formula.evaluate(values) + zeros for name, formula in formulas}
@@ -87,9 +88,9 @@ class MapOrbit(MapScan, Orbit):
 
     def report(self, run: Any) -> Arrays:
         orbits, names = run.sample(self.time.values), self.model.count_outputs()
-        rows = len(self.model.variables) + np.arange(len(names))
+        rows = len(self.model.system.variables) + np.arange(len(names))
         counts = {name: orbits[:, -1, row, 0].astype(np.int64) for name, row in zip(names, rows, strict=True)}
-        return self.named(np.delete(orbits, rows, axis=2) if names else orbits) | counts
+        return self.named(orbits, self.model.reported_rows(run.system)) | counts
 
     def cost(self) -> float:
         values = len(self.time) * len(self.model.reported)
@@ -120,13 +121,16 @@ class MapRegimes(MapScan, Regimes):
 
     def cost(self) -> float:
         vectors = self.exponents or 1
-        spectrum = 1e-5 + 1e-9 * self.record * vectors**2 * len(self.model.variables) if vectors > 1 else 0
+        spectrum = (
+            1e-5 + 1e-9 * self.record * vectors**2 * len(self.model.system.variables) if vectors > 1 else 0
+        )
         return 1e-6 + 0.7 * (self.transient + self.record) * self.step_cost() + spectrum
 
     @model_validator(mode="after")
     def _has_that_many_exponents(self) -> Self:
-        if (self.exponents or 1) > (most := len(self.model.variables)):
-            raise SpecError(f"a map has one exponent for each variable: at most {most}", "exponents")
+        if (self.exponents or 1) > (most := len(self.model.system.variables)):
+            each = "variable" + " and each step of its longest lag" * bool(self.model.lags)
+            raise SpecError(f"a map has one exponent for each {each}: at most {most}", "exponents")
         return self
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -50,10 +51,11 @@ class Orbit(Simulation):
         """The outputs of a new ensemble."""
         return self.named(run.sample(self.time.values))
 
-    def named(self, orbits: Floats) -> Arrays:
-        """Each variable and observable of `orbits[point, time, reported, ...]`."""
+    def named(self, orbits: Floats, rows: Mapping[str, int] | None = None) -> Arrays:
+        """Each variable and observable of `orbits[point, time, row, ...]`; by default every row is one."""
+        rows = rows or {name: row for row, name in enumerate(self.model.reported)}
         shape = (*orbits.shape[:2], *map(len, self.places().values()))
-        return {name: orbits[:, :, row].reshape(shape) for row, name in enumerate(self.model.reported)}
+        return {name: orbits[:, :, row].reshape(shape) for name, row in rows.items()}
 
 
 def sample_times(transient: float, record: float, sample_every: float | None, intervals: int) -> Coordinate:

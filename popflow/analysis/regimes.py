@@ -84,9 +84,9 @@ class Regimes(Simulation):
         results = {name: getattr(found, name) for name in ("regime", "outcome", "period", "spectrum")}
         results |= {name: found.details[name] for name in _OF_PEAKS if name in found.details}
         results |= {"lyapunov": found.spectrum[:, 0], "lyapunov_error": found.uncertainty}
+        rows = self.model.reported_rows(run.system)
         for suffix, (statistic, _) in _STATISTICS.items():
-            columns = zip(self.model.reported, getattr(found, statistic).T, strict=True)
-            results |= {f"{name}_{suffix}": values for name, values in columns}
+            results |= {f"{name}_{suffix}": getattr(found, statistic)[:, row] for name, row in rows.items()}
         return results | {"duration": run.time} | self.engine_results(run)
 
     @model_validator(mode="after")

@@ -56,7 +56,7 @@ class SteppedScan(Simulation):
         model = self.model
         if model.forcing_period is None:
             return self
-        for name, formula in {**model.system.equations, **model.observables}.items():
+        for name, formula in {**model.system.equations, **model.system.observables}.items():
             values = self.parameter_values(self.points_to_check(formula.names, 64))
             if not model.repeats(formula, {key: column[:, None] for key, column in values.items()}):
                 raise SpecError(

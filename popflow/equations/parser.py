@@ -86,7 +86,7 @@ def parse(
 ) -> Expression:
     """The tree of `text`, or an ExpressionError that says what is wrong.
 
-    `functions` are the model's own, and `names` those of its other names that hide a built-in function.
+    `functions` are the model's own, and `names` its other names, which may hide a built-in function.
     """
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"the expression is longer than the limit of {MAX_LENGTH} characters")
@@ -128,7 +128,7 @@ class _Parser:
     """Precedence climbing over the tokens of one expression."""
 
     def __init__(self, text: str, functions: frozenset[str], names: frozenset[str]) -> None:
-        self.text, self.functions = text, functions
+        self.text, self.functions, self.names = text, functions, names
         self.built_in = TAKEN_NAMES | (YIELDING_NAMES - names)
         self.tokens = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
         self.tokens.append(_Token("end", "", len(text)))
@@ -242,7 +242,7 @@ class _Parser:
         if len(arguments) > count and not is_foreign and (comma := _DECIMAL_COMMA.search(written)):
             raise _decimal_comma(comma[0])
         if name not in self.built_in:
-            if len(arguments) == 1 and "t" in arguments[0].names:
+            if len(arguments) == 1 and arguments[0].names & ({"t", "n"} if name in self.names else {"t"}):
                 return self.measured(Delayed(name, arguments[0]))
             raise UnknownFunction(name, tuple(arguments))
         if name in ("log", "ln") and len(arguments) == 2:

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from popflow.equations import events as parts
-from popflow.equations.expression import COMPARISONS, Call, Expression, Number
+from popflow.equations.expression import COMPARISONS, Call, Delayed, Expression, Number
 from popflow.settings.base import KeyPath, Spec, SpecError, check_known
+from popflow.settings.definitions import head
 from popflow.settings.model import Model, check_formula
 from popflow.settings.output import Output
 from popflow.settings.scan import Scan
@@ -75,6 +76,25 @@ class ModelWithEvents(Model):
             parts.Event(name, dict(sorted(event.changes.items())), event.every, event.at or (), event.when)
             for name, event in self.events.items()
         )
+
+    def delayed_terms(self) -> Iterator[tuple[KeyPath, Delayed]]:
+        """Those of the equations, the observables and the events, each with its place."""
+        formulas: dict[KeyPath, Expression] = {}
+        for section in ("equations", "observables"):
+            formulas |= {(section, name): formula for name, formula in getattr(self, section).items()}
+        for name, event in self.events.items():
+            formulas |= {("events", name, *keys): formula for keys, formula in event.formulas()}
+        for path, formula in formulas.items():
+            yield from ((path, node) for node in formula.walk() if isinstance(node, Delayed))
+
+    def defined_delays(self) -> Iterator[tuple[KeyPath, Delayed]]:
+        """Likewise of the definitions, where no argument has a say in them. A mistake is shown there."""
+        keys = {head(key)[0]: key for key in self.definitions}
+        for name, (arguments, body) in self.vocabulary.definitions.items():
+            terms = (node for node in body.walk() if isinstance(node, Delayed))
+            yield from (
+                (("definitions", keys[name]), term) for term in terms if term.names.isdisjoint(arguments)
+            )
 
     def count_outputs(self) -> dict[str, Output]:
         """What `orbit` adds, in the order of the events."""

@@ -32,7 +32,7 @@ class UnknownTerm(SpecError):
         self, term: Expression, formula: Expression, known: Collection[str], *path: str | int
     ) -> None:
         if isinstance(term, Delayed):
-            cause = f"{term} is a delayed value, which only the equations of `kind: delay` may have"
+            cause = f"{term} is a delayed value, which only the equations of `kind: delay` or `map` may have"
         else:
             cause = str(unknown("name", term, known))
         super().__init__(cause, *path)
@@ -51,8 +51,10 @@ def check_formula(
     Only `variables` can be delayed.
     """
     for node in formula.walk():
-        if isinstance(node, Delayed) and not (isinstance(node, terms) and node.name in variables):
-            raise UnknownTerm(node, formula, known, *path)
+        if isinstance(node, Delayed):
+            has_its_clock = all(clock in known for clock in node.time.names & {"n", "t"})
+            if not (isinstance(node, terms) and node.name in variables and has_its_clock):
+                raise UnknownTerm(node, formula, known, *path)
         if isinstance(node, Neighbours) and not isinstance(node, terms):
             raise SpecError("only the equations of `kind: lattice` may have neighbours()", *path)
     for name in sorted(formula.names - set(known)):
@@ -72,8 +74,9 @@ class Model(Spec):
         "member": "the dimension of random starts",
         "case": "the dimension of listed cases",
     }
-    #: The special terms that its equations may have.
+    #: The special terms that its equations may have, and those that its observables may.
     terms: ClassVar[tuple[type, ...]] = ()
+    observed_terms: ClassVar[tuple[type, ...]] = ()
 
     kind: str
     title: str = ""
@@ -99,6 +102,11 @@ class Model(Spec):
     def reported(self) -> tuple[str, ...]:
         """The variables, then the observables."""
         return (*self.equations, *self.observables)
+
+    def reported_rows(self, system: System) -> dict[str, int]:
+        """Where each of `reported` is among the `formulas` of a system that may have further variables."""
+        rows = {name: row for row, name in enumerate((*system.equations, *system.observables))}
+        return {name: rows[name] for name in self.reported}
 
     @property
     def system(self) -> System:
@@ -177,7 +185,9 @@ class Model(Spec):
         for name, formula in self.equations.items():
             check_formula(formula, known, "equations", name, terms=self.terms, variables=self.variables)
         for name, formula in self.observables.items():
-            check_formula(formula, known, "observables", name)
+            check_formula(
+                formula, known, "observables", name, terms=self.observed_terms, variables=self.variables
+            )
         if self.valid_where is not None:
             check_formula(self.valid_where, self.parameters, "valid_where")
         return self

@@ -187,13 +187,19 @@ def _about_call(name: str, arguments: tuple[Expression, ...], scope: Scope) -> s
 
 def _about_another_time(name: str, time: Expression, scope: Scope) -> str:
     written = f"{name}({time})"
-    if scope.is_stepped and isinstance(time, Call) and time.function == "+":
+    if scope.is_stepped and isinstance(time, Call) and time.function == "+" and time.arguments[1].is_constant:
         return f"{written} is not known yet; put the right-hand side of {name} in its place"
+    if scope.kind == "lattice":
+        return (
+            f"{written} is an earlier value, and a lattice reads only the present one, {name}. "
+            f"For the step before, add the equation `{name}_before: {name}` and write {name}_before"
+        )
+    if scope.is_stepped and "n" not in time.names:
+        return f"the step is n, so write {name}(n{str(time)[1:]}); in continuous time use `kind: delay`"
     if scope.is_stepped:
         return (
-            f"{written} is an earlier value, and a map reads only the present one, {name}. "
-            f"For the step before, add the equation `{name}_before: {name}` and write {name}_before; "
-            "in continuous time use `kind: delay`"
+            f"{written} cannot be read here: only a map's model reads earlier values, and a lag is a whole "
+            f"number of steps, as in {name}(n - 2). It may be named under `definitions`, but is no parameter"
         )
     if "t" not in time.names:
         return f"the time is t, so write {name}(t{str(time)[1:]}) with `kind: delay`"

@@ -76,7 +76,7 @@ class Attractors(Regimes):
 
     def signature_rows(self) -> int:
         """Each variable; in space, then its spread; in continuous time, then the time since the last peak."""
-        return len(self.model.variables) * (1 + hasattr(self, "space")) + (self.model.clock == "t")
+        return len(self.model.system.variables) * (1 + hasattr(self, "space")) + (self.model.clock == "t")
 
     def follow(self, points: Points) -> Arrays:
         """The outputs of `regimes` for each start, and its `signature`."""

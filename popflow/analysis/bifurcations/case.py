@@ -68,12 +68,12 @@ class Case:
         """By row of continued parameters, start and variable."""
         count = len(self._starts)
         points = self._points(np.tile(np.arange(count), len(free)), np.repeat(free, count, axis=0))
-        return self._start_states(points, self.scan.model.variables).reshape(len(free), count, -1)
+        return self._start_states(points, self.formulas.system.variables).reshape(len(free), count, -1)
 
     @cached_property
     def samples(self) -> tuple[Floats, Floats]:
         """States and continued parameters in general position, at which to learn the model's structure."""
-        size, random = len(self.scan.model.variables), np.random.default_rng(0)
+        size, random = self.formulas.size, np.random.default_rng(0)
         free = self.region.parameters(random.random((200 + 4 * size, len(self.continued))))
         sizes = typical_sizes(self.starts(free[:4]))
         decades = random.uniform(-3, 3, (len(free), 1)) + random.uniform(-1, 1, (len(free), size))
@@ -88,7 +88,7 @@ class Case:
         totals = self.starts(self.samples[1][:1])[0] @ laws
         _, distinct = np.unique(np.round(totals / typical_sizes(totals), 9), axis=0, return_index=True)
         counted = np.flatnonzero(laws.any(axis=1))
-        names = [self.scan.model.variables[index] for index in counted]
+        names = [self.formulas.system.variables[index] for index in counted]
 
         def totals_of(start: int, free: Floats) -> Floats:
             points = self._points(np.full(len(free), start), free)

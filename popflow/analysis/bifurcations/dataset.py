@@ -90,16 +90,16 @@ def record_of(diagram: Diagram, case: Case, outputs: dict[str, Output]) -> Array
 
 def _at_nodes(case: Case, path: Path, nodes: Sequence[Node]) -> Arrays:
     """By node, every output of a branch without its prefix."""
-    model = case.scan.model
+    system = case.formulas.system
     states, free = path.chart.values(np.array([node.position for node in nodes]))
-    columns = dict(zip(model.variables, states.T, strict=True))
+    columns = dict(zip(system.variables, states.T, strict=True))
     columns |= path.problem.describe(nodes, states, free, path.chart.scale)
-    shape = columns[model.variables[0]].shape
+    shape = columns[system.variables[0]].shape
     # A map's variables have a further axis, along which the step advances and the parameters do not.
     known = {name: np.reshape(value, (-1, 1)[: len(shape)]) for name, value in case.values(free).items()}
-    known |= {name: columns[name] for name in model.variables}
-    known[model.clock] = np.arange(shape[1]) if len(shape) > 1 else np.zeros(1)
-    for name, formula in model.observables.items():
+    known |= {name: columns[name] for name in system.variables}
+    known[system.clock] = np.arange(shape[1]) if len(shape) > 1 else np.zeros(1)
+    for name, formula in system.observables.items():
         columns[name] = formula.evaluate(known) + np.zeros(shape)
     columns |= dict(zip(case.continued, free.T, strict=True))
     return columns | {"stable": np.array([node.event is None and node.spectrum.is_stable for node in nodes])}

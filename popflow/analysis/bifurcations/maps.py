@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from popflow.analysis.bifurcations.scan import ALONG_BRANCHES, Bifurcations
+from popflow.analysis.lags import LaggedStarts
 from popflow.settings.base import SpecError
 from popflow.settings.events import check_schedules
+from popflow.settings.grid import Points
 from popflow.settings.kinds.map import MapModel
 from popflow.settings.output import Output
 from popflow.settings.values import Count
@@ -21,7 +25,7 @@ if TYPE_CHECKING:
 MAX_PERIOD = 1024
 
 
-class MapBifurcations(Bifurcations):
+class MapBifurcations(LaggedStarts, Bifurcations):
     """Cycles of a map with their multipliers, and their folds, crossings, flips and Neimark-Sacker points."""
 
     method_version = 2
@@ -40,6 +44,10 @@ class MapBifurcations(Bifurcations):
             "branch_multiplier_imag": Output("imaginary part of the multiplier", dims=multipliers),
             "event_period": Output("least period of the cycle that bifurcates", "int32", ("event",)),
         }
+
+    def start_states(self, points: Points, names: Sequence[str]) -> np.ndarray:
+        starts = self.start_state(points)
+        return np.column_stack([starts[name] for name in names])
 
     def diagram(self, case: Case) -> Diagram:
         from popflow.algorithms.continuation.maps import cycles_dividing

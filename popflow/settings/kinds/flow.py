@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Literal, Self
@@ -11,9 +10,10 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from popflow.equations.expression import Call, Delayed, Expression, Name, Number, names_time
+from popflow.equations.expression import Delayed, Expression, names_time
+from popflow.equations.lags import delay_of
 from popflow.equations.system import System
-from popflow.settings.base import KeyPath, SpecError
+from popflow.settings.base import SpecError
 from popflow.settings.events import ModelWithEvents
 from popflow.settings.model import check_formula
 from popflow.settings.scan import Scan
@@ -34,7 +34,7 @@ class FlowModel(ModelWithEvents):
     @cached_property
     def delays(self) -> dict[Delayed, Expression]:
         """Each delayed term, with its delay as an expression in the parameters."""
-        return {term: _delay_of(term) for _, term in self._delayed_terms()}
+        return {term: delay_of(term, self.clock) for _, term in self.delayed_terms()}
 
     @cached_property
     def is_forced(self) -> bool:
@@ -46,13 +46,6 @@ class FlowModel(ModelWithEvents):
         return replace(
             super().system, forcing_period=self.forcing_period, delays=self.delays, events=self.ordered_events
         )
-
-    def _delayed_terms(self) -> Iterator[tuple[KeyPath, Delayed]]:
-        formulas: dict[KeyPath, Expression] = {("equations", name): f for name, f in self.equations.items()}
-        for name, event in self.events.items():
-            formulas |= {("events", name, *keys): formula for keys, formula in event.formulas()}
-        for path, formula in formulas.items():
-            yield from ((path, node) for node in formula.walk() if isinstance(node, Delayed))
 
     @model_validator(mode="after")
     def _forcing_period_is_a_time(self) -> Self:
@@ -78,11 +71,11 @@ class DelayModel(FlowModel):
 
     @model_validator(mode="after")
     def _delays_are_constant(self) -> Self:
-        for path, term in self._delayed_terms():
+        for path, term in (*self.defined_delays(), *self.delayed_terms()):
             if state := sorted(term.time.names & set(self.equations)):
                 message = f"the delay of {term} depends on the state ({state[0]}); delays must be constant"
                 raise SpecError(message, *path)
-            delay = _delay_of(term)
+            delay = delay_of(term, self.clock)
             if self.clock in delay.names:
                 message = f"the delay of {term} changes with time; write {term.name}(t - <a constant delay>)"
                 raise SpecError(message, *path)
@@ -105,28 +98,3 @@ def _bad_delay(term: Delayed, value: float) -> str:
     if value < 0:
         return f"{term} refers to the future: its delay is negative ({value:g})"
     return f"the delay of {term} is not a finite number"
-
-
-def _delay_of(term: Delayed) -> Expression:
-    """`t` less the term's time. It still names `t` unless that time is `t` plus a constant."""
-    parts = list(_signed_parts(term.time, 1))
-    if (1, Name("t")) not in parts:
-        return Call("-", (Name("t"), term.time))
-    parts.remove((1, Name("t")))
-    delay: Expression | None = None
-    for sign, part in parts:
-        if delay is None:
-            delay = part if sign < 0 else Call("negate", (part,))
-        else:
-            delay = Call("+" if sign < 0 else "-", (delay, part))
-    return Number(0.0) if delay is None else delay
-
-
-def _signed_parts(formula: Expression, sign: int) -> Iterator[tuple[int, Expression]]:
-    if isinstance(formula, Call) and formula.function in ("+", "-"):
-        yield from _signed_parts(formula.arguments[0], sign)
-        yield from _signed_parts(formula.arguments[1], sign if formula.function == "+" else -sign)
-    elif isinstance(formula, Call) and formula.function == "negate":
-        yield from _signed_parts(formula.arguments[0], -sign)
-    else:
-        yield sign, formula
