@@ -9,7 +9,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests?/' popflow .venv/lib || true
 PYTEST := $(BIN)/python -m pytest --numprocesses $(TESTERS) --dist worksteal -rs
 # These compile a hundred models, repeat the reference computations, start clusters and build a wheel.
-LONG_TESTS := tests/textbook tests/reference tests/scan/cluster tests/cli/test_wheel.py
+LONG_TESTS := tests/textbook tests/reference tests/scan/cluster tests/cli/test_wheel.py tests/xppaut/test_against_xppaut.py
 
 .PHONY: run draft test test-long lint oldest benchmark
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import typer
 
 from popflow.cli.results import check, clean, run, verify
-from popflow.cli.studies import inspect, models, new, schema
+from popflow.cli.studies import import_, inspect, models, new, schema
 from popflow.errors import PopflowError
 
 app = typer.Typer(
@@ -17,9 +17,9 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-_COMMANDS: list[Callable[..., None]] = [run, check, inspect, new, models, verify, clean, schema]
+_COMMANDS: list[Callable[..., None]] = [run, check, inspect, new, import_, models, verify, clean, schema]
 for command in _COMMANDS:
-    app.command()(command)
+    app.command(command.__name__.removesuffix("_"))(command)
 
 
 def main() -> None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import os
 import shlex
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -58,6 +60,28 @@ def new(
     except FileExistsError:
         raise PopflowError(f"{path} exists already, and is left as it is") from None
     print(f"Wrote {path}. Run it with: popflow run {shlex.quote(str(path))}")
+
+
+def import_(
+    model: Annotated[Path, Argument(metavar="MODEL.ode", help="An XPPAUT file.")],
+    study: Annotated[Path, Argument(metavar="STUDY.yaml", help="The study to write.")],
+    force: Annotated[bool, Option("--force", help="Replace the study if it exists.")] = False,
+) -> None:
+    """Turn an XPPAUT file into a study with one scan, named orbit."""
+    from popflow.scan.files import write_atomically
+    from popflow.xppaut.study import imported
+
+    if study.suffix.lower() not in (".yaml", ".yml"):
+        raise StudyError(f"{study}: the name of the study to write must end in .yaml")
+    if study.is_dir() or (study.exists() and model.exists() and study.samefile(model)):
+        raise StudyError(f"{study} is {'a folder' if study.is_dir() else 'the file to import'}; name a new file")
+    result = imported(model)
+    if os.path.lexists(study) and not force:
+        raise PopflowError(f"{study} exists already, and is left as it is; --force replaces it")
+    write_atomically(study, result.text)
+    for note in result.notes:
+        print(f"popflow: note: {note}", file=sys.stderr)
+    print(f"Wrote {study}. Run it with: popflow run {shlex.quote(str(study))}")
 
 
 def models(name: Annotated[str | None, Argument(help="The model to show.")] = None) -> None:

@@ -1,0 +1,1 @@
+"""XPPAUT's `.ode` files -> studies: lines, statements, formulas, and then the study's text."""
