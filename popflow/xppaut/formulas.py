@@ -6,12 +6,11 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from itertools import islice
 
-from popflow.equations.expression import Call, Delayed, Expression, Name, Number
+from popflow.equations.expression import Applied, Call, Delayed, Expression, Name, Number
 from popflow.equations.parser import MAX_LENGTH
 from popflow.settings.base import unknown
-from popflow.xppaut.grammar import Applied, parse
+from popflow.xppaut.grammar import parse
 from popflow.xppaut.lines import Refusal, Remarks
 from popflow.xppaut.names import Names
 from popflow.xppaut.statements import Statement
@@ -70,8 +69,11 @@ class Formulas:
     def __init__(self, names: Names, time: Expression, remarks: Remarks) -> None:
         self.names, self.time, self.remarks = names, time, remarks
         self.operations = 0
+        self.noted: set[int] = set()
         #: The keys of the variables whose past is read.
         self.delayed: set[str] = set()
+        constants = names.of_kind("parameter", "number")
+        self.defaults = {names.spelling[s.key]: float(s.text) for s in constants}
         self.trees: dict[str, Expression] = {}
         for statement in names.of_kind("variable", "fixed", "function", "derived", "number"):
             with remarks.at(statement.line):
@@ -79,13 +81,19 @@ class Formulas:
         remarks.stop_if_refused()
 
     def parsed(self, statement: Statement, text: str) -> Expression:
-        return parse(text, partial(self.remarks.note, statement.line))
+        notes: list[str] = []
+        tree = parse(text, notes.append)
+        # Once for all the entries of an array.
+        if notes and statement.line.number not in self.noted:
+            self.noted.add(statement.line.number)
+            self.remarks.note(statement.line, notes[0])
+        return tree
 
     def of(self, statement: Statement, scope: Scope | None = None, text: str | None = None) -> Expression:
         """The right side of `statement`, or another `text` on its line."""
         tree = self.parsed(statement, statement.text if text is None else text)
         result = self.translated(tree, scope or Scope())
-        if next(islice(result.walk(), MAX_LENGTH, None), None):
+        if result.size > MAX_LENGTH:
             raise Refusal(f"written out, the formula is longer than the limit of {MAX_LENGTH} characters")
         return result
 
@@ -96,7 +104,7 @@ class Formulas:
         if isinstance(tree, Name):
             return scope.local.get(tree.name) or self._named(tree.name, scope)
         if isinstance(tree, Applied):
-            return self._applied(tree.function, tree.arguments, scope)
+            return self._applied(tree.name, tree.arguments, scope)
         if isinstance(tree, Call):
             return Call(tree.function, tuple(self.translated(part, scope) for part in tree.arguments))
         return tree
@@ -136,7 +144,7 @@ class Formulas:
         count, make = _FUNCTIONS[name]
         _check_count(name, count, arguments)
         values = tuple(self.translated(argument, scope) for argument in arguments)
-        if name == "mod" and values[1].is_constant and _is_plain(values[1]) and values[1].evaluate({}) < 0:
+        if name == "mod" and self._default(arguments[1], scope) < 0:
             raise Refusal("`mod` by a negative number cannot be imported, as XPPAUT's is no remainder there")
         return make(*values)
 
@@ -152,6 +160,8 @@ class Formulas:
         if not isinstance(target, Name) or target.name in scope.local or target.name not in self.names.declared:
             raise Refusal(f"the first argument of `{name}` must be a name that the file declares")
         key = target.name if name == "delay" else self._shifted(target.name, arguments[1], scope)
+        if key in scope.local:
+            raise Refusal(f"this `shift` leads to {key}, which an argument hides; rename the argument")
         if name == "shift":
             return self._named(key, scope)
         if self.names.declared[key].kind != "variable":
@@ -171,18 +181,20 @@ class Formulas:
             raise Refusal(f"this `shift` of {key} leads outside the names of its kind")
         return keys[place]
 
+    def _default(self, tree: Expression, scope: Scope) -> float:
+        """The value at the file's parameters, or NaN if it depends on more."""
+        found = self.translated(tree, scope)
+        is_known = found.names <= self.defaults.keys() and found.size <= MAX_LENGTH
+        return found.evaluate(self.defaults) if is_known else math.nan
+
     def _whole(self, tree: Expression, scope: Scope, role: str) -> int:
         found = self.translated(tree, replace(scope, is_written_out=True))
         if found.names:
             cause = f"{role} must be known on import, and cannot depend on {min(found.names)}"
             raise Refusal(f"{cause}; a constant may be declared with `number`")
-        if next(islice(found.walk(), MAX_LENGTH, None), None) or not math.isfinite(value := found.evaluate({})):
+        if found.size > MAX_LENGTH or not math.isfinite(value := found.evaluate({})):
             raise Refusal(f"{role} cannot be worked out")
         return int(value)
-
-
-def _is_plain(tree: Expression) -> bool:
-    return not any(isinstance(node, Applied) for node in islice(tree.walk(), MAX_LENGTH))
 
 
 def _total(terms: Iterable[Expression]) -> Expression:

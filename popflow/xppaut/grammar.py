@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from popflow.equations.expression import COMPARISONS, Call, Expression, Name, Number
+from popflow.equations.expression import COMPARISONS, Applied, Call, Expression, Name, Number
 from popflow.equations.parser import MAX_LENGTH
 from popflow.xppaut.lines import Refusal
 from popflow.xppaut.statements import NAME, NUMBER, leading_number
@@ -21,21 +20,6 @@ _RENAMED = {"&": "and", "|": "or"}
 _TOKEN = re.compile(rf"{NUMBER}|i'|{NAME}|[<>=!]=|\S")
 #: The words that follow the brackets of these, each with brackets of its own.
 _FOLLOWERS = {"if": ("then", "else"), "sum": ("of",)}
-
-
-@dataclass(frozen=True, eq=False)
-class Applied(Expression):
-    """A function that is known only by name: one of XPPAUT's, or one that the file defines."""
-
-    function: str
-    arguments: tuple[Expression, ...]
-
-    @property
-    def children(self) -> tuple[Expression, ...]:
-        return self.arguments
-
-    def __str__(self) -> str:
-        return f"{self.function}({', '.join(map(str, self.arguments))})"
 
 
 def parse(text: str, note: Callable[[str], None]) -> Expression:

@@ -125,23 +125,26 @@ def written_out(lines: list[Line], remarks: Remarks) -> list[Line]:
                 raise Refusal(f"with its arrays written out, the file is past the limit of {limit}")
             for j in indices:
                 for entry in block:
-                    text = _indexed(entry.text, j) if found else entry.text
+                    text = _indexed(entry.text, j if found else None)
                     result.append(Line(entry.number, text, entry.comments if j == indices[0] else ()))
     return result
 
 
 def _block(opening: Line, remaining: Iterator[Line]) -> list[Line]:
-    block = [replace(opening, text="")]
+    block: list[Line] = []
     for line in remaining:
+        comments = line.comments if block else (*opening.comments, *line.comments)
+        block.append(Line(line.number, "" if line.text == "%" else line.text, comments))
         if line.text == "%":
-            return [*block, replace(line, text="")]
-        block.append(line)
+            return block
     raise Refusal("this block of arrays is never closed by a line with %")
 
 
-def _indexed(text: str, j: int) -> str:
+def _indexed(text: str, j: int | None) -> str:
     def value(found: re.Match[str]) -> str:
+        if found[3] or j is None:
+            return found[3] or found[0]
         step = int(found[2] or 0)
-        return found[3] or str({"-": j - step, "*": j * step}.get(found[1], j + step))
+        return str({"-": j - step, "*": j * step}.get(found[1], j + step))
 
     return _INDEX.sub(value, text)

@@ -61,7 +61,8 @@ class Names:
         return name
 
     def for_argument(self, name: str) -> str:
-        return self.free(name) if self._is_reserved(name) or name in self.taken else name
+        """An argument hides the name that it hides in XPPAUT, and no other."""
+        return name if self.spelling.get(name.lower()) == name else self.free(name)
 
     def of_kind(self, *kinds: str) -> list[Statement]:
         return [statement for statement in self.declared.values() if statement.kind in kinds]

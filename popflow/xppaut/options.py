@@ -58,8 +58,8 @@ class Options:
         step = Fraction(1) if self.is_map else exact["dt"]
         is_adaptive = not self.is_map and self.method.startswith(_ADAPTIVE)
         every = step * (1 if is_adaptive else max(int(exact["nout"]), 1))
-        # XPPAUT takes a last step that overshoots by up to a tenth.
-        last = math.floor(exact["total"] / step + Fraction(1, 10)) * step // every
+        # XPPAUT takes a last step that overshoots by up to a tenth, and then goes on to the next row.
+        last = math.ceil(math.floor(exact["total"] / step + Fraction(1, 10)) * step / every)
         first = max(math.ceil((exact.get("trans", exact["t0"]) - exact["t0"]) / every), 0)
         if first > last:
             with self.remarks.at(self.given["trans"].line):

@@ -100,7 +100,7 @@ def _declared(line: Line, remarks: Remarks) -> Iterator[Statement]:
         yield from (Statement(line, "option", *pair) for pair in _pairs(line.text[1:]))
     elif found := re.fullmatch(r"([A-Za-z]+)\s+([^\s='].*)", line.text):
         word, rest = found[1].lower(), found[2]
-        keyword = next((k for k in _KEYWORDS if k.startswith(word) or word == f"{k[:4]}s"), "")
+        keyword = next((k for k in _KEYWORDS if k.startswith(word) or word in (f"{k[:3]}s", f"{k[:4]}s", f"{k[:5]}s")), "")
         is_function = not keyword and rest.startswith("(")
         yield from [_equation(line)] if is_function else _directive(line, keyword, rest, remarks)
     else:

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from popflow.equations.expression import Call, Expression, Name, Number
+from popflow.equations.expression import Applied, Call, Expression, Name, Number
 from popflow.xppaut.formulas import Formulas, Scope, compared
-from popflow.xppaut.grammar import Applied
 from popflow.xppaut.lines import Line, Refusal, Remarks
 from popflow.xppaut.names import Names
 from popflow.xppaut.options import Options
@@ -41,7 +40,7 @@ class Translation:
             for key, _ in _assignments(statement)
             if key in self.names.declared and self.names.declared[key].kind == "parameter"
         }
-        #: The keys that each definition reads, itself or through others.
+        #: The names in each definition.
         self.reads: dict[str, set[str]] = {}
         for statement in statements:
             with remarks.at(statement.line):
@@ -88,8 +87,7 @@ class Translation:
         if len(set(local.values())) < len(statement.parts):
             raise Refusal("two arguments have the same name")
         formula = self.formulas.of(statement, Scope(local))
-        called = {node.function for node in formula.walk() if isinstance(node, Applied)}
-        self.reads[name] = {*formula.names, *called} - {argument.name for argument in local.values()}
+        self.reads[name] = set(formula.names) - {argument.name for argument in local.values()}
         key = str(Applied(name, tuple(local.values()))) if local else name
         self.sections["definitions"].append(Entry(key, str(formula), statement.line))
 

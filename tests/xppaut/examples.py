@@ -27,6 +27,8 @@ EXAMPLES = Path("/usr/share/doc/xppaut/examples/ode")
 def xppaut(text, options=""):
     """The rows that XPPAUT writes for the file `text`, with `options` after its own."""
     model = re.split(r"(?im)^\s*d(?:one)?\s*$", text)[0]
+    # In silent mode, named sets are run in place of the file's own values, and `only` hides columns.
+    model = re.sub(r"(?im)^(set|only) (.*\\\n)*.*", "", model)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.ode").write_text(f"{model}\n{options}\ndone\n", encoding="latin-1")
         command = ["xppaut", "model.ode", "-silent"]
@@ -36,7 +38,8 @@ def xppaut(text, options=""):
 
 def compare(path):
     """The largest error as a share of what is allowed, and whether the orbit moves at all."""
-    study = YAML(typ="safe").load(imported(path).text)
+    written = imported(path).text
+    study = YAML(typ="safe").load(written)
     (model,), scan = study["models"].values(), study["scans"]["orbit"]
     text = path.read_text(encoding="latin-1")
     if model["kind"] == "map":
@@ -52,7 +55,7 @@ def compare(path):
     rows = xppaut(text, f"@ {solver},total={(count + 1) * every},trans=-1e9,bound=1e30,maxstor=5000")[: count + 1]
     found = popflow.compute(study, "orbit", cores=1)
     # A parameter that an event sets is a variable only here.
-    names = [name for name in model["equations"] if not re.search(rf"\b{name} is a variable here", imported(path).text)] if "events" in model else [*model["equations"]]
+    names = [name for name in model["equations"] if f": {name} is a variable here" not in written]
     ours = np.column_stack([found[name].values for name in (*names, *model.get("observables", ()))])
     theirs = rows[:, 1:]
     if ours.shape != theirs.shape or not np.allclose(rows[:, 0] - rows[0, 0], found.time, atol=1e-3 * every):
