@@ -74,7 +74,9 @@ def import_(
     if study.suffix.lower() not in (".yaml", ".yml"):
         raise StudyError(f"{study}: the name of the study to write must end in .yaml")
     if study.is_dir() or (study.exists() and model.exists() and study.samefile(model)):
-        raise StudyError(f"{study} is {'a folder' if study.is_dir() else 'the file to import'}; name a new file")
+        raise StudyError(
+            f"{study} is {'a folder' if study.is_dir() else 'the file to import'}; name a new file"
+        )
     result = imported(model)
     if os.path.lexists(study) and not force:
         raise PopflowError(f"{study} exists already, and is left as it is; --force replaces it")

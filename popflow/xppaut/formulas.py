@@ -15,7 +15,7 @@ from popflow.xppaut.lines import Refusal, Remarks
 from popflow.xppaut.names import Names
 from popflow.xppaut.statements import Statement
 
-MAX_OPERATIONS = 500_000
+MAX_OPERATIONS = 100_000
 MAX_TERMS = 1000
 #: A long sum is bracketed in groups, since popflow limits the length of a chain.
 _GROUP = 40
@@ -144,20 +144,28 @@ class Formulas:
         count, make = _FUNCTIONS[name]
         _check_count(name, count, arguments)
         values = tuple(self.translated(argument, scope) for argument in arguments)
-        if name == "mod" and self._default(arguments[1], scope) < 0:
+        if name == "mod" and self._default(values[1]) < 0:
             raise Refusal("`mod` by a negative number cannot be imported, as XPPAUT's is no remainder there")
         return make(*values)
 
     def _special(self, name: str, arguments: tuple[Expression, ...], scope: Scope) -> Expression:
         if name == "sum":
+            if "i'" in scope.local:
+                raise Refusal("XPPAUT has one index, so a `sum` cannot hold another")
             first, last = (self._whole(limit, scope, "the limits of a `sum`") for limit in arguments[:2])
             if last - first >= MAX_TERMS:
                 raise Refusal(f"a `sum` is written out, and may have at most {MAX_TERMS} terms")
-            scopes = (replace(scope, local={**scope.local, "i'": Number(float(i))}) for i in range(first, last + 1))
+            scopes = (
+                replace(scope, local={**scope.local, "i'": Number(float(i))}) for i in range(first, last + 1)
+            )
             terms = [self.translated(arguments[2], each) for each in scopes]
             return _total(_total(terms[i : i + _GROUP]) for i in range(0, len(terms) or 1, _GROUP))
         target = arguments[0]
-        if not isinstance(target, Name) or target.name in scope.local or target.name not in self.names.declared:
+        if (
+            not isinstance(target, Name)
+            or target.name in scope.local
+            or target.name not in self.names.declared
+        ):
             raise Refusal(f"the first argument of `{name}` must be a name that the file declares")
         key = target.name if name == "delay" else self._shifted(target.name, arguments[1], scope)
         if key in scope.local:
@@ -181,9 +189,8 @@ class Formulas:
             raise Refusal(f"this `shift` of {key} leads outside the names of its kind")
         return keys[place]
 
-    def _default(self, tree: Expression, scope: Scope) -> float:
+    def _default(self, found: Expression) -> float:
         """The value at the file's parameters, or NaN if it depends on more."""
-        found = self.translated(tree, scope)
         is_known = found.names <= self.defaults.keys() and found.size <= MAX_LENGTH
         return found.evaluate(self.defaults) if is_known else math.nan
 

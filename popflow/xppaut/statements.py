@@ -76,7 +76,9 @@ def statements(lines: list[Line], remarks: Remarks) -> list[Statement]:
 def number(text: str) -> float:
     """The value of a parameter, a start or an option."""
     if not re.fullmatch(rf"[-+]?{NUMBER}", text):
-        raise Refusal(f"'{text}' is no plain number, and XPPAUT reads it as {leading_number(text):g}; write one")
+        raise Refusal(
+            f"'{text}' is no plain number, and XPPAUT reads it as {leading_number(text):g}; write one"
+        )
     return leading_number(text)
 
 
@@ -100,8 +102,13 @@ def _declared(line: Line, remarks: Remarks) -> Iterator[Statement]:
         yield from (Statement(line, "option", *pair) for pair in _pairs(line.text[1:]))
     elif found := re.fullmatch(r"([A-Za-z]+)\s+([^\s='].*)", line.text):
         word, rest = found[1].lower(), found[2]
-        keyword = next((k for k in _KEYWORDS if k.startswith(word) or word in (f"{k[:3]}s", f"{k[:4]}s", f"{k[:5]}s")), "")
-        is_function = not keyword and rest.startswith("(")
+        keyword = next(
+            (k for k in _KEYWORDS if k.startswith(word) or word in (f"{k[:3]}s", f"{k[:4]}s", f"{k[:5]}s")),
+            "",
+        )
+        is_function = re.match(r"\([^()]*\)\s*=", rest)
+        # One letter does not tell `set` from `solve`, or `only` from `options`.
+        keyword = "" if word in ("s", "o") else keyword
         yield from [_equation(line)] if is_function else _directive(line, keyword, rest, remarks)
     else:
         yield _equation(line)

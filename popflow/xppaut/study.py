@@ -58,13 +58,18 @@ def _preface(path: Path, notes: list[tuple[int, str]], unused: list[str]) -> Ite
     yield from ("", f"Imported from {path.name}.")
     yield from (f"Line {number}: {note}" for number, note in notes)
     if unused:
-        yield from textwrap.wrap(f"Options for XPPAUT's windows and solvers, not used: {', '.join(unused)}", 100)
+        yield from textwrap.wrap(
+            f"Options for XPPAUT's windows and solvers, not used: {', '.join(unused)}", 100
+        )
 
 
 def _outline(path: Path, translation: Translation, declared: list[Statement]) -> list[Entry]:
     sections, name = translation.sections, re.sub(r"[^A-Za-z0-9_]+", "_", path.stem)[:60]
     name = name if name[:1].isalpha() else f"model_{name}"
-    model = [Entry("kind", translation.kind), *(Entry(k, sections[k]) for k in _MODEL_SECTIONS if sections[k])]
+    model = [
+        Entry("kind", translation.kind),
+        *(Entry(k, sections[k]) for k in _MODEL_SECTIONS if sections[k]),
+    ]
     scan = [Entry("model", name), Entry("analysis", "orbit"), Entry("initial", sections["initial"])]
     # The comments of lines that have no entry of their own.
     others = [text for s in declared if s.kind in ("option", "comment") for text in s.line.comments]

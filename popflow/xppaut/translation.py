@@ -118,10 +118,14 @@ class Translation:
         places = {name: place for place, name in enumerate(spelled)}
         for name, statement in spelled.items():
             with self.remarks.at(statement.line):
-                for read in sorted(self._read_by(name, spelled)) if statement.kind in ("fixed", "derived") else ():
+                for read in (
+                    sorted(self._read_by(name, spelled)) if statement.kind in ("fixed", "derived") else ()
+                ):
                     kind = spelled[read].kind if read in spelled else "variable"
                     if statement.kind == "derived" and kind in ("variable", "fixed"):
-                        raise Refusal(f"a derived parameter may depend only on parameters, and {read} is none")
+                        raise Refusal(
+                            f"a derived parameter may depend only on parameters, and {read} is none"
+                        )
                     if kind == "fixed" and places[read] >= places[name]:
                         raise Refusal(
                             f"{name} reads {read} before line {spelled[read].line.number} has worked it out, "
@@ -151,7 +155,9 @@ class Translation:
             with self.remarks.at(line):
                 comments = tuple(text for s in own if s.kind != "parameter" for text in s.line.comments)
                 start = self._history(key, own, line) if key in self.formulas.delayed else _start(own)
-                self.sections["initial"].append(Entry(self.names.spelling[key], start, replace(line, comments=comments)))
+                self.sections["initial"].append(
+                    Entry(self.names.spelling[key], start, replace(line, comments=comments))
+                )
 
     def _history(self, key: str, own: list[Statement], line: Line) -> str:
         """XPPAUT's past is `x(0) = formula`, or else 0, and need not end at the start."""
@@ -167,7 +173,9 @@ class Translation:
             past = Number(float(past.evaluate({})))
         if past.names <= {"t"} and past.evaluate({"t": 0.0}) == start.value:
             return str(past)
-        self.remarks.note(line, f"as in XPPAUT, {self.names.spelling[key]} starts at {start} after a past of {past}")
+        self.remarks.note(
+            line, f"as in XPPAUT, {self.names.spelling[key]} starts at {start} after a past of {past}"
+        )
         return str(Call("where", (Call("<", (Name("t"), Number(0.0))), past, start)))
 
 

@@ -45,7 +45,7 @@ FORMULAS = {
     **{f"{f}(a/b)": getattr(math, f)(2 / 3) for f in ("asin", "acos", "atan", "sinh", "cosh", "erf", "erfc")},
 }
 
-#: A file, and the last row that XPPAUT writes of it: the time from t0, the variables, and the auxiliary quantities.
+#: A file, and the last row that XPPAUT writes: the time from t0, the variables, and then each `aux`.
 FILES = {
     "fixed_and_derived": ("x'=w\nw=b*t\n!b=2*c\nnumber c=3\naux w=w\n@ total=1", [1, 3, 6]),
     "arguments_hide_names": ("x'=f(2)\nf(X)=x+g(1)\ng(t)=t-x\n@ total=1", [1, 3 * (1 - 1 / math.e)]),
@@ -55,8 +55,9 @@ FILES = {
     "last_sample": ("x'=1\n@ total=2.5,dt=.5,nout=2", [3, 3]),
     "adaptive_samples": ("x'=1\n@ total=1,dt=.3,nout=2,method=qualrk", [0.9, 0.9]),
     "arrays": (
-        "%[1..2]\nx[j]'=[j*2]\ny[j]'=shift(x1,[j-1])\n%\ninit y[1..2]=[j]\naux s=sum(0,3)of(shift(x1,i'))\n@ total=1",
-        [1, 2, 2, 4, 3, 11],
+        "%[1..2]\nx[j]'=[j*2]\ny[j]'=shift(x1,[j-1])\n%\n"
+        "init y[1..2]=[j]\naux s=sum(0,3)of(shift(x1,i'))\n@ total=1",
+        [1, 2, 2, 4, 10 / 3, 34 / 3],
     ),
     "history": ("x'=delay(x,1)\nx(0)=2-t\n@ delay=2,total=.5,dt=.001", [0.5, 3.375]),
     "history_and_start": ("x'=delay(x,1)\nx(0)=2-t\ninit x=5\n@ delay=2,total=.5,dt=.001", [0.5, 6.375]),
@@ -67,7 +68,8 @@ FILES = {
         [1, 1, 5, 5, 1, 6],
     ),
     "event_directions": (
-        "x'=-1\ny'=0\nglobal 1 x+.33 {y=y+1}\nglobal -1 x+.33 {y=y+2}\nglobal -1 x {y=y+4}\nglobal 0 t {y=8}\n@ total=1",
+        "x'=-1\ny'=0\nglobal 1 x+.33 {y=y+1}\nglobal -1 x+.33 {y=y+2}\n"
+        "global -1 x {y=y+4}\nglobal 0 t {y=8}\n@ total=1",
         [1, -1, 10],
     ),
     "event_sets_a_parameter": ("x'=a\ny'=0\npar a=1\nglobal 1 x-.33 {a=2;y=a}\n@ total=1", [1, 1.67, 1]),

@@ -2,10 +2,10 @@
 
     python -m tests.xppaut.examples [NAME...]
 
-The rule was fixed before any result was seen. A flow is compared over its first 100 sampling intervals, or its whole
-time if that is shorter, and a map over 20 steps. At each sample, every variable and auxiliary quantity must be within
-1e-3 of its own largest size, plus 1e-6. XPPAUT runs the same file with an accurate solver: Runge-Kutta at a 200th of
-the interval, or CVODE at 1e-10 if the file asks for a stiff method.
+The rule was fixed before any result was seen. A flow is compared over its first 100 sampling intervals, or
+its whole time if that is shorter, and a map over 20 steps. At each sample, every variable and auxiliary
+quantity must be within 1e-3 of its own largest size, plus 1e-6. XPPAUT runs the same file with an accurate
+solver: Runge-Kutta at a 200th of the interval, or CVODE at 1e-10 if the file asks for a stiff method.
 """
 
 import re
@@ -32,7 +32,9 @@ def xppaut(text, options=""):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "model.ode").write_text(f"{model}\n{options}\ndone\n", encoding="latin-1")
         command = ["xppaut", "model.ode", "-silent"]
-        subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=60, check=False)
+        subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=60, check=False
+        )
         return np.loadtxt(Path(folder, "output.dat"), ndmin=2)
 
 
@@ -52,7 +54,9 @@ def compare(path):
         solver = solver if is_stiff else f"meth=rungekutta,dt={every / 200},nout=200"
         scan.pop("bound", None)
     scan.update(transient=0, record=count * every, sample_every=every)
-    rows = xppaut(text, f"@ {solver},total={(count + 1) * every},trans=-1e9,bound=1e30,maxstor=5000")[: count + 1]
+    rows = xppaut(text, f"@ {solver},total={(count + 1) * every},trans=-1e9,bound=1e30,maxstor=5000")[
+        : count + 1
+    ]
     found = popflow.compute(study, "orbit", cores=1)
     # A parameter that an event sets is a variable only here.
     names = [name for name in model["equations"] if f": {name} is a variable here" not in written]

@@ -1,4 +1,5 @@
 import codecs
+import re
 
 import pytest
 from ruamel.yaml import YAML
@@ -6,7 +7,7 @@ from ruamel.yaml import YAML
 import popflow as library
 from popflow.study.loading import load
 from popflow.xppaut.study import imported
-from tests.support import popflow, run_in_memory
+from tests.support import ROOT, popflow, run_in_memory
 from tests.xppaut.cases import FILES, FORMULAS, file_of
 
 LOGISTIC = "# Croissance, café\npar r=0.5\n# the rate\nx'=r*x*(1-x)\ninit x=.1\ndone\n"
@@ -52,7 +53,8 @@ def test_options_become_the_keys_of_the_scan(convert):
 
 def test_names_ignore_case_and_avoid_popflows_own(convert):
     result = convert(
-        "par Time=1,where=2,n_=3,N_initial=4,null=5\nn(t+1)=N*time+WHERE+f(1)\nf(n)=n+n_\nor(t+1)=NULL\naux P.E.=n"
+        "par Time=1,where=2,n_=3,N_initial=4,null=5\n"
+        "n(t+1)=N*time+WHERE+f(1)\nf(n)=n+n_\nor(t+1)=NULL\naux P.E.=n"
     )
     _, model, _ = data(result)
     assert model["equations"] == {"n__": "n__ * Time + where_ + f(1)", "or_": "null"}
@@ -130,7 +132,7 @@ def test_ordinary_formulas_need_no_note(convert):
         ("@ trans=30", "nothing would be recorded"),
         ("y[1..999999999]'=1", "past the limit"),
         ("y'=sum(0,1e9)of(x)", "at most 1000 terms"),
-        ("y'=sum(0,999)of(sum(0,999)of(x))", "past the limit"),
+        ("y'=sum(0,999)of(sum(0,999)of(x))", "cannot hold another"),
         pytest.param("y'=" + "(" * 4000 + "x" + ")" * 4000, "too deeply nested", id="brackets"),
         pytest.param("global 1 x {" + "x=x*x;" * 60 + "}", "longer than the limit", id="doubling"),
     ],
@@ -139,6 +141,12 @@ def test_what_cannot_be_carried_over_is_refused_by_line(convert, line, words):
     with pytest.raises(library.StudyError, match=r"model\.ode:2: ") as refusal:
         convert(f"x'=1\n{line}")
     assert words in str(refusal.value) and "\n" not in str(refusal.value)
+
+
+def test_formulas_are_written_out_only_up_to_a_limit(convert, monkeypatch):
+    monkeypatch.setattr("popflow.xppaut.formulas.MAX_OPERATIONS", 100)
+    with pytest.raises(library.StudyError, match="ode:1: .*limit of 100 operations"):
+        convert("x[1..20]'=sum(0,9)of(x1)")
 
 
 def test_one_message_lists_several_lines(convert):
@@ -178,10 +186,16 @@ def test_files_are_read_as_they_were_saved(convert, content):
 
 def test_comments_stand_where_they_stood(convert):
     text = convert(
-        "# head\npar a=1\n# rate\nx'=a # per day\n\" start\ninit x=1\n# long\n@ total=2\n# block\n%[1..2]\ny[j]'=1\n%\ndone\ntail"
+        "# head\npar a=1\n# rate\nx'=a # per day\n\" start\ninit x=1\n# long\n@ total=2\n"
+        "# block\n%[1..2]\ny[j]'=1\n%\ndone\ntail"
     ).text
     assert text.startswith("# head\n") and text.endswith("# tail\n")
-    for part in ("# rate\n      # per day\n      x: a", "# start\n      x: 1", "# long\n", "# block\n      y1: 1"):
+    for part in (
+        "# rate\n      # per day\n      x: a",
+        "# start\n      x: 1",
+        "# long\n",
+        "# block\n      y1: 1",
+    ):
         assert part in text
 
 
@@ -205,3 +219,9 @@ def test_the_command_writes_a_study_that_runs_and_overwrites_only_when_told(tmp_
     assert "popflow run a.yaml" in popflow("import", "a.ode", "a.yaml", "--force", cwd=tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.ode", "a.yaml", "bad.ode"]
     assert list(run_in_memory(study, tmp_path).scans) == ["orbit"]
+
+
+def test_the_docs_show_what_the_import_writes(convert):
+    page = (ROOT / "docs" / "xppaut.md").read_text(encoding="utf-8")
+    source, study = re.findall(r"^```\w+\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    assert convert(source, "fishery.ode").text == study
