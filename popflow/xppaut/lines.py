@@ -90,7 +90,7 @@ def split(text: str, remarks: Remarks) -> tuple[list[Line], list[str]]:
         elif whole:
             # Between braces, # is the convolution of an integral equation.
             code, _, comment = (whole, "", "") if re.search(r"\{[^{}#]*#", whole) else whole.partition("#")
-            lines.append(Line(first, code.strip(), (*comments, *filter(None, [comment.strip()]))))
+            lines.append(Line(first, " ".join(code.split()), (*comments, *filter(None, [comment.strip()]))))
             comments = []
     return lines, comments
 

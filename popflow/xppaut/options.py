@@ -12,6 +12,7 @@ from popflow.xppaut.statements import Statement, number
 _NAMES = {name: name for name in ("total", "dt", "nout", "trans", "t0", "bound", "meth", "delay")}
 _NAMES |= {"njmp": "nout"}
 _DEFAULTS = {"total": 20.0, "dt": 0.05, "nout": 1.0, "trans": -math.inf, "t0": 0.0, "delay": 0.0}
+_LARGEST = 1e100
 #: The first letters of the methods that choose their own steps, and so ignore `nout`.
 _ADAPTIVE = tuple("gqsc582")
 #: These change what XPPAUT reports of an orbit.
@@ -49,6 +50,8 @@ class Options:
             self.unused += [] if option.text.lower().startswith("d") else [written]
         else:
             self.given[name], self.values[name] = option, number(option.text)
+            if name != "bound" and abs(self.values[name]) > _LARGEST:
+                raise Refusal(f"{written} is past the limit of {_LARGEST:g}")
             if name in ("total", "dt", "nout", "bound") and self.values[name] <= 0:
                 raise Refusal(f"{written} cannot be imported: it must be above 0, as time runs forwards")
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from popflow.equations.expression import Applied, Call, Expression, Name, Number
+from popflow.settings.model import MAX_VARIABLES
 from popflow.xppaut.formulas import Formulas, Scope, compared
 from popflow.xppaut.lines import Line, Refusal, Remarks
 from popflow.xppaut.names import Names
@@ -31,6 +32,8 @@ class Translation:
         statements = [replace(s, kind="variable") if s.kind == "step" else s for s in statements]
         clock = "n" if self.options.is_map else "t"
         self.names = Names(statements, clock, remarks)
+        for extra in self.names.of_kind("variable")[MAX_VARIABLES:][:1]:
+            remarks.refusals[extra.line.number] = f"this is past the limit of {MAX_VARIABLES} variables"
         self.formulas = Formulas(self.names, self._time(Name(clock)), remarks)
         self.sections: dict[str, list[Entry]] = defaultdict(list)
         #: The keys of the parameters that events set, which have to be variables.
@@ -49,7 +52,7 @@ class Translation:
         self._check_order()
         self._add_starts(statements)
         for key, (value, option) in self.options.scan_keys().items():
-            line = option and replace(option.line, comments=())
+            line = replace(option.line, comments=()) if option else None
             self.sections["scan"].append(Entry(key, _text(value), line))
         remarks.stop_if_refused()
 
@@ -134,7 +137,8 @@ class Translation:
 
     def _read_by(self, name: str, spelled: dict[str, Statement]) -> set[str]:
         """What a definition names, itself or through functions."""
-        found, pending = set(), [name]
+        found: set[str] = set()
+        pending = [name]
         while pending:
             new = self.reads[pending.pop()] - found
             found |= new

@@ -73,7 +73,7 @@ FILES = {
         [1, -1, 10],
     ),
     "event_sets_a_parameter": ("x'=a\ny'=0\npar a=1\nglobal 1 x-.33 {a=2;y=a}\n@ total=1", [1, 1.67, 1]),
-    "continued_lines": ("x'=1+\\\n  2\n# hides \\\ny'=1\n@ total=1\nd\nz'=1", [1, 3]),
+    "continued_lines": ("#\nx'=1+\\\n  2\n# hides \\\ny'=1\n@ total=1\nd\nz'=1", [1, 3]),
 }
 
 

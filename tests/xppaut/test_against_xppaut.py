@@ -1,9 +1,14 @@
 """Imported studies against XPPAUT itself. `python -m tests.xppaut.examples` compares all of its examples."""
 
+import math
+import random
 import shutil
 
 import pytest
+from ruamel.yaml import YAML
 
+from popflow.study.loading import load
+from popflow.xppaut.study import imported
 from tests.support import require
 from tests.xppaut.cases import FILES, FORMULAS, file_of
 from tests.xppaut.examples import EXAMPLES, compare, xppaut
@@ -36,3 +41,28 @@ def test_xppaut_gives_the_values_expected_of_files(name):
     last[0] -= float(text.partition("t0=")[2][:1] or 0)
     # Its fixed steps lose up to one step's worth at a jump in the past.
     assert last == pytest.approx(expected, abs=1e-3)
+
+
+def random_formula(rng, depth=2):
+    def operand():
+        if depth and rng.random() < 0.4:
+            return rng.choice(["({})", "abs({})", "heav({})", "(not({}))"]).format(
+                random_formula(rng, depth - 1)
+            )
+        return rng.choice(["a", "b", "0.7", "1"])
+
+    signs = rng.choices(["+", "-", "*", "^", "<", ">=", "==", "&", "|"], k=rng.randint(1, 3))
+    return rng.choice(["", "-"]) + operand() + "".join(sign + operand() for sign in signs)
+
+
+def test_random_formulas_have_xppauts_precedence(tmp_path):
+    rng, compared = random.Random(0), 0
+    for _ in range(150):
+        (tmp_path / "a.ode").write_text(text := file_of([random_formula(rng)]))
+        theirs = xppaut(text, "@ bound=1e38")[0, 2]
+        if math.isfinite(theirs) and abs(theirs) < 1e30:
+            study = load(YAML(typ="safe").load(imported(tmp_path / "a.ode").text))
+            ours = study.scan("orbit").model.observables["y0"].evaluate({"a": 2, "b": 3})
+            assert ours == pytest.approx(theirs, rel=1e-6, abs=1e-12), text
+            compared += 1
+    assert compared > 120

@@ -5,6 +5,7 @@ import pytest
 from ruamel.yaml import YAML
 
 import popflow as library
+from popflow.settings.model import MAX_VARIABLES
 from popflow.study.loading import load
 from popflow.xppaut.study import imported
 from tests.support import ROOT, popflow, run_in_memory
@@ -129,6 +130,7 @@ def test_ordinary_formulas_need_no_note(convert):
         ("y[1..2]'=[j/2]", "an index must be"),
         ("%[1..2]\ny[j]'=1", "never closed"),
         ("@ dt=-.1", "forwards"),
+        ("@ nout=1e308,dt=1e308", "past the limit"),
         ("@ trans=30", "nothing would be recorded"),
         ("y[1..999999999]'=1", "past the limit"),
         ("y'=sum(0,1e9)of(x)", "at most 1000 terms"),
@@ -145,7 +147,7 @@ def test_what_cannot_be_carried_over_is_refused_by_line(convert, line, words):
 
 def test_formulas_are_written_out_only_up_to_a_limit(convert, monkeypatch):
     monkeypatch.setattr("popflow.xppaut.formulas.MAX_OPERATIONS", 100)
-    with pytest.raises(library.StudyError, match="ode:1: .*limit of 100 operations"):
+    with pytest.raises(library.StudyError, match=r"ode:1: .*limit of 100 operations"):
         convert("x[1..20]'=sum(0,9)of(x1)")
 
 
@@ -159,7 +161,7 @@ def test_one_message_lists_several_lines(convert):
     [
         ("", "no differential"),
         (bytes(range(256)), "no equation"),
-        ("x[0..300]'=1", "200"),
+        (f"x[0..{MAX_VARIABLES}]'=1", "ode:1: .*limit"),
         ("#" * 200_001, "larger than the limit"),
     ],
     ids=["empty", "binary", "variables", "bytes"],
