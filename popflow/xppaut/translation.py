@@ -43,6 +43,7 @@ class Translation:
             for key, _ in _assignments(statement)
             if key in self.names.declared and self.names.declared[key].kind == "parameter"
         }
+        self.auxiliary: dict[str, Statement] = {}
         #: The names in each definition.
         self.reads: dict[str, set[str]] = {}
         for statement in statements:
@@ -79,6 +80,8 @@ class Translation:
         elif kind in ("number", "derived", "fixed", "function"):
             self._add_definition(statement, name)
         elif kind == "aux":
+            if (earlier := self.auxiliary.setdefault(statement.name, statement)) is not statement:
+                raise Refusal(f"'{statement.name}' is an `aux` on line {earlier.line.number} already")
             formula = str(self.formulas.of(statement))
             self.sections["observables"].append(Entry(self.names.for_new(statement), formula, line))
         elif kind == "global":

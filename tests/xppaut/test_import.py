@@ -114,6 +114,7 @@ def test_ordinary_formulas_need_no_note(convert):
         ("x(0)=2*3", "reads it as 2"),
         ("par a=1e999", "too large"),
         ("par X=1", "line 1 already; XPPAUT's names ignore case"),
+        ("aux y=[1..2]", "on line 2 already"),
         ("init y=1", "no variable"),
         ("a=b\nb=x", "reads b before line 3"),
         ("a=f(1)\nb=x\nf(u)=b", "reads b before line 3"),
