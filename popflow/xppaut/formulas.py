@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 
-from popflow.equations.expression import Applied, Call, Delayed, Expression, Name, Number
+from popflow.equations.definitions import with_definitions
+from popflow.equations.expression import SHORTHANDS, Applied, Call, Delayed, Expression, Name, Number
 from popflow.equations.parser import MAX_LENGTH
 from popflow.settings.base import unknown
 from popflow.xppaut.grammar import parse
@@ -22,8 +23,8 @@ _GROUP = 40
 _ZERO = Number(0.0)
 
 
-def _call(function: str, *arguments: Expression) -> Call:
-    return Call(function, arguments)
+def _call(function: str, *arguments: Expression) -> Expression:
+    return Applied(function, arguments) if function in SHORTHANDS else Call(function, arguments)
 
 
 def compared(sign: str, value: Expression) -> Call:
@@ -146,7 +147,7 @@ class Formulas:
         values = tuple(self.translated(argument, scope) for argument in arguments)
         if name == "mod" and self._default(values[1]) < 0:
             raise Refusal("`mod` by a negative number cannot be imported, as XPPAUT's is no remainder there")
-        return make(*values)
+        return with_definitions(make(*values), {}) if scope.is_written_out else make(*values)
 
     def _special(self, name: str, arguments: tuple[Expression, ...], scope: Scope) -> Expression:
         if name == "sum":

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from popflow.equations.expression import ExpressionError
 from popflow.errors import StudyError
 from popflow.study.decoding import UNDECODED, read_text
 
@@ -46,7 +47,7 @@ class Remarks:
         """Keep a refusal of this line for later, so that one message lists them all."""
         try:
             yield
-        except Refusal as refusal:
+        except (Refusal, ExpressionError) as refusal:
             self.refusals.setdefault(line.number, str(refusal))
         except RecursionError:
             self.refusals.setdefault(line.number, "the formula is too deeply nested, or refers to itself")

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 
-from popflow.equations.parser import TAKEN_NAMES
+from popflow.equations.parser import TAKEN_NAMES, YIELDING_NAMES
 from popflow.settings.model import Model
 from popflow.xppaut.lines import Refusal, Remarks
 from popflow.xppaut.statements import Statement
 
 _DECLARING = ("variable", "parameter", "number", "derived", "fixed", "function")
-_RESERVED = {*TAKEN_NAMES, *Model.reserved, "t", "and", "or", "outcome", "duration"}
+_RESERVED = {*TAKEN_NAMES, *YIELDING_NAMES, *Model.reserved, "t", "and", "or", "outcome", "duration"}
 #: What results add to the name of a variable or an event.
 _ENDINGS = re.compile(r"(.+)_(initial|log10|extinction_time)|event_[0-9]+_count")
 

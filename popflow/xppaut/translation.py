@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from popflow.equations.expression import Applied, Call, Expression, Name, Number
+from popflow.equations.expression import SHORTHANDS, Applied, Call, Expression, Name, Number
 from popflow.settings.model import MAX_VARIABLES
 from popflow.xppaut.formulas import Formulas, Scope, compared
 from popflow.xppaut.lines import Line, Refusal, Remarks
@@ -93,7 +93,9 @@ class Translation:
         if len(set(local.values())) < len(statement.parts):
             raise Refusal("two arguments have the same name")
         formula = self.formulas.of(statement, Scope(local))
-        self.reads[name] = set(formula.names) - {argument.name for argument in local.values()}
+        self.reads[name] = (
+            set(formula.names) - set(SHORTHANDS) - {argument.name for argument in local.values()}
+        )
         key = str(Applied(name, tuple(local.values()))) if local else name
         self.sections["definitions"].append(Entry(key, str(formula), statement.line))
 

@@ -43,11 +43,14 @@ FORMULAS = {
     "atan2(a,-b)": math.atan2(2, -3),
     "1.e-1+.5E1": 5.1,
     **{f"{f}(a/b)": getattr(math, f)(2 / 3) for f in ("asin", "acos", "atan", "sinh", "cosh", "erf", "erfc")},
+    **{f"{f}(a/b)": getattr(math, f)(2 / 3) for f in ("cos", "tan", "tanh", "exp", "sqrt")},
+    "abs(a-b)": 1,
+    "sum(0,sign(4))of(a)": 4,
 }
 
 #: A file, and the last row that XPPAUT writes: the time from t0, the variables, and then each `aux`.
 FILES = {
-    "fixed_and_derived": ("x'=w\nw=b*t\n!b=2*c\nnumber c=3\naux w=w\n@ total=1", [1, 3, 6]),
+    "fixed_and_derived": ("x'=w\nw=b*t\n!b=2*c*sign(c)\nnumber c=3\naux w=w\n@ total=1", [1, 3, 6]),
     "arguments_hide_names": ("x'=f(2)\nf(X)=x+g(1)\ng(t)=t-x\n@ total=1", [1, 3 * (1 - 1 / math.e)]),
     "start_time": ("x'=t\n@ t0=2,trans=2.5,total=1", [1, 2.5]),
     "map": ("n(t+1)=n+t\ny'=n\n@ t0=3,total=3", [3, 12, 7]),

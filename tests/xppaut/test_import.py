@@ -45,6 +45,12 @@ def test_an_orbit_ends_where_xppauts_does(convert, name):
     assert [float(last[name]) for name in names] == pytest.approx(expected, abs=1e-6)
 
 
+def test_a_name_of_the_file_hides_no_function_of_popflows(convert):
+    # XPPAUT's manual has `ceil`, though 6.11 lacks it.
+    _, model, _ = data(convert("par floor=1\nx'=flr(floor)+ceil(x)"))
+    assert model["equations"] == {"x": "floor(floor_) + ceil(x)"}
+
+
 def test_options_become_the_keys_of_the_scan(convert):
     result = convert("x'=1\n@ TOTAL=3,transient=.7,dt=.25,nout=2,dtmin=1e-9,bounds=50,xlo=-1,meth=euler")
     scan = data(result)[2]
