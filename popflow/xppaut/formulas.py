@@ -153,7 +153,9 @@ class Formulas:
         if name == "sum":
             if "i'" in scope.local:
                 raise Refusal("XPPAUT has one index, so a `sum` cannot hold another")
-            first, last = (self._whole(limit, scope, "the limits of a `sum`") for limit in arguments[:2])
+            first, last = (
+                int(self._constant(limit, scope, "the limits of a `sum`")) for limit in arguments[:2]
+            )
             if last - first >= MAX_TERMS:
                 raise Refusal(f"a `sum` is written out, and may have at most {MAX_TERMS} terms")
             scopes = (
@@ -175,17 +177,20 @@ class Formulas:
             return self._named(key, scope)
         if self.names.declared[key].kind != "variable":
             raise Refusal(f"only a variable can be delayed, and '{key}' is none")
-        if "t" not in self.time.names:
-            raise Refusal("a `delay` in a map cannot be imported; add a variable for each earlier step")
         self.delayed.add(key)
-        return Delayed(self.names.spelling[key], _call("-", Name("t"), self.translated(arguments[-1], scope)))
+        (clock,) = self.time.names
+        if clock == "n":
+            lag: Expression = Number(self._constant(arguments[-1], scope, "a delay in a map"))
+        else:
+            lag = self.translated(arguments[-1], scope)
+        return Delayed(self.names.spelling[key], _call("-", Name(clock), lag))
 
     def _shifted(self, key: str, by: Expression, scope: Scope) -> str:
         """The key that is declared so many places after `key`, among those of its kind."""
         kind = self.names.declared[key].kind
         kinds = ("parameter", "number") if kind in ("parameter", "number") else (kind,)
         keys, places = self.names.places(kinds)
-        place = places[key] + self._whole(by, scope, "the distance of a `shift`")
+        place = places[key] + int(self._constant(by, scope, "the distance of a `shift`"))
         if not 0 <= place < len(keys):
             raise Refusal(f"this `shift` of {key} leads outside the names of its kind")
         return keys[place]
@@ -195,14 +200,14 @@ class Formulas:
         is_known = found.names <= self.defaults.keys() and found.size <= MAX_LENGTH
         return found.evaluate(self.defaults) if is_known else math.nan
 
-    def _whole(self, tree: Expression, scope: Scope, role: str) -> int:
+    def _constant(self, tree: Expression, scope: Scope, role: str) -> float:
         found = self.translated(tree, replace(scope, is_written_out=True))
         if found.names:
             cause = f"{role} must be known on import, and cannot depend on {min(found.names)}"
             raise Refusal(f"{cause}; a constant may be declared with `number`")
         if found.size > MAX_LENGTH or not math.isfinite(value := found.evaluate({})):
             raise Refusal(f"{role} cannot be worked out")
-        return int(value)
+        return float(value)
 
 
 def _total(terms: Iterable[Expression]) -> Expression:

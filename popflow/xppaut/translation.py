@@ -30,11 +30,11 @@ class Translation:
         self.remarks = remarks
         self.options = Options(statements, remarks)
         statements = [replace(s, kind="variable") if s.kind == "step" else s for s in statements]
-        clock = "n" if self.options.is_map else "t"
-        self.names = Names(statements, clock, remarks)
+        self.clock = "n" if self.options.is_map else "t"
+        self.names = Names(statements, self.clock, remarks)
         for extra in self.names.of_kind("variable")[MAX_VARIABLES:][:1]:
             remarks.refusals[extra.line.number] = f"this is past the limit of {MAX_VARIABLES} variables"
-        self.formulas = Formulas(self.names, self._time(Name(clock)), remarks)
+        self.formulas = Formulas(self.names, self._time(Name(self.clock)), remarks)
         self.sections: dict[str, list[Entry]] = defaultdict(list)
         #: The keys of the parameters that events set, which have to be variables.
         self.switches = {
@@ -178,6 +178,8 @@ class Translation:
         for statement in own:
             if statement.kind == "history":
                 past = self.formulas.of(statement, Scope(is_written_out=True))
+        if self.options.is_map and "n" in past.names:
+            raise Refusal("a map's past cannot depend on t, as XPPAUT reads it one step late")
         if past.is_constant:
             past = Number(float(past.evaluate({})))
         if past.names <= {"t"} and past.evaluate({"t": 0.0}) == start.value:
@@ -185,7 +187,7 @@ class Translation:
         self.remarks.note(
             line, f"as in XPPAUT, {self.names.spelling[key]} starts at {start} after a past of {past}"
         )
-        return str(Call("where", (Call("<", (Name("t"), Number(0.0))), past, start)))
+        return str(Call("where", (Call("<", (Name(self.clock), Number(0.0))), past, start)))
 
 
 def _start(own: list[Statement]) -> str:

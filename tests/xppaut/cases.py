@@ -55,6 +55,10 @@ FILES = {
     "start_time": ("x'=t\n@ t0=2,trans=2.5,total=1", [1, 2.5]),
     "map": ("n(t+1)=n+t\ny'=n\n@ t0=3,total=3", [3, 12, 7]),
     "discrete_method": ("x'=2*x\ninit x=1\n@ meth=discrete,total=5,njmp=2,dt=.1", [6, 64]),
+    "lags": (
+        "x(t+1)=t+10\ny(t+1)=y+delay(x,k)\nnumber k=2\nx(0)=1\ninit x=4\n@ delay=9,total=4",
+        [4, 13, 16],
+    ),
     "last_sample": ("x'=1\n@ total=2.5,dt=.5,nout=2", [3, 3]),
     "adaptive_samples": ("x'=1\n@ total=1,dt=.3,nout=2,method=qualrk", [0.9, 0.9]),
     "arrays": (
