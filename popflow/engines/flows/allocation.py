@@ -44,6 +44,7 @@ def allocate(
         term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),
         kept_row=np.array([copy * sizes.variables + variable for copy, variable in columns], np.intp),
         occupant=np.full(LANES, -1),
+        visits=np.zeros(LANES, np.intp),
         blocks=aligned_records(sizes.rows, layout.BLOCK_FIELDS),
         steps=aligned_records(1, layout.STEP_FIELDS),
         arguments=aligned_zeros((1 + sizes.moving + sizes.switches) * LANES),
@@ -53,7 +54,9 @@ def allocate(
         series=aligned_zeros(0),
         stages=aligned_records(sizes.integrated, layout.STAGE_FIELDS),
         matrix=aligned_records(0, layout.MATRIX_FIELDS),
-        scratch=np.zeros(max((layout.MOST_DEGREE + 2) ** 2, 3 * sizes.variables * (sizes.variables + PACK))),
+        scratch=aligned_zeros(
+            max((layout.MOST_DEGREE + 2) ** 2, 3 * sizes.variables * (sizes.variables + PACK))
+        ),
         shifts=np.zeros(sizes.tangents),
         truths=np.zeros(sizes.events),
         sliding=np.zeros(sizes.switches, np.intp),

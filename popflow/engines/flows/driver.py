@@ -15,7 +15,7 @@ from popflow.engines.flows.crossings import NO_SWITCH, cross_switch, end_on_swit
 from popflow.engines.flows.events import pass_events, start_conditions
 from popflow.engines.flows.layout import LANES, SAME_TIME, Memory, Sizes
 from popflow.engines.flows.local_modes import follow_slowest_mode
-from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece
+from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece, write_pieces
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
 from popflow.engines.flows.step_size import SHORTEST_STEP, plan_steps, review_steps, shortest_step
 from popflow.engines.flows.steppers import attempt_steps, falls_back, review_stepper
@@ -47,6 +47,8 @@ def advance_points(arrays: Memory, counts: Sizes, most_rounds: int) -> None:
         attempt_steps(memory, sizes)
         review_steps(memory.steps)
         rounds += 1
+        if sizes.delays > 0 and sizes.switches == 0:
+            write_pieces(memory, sizes)
         busy -= _conclude_attempts(memory, sizes, rounds >= most_rounds)
 
 
@@ -121,11 +123,15 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
 @internal
 def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
     """Returns the number of lanes that have become free."""
-    freed, visits_all = 0, is_late | (sizes.switches + sizes.delays > 0)
-    for lane in short_range(LANES):
+    freed, visits_all = 0, is_late | (sizes.switches > 0)
+    count = 0
+    for lane in range(LANES):
+        # A list, since a branch for each lane would often be mispredicted.
+        memory.visits[count] = lane
+        count += (visits_all | (shifted(memory.steps, lane).needs_visit > 0.0)) & (memory.occupant[lane] >= 0)
+    for visit in short_range(count):
+        lane = memory.visits[visit]
         index, step = memory.occupant[lane], shifted(memory.steps, lane)
-        if not ((visits_all | (step.needs_visit > 0.0)) & (index >= 0)):
-            continue
         point, crossed = memory.points[index], NO_SWITCH
         if sizes.switches > 0 and point.has_modes == 0:
             # The first step, of no length, was taken without them.
@@ -135,10 +141,9 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
             continue
         if sizes.switches > 0 and step.accepted > 0.0 and step.length > 0.0:
             crossed = end_on_switch(memory, sizes, lane)
-        if sizes.delays > 0:
-            write_piece(memory, sizes, point, lane, int((step.accepted > 0.0) & (step.length > 0.0)))
-        is_full = point.head - point.oldest > point.mask
-        if is_late | is_full | (crossed != NO_SWITCH) | (step.needs_visit > 0.0):
+        if sizes.switches > 0 and sizes.delays > 0:
+            write_piece(memory, sizes, point, lane)
+        if is_late | (crossed != NO_SWITCH) | (step.needs_visit > 0.0):
             _visit_lane(memory, sizes, index, lane, crossed)
             has_left = (point.outcome != Outcome.COMPLETED.value) | (point.stepper != sizes.stepper)
             if has_left or (step.accepted > 0.0 and (is_late or not _can_go_on(sizes, point))):

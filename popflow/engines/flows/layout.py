@@ -15,8 +15,6 @@ from popflow.compiler.arrays import Floats1D, Floats2D, Floats3D, Floats4D, Inte
 LANES = 16
 #: Of the polynomial that interpolates a step.
 MOST_DEGREE = 22
-#: How many pieces of the past a step looks through without a branch.
-AHEAD = 4
 
 
 class Stepper(IntEnum):
@@ -79,14 +77,10 @@ STEP_FIELDS = _for_lanes(
     accepted=1,
     flags=1,  # of its blocks
     needs_visit=1,  # for those, an alarm, a failure or what is due
-    largest=1,  # component of a tangent
     slides=1,  # how many switches the orbit slides along
     shortest_delay=1,
-    delay=1,  # that is being read
-    lagged=5,  # the times at which it is
-    ends=AHEAD,  # of the first pieces that it reaches
     overreaches=1,  # whether the step reads too many pieces of the past to see them all
-    scratch=4,  # for the stepper
+    scratch=3,  # for the implicit stepper
 )
 
 #: What the implicit stepper keeps for an integrated row, at its five stages.
@@ -100,9 +94,6 @@ REACH_FIELDS = _for_lanes(
     first=1,  # read at the start of the step
     last=1,  # read at its end
     newest=1,
-    base=1,  # of the ring, in the array of all
-    mask=1,
-    places=5,  # in that array, of the pieces that the five times read
 )
 
 #: The mode of a switch along which the orbit slides. All other modes are whole numbers.
@@ -151,7 +142,6 @@ TRAIT = _record("tolerance relative memory", "logged")
 class Sizes(NamedTuple):
     """The counts and settings that all points of a batch share."""
 
-    lanes: int  # LANES, hidden from LLVM, which would unroll a short loop instead of vectorising it
     stepper: int  # that the kernel is called for
     degree: int  # of its interpolant
     # The addresses of the model's functions, or 0 for those that it lacks.
@@ -217,6 +207,7 @@ class Memory(NamedTuple):
     kept_row: Integers1D  # (kept)
     # The lanes.
     occupant: Integers1D  # (LANES): the index of a point, or -1
+    visits: Integers1D  # (LANES): those to visit after an attempt
     blocks: Annotated[Any, BLOCK_FIELDS, 1]  # (rows)
     steps: Annotated[Any, STEP_FIELDS, 1]  # (1)
     arguments: Floats1D  # (1 + moving + switches, LANES): time, state and modes at a stage

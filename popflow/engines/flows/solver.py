@@ -122,7 +122,6 @@ class FlowSolver:
         first_guard = integrated + len(structure.singular_bases)
         first_switch = first_guard + len(structure.guards)
         self.sizes = Sizes(
-            lanes=LANES,
             stepper=0,
             degree=0,
             rates=self._model.address,

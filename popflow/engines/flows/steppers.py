@@ -20,12 +20,12 @@ from popflow.engines.flows.stepping import move_lanes
 from popflow.engines.flows.taylor import taylor_steps
 
 _DORMAND_PRINCE, _TAYLOR, _RADAU = (stepper.value for stepper in Stepper)
-# The attempts between two reviews of an explicit and of an implicit stepper.
-_EXPLICIT_INTERVAL, _IMPLICIT_INTERVAL = 32, 8
+# Between two reviews: the cost of the explicit steps, and the number of the implicit ones.
+_EXPLICIT_INTERVAL, _IMPLICIT_INTERVAL = 100, 8
 # Implicit steps can grow without limit, so the modes are also read after each such share of the time so far.
 _UNSEEN = 0.3
-# After each change that did not pay, a point waits longer before the next, up to so many attempts.
-_MOST_PATIENCE = 2**14
+# The attempts that a point waits after a change. Each that did not pay makes it wait longer.
+_LEAST_PATIENCE, _MOST_PATIENCE = 8, 2**14
 # Costs are in steps of Dormand and Prince. That of Taylor's method grows with its degree.
 _COST_OF_A_DEGREE = 0.25
 # By explicit stepper: the e-folds of the fastest mode that it covers at the cost of 1.
@@ -50,7 +50,7 @@ def stiff_cost(variables: int, tangents: int) -> float:
 
 def start_steppers(points: NDArray[np.void], sizes: Sizes) -> None:
     points["stepper"] = Stepper.TAYLOR if sizes.series else Stepper.DORMAND_PRINCE
-    points["review_after"] = points["patience"] = _EXPLICIT_INTERVAL
+    points["review_after"] = points["patience"] = 4 * _LEAST_PATIENCE
     points["longest_step"] = points["review_at"] = np.inf
 
 
@@ -79,7 +79,7 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
         saved = (point.time - point.reviewed_at) * fastest / (_STABLE_STEP[explicit] * sizes.stiff_cost)
         point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
         if point.credit == _MOST_CREDIT:
-            point.patience = _EXPLICIT_INTERVAL // 4
+            point.patience = _LEAST_PATIENCE
         if point.credit < 0.0:
             _give_up(memory, index, explicit)
             return
@@ -96,7 +96,7 @@ def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
         step.wanted = step.length
         point.reviewed_at, point.review_after = point.time, point.attempts + 1
     else:
-        point.stepper, point.review_after = explicit, point.attempts + _EXPLICIT_INTERVAL
+        point.stepper, point.review_after = explicit, point.attempts + int(_EXPLICIT_INTERVAL / cost)
 
 
 @inlined

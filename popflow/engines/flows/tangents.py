@@ -17,7 +17,7 @@ from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, Memory, Siz
 from popflow.engines.flows.past import piece_at
 
 # By stepper: the steps between two normalisations of one vector, and of several, which soon fall together.
-_STEPS_BETWEEN = np.array([[13, 13], [8, 1], [8, 1]])
+_STEPS_BETWEEN = np.array([[13, 13], [4, 1], [4, 1]])
 # What is left of a vector below this share of its length is rounding: it shrinks too fast to measure.
 _LOST = 1e-12
 
