@@ -88,9 +88,11 @@ class PeakFinder:
         # A species too rare for its peaks to be read has yet to show whether it dies.
         is_wide = window.swing() > run.accuracy.noise
         rows &= ~(reading.moves & ~window.has_peaks & run.is_density & is_wide).any(axis=1)
-        if (rows := rows & (is_simple | may_stop)).any():
-            cycles = take(reading, rows)
-            span = self.schedule.whole_periods(cycles, is_simple[rows], 3 * has_new_marker[rows])
+        # What is left of the transient is not needed for a cycle that is then followed for a whole record.
+        may_follow = may_stop | run.may_stop_early(points, reading.dies[:, :variables], True)
+        if (rows := rows & (is_simple | may_follow)).any():
+            cycles, is_hurried = take(reading, rows), may_stop[rows] & (not span.is_recorded)
+            span = self.schedule.whole_periods(cycles, is_simple[rows], is_hurried, 3 * has_new_marker[rows])
             found.append(follow_cycles(run, cycles, self._note(run.advance(span, points[rows]))))
         return found
 

@@ -66,11 +66,13 @@ class Schedule:
         self.earliest_starts[points[is_new]] = aligned[is_new]
         self.earliest_ends[points[is_new]] = (2 * aligned - time)[is_new]
 
-    def whole_periods(self, reading: Reading, is_simple: Mask, fewest: Integers) -> Span:
-        """The span over which to follow the cycles of `reading`: a short one where `is_simple`."""
+    def whole_periods(self, reading: Reading, is_simple: Mask, is_hurried: Mask, fewest: Integers) -> Span:
+        """The span over which to follow the cycles of `reading`: a short one where `is_simple`, and where
+        `is_hurried` none longer than the last window.
+        """
         run, window, period, record = self.run, reading.window, reading.rhythms.period, self.run.plan.record
-        points, is_full = window.points, window.span.is_recorded or run.looks_back
-        length = record if is_full else np.minimum(record, window.length)
+        points = window.points
+        length = np.where(is_hurried & (not run.looks_back), np.minimum(record, window.length), record)
         turns = np.where(is_simple, np.ceil(self.shortest_follow * record / period), length / period // 2 * 2)
         turns = np.maximum(turns.clip(1, _MOST_TURNS), fewest)
         aligned, time = run.aligned[points], run.time[points]

@@ -13,6 +13,8 @@ from popflow.engines.flows.layout import MOST_DEGREE
 #: A rule for the mean over a step.
 GAUSS_NODES, GAUSS_WEIGHTS = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5), (5 / 18, 8 / 18, 5 / 18)
 _WIDTH = MOST_DEGREE + 2
+# The last correction of a root. About its square is left, and a height at a turn errs by the square of that.
+_FOR_A_LEVEL, _FOR_A_TURN, _FOR_A_BRACKET = 1e-7, 1e-3, 2e-2
 
 
 @inlined
@@ -62,7 +64,8 @@ def zeros_of_derivative(curve: Pointer, degree: int, order: int, zeros: Pointer)
             after = height_of(row, degree - level, stop)
             if (before > 0.0) != (after > 0.0):
                 guess = start + (stop - start) * before / (before - after)
-                zeros[found] = _root(row, degree - level, 0.0, (start, guess, stop), before > 0.0, 1e-4)
+                enough = _FOR_A_TURN if level == order else _FOR_A_BRACKET
+                zeros[found] = _root(row, degree - level, 0.0, (start, guess, stop), before > 0.0, enough)
                 found += 1
             start, before = stop, after
         count, zeros[found] = found, 1.0
@@ -94,7 +97,7 @@ def crossing_of(curve: Pointer, degree: int, level: float, start: float, stop: f
     # From a turning point it sets out as a parabola.
     part = before / (before - after)
     guess = start + (stop - start) * (np.sqrt(part) if start > 0.0 else part)
-    return _root(curve, degree, level, (start, guess, stop), before > 0.0, 1e-7)
+    return _root(curve, degree, level, (start, guess, stop), before > 0.0, _FOR_A_LEVEL)
 
 
 @internal

@@ -28,9 +28,18 @@ def taylor_steps(memory: Memory, sizes: Sizes) -> None:
         (blocks, steps, memory.arguments, memory.constants, memory.series, pointer_to(ORDERS), degree),
     )
     shares = _shorten_steps(memory, sizes, 0), _shorten_steps(memory, sizes, PACK)
+    # Without stages or observables, only the variables' curves are read beyond their first terms.
+    whole = sizes.variables
+    if sizes.has_stages or sizes.integrated > sizes.moving + sizes.variables:
+        whole = sizes.integrated
     for row in short_range(sizes.integrated):
-        for pack in range(LANES // PACK):
-            _sum_series(packs_at(blocks[row], pack * PACK), shares[pack], degree)
+        _sum_series(
+            packs_at(blocks[row], 0),
+            packs_at(blocks[row], PACK),
+            shares,
+            degree,
+            degree if row < whole else 3,
+        )
 
     for stage in short_range(1 if sizes.has_stages else 6, 7):
         for first in range(0, LANES, PACK):
@@ -73,13 +82,28 @@ def _shorten_steps(memory: Memory, sizes: Sizes, first: int) -> Pack:
 
 
 @inlined
-def _sum_series(block: Pointer, share: Pack, degree: int) -> None:
-    """Make the curve one over this share of the step, and add up its terms."""
-    power, rise, rate = share, splat(0.0), splat(0.0)
-    for order in short_range(1, degree + 1):
-        block.curve[order] = term = power * block.curve[order]
-        power, rise, rate = power * share, rise + term, rate + ORDERS[order - 1, 0] * term
-    block.probe, block.other_side = rise, rate
+def _sum_series(one: Pointer, other: Pointer, shares: tuple[Pack, Pack], degree: int, rescaled: int) -> None:
+    """Add up a row's terms at these shares of the step, and make the first few those of the shortened step.
+
+    Both packs of lanes go through each loop, since one alone would wait for its own results.
+    """
+    (share, other_share), rate, other_rate = shares, splat(0.0), splat(0.0)
+    rise, other_rise = one.curve[degree], other.curve[degree]
+    for done in short_range(1, degree):
+        rate, rise = rate * share + rise, rise * share + one.curve[degree - done]
+        other_rate, other_rise = (
+            other_rate * other_share + other_rise,
+            other_rise * other_share + other.curve[degree - done],
+        )
+    one.probe, one.other_side = share * rise, share * (rate * share + rise)
+    other.probe, other.other_side = (
+        other_share * other_rise,
+        other_share * (other_rate * other_share + other_rise),
+    )
+    power, other_power = shares
+    for order in short_range(1, rescaled + 1):
+        one.curve[order], other.curve[order] = power * one.curve[order], other_power * other.curve[order]
+        power, other_power = power * share, other_power * other_share
 
 
 @inlined
