@@ -24,7 +24,7 @@ def kernel(function: Any) -> Any:
     """
     compiled = _compiled(function)
     kinds = inspect.get_annotations(function, eval_str=True)
-    compiled.declared = tuple(typeof(_example(kinds[name])) for name in kinds if name != "return")
+    compiled.declared = tuple(typeof(example_of(kinds[name])) for name in kinds if name != "return")
     return cached(compiled)
 
 
@@ -51,15 +51,15 @@ def _compiled(function: Any, **options: Any) -> Any:
     return compiled
 
 
-def _example(kind: Any) -> Any:
+def example_of(kind: Any) -> Any:
     """A value of the annotated kind."""
     if get_origin(kind) is Annotated:
         _, dtype, axes = get_args(kind)
         return np.empty((0,) * axes, dtype)
     if get_origin(kind) is tuple:
-        return tuple(map(_example, get_args(kind)))
+        return tuple(map(example_of, get_args(kind)))
     if hasattr(kind, "_fields"):
-        return kind(*map(_example, inspect.get_annotations(kind, eval_str=True).values()))
+        return kind(*map(example_of, inspect.get_annotations(kind, eval_str=True).values()))
     if kind not in (int, float, bool):
         raise TypeError(f"a kernel cannot take {kind}; annotate an array as compiler/arrays.py does")
     return kind()

@@ -40,12 +40,8 @@ extending.register_model(_Records)(extending.models.OpaqueModel)
 _ADDRESS = cgutils.voidptr_t
 
 
-@extending.intrinsic
-def by_reference(_: Any, members: Any) -> Any:
-    """A named tuple as one address, with each array as a flat pointer. It lasts as long as the caller.
-
-    numba would copy every member at every call and at every use of one, which is slow to compile.
-    """
+def reference_type(members: Any) -> _Reference:
+    """Of a named tuple of this numba type, with each array as a flat pointer."""
 
     def flat(kind: Any) -> Any:
         if not isinstance(kind, types.Record):
@@ -53,20 +49,30 @@ def by_reference(_: Any, members: Any) -> Any:
         return Lane(kind) if isinstance(kind.members[0][1], types.NestedArray) else _Records(kind)
 
     kinds = [flat(kind.dtype) if isinstance(kind, types.Array) else kind for kind in members]
-    target = types.NamedTuple(kinds, members.instance_class)
+    return _Reference(types.NamedTuple(kinds, members.instance_class))
+
+
+@extending.intrinsic
+def by_reference(_: Any, members: Any) -> Any:
+    """A named tuple as one address, with each array as a flat pointer. It lasts as long as the caller.
+
+    numba would copy every member at every call and at every use of one, which is slow to compile.
+    """
+    reference = reference_type(members)
+    target = reference.target
 
     def build(context: Any, builder: Any, _: Any, given: Any) -> Any:
         values = cgutils.unpack_tuple(builder, given[0])
         for position, kind in enumerate(members):
             if isinstance(kind, types.Array):
                 data = address_of(context, builder, kind, values[position])
-                values[position] = builder.bitcast(data, context.get_value_type(kinds[position]))
+                values[position] = builder.bitcast(data, context.get_value_type(target[position]))
         place = cgutils.alloca_once_value(builder, context.make_tuple(builder, target, values))
         # Empty assembly keeps the reads, which are declared invariant, after this write.
         barrier = ir.FunctionType(_ADDRESS, [_ADDRESS])
         return builder.asm(barrier, "", "=r,0,~{memory}", [builder.bitcast(place, _ADDRESS)], True)
 
-    return _Reference(target)(members), build
+    return reference(members), build
 
 
 @extending.infer_getattr

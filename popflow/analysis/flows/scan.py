@@ -64,6 +64,9 @@ class FlowScan(Simulation):
     def batch(self) -> int:
         return 16 * LANES
 
+    def unused_code(self) -> tuple[str, ...]:
+        return (*super().unused_code(), *(() if self.model.events else ("popflow.engines.flows.events",)))
+
     def names_in_initial(self) -> Collection[str]:
         return ("t",) if isinstance(self.model, DelayModel) else ()
 

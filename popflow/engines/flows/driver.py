@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 
 from popflow.compiler.compiling import inlined, internal, kernel
+from popflow.compiler.parts import call_part
 from popflow.compiler.pointers import by_reference, shifted, short_range
 from popflow.engines.flows.crossings import NO_SWITCH, cross_switch, end_on_switch, set_ranges, settle_modes
-from popflow.engines.flows.events import pass_events, start_conditions
 from popflow.engines.flows.layout import LANES, SAME_TIME, Memory, Sizes
-from popflow.engines.flows.local_modes import follow_slowest_mode
 from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece, write_pieces
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
 from popflow.engines.flows.step_size import SHORTEST_STEP, plan_steps, review_steps, shortest_step
-from popflow.engines.flows.steppers import attempt_steps, falls_back, review_stepper
+from popflow.engines.flows.steppers import FOLLOW_TANGENT, attempt_steps, falls_back, review_stepper
 from popflow.engines.flows.tangents import normalise_tangents
 from popflow.engines.flows.watching import follow_observables, follow_variables, set_levels, take_samples
 from popflow.engines.outcome import Outcome
@@ -136,7 +135,8 @@ def _conclude_attempts(memory: Memory, sizes: Sizes, is_late: bool) -> int:
         if sizes.switches > 0 and point.has_modes == 0:
             # The first step, of no length, was taken without them.
             settle_modes(memory, sizes, lane, NO_SWITCH)
-            start_conditions(memory, sizes, index, lane)
+            if sizes.events > 0:
+                call_part(sizes.events_part, (memory, sizes, index, lane, NO_SWITCH))
             point.has_modes = 1
             continue
         if sizes.switches > 0 and step.accepted > 0.0 and step.length > 0.0:
@@ -169,7 +169,7 @@ def _visit_lane(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: in
         if sizes.integrated > sizes.moving + sizes.variables:
             follow_observables(memory, sizes, index, lane)
         if point.is_tangent_aside:
-            follow_slowest_mode(memory, sizes, index, lane)
+            call_part(sizes.implicit_part, (memory, sizes, FOLLOW_TANGENT, index, lane))
         elif step.length == 0.0:
             point.smooth_since = point.time
         if crossed != NO_SWITCH:
@@ -181,7 +181,7 @@ def _visit_lane(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: in
         elif step.slides > 0.0:
             hold_on_switches(memory, sizes, lane)
         if sizes.events > 0 and may_jump and point.outcome == Outcome.COMPLETED.value:
-            pass_events(memory, sizes, index, lane, crossed)
+            call_part(sizes.events_part, (memory, sizes, index, lane, crossed))
         if point.has_totals:
             hold_totals(memory, sizes, index, lane)
         if sizes.tangents > 0 and (point.attempts >= point.normalise_after or point.time == point.until):

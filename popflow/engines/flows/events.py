@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from popflow.compiler.compiling import inlined, seldom
+from popflow.compiler.compiling import inlined, kernel, seldom
+from popflow.compiler.parts import reference_at
 from popflow.compiler.pointers import call, shifted, short_range
 from popflow.engines.flows.crossings import (
     MOVED,
@@ -41,16 +42,21 @@ _CLOSER = 0.1
 _EARLY = 1e-3
 
 
-@seldom
-def start_conditions(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    """A condition that holds at the start has not turned true."""
+@kernel
+def events_part(memory_at: int, sizes_at: int, index: int, lane: int, crossed: int) -> None:
+    """The driver calls it where events may be due, and when a point's switches first get their modes."""
+    memory, sizes = reference_at(memory_at, Memory), reference_at(sizes_at, Sizes)
+    if sizes.switches == 0 or memory.points[index].has_modes:
+        _pass_events(memory, sizes, index, lane, crossed)
+        return
+    # A condition that holds at the start has not turned true.
     for number in short_range(sizes.events):
         _read_conditions(memory, sizes, index, lane, number, number + 1)
         memory.events[index * sizes.events + number].is_due = 0
 
 
 @seldom
-def pass_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
+def _pass_events(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: int) -> None:
     """Fire all that is due at the end of a step, which may have `crossed` a switch and left its `shifts`."""
     point = memory.points[index]
     now = point.time * (1.0 + SAME_TIME)

@@ -150,6 +150,9 @@ class Sizes(NamedTuple):
     jacobian: int
     jump: int
     conditions: int
+    # Those of the parts of the loop, once they are needed.
+    implicit_part: int
+    events_part: int
     has_stages: bool  # whether a Taylor step too takes the rates at its stages, for guards and switches
     stiff_cost: float  # of an implicit step, in steps of Dormand and Prince
     points: int

@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popflow.compiler.arrays import aligned_zeros
+from popflow.compiler.parts import address_of_part
 from popflow.engines.ensemble import Floats, Integers
 from popflow.engines.flows import driver, layout, rings, steppers
 from popflow.engines.flows.allocation import aligned_records, allocate
+from popflow.engines.flows.events import events_part
 from popflow.engines.flows.history import FITTED, History, fit_history, kink_times, quartics_through
+from popflow.engines.flows.implicit import implicit_part
 from popflow.engines.flows.layout import COEFFICIENTS, END, INVERSE, LANES, Sizes, Stepper
 from popflow.engines.flows.rates import Rates
 from popflow.engines.flows.structure import Structure
@@ -127,6 +130,8 @@ class FlowSolver:
             rates=self._model.address,
             series=self._model.series,
             jacobian=0,
+            implicit_part=0,
+            events_part=address_of_part(events_part) if structure.system.events else 0,
             jump=self._model.jump,
             conditions=self._model.conditions,
             has_stages=needs_stages(structure),
@@ -243,10 +248,9 @@ class FlowSolver:
     def _advance_with(self, stepper: Stepper) -> None:
         sizes, rounds, before = self.sizes, _ROUNDS / self.sizes.rows, self.points["time"].copy()
         if stepper == Stepper.RADAU and not sizes.jacobian:
-            self.sizes = sizes = sizes._replace(jacobian=self._model.jacobian())
-            self.memory = self.memory._replace(
-                matrix=aligned_records(sizes.variables**2, layout.MATRIX_FIELDS)
-            )
+            part, count = address_of_part(implicit_part), sizes.variables**2
+            self.sizes = sizes = sizes._replace(jacobian=self._model.jacobian(), implicit_part=part)
+            self.memory = self.memory._replace(matrix=aligned_records(count, layout.MATRIX_FIELDS))
         degree = steppers.degree_of(stepper, self.settings.tolerance, sizes.delays > 0)
         rounds /= sizes.stiff_cost if stepper == Stepper.RADAU else 1
         driver.advance_points(

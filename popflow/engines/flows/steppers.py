@@ -9,17 +9,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from popflow.compiler.arrays import Pointer
 from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.parts import call_part
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.layout import MOST_DEGREE, Memory, Sizes, Stepper
 from popflow.engines.flows.local_modes import follow_slowest_mode, may_set_aside, read_modes
-from popflow.engines.flows.radau import radau_steps
 from popflow.engines.flows.runge_kutta import runge_kutta_steps
 from popflow.engines.flows.step_size import shortest_step
 from popflow.engines.flows.stepping import move_lanes
 from popflow.engines.flows.taylor import taylor_steps
 
 _DORMAND_PRINCE, _TAYLOR, _RADAU = (stepper.value for stepper in Stepper)
+#: What the `implicit_part` is called for.
+ATTEMPT, REVIEW, FOLLOW_TANGENT = 0, 1, 2
 # Between two reviews: the cost of the explicit steps, and the number of the implicit ones.
 _EXPLICIT_INTERVAL, _IMPLICIT_INTERVAL = 100, 8
 # Implicit steps can grow without limit, so the modes are also read after each such share of the time so far.
@@ -60,58 +63,66 @@ def attempt_steps(memory: Memory, sizes: Sizes) -> None:
     if sizes.stepper == _TAYLOR:
         taylor_steps(memory, sizes)
     elif sizes.stepper == _RADAU:
-        radau_steps(memory, sizes)
+        call_part(sizes.implicit_part, (memory, sizes, ATTEMPT, 0, 0))
     else:
         runge_kutta_steps(memory, sizes)
     move_lanes(memory, sizes)
+
+
+@inlined
+def _explicit_stepper(sizes: Sizes, step: Pointer) -> int:
+    return _TAYLOR if sizes.series != 0 and step.slides == 0.0 else _DORMAND_PRINCE
 
 
 @internal
 def review_stepper(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     """After an accepted step, choose the point's stepper and the time of its next review."""
     point, step = memory.points[index], shifted(memory.steps, lane)
-    explicit = _TAYLOR if sizes.series != 0 and step.slides == 0.0 else _DORMAND_PRINCE
     cost = _COST_OF_A_DEGREE * sizes.degree if sizes.stepper == _TAYLOR else 1.0
     if sizes.stepper == _RADAU:
-        spent = point.attempts - point.review_after + _IMPLICIT_INTERVAL
-        fastest, longest = read_modes(memory, sizes, lane)
-        point.longest_step, point.review_at = min(longest, _UNSEEN * point.time), (1.0 + _UNSEEN) * point.time
-        saved = (point.time - point.reviewed_at) * fastest / (_STABLE_STEP[explicit] * sizes.stiff_cost)
-        point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
-        if point.credit == _MOST_CREDIT:
-            point.patience = _LEAST_PATIENCE
-        if point.credit < 0.0:
-            _give_up(memory, index, explicit)
-            return
-        if may_set_aside(memory, sizes, index, lane):
-            follow_slowest_mode(memory, sizes, index, lane)
-            point.credit += _FIRST_CREDIT * point.is_tangent_aside
-        point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_INTERVAL
+        call_part(sizes.implicit_part, (memory, sizes, REVIEW, index, lane))
     elif step.length == 0.0 or step.finish == step.stop:
         return
-    elif step.length < 0.9 * sizes.max_step and _is_held_back(
-        memory, sizes, index, lane, sizes.stiff_cost / cost
-    ):
-        point.stepper, point.credit = _RADAU, _FIRST_CREDIT + _IMPLICIT_INTERVAL - 1
-        step.wanted = step.length
+    elif step.length < 0.9 * sizes.max_step and _is_held_back(memory, sizes, index, lane, cost):
+        point.stepper, step.wanted = _RADAU, step.length
+        # Its first review comes after one step, and charges for a whole interval.
         point.reviewed_at, point.review_after = point.time, point.attempts + 1
+        point.credit = _FIRST_CREDIT + _IMPLICIT_INTERVAL - 1
     else:
-        point.stepper, point.review_after = explicit, point.attempts + int(_EXPLICIT_INTERVAL / cost)
+        point.stepper = _explicit_stepper(sizes, step)
+        point.review_after = point.attempts + int(_EXPLICIT_INTERVAL / cost)
+
+
+@internal
+def review_implicit(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
+    """Set what the explicit stepper would have cost against the attempts since the last review."""
+    point, explicit = memory.points[index], _explicit_stepper(sizes, shifted(memory.steps, lane))
+    fastest, longest = read_modes(memory, sizes, lane)
+    saved = (point.time - point.reviewed_at) * fastest / (_STABLE_STEP[explicit] * sizes.stiff_cost)
+    spent = point.attempts - point.review_after + _IMPLICIT_INTERVAL
+    point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
+    if point.credit == _MOST_CREDIT:
+        point.patience = _LEAST_PATIENCE
+    if point.credit < 0.0:
+        _give_up(memory, index, explicit)
+        return
+    if may_set_aside(memory, sizes, index, lane):
+        follow_slowest_mode(memory, sizes, index, lane)
+        point.credit += _FIRST_CREDIT * point.is_tangent_aside
+    point.longest_step, point.review_at = min(longest, _UNSEEN * point.time), (1.0 + _UNSEEN) * point.time
+    point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_INTERVAL
 
 
 @inlined
 def _is_held_back(memory: Memory, sizes: Sizes, index: int, lane: int, cost: float) -> bool:
-    """Whether the step bends each row so little that an implicit one could be twice its `cost` longer."""
+    """Whether a step of this `cost` bends each row so little that implicit ones would cost half as much."""
+    scale = (2.0 * sizes.stiff_cost / cost) ** 2 / _IMPLICIT_BEND
     for row in short_range(sizes.variables if may_set_aside(memory, sizes, index, lane) else sizes.moving):
         block, trait = shifted(memory.blocks[row], lane), memory.traits[row]
-        bend = (abs(block.curve[2]) + abs(block.curve[3])) / max(
-            block.floor, trait.relative * abs(block.value)
-        )
+        size = max(block.floor, trait.relative * abs(block.value))
+        bend = (abs(block.curve[2]) + abs(block.curve[3])) / size
         # An explicit step at its limit leaves ripples of the size of the tolerance.
-        if (
-            bend > 10.0 * trait.tolerance
-            and (bend * (2.0 * cost) ** 2 / _IMPLICIT_BEND) ** 3 > trait.tolerance
-        ):
+        if bend > 10.0 * trait.tolerance and (scale * bend) ** 3 > trait.tolerance:
             return False
     return True
 
