@@ -13,9 +13,11 @@ from matplotlib.axes import Axes
 
 from popflow.figures import lines, style
 from popflow.figures.panel import Panel
+from popflow.settings.attributes import symbols_of
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
 from popflow.settings.selection import select
+from popflow.settings.symbols import showing
 
 _ROUNDING = 1e-7
 
@@ -58,6 +60,11 @@ def views(panel: Panel, datasets: Mapping[str, xarray.Dataset]) -> list[View]:
 
 def draw(axes: Axes, view: View) -> list[Artist]:
     """Draw a view. Returns the handles that belong in the figure's legend."""
+    with showing({name: own for data in reversed(view.data) for name, own in symbols_of(data).items()}):
+        return _draw(axes, view)
+
+
+def _draw(axes: Axes, view: View) -> list[Artist]:
     panel = view.panel
     handles = list(panel.draw(axes, view.data[0]) or ())
     is_map = bool(axes.images) or any(mesh.get_rasterized() for mesh in axes.collections)
@@ -108,7 +115,7 @@ def _aligned(layer: Panel, xlabel: str, data: xarray.Dataset) -> Panel:
     """A plot over another takes its horizontal axis, whichever its own scan lists first."""
     if getattr(layer, "x", "") is None and getattr(layer, "y", "") is None:
         layout = Layout.of_dataset(data)
-        if names := [name for name in (*data.dims, *layout.parameters) if style.symbol(name) == xlabel]:
+        if names := [name for name in (*data.dims, *layout.parameters) if style.label(name) == xlabel]:
             with suppress(SpecError):
                 aligned = layer.model_copy(update={"x": names[0]})
                 aligned.check(layout)

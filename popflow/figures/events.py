@@ -46,7 +46,7 @@ def span_axis(axes: Axes, axis: str, dataset: Dataset, name: str) -> np.ndarray:
     """Give the axis "x" or "y" to a continued parameter. Returns values that fill its interval finely."""
     interval = axis_setting(dataset, name)
     scale, (low, high) = interval["scale"], sorted((interval["from"], interval["to"]))
-    axes.set(**{f"{axis}scale": scale, f"{axis}label": style.symbol(name), f"{axis}lim": (low, high)})
+    axes.set(**{f"{axis}scale": scale, f"{axis}label": style.label(name), f"{axis}lim": (low, high)})
     if scale == "log":
         return np.geomspace(low, high, 1000)
     axes.locator_params(axis, nbins=6)  # type: ignore[arg-type]

@@ -39,6 +39,10 @@ def is_discrete(dataset: Dataset) -> bool:
     return dataset.attrs.get("kind") in ("map", "lattice")
 
 
+def clock(dataset: Dataset) -> str:
+    return "n" if is_discrete(dataset) else "t"
+
+
 def cycle_measure(dataset: Dataset, prefix: str = "") -> str:
     """The output by which cycles are named: the period in steps, in forcing periods, or in peaks."""
     if is_discrete(dataset):
@@ -54,11 +58,11 @@ def fixed_values(dataset: Dataset, among: set[str] | None = None) -> str:
     }
     if len(fixed) > 1:
         fixed.pop("case", None)
-    clock = "$n$" if is_discrete(dataset) else "$t$"
+    named = [(clock(dataset) if name == "time" else name, value) for name, value in fixed.items()]
     return ", ".join(
         style.number(value) if value.dtype.kind not in "fi" else
-        f"{clock if name == 'time' else style.symbol(name)} = {style.number(value)}"
-        for name, value in fixed.items()
+        f"{style.symbol(name)} = {style.number(value)}{style.unit(name, ' {}')}"
+        for name, value in named
     )  # fmt: skip
 
 
@@ -79,7 +83,11 @@ def curves(
 
 
 def axis_label(names: Sequence[str]) -> str:
-    return ", ".join(map(style.symbol, names)) if len(names) <= 4 else "value"
+    units = set(map(style.unit, names))
+    shared = units.pop() if len(units) == 1 else ""
+    return (
+        ", ".join(map(style.symbol if shared else style.label, names)) if len(names) <= 4 else "value"
+    ) + shared
 
 
 def colour(position: int) -> str:

@@ -93,7 +93,7 @@ def paint(axes: Axes, plane: Dataset, cells: NDArray[Any], **colouring: Any) -> 
         picture = axes.pcolormesh(*edges, cells, rasterized=True, **colouring)  # type: ignore[assignment]
     for name, dim, edge, axis in zip("xy", (x, y), edges, (axes.xaxis, axes.yaxis), strict=True):
         scale = scale_of(plane, dim)
-        axes.set(**{f"{name}label": style.symbol(dim), f"{name}scale": scale, f"{name}lim": edge[[0, -1]]})
+        axes.set(**{f"{name}label": style.label(dim), f"{name}scale": scale, f"{name}lim": edge[[0, -1]]})
         if plane[dim].dtype.kind not in "fi":
             axis.set_ticks(centres(plane[dim]), list(map(str, plane[dim].values)))
     return picture

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from popflow.algorithms.regime import Regime
+from popflow.settings.symbols import Parts, symbol_of
 
 SETTINGS: Any = {
     "font.size": 9,
@@ -88,8 +89,34 @@ def period_colour(period: int) -> str:
 
 def math(name: str) -> str | None:
     """A name as mathtext without the dollars, or None where it reads better as words."""
+    stem, suffix = _measured(name)
+    if not (given := symbol_of(stem)).symbol:
+        return _from_name(name)
+    if given.parts is None:
+        return None
+    inner = _from_parts(given.parts)
+    return f"{inner}(0)" if suffix == "initial" else _STATISTICS.get(suffix, "{}").format(inner)
+
+
+def _measured(name: str) -> tuple[str, str]:
+    """N and mean for `N_mean`, unless the model has a symbol or a unit for that itself."""
     stem, _, suffix = name.rpartition("_")
-    if stem and (inner := math(stem)) is not None:
+    is_own = symbol_of(name).symbol or symbol_of(name).unit
+    return (stem, suffix) if suffix in (*_STATISTICS, "initial", "peaks") and not is_own else (name, "")
+
+
+def _from_parts(parts: Parts) -> str:
+    def pieces(*written: str) -> str:
+        return " ".join(rf"\mathrm{{{piece}}}" if len(piece) > 1 else piece for piece in written)
+
+    base = rf"\{parts.accent}{{{pieces(parts.base)}}}" if parts.accent else pieces(parts.base)
+    scripts = (f"{sign}{{{pieces(*own)}}}" for sign, own in (("_", parts.below), ("^", parts.above)) if own)
+    return base + "".join(scripts)
+
+
+def _from_name(name: str) -> str | None:
+    stem, _, suffix = name.rpartition("_")
+    if stem and (inner := _from_name(stem)) is not None:
         if suffix in _STATISTICS:
             return _STATISTICS[suffix].format(inner)
         if suffix == "peaks":
@@ -97,25 +124,45 @@ def math(name: str) -> str | None:
         if suffix == "initial":
             return f"{inner}(0)" if "_" in inner else f"{inner}_0"
         if "_" not in inner and suffix.isalnum():
-            return f"{inner}_{{{math_or_upright(suffix)}}}"
+            return f"{inner}_{{{_from_name(suffix) or _upright(suffix)}}}"
     if name in _LETTERS:
         return _LETTERS[name]
     if re.fullmatch(r"[A-Za-zΑ-ω]|[A-Z]{2,3}", name):
         return name
     if parts := re.fullmatch(r"([A-Za-zΑ-ω]+)([0-9]+)|([A-Z])([a-z])", name):
-        inner = math(parts[1] or parts[3])
+        inner = _from_name(parts[1] or parts[3])
         return inner and (None if "_" in inner else f"{inner}_{{{parts[2] or parts[4]}}}")
     return None
 
 
 def math_or_upright(name: str) -> str:
-    return math(name) or rf"\mathrm{{{name}}}"
+    return math(name) or _upright(name)
+
+
+def _upright(word: str) -> str:
+    return rf"\mathrm{{{word}}}"
 
 
 def symbol(name: object) -> str:
     """The label of a parameter or an output: `delta_N` gives a Greek letter with a subscript."""
-    typeset = math(str(name))
-    return f"${typeset}$" if typeset else _WORDS.get(str(name), str(name).replace("_", " "))
+    if typeset := math(str(name)):
+        return f"${typeset}$"
+    stem, suffix = _measured(str(name))
+    if words := symbol_of(stem).symbol:
+        return f"{words} {suffix}".strip().replace("$", r"\$")
+    return _WORDS.get(str(name), str(name).replace("_", " "))
+
+
+def unit(name: object, form: str = " ({})") -> str:
+    """The unit that the model gives a name, in this `form`; or nothing."""
+    stem, suffix = _measured(str(name))
+    given = symbol_of(stem).shown_unit * (suffix != "log10")
+    return given and form.format(given.replace("$", r"\$"))
+
+
+def label(name: object) -> str:
+    """For an axis: the symbol and the unit."""
+    return symbol(name) + unit(name)
 
 
 def number(value: Any) -> str:

@@ -24,8 +24,10 @@ from popflow.equations.expression import (
 )
 from popflow.settings.definitions import head
 from popflow.settings.model import Model
+from popflow.settings.symbols import Parts, greek, showing, symbol_of
 
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
+_ACCENTS = {"bar": "¯", "hat": "^", "tilde": "~"}
 
 
 def _tag(name: str, *content: str) -> Markup:
@@ -41,13 +43,26 @@ def _bracketed(*content: str, left: str = "(", right: str = ")") -> Markup:
 
 
 def _letter(word: str) -> Markup:
-    case = "CAPITAL" if word.istitle() else "SMALL"
-    with suppress(KeyError):
-        word = unicodedata.lookup(f"GREEK {case} LETTER {word.upper().replace('LAMBDA', 'LAMDA')}")
-    return _tag("mn" if word.isdigit() else "mi", word)
+    return _tag("mn" if word.isdigit() else "mi", greek(word))
+
+
+def _from_parts(parts: Parts) -> Markup:
+    base = _letter(parts.base)
+    if parts.accent == "mathcal":
+        for script in ("MATHEMATICAL SCRIPT", "SCRIPT") if parts.base.isupper() else ():
+            with suppress(KeyError):
+                base = _letter(unicodedata.lookup(f"{script} CAPITAL {parts.base}"))
+    elif parts.accent:
+        base = Markup('<mover accent="true">{}{}</mover>').format(base, _tag("mo", _ACCENTS[parts.accent]))
+    scripts = [_row(*map(_letter, own)) for own in (parts.below, parts.above) if own]
+    return (
+        _tag(f"m{'sub' * bool(parts.below)}{'sup' * bool(parts.above)}", base, *scripts) if scripts else base
+    )
 
 
 def symbol(name: str) -> Markup:
+    if (given := symbol_of(name)).symbol:
+        return _from_parts(given.parts) if given.parts else _tag("mtext", given.symbol)
     parts = re.fullmatch(r"([^_]+)_([^_]+)|(\D+)(\d+)", name)
     return _tag("msub", *map(_letter, filter(None, parts.groups()))) if parts else _letter(name)
 
@@ -108,6 +123,17 @@ def _equation(left: str, *right: str) -> Markup:
 
 def equations(model: Model) -> list[Markup]:
     """Each equation of a model, with its transport, and then its definitions, observables and events."""
+    with showing(model.symbols):
+        return _equations(model)
+
+
+def symbols(model: Model) -> list[tuple[str, Markup, str]]:
+    """Each name that the model gives a symbol or a unit, with those."""
+    with showing(model.symbols):
+        return [(name, _tag("math", symbol(name)), given.shown_unit) for name, given in model.symbols.items()]
+
+
+def _equations(model: Model) -> list[Markup]:
     lines = []
     for name, formula in model.equations.items():
         if model.clock == "n":
@@ -118,8 +144,9 @@ def equations(model: Model) -> list[Markup]:
             lines.append(_equation(_rate(symbol(name), "d"), expression(formula)))
     for key, body in model.definitions.items():
         name, arguments = head(key)
-        left = _applied(name, map(symbol, arguments)) if arguments else symbol(name)
-        lines.append(_equation(left, expression(body)))
+        with showing({other: given for other, given in model.symbols.items() if other not in arguments}):
+            left = _applied(name, map(symbol, arguments)) if arguments else symbol(name)
+            lines.append(_equation(left, expression(body)))
     observables = {name: tree for name, tree in model.observables.items() if tree.written != Name(name)}
     lines += [_equation(symbol(name), expression(tree)) for name, tree in observables.items()]
     return lines + [_event(event, model.clock) for event in getattr(model, "ordered_events", ())]
@@ -140,7 +167,7 @@ def _event(event: Event, clock: str) -> Markup:
 
 
 def _rate(of: Markup, sign: str) -> Markup:
-    return _tag("mfrac", _row(_tag("mi", sign), of), _row(_tag("mi", sign), _tag("mi", "t")))
+    return _tag("mfrac", _row(_tag("mi", sign), of), _row(_tag("mi", sign), symbol("t")))
 
 
 def _terms(*terms: tuple[str, Expression | None, Markup]) -> list[Markup]:

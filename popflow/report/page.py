@@ -57,6 +57,7 @@ def write_report(study: Study, folder: Path, readouts: Mapping[str, Any]) -> dic
         summary=summary,
         models=_models(study),
         equations=mathml.equations,
+        symbols=mathml.symbols,
         rows=rows,
         scans=scans,
         readouts={name: panels for name, panels in readouts.items() if name not in missing},

@@ -13,7 +13,7 @@ from popflow.scan.cluster.processes import usable_cores
 from popflow.scan.compiling import compile_shared_loops
 from popflow.scan.evaluation import coordinates, evaluate, summary
 from popflow.scan.tiling import Tiling, bytes_per_point, inner_shape
-from popflow.settings.attributes import describing
+from popflow.settings.attributes import describing, with_symbols
 from popflow.settings.grid import Points
 from popflow.settings.scan import Scan
 
@@ -45,5 +45,6 @@ def compute_in_memory(scan: Scan, cores: int | None = None) -> xarray.Dataset:
     dims = tuple(axis.name for axis in grid)
     variables = {name: (dims + o.dims, arrays[name], o.attributes) for name, o in outputs.items()}
     dataset = xarray.Dataset(variables, coordinates(scan), describing(scan))
+    dataset = with_symbols(dataset, scan.model.typed_symbols)
     added = summary(scan, dataset)
     return dataset.assign_coords(added.coords).assign(added.data_vars).assign_attrs(added.attrs)

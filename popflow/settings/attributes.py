@@ -9,12 +9,15 @@ from typing import Any
 from popflow.settings.axis_notations import is_difference
 from popflow.settings.definitions import read_definitions
 from popflow.settings.scan import Scan
+from popflow.settings.symbols import SYMBOLS_ATTRIBUTE
 from popflow.settings.values import Vocabulary
 from popflow.type_names import Dataset
 
 METHOD_ATTRIBUTE = "method_version"
 #: The method of a result that names none.
 FIRST_METHOD = 1
+#: The keys of a model that change no result.
+FOR_DISPLAY = ("title", "source", "symbols")
 
 
 def resolved(scan: Scan, *, defaults: bool = True) -> dict[str, Any]:
@@ -23,7 +26,7 @@ def resolved(scan: Scan, *, defaults: bool = True) -> dict[str, Any]:
     Without `defaults`, the keys that have their default value are left out.
     """
     settings = scan.model_dump(mode="json", exclude={"tile"}, exclude_defaults=not defaults)
-    model = settings["model"] = {k: v for k, v in settings["model"].items() if k not in ("title", "source")}
+    model = settings["model"] = {k: v for k, v in settings["model"].items() if k not in FOR_DISPLAY}
     if not model.get("definitions"):
         model.pop("definitions", None)
     # As pairs, since their order counts and that of a mapping's keys does not.
@@ -73,6 +76,15 @@ def describing(scan: Scan) -> dict[str, Any]:
         "seed": scan.seed,
         "scan": json.dumps(resolved(scan), ensure_ascii=False),
     }
+
+
+def with_symbols(dataset: Dataset, symbols: Mapping[str, Any]) -> Dataset:
+    """The dataset, to be drawn with the `symbols` of a model as a study file has them."""
+    return dataset.assign_attrs({SYMBOLS_ATTRIBUTE: json.dumps(symbols)}) if symbols else dataset
+
+
+def symbols_of(dataset: Dataset) -> dict[str, Any]:
+    return dict(json.loads(dataset.attrs.get(SYMBOLS_ATTRIBUTE, "{}")))
 
 
 def settings_of(dataset: Dataset) -> dict[str, Any]:

@@ -12,8 +12,9 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 from popflow.equations import expression
 from popflow.equations.expression import Delayed, Expression, Neighbours
 from popflow.equations.system import System
-from popflow.settings.base import KeyPath, Spec, SpecError, unknown
+from popflow.settings.base import KeyPath, Spec, SpecError, check_known, unknown
 from popflow.settings.definitions import head, in_order, read_definitions
+from popflow.settings.symbols import SymbolOrText
 from popflow.settings.values import Formula, Name, Number, Vocabulary, reading
 
 MAX_VARIABLES = 200
@@ -91,6 +92,8 @@ class Model(Spec):
     """Each parameter, with its default value."""
     observables: dict[Name, Formula] = {}
     """Expressions in the variables and parameters that are reported like variables."""
+    symbols: dict[str, SymbolOrText] = {}
+    """The symbol and the unit with which figures and the report show a name. They change no result."""
     valid_where: Formula | None = None
     """A condition on the parameters. Points that fail it are `excluded`."""
 
@@ -111,6 +114,10 @@ class Model(Spec):
     @property
     def system(self) -> System:
         return System(self.clock, self.equations, tuple(self.parameters), self.observables)
+
+    @property
+    def typed_symbols(self) -> dict[str, Any]:
+        return {name: symbol.model_dump() for name, symbol in self.symbols.items()}
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -182,6 +189,10 @@ class Model(Spec):
 
         self._check_definitions(taken)
         known = {*self.names_in_equations(), *self.vocabulary.definitions}
+        for name in self.symbols:
+            check_known(
+                "name", name, {*known, *self.observables, *({"length"} & set(self.reserved))}, "symbols", name
+            )
         for name, formula in self.equations.items():
             check_formula(formula, known, "equations", name, terms=self.terms, variables=self.variables)
         for name, formula in self.observables.items():

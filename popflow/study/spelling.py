@@ -66,7 +66,8 @@ class _Speller:
         return re.sub(words, lambda match: declared_spelling(match[0], scope), given)
 
     def mapping(self, given: dict[str, Any], path: KeyPath, parent: str, scope: Scope) -> dict[str, Any]:
-        holds_names = parent in _BY_NAME
+        are_symbols = parent == "symbols" and (path[:-2] == ("models",) or path[-2:-1] == ("model",))
+        holds_names = parent in _BY_NAME or are_symbols
         if self.fixed is None and len(path) >= 2 and not holds_names and parent not in _FORMULAS:
             scope = self.scope_of(given) or scope
         spelled: dict[str, Any] = {}
@@ -79,7 +80,7 @@ class _Speller:
                 raise StudyError(self.document.message((*path, key), cause))
             if name != key:
                 self.move((*path, key), (*path, name))
-            spelled[name] = self.entry(value, (*path, name), scope)
+            spelled[name] = value if are_symbols else self.entry(value, (*path, name), scope)
         return spelled
 
     def scope_of(self, settings: dict[str, Any]) -> Scope | None:

@@ -96,12 +96,16 @@ class RuleJob:
     def figure(self) -> dict[str, Any]:
         from popflow.figures.rendering import render
         from popflow.scan.store import open_dataset
+        from popflow.settings.attributes import with_symbols
         from popflow.settings.layout import Layout
-        from popflow.study.loading import build_figure
+        from popflow.study.loading import build_figure, model_settings
         from popflow.study.outdated import check_layers, explaining_what_is_lacking
 
         figure = build_figure(self.document(), self.name)
-        datasets = {scan: open_dataset(self.folder.path / f"{scan}.zarr") for scan in figure.scans}
+        datasets = {}
+        for scan in figure.scans:
+            symbols = model_settings(self.document(), scan).get("symbols", {})
+            datasets[scan] = with_symbols(open_dataset(self.folder.path / f"{scan}.zarr"), symbols)
         stem = self.folder.figure(self.name)
         outdated = {scan: notice for scan, notice in self.snapshot["outdated"].items() if scan in datasets}
         check_layers(figure, {scan: Layout.of_dataset(datasets[scan]) for scan in outdated}, outdated)

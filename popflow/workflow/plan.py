@@ -102,7 +102,8 @@ class Plan:
 
     def _figure(self, name: str, figure: Figure) -> Step:
         plots = {type(layer).__module__ for panel in figure.panels for layer in (panel, *panel.over)}
-        settings = figure.model_dump(mode="json"), code_hash({*plots, "popflow.figures.rendering"})
+        symbols = [self.study.scans[scan].model.typed_symbols for scan in figure.scans]
+        settings = figure.model_dump(mode="json"), symbols, code_hash({*plots, "popflow.figures.rendering"})
         needs = [self.scans[scan] for scan in figure.scans]
         return self._derived("figure", name, settings, needs, figure.files(self.folder.figure(name)))
 
@@ -117,7 +118,10 @@ class Plan:
             study.description,
             sorted(study.drafted),
             self.notices,
-            {name: [scan.model.title, scan.model.source] for name, scan in study.scans.items()},
+            {
+                name: [scan.model.title, scan.model.source, scan.model.typed_symbols]
+                for name, scan in study.scans.items()
+            },
             {name: check.model_dump(mode="json") for name, check in study.checks.items()},
             code_hash(["popflow.report.page"]),
             [path.read_text(encoding="utf-8") for path in sorted(_REPORT_TEMPLATES.iterdir())],

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from popflow.algorithms.continuation.codes import EventType, Stop
+from popflow.settings.attributes import FOR_DISPLAY
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Axis, Points
 from popflow.settings.output import Output
@@ -67,8 +68,9 @@ class Bifurcations(Scan):
     # What the scan layer asks.
 
     def warnings(self) -> Iterator[SpecError]:
-        settings = self.model_dump(mode="json", include={"model", "initial"})
-        del settings["model"]["parameters"], settings["model"]["title"], settings["model"]["source"]
+        settings = self.model_dump(
+            mode="json", include={"model", "initial"}, exclude={"model": {"parameters", *FOR_DISPLAY}}
+        )
         named = set(re.findall(r"\w+", json.dumps(settings, ensure_ascii=False)))
         for name in sorted((self.intervals.keys() & self.parameters.keys()) - named):
             message = f"neither the model nor `initial` uses {name}, so nothing changes along it"

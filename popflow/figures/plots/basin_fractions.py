@@ -36,6 +36,6 @@ class BasinFractions(AttractorPlot):
             axes.fill_between(
                 dataset[x].values, top, step="mid", color=category.colour, linewidth=0, antialiased=False
             )
-        axes.set(xlabel=style.symbol(x), ylabel="share of starts", ylim=(0, 1), xscale=scale_of(dataset, x))
+        axes.set(xlabel=style.label(x), ylabel="share of starts", ylim=(0, 1), xscale=scale_of(dataset, x))
         axes.margins(x=0)
         return [category.handle() for category, _ in layers]

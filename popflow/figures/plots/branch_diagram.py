@@ -58,7 +58,7 @@ class BranchDiagram(Panel):
             axes.axhline(0, color="#999999", linewidth=0.5, zorder=1)
         else:
             handles += _mark_events(axes, dataset, parameter, name)
-        axes.set_ylabel("growth rate" if name == "growth" else style.symbol(name))
+        axes.set_ylabel("growth rate" if name == "growth" else style.label(name))
         events.span_axis(axes, "x", dataset, parameter)
         _frame(axes, along, values)
         return handles

@@ -69,7 +69,7 @@ class CurvePlot(Panel):
         if scale_of(data, x) == "log":
             axes.set_xscale("log")
         self._draw_references(axes, data, x)
-        axes.set(xlabel=style.symbol(x), ylabel=lines.axis_label(self.y))
+        axes.set(xlabel=style.label(x), ylabel=lines.axis_label(self.y))
 
     def _draw_references(self, axes: Axes, data: Dataset, x: str) -> None:
         for position, (label, formula) in enumerate(self.reference.items()):

@@ -54,7 +54,7 @@ class Curves(Plane):
 
         is_alone = not axes.has_data()
         continued = dataset.attrs["continued"].split()
-        follows_map = not (self.x or self.y) and axes.get_xlabel() == style.symbol(continued[1])
+        follows_map = not (self.x or self.y) and axes.get_xlabel() == style.label(continued[1])
         x, y = continued[::-1] if follows_map else self.oriented(continued)
         # A white edge keeps a curve visible over any colour of a map.
         halo = [] if is_alone else [withStroke(linewidth=2.1, foreground="white")]

@@ -49,4 +49,6 @@ class DelayPortrait(Panel):
             axes.plot(past, series, marker="o" if count <= 2 else None, markersize=3.5, **look)
         symbol, lag = style.math_or_upright(name), style.math(str(self.delay.written)) or self.delay.written
         lag = f"({lag})" if self.delay.written.children else lag
-        axes.set(xlabel=style.text(f"${symbol}(t - {lag})$"), ylabel=style.text(f"${symbol}(t)$"))
+        time, unit = style.math_or_upright("t"), style.unit(name)
+        axes.set_xlabel(style.text(f"${symbol}({time} - {lag})$") + unit)
+        axes.set_ylabel(style.text(f"${symbol}({time})$") + unit)

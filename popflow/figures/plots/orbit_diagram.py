@@ -52,7 +52,7 @@ class OrbitDiagram(AttractorPlot):
     def draw(self, axes: Axes, dataset: Dataset) -> None:
         layout = Layout.of_dataset(dataset)
         name, source = self.variable or layout.state[0], self._source(layout)
-        label = style.symbol(name)
+        label = style.label(name)
         if source != name and not lines.is_discrete(dataset):
             is_seasonal = _is_seasonal(dataset, name)
             source = f"{name}_samples" if is_seasonal and source == f"{name}_peaks" else source
@@ -72,7 +72,7 @@ class OrbitDiagram(AttractorPlot):
             colour = lines.colour(len(axes.lines) - 1) if axes.lines else "black"
             size = 0.45 if data.size > 20_000 else 1.2
             axes.plot(places.ravel(), data.values.ravel(), markersize=size, color=colour, **marks)
-        axes.set(xlabel=style.symbol(x), ylabel=label, xscale=scale_of(dataset, x))
+        axes.set(xlabel=style.label(x), ylabel=label, xscale=scale_of(dataset, x))
         axes.margins(x=0.5 / data.sizes[x])
 
     def _families(self, dataset: Dataset, data: DataArray) -> Iterator[tuple[str, Any]]:

@@ -50,7 +50,7 @@ class PairPortrait(Panel):
             look: dict[str, Any] = {"markersize": 3.5 if lines.distinct_points(first, second) < 200 else 1}
             look |= {"color": lines.colour(position), "markeredgewidth": 0, "rasterized": len(first) > 1000}
             axes.plot(first, second, "o", label=", ".join(map(_place, sites)), **look)
-        axes.set(xlabel=f"{style.symbol(name)}, first site", ylabel=f"{style.symbol(name)}, second site")
+        axes.set(xlabel=f"{style.label(name)}, first site", ylabel=f"{style.label(name)}, second site")
         axes.set_ylim(top=axes.get_ylim()[1] + 0.17 * len(self.pairs) * np.ptp(axes.get_ylim()))
         legend = axes.legend(
             loc="upper left", fontsize=7, handlelength=0.5, handletextpad=0.3, borderaxespad=0.1

@@ -73,4 +73,4 @@ def _label(axes: Any, name: str, labels: DataArray) -> None:
         shown = np.array(MaxNLocator(steps=[1, 2, 5]).tick_values(values.min(), values.max()))
         positions = (shown - values[0]) / step
     getattr(axes, f"{name}axis").set_ticks(positions, [style.number(value) for value in shown])
-    axes.set(**{f"{name}label": style.symbol(labels.name), f"{name}lim": (-0.5, labels.size - 0.5)})
+    axes.set(**{f"{name}label": style.label(labels.name), f"{name}lim": (-0.5, labels.size - 0.5)})

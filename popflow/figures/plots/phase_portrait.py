@@ -48,7 +48,7 @@ class PhasePortrait(Panel):
             else:
                 look["linewidth"] = 0.8 if count < 10 * _FEW_POINTS else 0.35
             axes.plot(*columns, rasterized=len(columns[0]) > 5000, **look)
-        axes.set(**{f"{axis}label": style.symbol(name) for axis, name in zip("xyz", names, strict=False)})
+        axes.set(**{f"{axis}label": style.label(name) for axis, name in zip("xyz", names, strict=False)})
         if len(names) == 3:
             self._arrange_box(axes)
 

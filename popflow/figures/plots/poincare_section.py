@@ -66,7 +66,7 @@ class PoincareSection(Panel):
         names = self.variables if len(self.variables) == 2 else self.variables * 2
         turns = ("", "") if len(self.variables) == 2 else (", crossing $k$", ", crossing $k + 1$")
         for axis, name, turn in zip((axes.xaxis, axes.yaxis), names, turns, strict=True):
-            axis.set_label_text(style.symbol(name) + turn)
+            axis.set_label_text(style.label(name) + turn)
             _widen(axes, axis, dataset[name].values)
 
 

@@ -38,4 +38,4 @@ class Profiles(Panel):
         look = {"linewidth": 1.0} if data.sizes["time"] <= 12 else {"linewidth": 0.3, "alpha": 0.5}
         axes.plot(data[along].values, data.values, color=lines.colour(0), **look)  # type: ignore[arg-type]
         axes.margins(x=0)
-        axes.set(xlabel=style.symbol(along), ylabel=style.symbol(name))
+        axes.set(xlabel=style.label(along), ylabel=style.label(name))

@@ -66,7 +66,7 @@ class ScalarMap(Plane):
         return self.plane(dataset, self.variable, cells=READOUT_CELLS)
 
     def bar_label(self, name: str) -> str:
-        return style.symbol(name) if self.label is None else style.text(self.label)
+        return style.label(name) if self.label is None else style.text(self.label)
 
     def colouring(
         self, values: np.ndarray, may_diverge: bool = False

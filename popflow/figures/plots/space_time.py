@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from popflow.figures import lines, style
 from popflow.figures.plots.snapshots import Snapshots
 from popflow.settings.attributes import settings_of
 from popflow.settings.base import SpecError
@@ -29,6 +30,9 @@ class SpaceTime(Snapshots):
     def draw(self, axes: Axes, dataset: Dataset) -> None:
         super().draw(axes, dataset)
         is_share = isinstance((settings_of(dataset).get("space") or {}).get("length"), dict | list)
+        labels = {"time": style.label(lines.clock(dataset))}
+        if is_share:
+            labels[style.label("x")] = f"${style.math_or_upright('x')} / {style.math_or_upright('length')}$"
         for axis in (axes.xaxis, axes.yaxis):
             label = axis.get_label_text()
-            axis.set_label_text({"time": "$t$", "$x$": "$x / L$" if is_share else label}.get(label, label))
+            axis.set_label_text(labels.get(label, label))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from popflow.figures import lines
+from popflow.figures import lines, style
 from popflow.figures.panel import Names, Panel
 from popflow.settings.base import SpecError
 from popflow.settings.layout import Layout
@@ -36,7 +36,7 @@ class TimeSeries(Panel):
         for name, part, look in lines.curves(axes, dataset, names, self.label):
             times, values = part["time"].values, part[name].values
             axes.plot(times, values, linewidth=width, marker=marker, markersize=2.2, **look)
-        axes.set_xlabel("$n$" if lines.is_discrete(dataset) else "$t$")
+        axes.set_xlabel(style.label(lines.clock(dataset)))
         axes.set_ylabel(lines.axis_label(names))
         axes.margins(x=0.02 if is_marked else 0)
         if lines.is_discrete(dataset):
