@@ -52,7 +52,7 @@ def cycle_measure(dataset: Dataset, prefix: str = "") -> str:
 
 
 def fixed_values(dataset: Dataset, among: set[str] | None = None) -> str:
-    """The coordinates that have one value, as `alpha = 9.5, rho = 1`."""
+    """The coordinates that have one value, as `alpha = 9.5, rho = 1`. Only a title has room for units."""
     fixed = {
         str(name): c for name, c in dataset.coords.items() if c.ndim == 0 and (among is None or name in among)
     }
@@ -61,7 +61,7 @@ def fixed_values(dataset: Dataset, among: set[str] | None = None) -> str:
     named = [(clock(dataset) if name == "time" else name, value) for name, value in fixed.items()]
     return ", ".join(
         style.number(value) if value.dtype.kind not in "fi" else
-        f"{style.symbol(name)} = {style.number(value)}{style.unit(name, ' {}')}"
+        f"{style.symbol(name)} = {style.number(value)}{style.unit(name, ' {}') * (among is None)}"
         for name, value in named
     )  # fmt: skip
 

@@ -80,6 +80,7 @@ _STATISTICS = {
     "spread": r"\mathrm{{sd}}\,{}",
     "log10": r"\log_{{10}} {}",
 }
+_LOWERED = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _WORDS = {"lyapunov": "Lyapunov exponent", "n_attractors": "number of attractors"}
 
 
@@ -157,7 +158,11 @@ def unit(name: object, form: str = " ({})") -> str:
     """The unit that the model gives a name, in this `form`; or nothing."""
     stem, suffix = _measured(str(name))
     given = symbol_of(stem).shown_unit * (suffix != "log10")
-    return given and form.format(given.replace("$", r"\$"))
+    # The figures' font has no raised minus.
+    raised = re.sub(
+        "[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: f"$^{{{power[0].translate(_LOWERED)}}}$", given.replace("$", r"\$")
+    )
+    return given and form.format(raised)
 
 
 def label(name: object) -> str:

@@ -53,7 +53,7 @@ def _from_parts(parts: Parts) -> Markup:
             with suppress(KeyError):
                 base = _letter(unicodedata.lookup(f"{script} CAPITAL {parts.base}"))
     elif parts.accent:
-        base = Markup('<mover accent="true">{}{}</mover>').format(base, _tag("mo", _ACCENTS[parts.accent]))
+        base = _tag("mover", base, _tag("mo", _ACCENTS[parts.accent]))
     scripts = [_row(*map(_letter, own)) for own in (parts.below, parts.above) if own]
     return (
         _tag(f"m{'sub' * bool(parts.below)}{'sup' * bool(parts.above)}", base, *scripts) if scripts else base

@@ -156,6 +156,13 @@ class Model(Spec):
             return validate(given | {"definitions": definitions})
 
     def _check_definitions(self, taken: dict[str, str]) -> None:
+        bodies = (body for _, body in self.vocabulary.definitions.values())
+        if (
+            sum(tree.size for tree in (*bodies, *self.equations.values(), *self.observables.values()))
+            > MAX_TERMS
+        ):
+            cause = f"with these written out, the model has more than the limit of {MAX_TERMS:,} terms"
+            raise SpecError(cause, "definitions")
         keys = {head(key)[0]: key for key in self.definitions}
         for name, key in keys.items():
             is_reported = name in self.observables and self.observables[name].written == expression.Name(name)
@@ -171,9 +178,6 @@ class Model(Spec):
             check_formula(
                 body, {*known, *arguments}, *path, terms=self.terms, variables=(*self.variables, *arguments)
             )
-        if sum(tree.size for tree in (*self.equations.values(), *self.observables.values())) > MAX_TERMS:
-            cause = f"with these written out, the model has more than the limit of {MAX_TERMS:,} terms"
-            raise SpecError(cause, "definitions")
 
     @model_validator(mode="after")
     def _names_are_free_and_known(self) -> Self:

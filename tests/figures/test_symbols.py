@@ -34,11 +34,11 @@ def test_axes_and_titles_have_them():
     chart, orbits = (popflow.compute(study(SYMBOLS, analysis=name), "chart") for name in ("regimes", "orbit"))
     assert drawn(chart, "curve_plot", y=["x_mean", "x_max"])[:2] == (
         r"$ρ_{0}$ (\$ a day)",
-        r"$\langle N\rangle$, $\max\,N$ (m⁻²)",
+        r"$\langle N\rangle$, $\max\,N$ (m$^{-2}$)",
     )
     assert drawn(orbits, "time_series", select={"r": 2.5}) == (
         "$n$ (years)",
-        "$N$ (m⁻²)",
+        "$N$ (m$^{-2}$)",
         r"$ρ_{0}$ = 2.5 \$ a day",
     )
     assert style.label("x") == "$x$"
@@ -52,7 +52,7 @@ def test_axes_and_titles_have_them():
         (
             r"\bar{\mu}^2_\mathrm{juv}",
             r"$\bar{μ}_{\mathrm{juv}}^{2}$",
-            '<msubsup><mover accent="true"><mi>μ</mi>',
+            "<msubsup><mover><mi>μ</mi>",
         ),
         (r"a_{1,\infty}", "$a_{1 , ∞}$", "<mi>∞</mi>"),
         (

@@ -132,6 +132,12 @@ def doubling(first, level, count):
             "20,000 terms",
         ),
         (doubling({"a0": "N"}, {"a{}": "a{0} + 1"}, 1500), "N", "definitions.a151", "150 operations"),
+        (
+            doubling({"a0": "N"}, {"a{}": "a{0} * a{0}"}, 13) | {f"b{k}": "a13" for k in range(99)},
+            "N",
+            "definitions",
+            "400,000",
+        ),
     ],
 )
 def test_a_mistake_is_reported_where_it_was_made(definitions, rate, place, cause):
