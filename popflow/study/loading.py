@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar
@@ -127,9 +127,14 @@ def build_model(given: Any) -> Model:
         return kind.model_validate(settings)
 
 
+@cache
+def _in_catalogue(name: str) -> Document:
+    return from_file(bundled.models()[name])
+
+
 def catalogue_model(name: str) -> Model:
     check_known("model", name, bundled.models())
-    document = from_file(bundled.models()[name])
+    document = _in_catalogue(name)
     with located(document):
         return build_model(document.data)
 
@@ -148,7 +153,7 @@ def model_settings(document: Document, scan: Any) -> dict[str, Any]:
     model = document.data.get("scans", {}).get(str(scan), {}).get("model", {})
     if not isinstance(model, dict):
         own = document.data.get("models") or {}
-        model = own[str(model)] if str(model) in own else from_file(bundled.models()[model]).data
+        model = own[str(model)] if str(model) in own else _in_catalogue(model).data
     return mapping(model)
 
 
@@ -233,6 +238,8 @@ def _check_vocabulary(scans: dict[str, Scan], name: Any) -> Vocabulary:
     """In a check an output or a category goes before a definition of its name, as before a parameter."""
     if (scan := scans.get(str(name))) is None:
         return Vocabulary()
+    if not scan.model.definitions:
+        return scan.model.vocabulary
     layout = Layout.of(scan)
     return scan.model.vocabulary.without({*layout.variables, *chain(*layout.flags.values())})
 
