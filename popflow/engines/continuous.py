@@ -154,6 +154,10 @@ class ContinuousEnsemble(Ensemble, Protocol):
     def is_confined(self, window: SignalWindow) -> Mask:
         """Whether the exact orbit would stay at this rest, so that it is not only rounding that holds it."""
 
+    def is_along_orbit(self, points: Integers) -> Mask:
+        """Whether the first tangent vector only shifts the orbit in time, and so has the exponent 0."""
+        return np.zeros(len(points), bool)
+
     def may_stop_early(self, points: Integers, dies: Mask, is_urgent: bool) -> Mask:
         """Whether the rest of the transient can hold no news, and is worth skipping or has to be."""
         return np.ones(len(points), bool)

@@ -58,6 +58,10 @@ def follow_cycles(run: ContinuousEnsemble, reading: Reading, window: SignalWindo
         # The vector along the cycle never shrinks, so growth counts only where the window before had it too.
         growth, stays = largest * run.time[points], largest > 0
         neutral = np.fmax(thresholds.REPELLING, 2 * (largest - earlier) * run.time[points])
+        # The jumps of a very stiff cycle magnify that vector's error until it can seem to grow.
+        is_inexact = run.is_along_orbit(points) & before.span.is_recorded & (growth > neutral)
+        growth, stays = growth * ~is_inexact, stays & ~is_inexact
+        spectrum = np.column_stack([np.where(is_inexact, 0, largest), spectrum[:, 1:]])
         # Within the transient that vector, too, must have closed.
         change = np.where(is_locked, largest, np.abs(largest)) * rhythms.period
         gap[~(change < thresholds.NEUTRAL_CYCLE) & (not before.span.is_recorded)] = np.inf

@@ -39,6 +39,7 @@ def allocate(
         past_jumps=np.zeros((sizes.points, sizes.past_jumps, layout.JUMP_SHIFTS + sizes.tangents)),
         next_jumps=np.zeros(delays.shape, np.int64),
         is_mod=np.array([switch.is_mod for switch in model.switches], np.intp),
+        is_kink=np.array(list(map(model.is_kink, model.switches)), np.intp),
         can_slide=np.array([model.can_slide(switch) for switch in model.switches], np.intp),
         first_term=np.searchsorted([read[0] for read in reads], np.arange(sizes.delays + 1)),
         term_offset=np.array([COEFFICIENTS + 5 * columns.index(read[1:]) for read in reads], np.intp),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popflow.compiler.arrays import Pointer
-from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.compiling import inlined, internal, seldom
 from popflow.compiler.pointers import shifted, short_range
 from popflow.engines.flows.curves import height_of
 from popflow.engines.flows.layout import LANES, SLIDING, Memory, Sizes
@@ -75,7 +75,7 @@ def _resolution(step: Pointer) -> float:
     return 2.0**-52 * (2.0 * step.start / step.length + 4.0)
 
 
-@internal
+@seldom
 def _first_crossing(memory: Memory, sizes: Sizes, lane: int, block: Pointer, stop: float) -> float:
     """The first share of the step, up to `stop`, at which a switch's mode no longer fits; or infinity."""
     gap, before, last = stop / _PROBES, np.nan, _margin_at(memory, sizes, lane, block, 0.0)
@@ -129,13 +129,27 @@ def _narrow_down(
     return high
 
 
+@inlined
+def _passes_noise(memory: Memory, sizes: Sizes, lane: int, switch: int) -> bool:
+    """Whether the step passes a switch that has a scale by more than the tolerance of that."""
+    scale = shifted(memory.blocks[sizes.rows - sizes.switches + switch], lane).slopes[0]
+    block, noise = switch_block(memory, sizes, lane, switch), memory.traits[0].tolerance * scale
+    lower, upper = block.lower, block.upper
+    if not 0.0 < noise < np.inf or _margin(block, block.slopes[0]) < -noise:
+        return True
+    block.lower, block.upper = lower - noise, upper + noise
+    is_passed = _is_near(block, sizes) and _first_crossing(memory, sizes, lane, block, 1.0) <= 1.0
+    block.lower, block.upper = lower, upper
+    return is_passed
+
+
 @internal
 def end_on_switch(memory: Memory, sizes: Sizes, lane: int) -> int:
     """Cut an accepted step short just past the first switch that it crosses. Gives that, or `NO_SWITCH`."""
     crossed, share, step = NO_SWITCH, 1.0, shifted(memory.steps, lane)
     for switch in short_range(sizes.switches):
         block = switch_block(memory, sizes, lane, switch)
-        if _is_near(block, sizes):
+        if _is_near(block, sizes) and _passes_noise(memory, sizes, lane, switch):
             found = _first_crossing(memory, sizes, lane, block, share)
             if found < share or (found == share and crossed == NO_SWITCH):
                 crossed, share = switch, found
@@ -256,7 +270,7 @@ def cross_switch(memory: Memory, sizes: Sizes, lane: int, crossed: int) -> None:
         lead = block[copy].next / speed
         memory.shifts[copy - 1] = -lead if abs(lead) < np.inf and not was_sliding else 0.0
         # Sliding is left smoothly, and entered by the projection below.
-        if abs(lead) < np.inf and not was_sliding and block.value != SLIDING:
+        if abs(lead) < np.inf and not (was_sliding or memory.is_kink[crossed]) and block.value != SLIDING:
             for variable in short_range(sizes.variables):
                 rates = blocks[variable]
                 rates[copy * sizes.variables].value += lead * (rates.probe - rates.next)

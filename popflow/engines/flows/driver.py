@@ -17,7 +17,13 @@ from popflow.engines.flows.layout import LANES, SAME_TIME, Memory, Sizes
 from popflow.engines.flows.past import MOST_PIECES_READ, read_past, write_piece, write_pieces
 from popflow.engines.flows.probing import hold_on_switches, hold_totals
 from popflow.engines.flows.step_size import SHORTEST_STEP, plan_steps, review_steps, shortest_step
-from popflow.engines.flows.steppers import FOLLOW_TANGENT, attempt_steps, falls_back, review_stepper
+from popflow.engines.flows.steppers import (
+    FOLLOW_TANGENT,
+    RESTORE_TANGENT,
+    attempt_steps,
+    falls_back,
+    review_stepper,
+)
 from popflow.engines.flows.tangents import normalise_tangents
 from popflow.engines.flows.watching import follow_observables, follow_variables, set_levels, take_samples
 from popflow.engines.outcome import Outcome
@@ -169,13 +175,14 @@ def _visit_lane(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: in
         if sizes.integrated > sizes.moving + sizes.variables:
             follow_observables(memory, sizes, index, lane)
         if point.is_tangent_aside:
-            call_part(sizes.implicit_part, (memory, sizes, FOLLOW_TANGENT, index, lane))
+            task = RESTORE_TANGENT if may_jump else FOLLOW_TANGENT
+            call_part(sizes.implicit_part, (memory, sizes, task, index, lane))
         elif step.length == 0.0:
             point.smooth_since = point.time
         if crossed != NO_SWITCH:
             cross_switch(memory, sizes, lane, crossed)
             point.started, step.started = 0, 0.0
-            if sizes.delays > 0 and crossed < sizes.acting_switches:
+            if sizes.delays > 0 and crossed < sizes.acting_switches and not memory.is_kink[crossed]:
                 # Short steps leave more pieces than one step may read, so no delay passes over the switch.
                 step.wanted = max(step.wanted * 0.25**MOST_PIECES_READ, 64.0 * shortest_step(point.time))
         elif step.slides > 0.0:
@@ -195,6 +202,9 @@ def _visit_lane(memory: Memory, sizes: Sizes, index: int, lane: int, crossed: in
         point.outcome = Outcome.NOT_FINITE.value
     elif step.wanted < shortest_step(point.time):
         point.outcome = Outcome.REACHED_SINGULARITY.value if meets_root else _why_stuck(memory, sizes, lane)
+        # A stiff model's jump looks like a blow-up, once it is shorter than the rounding of the time.
+        if point.fastest_rate * shortest_step(point.time) > _NOTICEABLE and not meets_root:
+            point.outcome = Outcome.STEP_TOO_SMALL.value
     elif point.attempts > sizes.max_steps or (
         point.attempts % _PACE_CHECK == 0
         and point.attempts * point.horizon > _HOPELESS * sizes.max_steps * point.time

@@ -14,6 +14,8 @@ from popflow.engines.forcing import find_forcing
 
 # The steps of a run that is worth cutting short.
 _MANY_STEPS = 2**18
+# The angle within which a tangent vector lies along the orbit.
+_PARALLEL = 1e-4
 # The decimal logarithms of a density that acts on nothing, and of the least that is worked with.
 _RARE, _RAREST = -140.0, -280.0
 
@@ -168,6 +170,14 @@ class FlowEnsemble(ContinuousEnsemble):
         sizes = np.sort(np.abs(self.solver.start[window.points]), axis=1)
         is_wiped = (self.state()[window.points] == 0) & self._is_set & ~self.batch.logged
         return (~self._has_moved[window.points] | is_wiped).any(axis=1) | (np.diff(sizes) == 0).any(axis=1)
+
+    def is_along_orbit(self, points: Integers) -> Mask:
+        count, rates = len(self.batch.logged), self.solver.variables["slope"][points]
+        tangent = self.solver.rows["value"][points, count : 2 * count]
+        cosine = (
+            (rates * tangent).sum(axis=1) / np.linalg.norm(rates, axis=1) / np.linalg.norm(tangent, axis=1)
+        )
+        return (1 - cosine**2 < _PARALLEL**2) & ~self.forcing.acts[points] & (self.longest_delay[points] == 0)
 
     def may_stop_early(self, points: Integers, dies: Mask, is_urgent: bool) -> Mask:
         steps = self.solver.points["attempts"] * (self.plan.transient + self.plan.record) / self.time

@@ -5,7 +5,7 @@ from popflow.compiler.parts import reference_at
 from popflow.engines.flows.layout import Memory, Sizes
 from popflow.engines.flows.local_modes import follow_slowest_mode
 from popflow.engines.flows.radau import radau_steps
-from popflow.engines.flows.steppers import ATTEMPT, REVIEW, review_implicit
+from popflow.engines.flows.steppers import ATTEMPT, FOLLOW_TANGENT, REVIEW, review_implicit
 
 
 @kernel
@@ -16,4 +16,4 @@ def implicit_part(memory_at: int, sizes_at: int, task: int, index: int, lane: in
     elif task == REVIEW:
         review_implicit(memory, sizes, index, lane)
     else:
-        follow_slowest_mode(memory, sizes, index, lane)
+        follow_slowest_mode(memory, sizes, index, lane, task == FOLLOW_TANGENT)

@@ -1,8 +1,8 @@
 """Where the solver keeps its numbers.
 
 A point is a column of rows: its variables, their tangent vectors, the integrals behind the means, the bases
-of singular roots, the guards and the switches. `LANES` points take a step together, each with its own time
-and step size.
+of singular roots, the guards, the signs, the switches and their scales. `LANES` points take a step together,
+each with its own time and step size.
 """
 
 from enum import IntEnum
@@ -123,7 +123,7 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 POINT = _record(
     "time until wanted_step last_error shortest_delay longest_delay next_sample "
     "horizon window_start window_length normalised_at weights forcing_period next_season "
-    "longest_step credit reviewed_at review_at smooth_since pending_growth next_event",
+    "longest_step credit reviewed_at review_at smooth_since pending_growth fastest_rate next_event",
     "outcome started attempts pause_after kink head oldest base mask sample normalise_after marker "
     "seasons has_modes has_totals stepper review_after patience is_tangent_aside past_jumps",
 )
@@ -161,6 +161,7 @@ class Sizes(NamedTuple):
     moving: int  # rows that the rates depend on: variables and tangents
     integrated: int  # those and the integrals
     first_guard: int  # those and the bases of roots
+    first_sign: int
     first_switch: int
     rows: int
     switches: int
@@ -204,6 +205,7 @@ class Memory(NamedTuple):
     past_jumps: Floats3D  # (points, past_jumps, JUMP_SHIFTS + tangents), a ring
     next_jumps: Integers2D  # (points, delays): the first of these that each delay has yet to reach
     is_mod: Integers1D  # (switches)
+    is_kink: Integers1D  # (switches)
     can_slide: Integers1D  # (switches)
     first_term: Integers1D  # (delays + 1)
     term_offset: Integers1D  # (terms): where in a piece its coefficients are

@@ -87,8 +87,10 @@ def may_set_aside(memory: Memory, sizes: Sizes, index: int, lane: int) -> bool:
 
 
 @internal
-def follow_slowest_mode(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
-    """After a step, set the tangent aside, add to its growth while it is, or take it up again."""
+def follow_slowest_mode(memory: Memory, sizes: Sizes, index: int, lane: int, is_smooth: bool) -> None:
+    """After a step, set the tangent aside, add to its growth while it is, or take it up again, as it must be
+    where the orbit `is_smooth` no longer.
+    """
     point, step = memory.points[index], shifted(memory.steps, lane)
     mean, slowest, change = 0.0, -np.inf, 0.0
     for node in short_range(3):
@@ -98,6 +100,7 @@ def follow_slowest_mode(memory: Memory, sizes: Sizes, index: int, lane: int) -> 
         mean, slowest = mean + GAUSS_WEIGHTS[node] * growth / time, max(slowest, growth / time)
         change = max(change, moved) if node else 0.0
     is_aside = slowest < 0.0 and step.length * slowest**2 > _SEPARATION * change and step.slides == 0.0
+    is_aside &= is_smooth
     if point.is_tangent_aside:
         point.pending_growth += mean * step.length
     else:

@@ -120,7 +120,7 @@ def _read_term(memory: Memory, sizes: Sizes, delay: int, term: int) -> None:
                 memory.scratch, lane * PACK, where(times > two[END], _value_in(three, offset, times), values)
             )
             continue
-        position = first
+        position = first = _position_of(memory, sizes, lane, first, reach.newest, start)
         for stage in short_range(5):
             time = start + step.length * _STAGE_NODES[sizes.stepper, stage]
             reach.last = position = _position_of(memory, sizes, lane, position, reach.newest, time)

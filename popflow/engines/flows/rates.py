@@ -120,12 +120,13 @@ def _graph(structure: Structure, logged: tuple[bool, ...], tangents: int) -> Rat
     if tangents:
         # The integrands of the means.
         results += [convert(structure.locked(tree)) for tree in (*map(Name, names), *structure.observables)]
-    results += [convert(tree) for tree in (*structure.singular_bases, *structure.guards)]
+    results += [convert(tree) for tree in (*structure.singular_bases, *structure.guards, *structure.signs)]
     for switch in structure.switches:
         position = convert(switch.position)
         (speed,) = along([position], {time: ONE, **dict(zip(present[0], rates, strict=True))})
         results += [position, *(along([position], direction)[0] for direction in directions), speed]
         results += [along([speed], each)[0] if structure.can_slide(switch) else ZERO for each in directions]
+    results += [convert(structure.scale(switch)) for switch in structure.switches]
 
     arguments = [time, *(state for copy in present for state in copy), *modes.values()]
     log_units = [unit if is_logged else None for unit, is_logged in zip(units, logged, strict=True)]

@@ -123,7 +123,8 @@ class FlowSolver:
         moving = variables * (tangents + 1)
         integrated = moving + (variables + len(structure.observables) if tangents else 0)
         first_guard = integrated + len(structure.singular_bases)
-        first_switch = first_guard + len(structure.guards)
+        first_sign = first_guard + len(structure.guards)
+        first_switch = first_sign + len(structure.signs)
         self.sizes = Sizes(
             stepper=0,
             degree=0,
@@ -142,8 +143,9 @@ class FlowSolver:
             moving=moving,
             integrated=integrated,
             first_guard=first_guard,
+            first_sign=first_sign,
             first_switch=first_switch,
-            rows=first_switch + 2 * (tangents + 1) * len(structure.switches),
+            rows=first_switch + (2 * (tangents + 1) + 1) * len(structure.switches),
             switches=len(structure.switches),
             acting_switches=structure.acting_switches,
             events=len(structure.system.events),

@@ -22,7 +22,7 @@ from popflow.engines.flows.taylor import taylor_steps
 
 _DORMAND_PRINCE, _TAYLOR, _RADAU = (stepper.value for stepper in Stepper)
 #: What the `implicit_part` is called for.
-ATTEMPT, REVIEW, FOLLOW_TANGENT = 0, 1, 2
+ATTEMPT, REVIEW, FOLLOW_TANGENT, RESTORE_TANGENT = range(4)
 # Between two reviews: the cost of the explicit steps, and the number of the implicit ones.
 _EXPLICIT_INTERVAL, _IMPLICIT_INTERVAL = 100, 8
 # Implicit steps can grow without limit, so the modes are also read after each such share of the time so far.
@@ -102,12 +102,12 @@ def review_implicit(memory: Memory, sizes: Sizes, index: int, lane: int) -> None
     spent = point.attempts - point.review_after + _IMPLICIT_INTERVAL
     point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
     if point.credit == _MOST_CREDIT:
-        point.patience = _LEAST_PATIENCE
+        point.patience, point.fastest_rate = _LEAST_PATIENCE, fastest
     if point.credit < 0.0:
         _give_up(memory, index, explicit)
         return
     if may_set_aside(memory, sizes, index, lane):
-        follow_slowest_mode(memory, sizes, index, lane)
+        follow_slowest_mode(memory, sizes, index, lane, True)
         point.credit += _FIRST_CREDIT * point.is_tangent_aside
     point.longest_step, point.review_at = min(longest, _UNSEEN * point.time), (1.0 + _UNSEEN) * point.time
     point.reviewed_at, point.review_after = point.time, point.attempts + _IMPLICIT_INTERVAL

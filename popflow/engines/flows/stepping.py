@@ -56,18 +56,21 @@ def enter_state(memory: Memory, row: int, first: int, state: Pack) -> None:
 
 @inlined
 def clear_errors(memory: Memory, sizes: Sizes, first: int, has_stages: bool) -> None:
-    """Start the errors of a pack of lanes from what their guards and their reading of the past say.
+    """Start the errors of a pack of lanes from what their guards, signs and reading of the past say.
 
     A guard's range over the stages counts as an error of order 5, and NaN counts for nothing.
     """
     step = packs_at(memory.steps, first)
     error = 100.0 * step.overreaches
-    for row in short_range(sizes.first_guard, sizes.first_switch if has_stages else 0):
+    for row in short_range(sizes.first_guard, sizes.first_sign if has_stages else 0):
         values, low, high = packs_at(memory.blocks[row], first).slopes, splat(np.inf), splat(-np.inf)
         for stage in short_range(7):
             low, high = smaller(values[stage], low), larger(values[stage], high)
         width = where(high - low < np.inf, smaller(high - low, 1e3), 0.0)
         error = larger(width * (width * width) * (width * width), error)
+    for row in short_range(sizes.first_sign, sizes.first_switch):
+        values = packs_at(memory.blocks[row], first).slopes
+        error = where((values[0] == 0.0) & (values[6] > 0.0), larger(error, 8.0), error)
     step.error, step.change = where(step.length > _UNGUARDED * step.time, error, 0.0), 0.0
 
 

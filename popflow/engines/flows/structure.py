@@ -146,10 +146,22 @@ class Structure:
             return Call("where", (Call("==", (locked, locked)), locked, tree))
         return locked
 
+    def is_kink(self, switch: Switch) -> bool:
+        return self._switches.is_kink(switch)
+
+    def scale(self, switch: Switch) -> Expression:
+        """What the error in a switch's position is relative to; 0 if it counts as passed by any amount.
+
+        Rounding would else fire an event at a level that is only approached, and chatter about a kink.
+        """
+        is_soft = self.is_kink(switch) or self.switches.index(switch) >= self.acting_switches
+        is_exact = switch.is_mod or switch.position.names <= {*self.parameters, *self.clocks}
+        return _size_of_terms(switch.position) if is_soft and not is_exact else _ZERO
+
     def can_slide(self, switch: Switch) -> bool:
         """Whether it compares the present state, whose rates can then hold the orbit on it."""
         is_delayed = any(isinstance(node, Delayed) for node in switch.position.walk())
-        acts = self.switches.index(switch) < self.acting_switches
+        acts = self.switches.index(switch) < self.acting_switches and not self.is_kink(switch)
         return acts and not (switch.is_mod or is_delayed or switch.position.names.isdisjoint(self.variables))
 
     @cached_property
@@ -161,6 +173,25 @@ class Structure:
             n.arguments[0] for n in nodes if isinstance(n, Call) and n.function in ("sin", "cos", "tan")
         ]
         return list(dict.fromkeys([*guards_of(trees, self.clocks, self.parameters), *phases]))
+
+    @cached_property
+    def signs(self) -> list[Expression]:
+        """For each variable in a divisor: 0 while it is positive, and 1 where it is negative though its rate
+        at 0 would have pushed it back. A step from the one to the other has missed a saturation, as of
+        S / (k + S) for a tiny k.
+        """
+        signs: list[Expression] = []
+        for name, rate, per_capita in zip(
+            map(Name, self.variables), self.rates, self.per_capita, strict=True
+        ):
+            divisors = (n.arguments[1] for n in rate.walk() if isinstance(n, Call) and n.function == "/")
+            if not per_capita and any(name in divisor.walk() for divisor in divisors):
+                is_pushed = Call(">", (substituted(rate, {name: _ZERO}), _ZERO))
+                beyond = Call(
+                    "where", (Call("and", (Call("<", (name, _ZERO)), is_pushed)), _ONE, Number(-1.0))
+                )
+                signs.append(Call("where", (Call(">", (name, _ZERO)), _ZERO, beyond)))
+        return signs
 
     @cached_property
     def singular_bases(self) -> list[Expression]:
@@ -226,6 +257,12 @@ def _is_positive(tree: Expression, values: Mapping[str, Any], ranges: Mapping[st
         parts = {"^": tree.arguments[:1], "where": tree.arguments[1:]}.get(tree.function, tree.arguments)
         return is_positive | reduce(np.logical_and, (_is_positive(part, values, ranges) for part in parts))
     return is_positive | (isinstance(tree, Call) and tree.function == "exp" and not tree.is_constant)
+
+
+def _size_of_terms(tree: Expression) -> Expression:
+    if isinstance(tree, Call) and tree.function in ("+", "-"):
+        return Call("+", tuple(map(_size_of_terms, tree.arguments)))
+    return Call("abs", (tree,))
 
 
 def _needs_positive(node: Expression) -> bool:

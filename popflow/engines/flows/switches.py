@@ -1,8 +1,8 @@
 """Where a model's equations jump, and where they can change too briefly for a step to notice.
 
-A *switch* is a comparison, `mod` or `floor` of the time or the state. The solver fixes its *mode* through a
-step, so the rates stay smooth, and ends the step where the mode no longer fits. A *guard* is a number that a
-step may change by at most 1. It keeps a step from passing over a narrow bump between two of its stages.
+A *switch* is a comparison, a kink, a `mod` or a `floor` of the time or the state. The solver fixes its *mode*
+through a step, so the rates stay smooth, and ends the step where the mode no longer fits. A *guard* is a
+number that a step may change by at most 1. It keeps a step from passing over a narrow bump between stages.
 """
 
 from __future__ import annotations
@@ -47,6 +47,7 @@ class Switches:
     ) -> None:
         self.parameters, self.clocks = set(parameters), clocks
         self._known: dict[tuple[bool, Expression, Expression], Switch] = {}
+        self._jumps: dict[Name, bool] = {}
         self._memo: dict[tuple[Expression, bool], Expression] = {}
         self.locked = [self.lock(tree) for tree in trees]
         self.found = list(self._known.values())
@@ -65,14 +66,15 @@ class Switches:
             self.lock(part, is_divisor or (function == "/" and place == 1))
             for place, part in enumerate(tree.arguments)
         ]
-        # Error control copes with a kink in the state. One in time can hide a pulse, and x / abs(x) jumps.
-        is_timed = names_time(tree, self.clocks)
         if function in COMPARISONS:
             return self._compared(function, *parts)
-        if function in ("min", "max") and (is_timed or _is_peaked(tree, self.parameters)):
-            return _call("where", self._compared("<" if function == "min" else ">", *parts), *parts)
-        if function == "abs" and (is_timed or is_divisor):
-            sign = _call("where", self._compared("<", parts[0], _ZERO), Number(-1.0), _ONE)
+        # A long step could pass over a whole branch of a kink. In a divisor it may jump, as x / abs(x) does.
+        if function in ("min", "max"):
+            return _call(
+                "where", self._compared("<" if function == "min" else ">", *parts, is_divisor), *parts
+            )
+        if function == "abs":
+            sign = _call("where", self._compared("<", parts[0], _ZERO, is_divisor), Number(-1.0), _ONE)
             return _call("*", sign, parts[0])
         if function == "mod":
             return _remainder(parts[0], parts[1], self._mode(True, *parts))
@@ -95,10 +97,16 @@ class Switches:
                 locked = _call("where", condition, locked, _ZERO)
         return locked
 
-    def _compared(self, function: str, left: Expression, right: Expression) -> Expression:
+    def _compared(self, function: str, left: Expression, right: Expression, jumps: bool = True) -> Expression:
         """N > K, K <= N and N - K < 0 are one switch: an orbit slides along them together."""
         function, left, right = oriented(function, left, right)
-        return _call(function, self._mode(False, left, right), _ZERO)
+        mode = self._mode(False, left, right)
+        self._jumps[mode] = jumps or self._jumps.get(mode, False)
+        return _call(function, mode, _ZERO)
+
+    def is_kink(self, switch: Switch) -> bool:
+        """Whether only `min`, `max` and `abs` have it, so that nothing jumps there."""
+        return not self._jumps.get(switch.mode, True)
 
     def _mode(self, is_mod: bool, left: Expression, right: Expression) -> Name:
         # A space keeps the name apart from any that a user can give.

@@ -21,7 +21,7 @@ def test_each_point_records_its_own_stepper():
         t = found.time.values
         exact = k * (k * np.cos(t) + np.sin(t) - k * np.exp(-k * t)) / (1 + k * k)
         np.testing.assert_allclose(found.x.sel(k=k), exact, atol=1e-8)
-    assert meanings(orbit(ode(x="min(2 - x, x)"), initial={"x": 1}).stepper) == ["dormand_prince"]
+    assert meanings(orbit(delay(x="-x(t - 1)"), initial={"x": 1}).stepper) == ["dormand_prince"]
 
 
 def test_a_parameter_may_be_called_stepper():
@@ -156,3 +156,59 @@ def test_events_and_switches_of_a_stiff_flow():
     culls = np.floor((10 - np.log(1.6)) / np.log(2)) + 1
     assert (meanings(found.stepper), int(found.cull_count)) == (["radau"], culls)
     assert float(found.x[-1]) == pytest.approx(0.5 * np.exp(10) / 2**culls, rel=1e-7)
+
+
+def test_long_steps_miss_no_branch_of_a_minimum():
+    """Tilman's chemostat rests where the scarcer resource is at k, and a brief mortality acts on N."""
+    growth = "min(a / (0.003 + a), b / (0.003 + b))"
+    model = ode(a=f"1 - a - X * {growth}", b=f"0.3 - b - X * {growth}", X=f"X * (2 * {growth} - 1)")
+    found = regimes(model, initial={"a": 1, "b": 10, "X": 2})
+    assert [float(found.b_mean), float(found.X_mean)] == pytest.approx([0.003, 0.594], rel=1e-7)
+    for mortality, total in {"max(0, min(z - 60, 64 - z))": 4, "max(0, (z - 60) * (64 - z))": 32 / 3}.items():
+        model = ode(y="1", z="1e4 * (y - z)", N=f"-N * {mortality}")
+        found = orbit(model, initial={"y": 1, "z": 1, "N": 1})
+        assert float(found.N[-1]) == pytest.approx(np.exp(-total), rel=1e-6)
+
+
+@pytest.mark.parametrize("uptake", ["S / (k + S)", "S^2 / (k^2 + S^2)"])
+def test_a_step_does_not_pass_a_saturation_that_its_stages_cannot_see(uptake):
+    model = ode({"k": 1e-11}, S=f"0.5 * (10 - S) - X * {uptake}", X=f"X * ({uptake} - 0.5)")
+    found = orbit(model, initial={"S": 10, "X": 0.01}, record=60).isel(time=-1)
+    assert [float(found.S), float(found.X)] == pytest.approx([1e-11, 10], rel=1e-6, abs=0)
+
+
+def test_an_orbit_may_rest_on_a_kink():
+    found = regimes(
+        ode(x="1 - x - 0.5 * abs(x - 1) + y", y="1 - x - 0.1 * y"), initial={"x": 2, "y": 1}, max_steps=10**5
+    )
+    assert (meanings(found.regime), float(found.x_mean)) == (["equilibrium"], pytest.approx(1))
+
+
+def test_van_der_pol_has_a_stable_cycle_until_its_jump_is_lost_in_the_rounding_of_time():
+    """Its period tends to (3 - 2 log 2) mu."""
+    model, start = ode({"mu": 1e4}, x="y", y="mu * (1 - x^2) * y - x"), {"x": 2, "y": 0}
+    found = regimes(model, initial=start, transient=1e5, record=1e5)
+    assert meanings(found.regime) == ["periodic"]
+    assert float(found.period) == pytest.approx(1e4 * (3 - 2 * np.log(2)), rel=1e-4)
+    found = orbit(model, parameters={"mu": 1e7}, initial=start, record=2e8)
+    assert meanings(found.outcome) == ["step_too_small"]
+
+
+def test_an_event_does_not_fire_at_a_level_that_is_only_approached():
+    model = ode({"r": 1}, x="r * x * (1 - x)") | {"events": {"cull": {"when": "x > 1", "set": {"x": 0.1}}}}
+    assert not orbit(model, parameters={"r": [0.5, 1, 3]}, initial={"x": 0.1}, record=1000).cull_count.any()
+
+
+def test_a_reset_wipes_out_the_tangent_of_a_fast_flow_too():
+    model = ode({"k": 1}, x="k * (1 - x)") | {"events": {"reset": {"every": 1, "set": {"x": 0.5}}}}
+    found = regimes(model, parameters={"k": [1, 1e4]}, initial={"x": 0.1}, transient=10, record=20)
+    assert np.isneginf(found.lyapunov).all()
+
+
+def test_a_short_delay_starts_beyond_the_many_pieces_of_a_jump_in_the_history():
+    """Until t = 1 both delayed terms are 0 or 1, as the history is."""
+    model = delay(x="x(t - 1) + x(t - 10) - x")
+    found = orbit(model, initial={"x": "where(t < -2, 0, 1)"}, record=1)
+    np.testing.assert_allclose(found.x, 1, rtol=1e-8)
+    found = orbit(model, initial={"x": "where(t < 0, 0, 0.1)"}, record=1)
+    np.testing.assert_allclose(found.x, 0.1 * np.exp(-found.time), rtol=1e-7)
