@@ -3,6 +3,7 @@
 The loop calls a part by its address. It hands over what it has `by_reference` as plain integers.
 """
 
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -13,6 +14,7 @@ from popflow.compiler.compiling import example_of
 from popflow.compiler.pointers import reference_type
 
 
+@cache
 def address_of_part(kernel: Any) -> int:
     """The kernel must take only integers, and give nothing."""
     kernel.compile(kernel.declared)

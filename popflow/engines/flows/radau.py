@@ -11,7 +11,7 @@ import numpy as np
 from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pack_fields import larger_or_nan, packs_at
-from popflow.compiler.packs import Pack, largest, splat, where
+from popflow.compiler.packs import Pack, larger, largest, splat, where
 from popflow.compiler.pointers import call, short_range
 from popflow.engines.flows.elimination import factorise, solve
 from popflow.engines.flows.layout import LANES, NODES, Memory, Sizes, Stepper
@@ -38,7 +38,13 @@ _QUINTIC, _RIPPLE = np.polynomial.Polynomial.fromroots([0, 0.191, 0.5, 0.809, 1]
 
 # The rows of a step's `scratch`.
 _LAST_CHANGE, _ITERATIONS, _IS_OPEN = 0, 1, 2
-_MOST_ITERATIONS = 10.0
+_MOST_ITERATIONS = 12.0
+# The error that Newton's method may leave. In a fast variable the next step takes four times that for its own.
+_LEFT = 0.03
+# The first corrections shrink much faster than the later ones will.
+_LEAST_RATIO = 0.1
+# Corrections end at this share of the state, in the units of the errors.
+_ROUNDING = 1e-13
 # Counts as the error of a step on which Newton's method fails.
 _FAILURE = 40.0
 
@@ -115,11 +121,10 @@ def _iterate(memory: Memory, sizes: Sizes, first: int, iteration: float) -> bool
             change, weight_of(block, step, memory.traits[row], following, splat(0.0)) * size
         )
 
-    # What is left after this correction follows from how fast they shrink. Later on it is rounding.
+    # What is left after this correction follows from how fast they shrink.
     scratch, last = step.scratch, step.scratch[_LAST_CHANGE]
-    is_done = (change <= (0.1 if iteration < 4.0 else 1.0)) | (
-        (change <= 8.0) & (change * change <= 0.1 * (last - change))
-    )
+    left = change * larger(change / larger(last - change, 0.0), _LEAST_RATIO)
+    is_done = (left <= _LEFT) | (change <= max(_LEFT, _ROUNDING / memory.traits[0].tolerance))
     has_hope = (change < (splat(np.inf) if iteration < 3.0 else last)) & (splat(iteration) < _MOST_ITERATIONS)
     was_open = scratch[_IS_OPEN] > 0.0
     is_open = was_open & has_hope & ~is_done

@@ -33,7 +33,11 @@ def repelling_totals(system: Structure, parameters: Floats, start: Floats) -> tu
         change, size = ((values[:, group] * factors).sum(axis=1) for values in (rates, sizes))
         is_kept = np.abs(change) <= _ROUNDING * size
         is_free = (labels[:, group] == 0).all(axis=1) & (start[:, group] >= 0).all(axis=1)
-        if (some := np.flatnonzero(is_kept & is_free & start[:, group].any(axis=1))).size:
+        some = np.flatnonzero(is_kept & is_free & start[:, group].any(axis=1))
+        if some.size:
+            # Nearly all that pass by chance or by design fail at one other state, which costs little.
+            some = some[_is_kept(system, parameters[some], start[some], nearby[some], group, factors[some])]
+        if some.size:
             held = some[_is_kept_and_repels(system, parameters[some], start[some], group, factors[some])]
             labels[np.ix_(held, group)], weights[np.ix_(held, group)] = group[0] + 1, factors[held]
 
@@ -42,6 +46,16 @@ def repelling_totals(system: Structure, parameters: Floats, start: Floats) -> tu
     if 1 < count <= _MOST_FOR_WEIGHTS:
         attempt(list(range(count)), _likely_weights(system, parameters, start))
     return labels, weights
+
+
+def _is_kept(
+    system: Structure, parameters: Floats, start: Floats, state: Floats, group: list[int], weights: Floats
+) -> Any:
+    """Roughly, at `state` once that is scaled to the start's sum."""
+    sums = [(each[:, group] * weights).sum(axis=1, keepdims=True) for each in (start, state)]
+    state[:, group] *= sums[0] / sums[1]
+    changes = system.rates_at(parameters, state, state, 0.0)[:, group] * weights
+    return ~(np.abs(changes.sum(axis=1)) > _NUDGE * np.abs(changes).sum(axis=1))
 
 
 def _likely_weights(system: Structure, parameters: Floats, start: Floats) -> Floats:
@@ -57,12 +71,7 @@ def _likely_weights(system: Structure, parameters: Floats, start: Floats) -> Flo
     rows = np.stack(directions, axis=1)
     minors = [(-1) ** i * np.linalg.det(np.delete(rows, i, axis=2)) for i in range(start.shape[1])]
     weights = np.stack(minors, axis=1) / minors[0][:, None] / start
-    # Nearly all such planes are no invariants, which one other state on them shows at little cost.
-    other = start * np.linspace(0.5, 0.9, start.shape[1])
-    other *= (start * weights).sum(axis=1, keepdims=True) / (other * weights).sum(axis=1, keepdims=True)
-    changes = system.rates_at(parameters, other, other, 0.0) * weights
-    is_left = np.abs(changes.sum(axis=1)) > _NUDGE * np.abs(changes).sum(axis=1)
-    return np.where((weights > 0) & ~is_left[:, None], weights, np.nan)
+    return np.where(weights > 0, weights, np.nan)
 
 
 def _candidates(names: tuple[str, ...]) -> list[list[int]]:
