@@ -7,7 +7,7 @@ the orbit there (Filippov 1988). Tangent vectors are held on the switch in the s
 import numpy as np
 
 from popflow.compiler.arrays import Pointer
-from popflow.compiler.compiling import inlined, internal
+from popflow.compiler.compiling import inlined, internal, seldom
 from popflow.compiler.pointers import call, shifted, short_range
 from popflow.engines.flows.curves import height_of
 from popflow.engines.flows.layout import LANES, OTHER_SIDE, PROBE, SLIDING, Memory, Sizes
@@ -77,7 +77,7 @@ def _renew_slopes(memory: Memory, sizes: Sizes, lane: int) -> None:
         block.slopes[0] = block.probe
 
 
-@internal
+@seldom
 def mix_sides(memory: Memory, sizes: Sizes, lane: int, delayed: Pointer, stage: int) -> None:
     """Turn the rates of the lower sides at a stage into those that hold the orbit on the switches."""
     blocks, count = shifted(memory.blocks, lane), 0

@@ -32,14 +32,13 @@ _RESULT, _ESTIMATE, _BULGE = 6, 7, 8
 
 @internal
 def runge_kutta_steps(memory: Memory, sizes: Sizes) -> None:
-    for stage in short_range(1, 7):
-        for first in range(0, LANES, PACK):
-            enter_time(memory, sizes, stage, first)
-            length = packs_at(memory.steps, first).length
-            for row in short_range(sizes.moving):
-                block = packs_at(memory.blocks[row], first)
-                enter_state(memory, row, first, block.value + length * _combined(block.slopes, stage, stage))
-        take_rates(memory, sizes, stage)
+    # Written out, so that each stage's weights are constants.
+    _take_stage(memory, sizes, 1)
+    _take_stage(memory, sizes, 2)
+    _take_stage(memory, sizes, 3)
+    _take_stage(memory, sizes, 4)
+    _take_stage(memory, sizes, 5)
+    _take_stage(memory, sizes, 6)
     for first in range(0, LANES, PACK):
         clear_errors(memory, sizes, first, True)
         for row in short_range(sizes.integrated):
@@ -53,6 +52,17 @@ def runge_kutta_steps(memory: Memory, sizes: Sizes) -> None:
             twist = rise - length * slopes[6] - lead
             curve[0], curve[1] = value, length * slopes[0]
             curve[2], curve[3], curve[4] = twist - lead + bulge, -twist - 2.0 * bulge, bulge
+
+
+@inlined
+def _take_stage(memory: Memory, sizes: Sizes, stage: int) -> None:
+    for first in range(0, LANES, PACK):
+        enter_time(memory, sizes, stage, first)
+    for row in short_range(sizes.moving):
+        for first in range(0, LANES, PACK):
+            block, length = packs_at(memory.blocks[row], first), packs_at(memory.steps, first).length
+            enter_state(memory, row, first, block.value + length * _combined(block.slopes, stage, stage))
+    take_rates(memory, sizes, stage)
 
 
 @inlined
