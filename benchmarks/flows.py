@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.calibration import Samples, calibrate, sample_times, sampler, spread
-from benchmarks.table import Row, best_seconds
+from benchmarks.table import Row, best_in_turn
 
 POINTS, PEER_POINTS, TARGET = 2048, 8, 5e-6
 START = 0.5
@@ -87,12 +87,13 @@ def compare(sweep: Sweep) -> Row:
     tolerance, error = calibrate(lambda tolerance: ours(sweep, few, tolerance), reference, TARGET)
     peer_at = peer(sweep, few)
     peer_tolerance, peer_error = calibrate(peer_at, reference, TARGET)
+    seconds, peer_seconds = best_in_turn([ours(sweep, values, tolerance), peer_at(peer_tolerance)])
     return Row(
         f"delay sweep, {sweep.name} to t = {sweep.duration:g}, per point",
-        1e6 * best_seconds(ours(sweep, values, tolerance), 5) / POINTS,
+        1e6 * seconds / POINTS,
         "µs",
         "jitcdde",
-        1e6 * best_seconds(peer_at(peer_tolerance)) / PEER_POINTS,
+        1e6 * peer_seconds / PEER_POINTS,
         f"error {error:.1e} beside {peer_error:.1e}",
     )
 

@@ -3,8 +3,6 @@
 Errors are measured against heyoka in long double. heyoka takes the order that comes nearest to the error
 that is asked for, and popflow's tolerance is then set to match the error that heyoka reaches. `regimes`
 uses the tolerances that give equal errors of about 1e-6 in the orbits.
-
-`compare_orbits` and `compare_regimes` measure one case. `time_orbits` and `time_regimes` time popflow alone.
 """
 
 from __future__ import annotations
@@ -18,7 +16,7 @@ from benchmarks import heyoka_peer
 from benchmarks.calibration import Floats, Samples, calibrate, computer, error_of, sampler, spread
 from benchmarks.heyoka_peer import Options
 from benchmarks.ode_models import ODES, Ode
-from benchmarks.table import Row, best_seconds
+from benchmarks.table import Row, best_in_turn
 from popflow.algorithms.regime import Regime
 
 POINTS, REGIME_POINTS, CHECKED = 1024, 512, 32
@@ -56,53 +54,52 @@ def _peer_error(ode: Ode, options: Options) -> float:
     return error_of(heyoka_peer.orbits(ode, _checked(ode), options)(), _reference(ode))
 
 
-def time_orbits(ode: Ode, error: float) -> tuple[float, float]:
-    """popflow's microseconds a point at about this error, and the error that it reaches."""
-    tolerance, reached = _our_tolerance(ode, error)
-    return 1e6 * best_seconds(_our_orbits(ode, np.linspace(*ode.span, POINTS), tolerance)) / POINTS, reached
-
-
-def time_regimes(ode: Ode, error: float) -> tuple[float, float, dict[str, np.ndarray]]:
-    """The same for `regimes`, with its results. Its `max_duration` is heyoka's duration."""
-    tolerance, reached = _our_tolerance(ode, error)
-    times = {"transient": ode.transient, "record": ode.record, "max_duration": ode.transient + ode.record}
-    axis = {ode.swept: np.linspace(*ode.regimes_span, REGIME_POINTS)}
-    compute = computer(
-        model=ode.model, analysis="regimes", parameters=axis, initial=ode.start, tolerance=tolerance, **times
-    )
-    found = compute()
-    return 1e6 * best_seconds(compute, 2) / REGIME_POINTS, reached, found
-
-
 def compare_orbits(ode: Ode, error: float) -> Row:
     values = np.linspace(*ode.span, POINTS)
     options = heyoka_peer.fastest(partial(heyoka_peer.orbits, ode, values[::4]), _peer_forms(ode, error))
     peer_error = _peer_error(ode, options)
-    ours, our_error = time_orbits(ode, peer_error)
-    theirs = 1e6 * best_seconds(heyoka_peer.orbits(ode, values, options)) / POINTS
+    tolerance, our_error = _our_tolerance(ode, peer_error)
+    seconds = best_in_turn([_our_orbits(ode, values, tolerance), heyoka_peer.orbits(ode, values, options)])
+    ours, theirs = (1e6 * each / POINTS for each in seconds)
     work, accuracy = f"{ode.name} to t = {ode.duration:g}", f"error {our_error:.1e} beside {peer_error:.1e}"
     return Row(f"orbit, {work}", ours, "µs a point", str(options), theirs, accuracy)
 
 
 def compare_regimes(ode: Ode) -> Iterator[Row]:
     """heyoka twice: with its tangent vector only over the record, and from the start."""
-    values = np.linspace(*ode.regimes_span, REGIME_POINTS)
+    values, duration = np.linspace(*ode.regimes_span, REGIME_POINTS), ode.transient + ode.record
     trial = partial(heyoka_peer.exponents, ode, spread(values, 64), bare_transient=True)
     options = heyoka_peer.fastest(trial, _peer_forms(ode, ERRORS[0]))
     peer_error = _peer_error(ode, options)
-    ours, our_error, found = time_regimes(ode, peer_error)
-    duration, decided = ode.transient + ode.record, found["regime"] != Regime.UNDECIDED
-    low, high = found["lyapunov"].min(), found["lyapunov"].max()
-    work = f"regimes, {ode.name} to t = {duration:g}"
-    for bare_transient, when in ((True, "over the record"), (False, "throughout")):
-        peer = heyoka_peer.exponents(ode, values, options, bare_transient)
+    tolerance, our_error = _our_tolerance(ode, peer_error)
+    keys = {
+        "transient": ode.transient,
+        "record": ode.record,
+        "max_duration": duration,
+        "tolerance": tolerance,
+    }
+    compute = computer(
+        model=ode.model, analysis="regimes", parameters={ode.swept: values}, initial=ode.start, **keys
+    )
+    peers = {
+        when: heyoka_peer.exponents(ode, values, options, bare_transient)
+        for bare_transient, when in ((True, "over the record"), (False, "throughout"))
+    }
+    found = compute()
+    ours, *others = (1e6 * each / REGIME_POINTS for each in best_in_turn([compute, *peers.values()], 5))
+    undecided, low, high = (
+        found["regime"] == Regime.UNDECIDED,
+        found["lyapunov"].min(),
+        found["lyapunov"].max(),
+    )
+    for (when, peer), theirs in zip(peers.items(), others, strict=True):
         gaps = np.abs(peer() - found["lyapunov"])
         accuracy = (
             f"error {our_error:.1e} beside {peer_error:.1e}; exponents from {low:.2g} to {high:.2g} agree to "
             f"{np.median(gaps):.0e} at half of the points and {np.quantile(gaps, 0.9):.0e} at nine tenths; "
-            f"{1 - decided.mean():.1%} undecided; {found['duration'].mean() / duration:.0%} of the time used"
+            f"{undecided.mean():.1%} undecided; {found['duration'].mean() / duration:.0%} of the time used"
         )
-        theirs = 1e6 * best_seconds(peer, 2) / REGIME_POINTS
+        work = f"regimes, {ode.name} to t = {duration:g}"
         yield Row(work, ours, "µs a point", f"{options}, a vector {when}", theirs, accuracy)
 
 

@@ -3,8 +3,6 @@
 Both peers have compiled rates and a compiled Jacobian. SciPy's BDF takes its steps in Python, so CVODE
 stands for that method. The reference is LSODA at a tolerance of 1e-13. That CVODE's error falls to `ERROR`
 shows that the two agree.
-
-`compare` measures one case. `time_ours` and `time_peers` time one side alone.
 """
 
 from __future__ import annotations
@@ -19,7 +17,7 @@ from scipy.integrate import odeint
 
 from benchmarks.calibration import Floats, Samples, calibrate, sample_times, sampler, spread
 from benchmarks.cvode_peer import cvode
-from benchmarks.table import Row, best_seconds
+from benchmarks.table import Row, best_in_turn
 
 POINTS, CHECKED, ERROR = 512, 16, 1e-6
 
@@ -114,39 +112,29 @@ def _reference(sweep: Sweep) -> Samples:
     return _lsoda(sweep, spread(sweep.values, CHECKED), 1e-13, 1e-16 * sweep.scale)
 
 
-def time_peers(sweep: Sweep, error: float = ERROR) -> list[tuple[float, float, str]]:
-    """Each peer's microseconds a point at about this error, its error and its name, the fastest first."""
+def compare(sweep: Sweep) -> Iterator[Row]:
+    few, model = (
+        spread(sweep.values, CHECKED),
+        {"kind": "ode", "equations": sweep.equations, "parameters": {"k": 1}},
+    )
     peers: dict[str, Peer] = {
         "CVODE": cvode(sweep.rates, sweep.jacobian, sweep.state, sample_times(sweep.duration)),
         "SciPy's LSODA": partial(_lsoda, sweep),
     }
 
-    def run_at(peer: Peer, tolerance: float) -> Callable[[], Samples]:
-        return partial(peer, spread(sweep.values, CHECKED), tolerance, tolerance * sweep.scale)
-
-    timings = []
-    for name, peer in peers.items():
-        tolerance, reached = calibrate(partial(run_at, peer), _reference(sweep), error)
-        timings.append((1e6 * best_seconds(run_at(peer, tolerance), 5) / CHECKED, reached, name))
-    return sorted(timings)
-
-
-def time_ours(sweep: Sweep, error: float = ERROR) -> tuple[float, float]:
-    """popflow's microseconds a point at about this error, and the error that it reaches."""
-
-    def run_at(values: Floats, tolerance: float) -> Callable[[], Samples]:
-        model = {"kind": "ode", "equations": sweep.equations, "parameters": {"k": 1}}
+    def ours_at(values: Floats, tolerance: float) -> Callable[[], Samples]:
         return sampler(model, sweep.start, {"k": values}, sweep.duration, tolerance)
 
-    tolerance, reached = calibrate(partial(run_at, spread(sweep.values, CHECKED)), _reference(sweep), error)
-    return 1e6 * best_seconds(run_at(sweep.values, tolerance)) / POINTS, reached
+    def peer_at(peer: Peer, tolerance: float) -> Callable[[], Samples]:
+        return partial(peer, few, tolerance, tolerance * sweep.scale)
 
-
-def compare(sweep: Sweep, error: float = ERROR) -> Iterator[Row]:
-    ours, our_error = time_ours(sweep, error)
-    for theirs, peer_error, name in time_peers(sweep, error):
-        work = f"orbit, {sweep.name} to t = {sweep.duration:g}"
-        yield Row(work, ours, "µs a point", name, theirs, f"error {our_error:.1e} beside {peer_error:.1e}")
+    tolerance, error = calibrate(partial(ours_at, few), _reference(sweep), ERROR)
+    work = f"orbit, {sweep.name} to t = {sweep.duration:g}"
+    for name, peer in peers.items():
+        peer_tolerance, peer_error = calibrate(partial(peer_at, peer), _reference(sweep), ERROR)
+        ours, theirs = best_in_turn([ours_at(sweep.values, tolerance), peer_at(peer, peer_tolerance)])
+        accuracy = f"error {error:.1e} beside {peer_error:.1e}"
+        yield Row(work, 1e6 * ours / POINTS, "µs a point", name, 1e6 * theirs / CHECKED, accuracy)
 
 
 def measure() -> list[Row]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 
@@ -28,6 +28,12 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
         work()
         times.append(time.process_time() - start)
     return min(times)
+
+
+def best_in_turn(works: Sequence[Callable[[], object]], repeats: int = 7) -> list[float]:
+    """`best_seconds` of each, run in turn, so that a busy spell of the host does not fall on one alone."""
+    rounds = [[best_seconds(work, 1) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def _rounded(value: float) -> str:

@@ -39,7 +39,7 @@ _QUINTIC, _RIPPLE = np.polynomial.Polynomial.fromroots([0, 0.191, 0.5, 0.809, 1]
 # The rows of a step's `scratch`.
 _LAST_CHANGE, _ITERATIONS, _IS_OPEN = 0, 1, 2
 _MOST_ITERATIONS = 12.0
-# The error that Newton's method may leave. In a fast variable the next step takes four times that for its own.
+# The error that Newton's method may leave. The next step takes that of a fast variable for its own.
 _LEFT = 0.03
 # The first corrections shrink much faster than the later ones will.
 _LEAST_RATIO = 0.1

@@ -53,7 +53,9 @@ def stiff_cost(variables: int, tangents: int) -> float:
 
 def start_steppers(points: NDArray[np.void], sizes: Sizes) -> None:
     points["stepper"] = Stepper.TAYLOR if sizes.series else Stepper.DORMAND_PRINCE
-    points["review_after"] = points["patience"] = 4 * _LEAST_PATIENCE
+    # A large model's Jacobian is dear to compile and to use, so its explicit steps must first have cost much.
+    wait = min(max(4 * _LEAST_PATIENCE, int(sizes.stiff_cost**2 / 1.5)), 2 * _MOST_PATIENCE)
+    points["review_after"] = points["patience"] = wait
     points["longest_step"] = points["review_at"] = np.inf
 
 
