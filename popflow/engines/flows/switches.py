@@ -67,11 +67,13 @@ class Switches:
             for place, part in enumerate(tree.arguments)
         ]
         if function in COMPARISONS:
-            return self._compared(function, *parts)
+            return self._compared(function, parts[0], parts[1])
         # A long step could pass over a whole branch of a kink. In a divisor it may jump, as x / abs(x) does.
         if function in ("min", "max"):
             return _call(
-                "where", self._compared("<" if function == "min" else ">", *parts, is_divisor), *parts
+                "where",
+                self._compared("<" if function == "min" else ">", parts[0], parts[1], is_divisor),
+                *parts,
             )
         if function == "abs":
             sign = _call("where", self._compared("<", parts[0], _ZERO, is_divisor), Number(-1.0), _ONE)
