@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+import numpy as np
+
 from popflow.equations.lags import earlier_name
 from popflow.settings.grid import Points
 from popflow.settings.kinds.map import MapModel
 from popflow.settings.scan import Arrays, Scan
+from popflow.settings.table_ranges import check_ranges
 
 
 class LaggedStarts(Scan):
@@ -17,6 +20,11 @@ class LaggedStarts(Scan):
 
     def names_in_initial(self) -> Collection[str]:
         return ("n",) if self.model.lags else ()
+
+    def check_tables(self) -> None:
+        super().check_tables()
+        steps = np.arange(-max(self.model.longest_lags.values()), 1)
+        check_ranges(self, self.start_formulas(), lambda _: {"n": steps})
 
     def start_state(self, points: Points) -> Arrays:
         """The start of each variable of the model's `system`, in its order."""

@@ -84,13 +84,17 @@ class MapOrbit(MapScan, Orbit):
         return self.model.counting_system
 
     def outputs(self) -> dict[str, Output]:
-        return super().outputs() | self.model.count_outputs()
+        return super().outputs() | self.model.count_outputs() | self.orbit_outputs()
 
     def report(self, run: Any) -> Arrays:
         orbits, names = run.sample(self.time.values), self.model.count_outputs()
         rows = len(self.model.system.variables) + np.arange(len(names))
         counts = {name: orbits[:, -1, row, 0].astype(np.int64) for name, row in zip(names, rows, strict=True)}
-        return self.named(orbits, self.model.reported_rows(run.system)) | counts
+        return (
+            self.named(orbits, self.model.reported_rows(run.system))
+            | counts
+            | self.orbit_results(run, orbits)
+        )
 
     def cost(self) -> float:
         values = len(self.time) * len(self.model.reported)

@@ -31,6 +31,9 @@ class Orbit(Simulation):
         """When the samples are taken."""
         raise NotImplementedError
 
+    def last_time(self) -> float:
+        return float(self.time.values[-1])
+
     def places(self) -> dict[str, Coordinate]:
         """The dimensions in space."""
         return {}

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from popflow.algorithms.classification import Classification
 from popflow.algorithms.regime import Regime
-from popflow.analysis.simulation import Simulation
+from popflow.analysis.simulation import Simulation, outcome_flags
 from popflow.engines.ensemble import Ensemble, RunPlan
 from popflow.engines.outcome import Outcome
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
 from popflow.settings.output import Coordinate, Output
 from popflow.settings.scan import Arrays
+from popflow.settings.table_ranges import out_of_range
 
 _STATISTICS = {
     "min": ("low", "minimum of {}"),
@@ -24,9 +26,8 @@ _STATISTICS = {
     "alive": ("alive", "whether {} survives"),
 }
 _OF_PEAKS = ("peaks_per_period", "forcing_cycles")
-_STEPPED_OUTCOMES: Any = IntEnum(  # type: ignore[misc]
-    "Outcome", {Outcome(code).name: code for code in (0, 1, 5, 8, 9, 10, 20)}
-)
+_STEPPED_OUTCOMES = (0, 1, 5, 8, 9, 10, 20)
+_FAR_FUTURE = 1e15
 
 
 class Regimes(Simulation):
@@ -41,7 +42,18 @@ class Regimes(Simulation):
     def plan(self) -> RunPlan:
         """The durations and the wishes of this scan."""
         max_period = getattr(self, "max_period", 0)
-        return RunPlan(self.transient, self.record, self.max_duration, self.exponents or 1, max_period)
+        longest = self.last_time() if self._outlasts_a_table else self.max_duration
+        return RunPlan(self.transient, self.record, longest, self.exponents or 1, max_period)
+
+    def last_time(self) -> Any:
+        return self.max_duration or self.transient + self.record
+
+    @cached_property
+    def _outlasts_a_table(self) -> bool:
+        """Whether a point that went on and on would come to the end of a table of the time."""
+        late = {self.model.clock: np.array([_FAR_FUTURE])}
+        trees = (*self.model.system.dynamics, *self.model.observables.values()) if self.model.tables else ()
+        return next(out_of_range(self, trees, lambda _: late), None) is not None
 
     def coordinates(self) -> dict[str, Coordinate]:
         ranks = range(self.exponents or 0)
@@ -67,7 +79,8 @@ class Regimes(Simulation):
             outputs["peaks_per_period"] = Output("peaks per period", "int16")
         elif "outcome" not in self.model.parameters:
             # A parameter keeps its name, and a newer output of that name is left out.
-            outputs["outcome"] = Output("how the run ended", "int8", (), _STEPPED_OUTCOMES, Outcome.EXCLUDED)
+            flags = outcome_flags(_STEPPED_OUTCOMES, self.model)
+            outputs["outcome"] = Output("how the run ended", "int8", (), flags, Outcome.EXCLUDED)
         return outputs | self.engine_outputs()
 
     def unused_code(self) -> tuple[str, ...]:
@@ -81,6 +94,7 @@ class Regimes(Simulation):
 
     def report(self, run: Ensemble, found: Classification) -> Arrays:
         """The values of `outputs` for a classified ensemble."""
+        self.name_table_failures(run, found.outcome)
         results = {name: getattr(found, name) for name in ("regime", "outcome", "period", "spectrum")}
         results |= {name: found.details[name] for name in _OF_PEAKS if name in found.details}
         results |= {"lyapunov": found.spectrum[:, 0], "lyapunov_error": found.uncertainty}

@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from enum import IntEnum
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from popflow.analysis.leaving_tables import has_left_a_table
 from popflow.engines.ensemble import Floats, Integers, RunPlan
+from popflow.engines.outcome import Outcome
+from popflow.equations.expression import Neighbours
+from popflow.equations.tables import is_read_at, reads
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
 from popflow.settings.kinds.map import SteppedModel
+from popflow.settings.model import Model
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays, Scan
+from popflow.settings.table_ranges import SHARES, check_ranges
 
 
 class Simulation(Scan):
@@ -33,6 +41,13 @@ class Simulation(Scan):
         """The values of `engine_outputs` for an ensemble that has run."""
         return {}
 
+    def last_time(self) -> float:
+        """Up to when the model's tables must reach."""
+        raise NotImplementedError
+
+    def name_table_failures(self, run: Any, outcome: Integers) -> None:
+        """Change, in place, the `outcome` of each point that broke down because it left a table."""
+
     def parameter_table(self, points: Points) -> Floats:
         """The model's parameters, [point, parameter]."""
         table = np.empty((len(points), len(self.model.parameters)))
@@ -49,6 +64,44 @@ class Simulation(Scan):
 
 class SteppedScan(Simulation):
     model: SteppedModel
+
+    def check_tables(self) -> None:
+        super().check_tables()
+        system, last = self.model.system, self.last_time()
+        for _, argument, conditions in (read for tree in system.formulas for read in reads(tree)):
+            if any(isinstance(node, Neighbours) for part in (argument, *conditions) for node in part.walk()):
+                cause = "neighbours() cannot decide where or whether a table without `repeat` is read"
+                raise SpecError(f"{cause}; a table may stand within neighbours()", "model")
+        # The equations of the last step are not needed.
+        check_ranges(self, system.equations.values(), lambda _: {"n": np.rint(SHARES * max(last - 1, 0))})
+        check_ranges(self, system.observables.values(), lambda _: {"n": np.rint(SHARES * last)})
+
+    def name_table_failures(self, run: Any, outcome: Integers) -> None:
+        if self.model.tables and (failed := np.flatnonzero(outcome == Outcome.NOT_FINITE)).size:
+            # A cycle is traced twice round, beyond the end of the run.
+            steps = int(max(run.time.max(), self.last_time())) + 2 * run.plan.max_period
+            outcome[failed[has_left_a_table(run, failed, steps)]] = Outcome.OUTSIDE_TABLE
+
+    def orbit_outputs(self) -> dict[str, Output]:
+        """An orbit in steps has an `outcome` only if it can leave a table."""
+        model = self.model
+        is_free = model.tables and "outcome" not in {*model.reported, *model.parameters}
+        if not (is_free and is_read_at(model.system.formulas, model.system.variables)):
+            return {}
+        flags = outcome_flags(
+            (Outcome.COMPLETED, Outcome.DIVERGED, Outcome.NOT_FINITE, Outcome.EXCLUDED), model
+        )
+        return {"outcome": Output("how the run ended", "int8", (), flags, Outcome.EXCLUDED)}
+
+    def orbit_results(self, run: Any, orbits: Floats) -> Arrays:
+        """The values of `orbit_outputs`, from `orbits[point, time, row, site]`."""
+        if not self.orbit_outputs():
+            return {}
+        last = orbits[:, -1]
+        outcome = np.where(np.isinf(last).any(axis=(1, 2)), Outcome.DIVERGED, Outcome.COMPLETED)
+        outcome[np.isnan(last).any(axis=(1, 2))] = Outcome.NOT_FINITE
+        self.name_table_failures(run, outcome)
+        return {"outcome": outcome.astype(np.int8)}
 
     @model_validator(mode="after")
     def _forcing_keeps_its_period(self) -> Self:
@@ -78,6 +131,16 @@ def joined(parts: Iterable[tuple[Integers, Arrays]], count: int) -> Arrays:
                 whole[name] = np.empty((count, *values.shape[1:]), values.dtype)
             whole[name][positions] = values
     return whole
+
+
+def outcome_flags(codes: Iterable[int], model: Model) -> Any:
+    """The categories of an `outcome`: these, and one more for a model with tables."""
+    return _flags((*codes, *[Outcome.OUTSIDE_TABLE] * bool(model.tables)))
+
+
+@cache
+def _flags(codes: tuple[int, ...]) -> Any:
+    return IntEnum("Outcome", {Outcome(code).name: int(code) for code in sorted(codes)})
 
 
 def ending_outputs(outcomes: Any) -> dict[str, Output]:

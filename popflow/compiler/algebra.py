@@ -20,6 +20,7 @@ import numpy as np
 from popflow.compiler import graph
 from popflow.compiler.graph import ONE, ZERO, Value, as_value, call, equal, where
 from popflow.equations.expression import COMPARISONS, STAIRS, Call, Expression, Name, Number
+from popflow.equations.tables import Lookup, Table
 
 # A larger whole power is left to `power`, which rounds once.
 _MAX_DEGREE = 64
@@ -189,6 +190,10 @@ class _Converter:
             raise KeyError(f"no value was given for {tree}")
         first, last = tree.arguments[0], tree.arguments[-1]
         match tree.function:
+            case Table() as table:
+                return self.product(table.formula(first))
+            case Lookup():
+                return Product.of(call(tree.function, self._keeping_quotients(first)))
             case "+" | "-" | "negate":
                 return self.sum(self.terms(tree))
             case "*" | "/":

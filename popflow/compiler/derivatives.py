@@ -18,11 +18,17 @@ from popflow.compiler.graph import (
     rebuilt,
     where,
 )
+from popflow.equations.tables import Lookup
 
 _STEEPEST = 1e150
 _FLAT = ("<", "<=", "==", "!=", "and", "or", "floor", "round")
 #: Each logarithm as a multiple of the natural one.
 LOGARITHMS = {"log": 1.0, "log10": math.log10(math.e), "log2": math.log2(math.e)}
+
+
+def is_flat(node: Value) -> bool:
+    """Whether it is constant between its jumps."""
+    return node.operation in _FLAT or isinstance(node.operation, Lookup)
 
 
 def along(
@@ -78,7 +84,7 @@ def _forward(
             for key in inner[0] | inner[1]:
                 above = multiply_add(-node, inner[1].get(key, ZERO), inner[0].get(key, ZERO))
                 total[key] = above * (1 / node.arguments[1])
-        elif any(inner) and node.operation not in _FLAT:
+        elif any(inner) and not is_flat(node):
             for part, slope in reversed(_links(node, finite)):
                 change = changes[part]
                 if slope is ONE and total.keys().isdisjoint(change):

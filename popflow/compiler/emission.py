@@ -13,7 +13,9 @@ from popflow.compiler.arrays import PACK
 from popflow.compiler.functions import Buffer, Function, Lanes, Place, Repeat, Statement, Sums
 from popflow.compiler.graph import LANE, ZERO, Operand, Value, as_value, call, ordered
 from popflow.compiler.instructions import CONDITIONS, FLOAT, INTEGER, OPERATIONS, Register, packed
+from popflow.compiler.lookups import look_up
 from popflow.compiler.vector_math import FUNCTIONS
+from popflow.equations.tables import Lookup
 
 # Sizes are in instructions, of which a function such as `exp` takes about this many.
 _FUNCTION_SIZE = 30
@@ -230,6 +232,8 @@ class _Pack:
         operation, conditions = node.operation, CONDITIONS.get(node.operation, 0)
         given = [self.get(argument) for argument in node.arguments]
         arguments = [each.as_truth() if i < conditions else each.as_float() for i, each in enumerate(given)]
+        if isinstance(operation, Lookup):
+            return look_up(operation, *arguments)
         if not (self.is_long and operation in FUNCTIONS):
             return (OPERATIONS.get(operation) or FUNCTIONS[operation])(*arguments)
         # A long loop calls one copy of each elementary function.

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from popflow.compiler.derivatives import LOGARITHMS, jacobian
+from popflow.compiler.derivatives import LOGARITHMS, is_flat, jacobian
 from popflow.compiler.graph import (
     ONE,
     ZERO,
@@ -25,7 +25,6 @@ from popflow.compiler.graph import (
 
 #: The order k, and 1 / k.
 ORDER, INVERSE_ORDER = symbol("order k"), symbol("inverse order")
-_FLAT = ("<", "<=", "==", "!=", "and", "or", "floor", "round")
 
 
 class _Term(NamedTuple):
@@ -89,7 +88,7 @@ class Recurrences:
             self._add(node)
 
     def _add(self, node: Value) -> _Term:
-        varies = node.operation not in _FLAT and any(part in self._terms for part in node.arguments)
+        varies = not is_flat(node) and any(part in self._terms for part in node.arguments)
         if varies and node not in self._terms:
             self._terms[node] = self._linear(node) or self._stand_in(node)
         return self._term(node)

@@ -11,6 +11,7 @@ import numpy as np
 
 from popflow.engines.ensemble import Floats, Mask
 from popflow.equations.expression import COMPARISONS, Call, Expression, Name, names_time
+from popflow.equations.tables import Table, is_read_at
 
 TIME = Name("t")
 _WAVES = {"sin": 2 * np.pi, "cos": 2 * np.pi, "tan": np.pi}
@@ -76,6 +77,9 @@ def find_forcing(
         last = (
             has_trend * _last_change(forced, parameters, count, after) if after and has_trend.any() else zeros
         )
+    if is_read_at(forced, ["t"]):
+        # A measured series may rest, and then change again.
+        last = np.maximum(last, has_trend * after)
     is_quasiperiodic = (has_waves := (periods > 0).any(axis=0)) & (period == 0)
     if given is not None:
         period = given.evaluate(parameters) + zeros
@@ -156,6 +160,8 @@ def _course(tree: Expression, parameters: Mapping[str, Any]) -> _Course:
             return _scaled(parts[1], fixed[0])
         case "sin" | "cos" | "tan":
             return _repeating(parts[0], _WAVES[tree.function])
+        case Table() as table if table.repeat:
+            return _repeating(parts[0], table.repeat)
         case "floor" | "round":
             return _Course(first, _repeating(parts[0], 1.0).periods)
         case "mod" if fixed[1] is not None:

@@ -26,6 +26,8 @@ class Outcome(IntEnum):
     FORCING_STILL_TO_COME = 10
     #: Events follow each other ever faster, or without time passing.
     EVENTS_PILE_UP = 11
+    #: The argument of a table has left its rows.
+    OUTSIDE_TABLE = 12
     #: Rounding, or a trough too deep for float64, has put the orbit where the exact one never is.
     LOST_TO_ROUNDING = 20
     #: The finest scales of a PDE filled up at the finest resolution allowed.

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from popflow.equations.expression import FUNCTIONS, OPERATORS, Call, Expression, Name
+from popflow.equations.tables import Table
 
 #: The least and the greatest value, as numbers or arrays.
 Range = tuple[Any, Any]
@@ -35,6 +36,8 @@ def bounds(tree: Expression, values: Mapping[str, float], ranges: Mapping[str, R
 
 
 def _of_call(name: str, parts: list[Range]) -> Range:
+    if isinstance(name, Table):
+        return name.extremes(*parts[0])
     function = OPERATORS.get(name) or FUNCTIONS[name]
     (low, high), (other_low, other_high) = parts[0], parts[-1]
     if name in _RISING:

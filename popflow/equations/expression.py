@@ -14,6 +14,13 @@ class ExpressionError(ValueError):
     """Text that is not a valid expression."""
 
 
+class DataFunction(str):
+    """The key of a function that carries its own numbers, as a table does. The text identifies them."""
+
+    def __call__(self, argument: Any) -> Any:
+        raise NotImplementedError
+
+
 def _indicator(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *arguments: test(*arguments) * 1.0
 
@@ -198,7 +205,7 @@ class Name(Expression):
 
 @dataclass(frozen=True, eq=False)
 class Call(Expression):
-    """An operator or a function, by its key in OPERATORS or FUNCTIONS."""
+    """An operator or a function, by its key in OPERATORS or FUNCTIONS, or a `DataFunction`."""
 
     function: str
     arguments: tuple[Expression, ...]
@@ -221,12 +228,14 @@ class Call(Expression):
         return inner < self.precedence or (inner == self.precedence and not binds_this_side)
 
     def _value(self, values: Mapping[Any, Any]) -> Any:
+        if isinstance(self.function, DataFunction):
+            return self.function(self.arguments[0]._value(values))
         function = OPERATORS.get(self.function) or FUNCTIONS[self.function]
         return function(*[argument._value(values) for argument in self.arguments])
 
     def __str__(self) -> str:
         texts = [argument.__str__() for argument in self.arguments]
-        if self.function in FUNCTIONS:
+        if self.function not in OPERATORS:
             return f"{self.function}({', '.join(texts)})"
         texts = [f"({text})" if self.needs_brackets(i) else text for i, text in enumerate(texts)]
         if self.function == "negate":

@@ -122,7 +122,7 @@ def _equation(left: str, *right: str) -> Markup:
 
 
 def equations(model: Model) -> list[Markup]:
-    """Each equation of a model, with its transport, and then its definitions, observables and events."""
+    """Each equation of a model, with its transport, then its definitions, tables, observables and events."""
     with showing(model.symbols):
         return _equations(model)
 
@@ -147,6 +147,10 @@ def _equations(model: Model) -> list[Markup]:
         with showing({other: given for other, given in model.symbols.items() if other not in arguments}):
             left = _applied(name, map(symbol, arguments)) if arguments else symbol(name)
             lines.append(_equation(left, expression(body)))
+    for name, table in model.tables.items():
+        period = f", repeated every {table.repeat:.10g}" if table.repeat else ""
+        text = f"{table.interpolation} interpolation of {len(table.x):,} rows {table.extent}{period}"
+        lines.append(_equation(_applied(name, [_tag("mo", "·")]), _tag("mtext", text)))
     observables = {name: tree for name, tree in model.observables.items() if tree.written != Name(name)}
     lines += [_equation(symbol(name), expression(tree)) for name, tree in observables.items()]
     return lines + [_event(event, model.clock) for event in getattr(model, "ordered_events", ())]

@@ -27,8 +27,9 @@ def resolved(scan: Scan, *, defaults: bool = True) -> dict[str, Any]:
     """
     settings = scan.model_dump(mode="json", exclude={"tile"}, exclude_defaults=not defaults)
     model = settings["model"] = {k: v for k, v in settings["model"].items() if k not in FOR_DISPLAY}
-    if not model.get("definitions"):
-        model.pop("definitions", None)
+    for key in ("definitions", "tables"):
+        if not model.get(key):
+            model.pop(key, None)
     # As pairs, since their order counts and that of a mapping's keys does not.
     if events := model.pop("events", None):
         model["events"] = [list(pair) for pair in events.items()]

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from popflow.equations.definitions import Definition, DefinitionError, expanded
-from popflow.equations.expression import Expression
+from popflow.equations.expression import Call, Expression, Name
 from popflow.settings.base import SpecError
+from popflow.settings.tables import read_tables
 from popflow.settings.values import Vocabulary, check_name, describe, reading, to_written
 
 MAX_DEFINITIONS = 2000
@@ -50,7 +51,10 @@ def read_definitions(model: Mapping[str, Any]) -> tuple[dict[str, Expression], V
         with _at(key):
             if keys.setdefault(name := head(str(key))[0], key) != key:
                 raise SpecError(f"{name} is defined twice")
-    functions = frozenset(name for name, key in keys.items() if head(key)[1])
+    tables = read_tables(model)
+    for name in sorted(keys.keys() & tables.keys()):
+        raise SpecError(f"the name '{name}' is taken by a table; choose another", "definitions", keys[name])
+    functions = frozenset(name for name, key in keys.items() if head(key)[1]).union(tables)
     sections = (model.get(section) for section in ("equations", "parameters"))
     names = frozenset(keys).union(*(entries for entries in sections if isinstance(entries, dict))) - functions
     bodies = {}
@@ -58,8 +62,12 @@ def read_definitions(model: Mapping[str, Any]) -> tuple[dict[str, Expression], V
         arguments = set(head(key)[1])
         with _at(key), reading(Vocabulary(functions - arguments, names | arguments)):
             bodies[key] = to_written(text)
+    written = {name: Definition(head(key)[1], bodies[key]) for name, key in keys.items()}
+    written |= {
+        name: Definition(("x",), Call(table.function, (Name("x"),))) for name, table in tables.items()
+    }
     try:
-        definitions = expanded({name: Definition(head(key)[1], bodies[key]) for name, key in keys.items()})
+        definitions = expanded(written)
     except DefinitionError as error:
         raise SpecError(str(error), "definitions", keys[error.name]) from None
     return bodies, Vocabulary(functions, names, definitions)

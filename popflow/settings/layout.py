@@ -28,6 +28,7 @@ class Layout:
     #: The model's variables and its parameters.
     state: Sequence[str]
     parameters: Sequence[str]
+    tables: Sequence[str] = ()
 
     @staticmethod
     def of(scan: Scan) -> Layout:
@@ -43,7 +44,8 @@ class Layout:
         variables |= {name: output.dims for name, output in scan.summary_outputs().items()}
         outputs = scan.outputs() | scan.summary_outputs()
         flags = {name: o.attributes["flag_meanings"].split() for name, o in outputs.items() if o.flags}
-        return Layout(variables, labels, flags, scan.model.variables, tuple(scan.model.parameters))
+        model = scan.model
+        return Layout(variables, labels, flags, model.variables, tuple(model.parameters), tuple(model.tables))
 
     @staticmethod
     def of_dataset(dataset: Dataset) -> Layout:
@@ -54,6 +56,7 @@ class Layout:
             {name: list(flags) for name, variable in found.items() if (flags := flags_of(variable))},
             variables_of(dataset),
             tuple(settings_of(dataset)["parameters"]),
+            tuple(settings_of(dataset)["model"].get("tables", ())),
         )
 
     def values(self, name: str) -> np.ndarray:

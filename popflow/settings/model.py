@@ -10,11 +10,14 @@ from typing import Any, ClassVar, Self
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from popflow.equations import expression
+from popflow.equations.events import Formulas
 from popflow.equations.expression import Delayed, Expression, Neighbours
 from popflow.equations.system import System
+from popflow.equations.tables import failing_outside, is_read_at
 from popflow.settings.base import KeyPath, Spec, SpecError, check_known, unknown
 from popflow.settings.definitions import head, in_order, read_definitions
 from popflow.settings.symbols import SymbolOrText
+from popflow.settings.tables import Tables, read_tables
 from popflow.settings.values import Formula, Name, Number, Vocabulary, reading
 
 MAX_VARIABLES = 200
@@ -88,6 +91,8 @@ class Model(Spec):
     """The right-hand side for each variable."""
     definitions: dict[str, Formula] = {}
     """Named expressions, and functions such as `holling(u, h)`, in any order. Any formula may use them."""
+    tables: Tables = {}
+    """Measured series, which any formula may call like functions of one argument."""
     parameters: dict[Name, Number] = {}
     """Each parameter, with its default value."""
     observables: dict[Name, Formula] = {}
@@ -113,7 +118,17 @@ class Model(Spec):
 
     @property
     def system(self) -> System:
-        return System(self.clock, self.equations, tuple(self.parameters), self.observables)
+        equations = self.within_tables(self.equations, self.observables)
+        return System(self.clock, equations, tuple(self.parameters), self.observables)
+
+    def within_tables(
+        self, equations: Formulas, observables: Formulas, *conditions: Expression
+    ) -> dict[str, Expression]:
+        """The equations, made NaN where the state takes any of these formulas outside a table's rows."""
+        if not self.tables:
+            return equations
+        observed = [tree for tree in observables.values() if is_read_at([tree], equations)]
+        return failing_outside(equations, [*conditions, *observed])
 
     @property
     def typed_symbols(self) -> dict[str, Any]:
@@ -136,7 +151,7 @@ class Model(Spec):
         return in_order(definitions)
 
     def _declared(self) -> Iterator[KeyPath]:
-        for section in ("equations", "parameters", "observables"):
+        for section in ("equations", "parameters", "observables", "tables"):
             yield from ((section, name) for name in getattr(self, section))
 
     @model_validator(mode="before")
@@ -151,6 +166,7 @@ class Model(Spec):
     def _with_its_definitions(cls, given: Any, validate: Any) -> Any:
         if not isinstance(given, dict):
             return validate(given)
+        given = given | {"tables": read_tables(given)} if "tables" in given else given
         definitions, vocabulary = read_definitions(given)
         with reading(vocabulary):
             return validate(given | {"definitions": definitions})
@@ -171,10 +187,14 @@ class Model(Spec):
                 raise SpecError(cause, "definitions", key)
         known = self.names_in_equations()
         for name, (arguments, body) in self.vocabulary.definitions.items():
+            if name in self.tables:
+                continue
             # As written, so that a slip in the name of an argument or a definition gets its advice.
             written, path = self.definitions[keys[name]], ("definitions", keys[name])
             for slip in sorted((body.names - known - set(arguments)) & written.names):
-                raise UnknownTerm(expression.Name(slip), written, {*known, *keys, *head(path[1])[1]}, *path)
+                raise UnknownTerm(
+                    expression.Name(slip), written, {*known, *keys, *self.tables, *head(path[1])[1]}, *path
+                )
             check_formula(
                 body, {*known, *arguments}, *path, terms=self.terms, variables=(*self.variables, *arguments)
             )

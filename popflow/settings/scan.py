@@ -17,6 +17,7 @@ from popflow.settings.draws import unit_draws
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.model import Model, check_formula
 from popflow.settings.output import Coordinate, Output
+from popflow.settings.table_ranges import check_ranges, formulas_of
 from popflow.settings.values import (
     Count,
     Index,
@@ -208,6 +209,10 @@ class Scan(Spec):
         place += [("cases",) for name in names if self.cases and name in self.cases[0]] + [("model",)]
         where = ", ".join(f"{name} = {values[name][index]:g}" for name in names)
         return SpecError(form.format(where=where, cause=cause) if names else cause, *place[0])
+
+    def check_tables(self) -> None:
+        """Refuse what is known to read a table outside its rows, or what this analysis cannot honour."""
+        check_ranges(self, formulas_of(self))
 
     def names_in_initial(self) -> Collection[str]:
         """What expressions under `initial` may name besides the parameters."""

@@ -28,7 +28,7 @@ def read_text(path: Path) -> str:
         raise StudyError(f"{path}: {error.strerror}") from None
     if len(content) > MAX_FILE_BYTES:
         raise StudyError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES:,} bytes")
-    text = content.decode(_encoding(content), errors="popflow_undecoded")
+    text = content.decode(encoding_of(content), errors="popflow_undecoded")
     # Two bytes of a legacy code page can pass for one of UTF-8's control characters.
     text = re.sub(r"[\x80-\x9f]", UNDECODED, text)
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
     return text.replace("\xa0", " ")
 
 
-def _encoding(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     for encoding, marks in _MARKS.items():
         if content.startswith(marks):
             return encoding

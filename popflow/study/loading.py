@@ -27,6 +27,7 @@ from popflow.study.advice import advising, powers_of_e, refuse_left_sides
 from popflow.study.document import Document, from_file, from_mapping
 from popflow.study.scope import Scope
 from popflow.study.spelling import respell
+from popflow.study.table_files import read_table_files
 from popflow.study.validation import located, mapping
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
@@ -87,10 +88,10 @@ class Study:
 def load(source: StudySource, *, draft: bool = False, overrides: Iterable[str] = ()) -> Study:
     """Read and check a study: a path, the name of a bundled one, or a mapping."""
     if isinstance(source, Mapping):
-        name, document = "study", from_mapping(source)
+        name, document, folder = "study", from_mapping(source), Path()
     else:
         path = bundled.find_study(Path(source))
-        name, document = path.stem, from_file(path)
+        name, document, folder = path.stem, from_file(path), path.parent
     if not isinstance(document.data, dict):
         raise StudyError(document.message((), "a study is a mapping with at least the key `scans`"))
     for assignment in overrides:
@@ -98,6 +99,7 @@ def load(source: StudySource, *, draft: bool = False, overrides: Iterable[str] =
     for key in list(document.data):
         if key not in Outline.model_fields and (key in document.anchored or key.startswith("x-")):
             del document.data[key]
+    read_table_files(document, folder)
     respell(document)
     return build(name, document, draft)
 
@@ -144,6 +146,8 @@ def build_scan(model: Model, given: Mapping[str, Any]) -> Scan:
     with advising(Scope.of(model)):
         scan = registry.analysis_class(model.kind, given.get("analysis")).model_validate(settings)
     limits.check_size(scan)
+    if model.tables:
+        scan.check_tables()
     limits.check_names(scan)
     return scan
 

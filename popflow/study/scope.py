@@ -13,18 +13,18 @@ from popflow.settings.model import Model
 class Scope:
     kind: str = ""
     variables: frozenset[str] = frozenset()
-    #: The variables, parameters, observables and definitions.
+    #: The variables, parameters, observables, definitions and tables.
     names: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, model: Model | Any) -> Scope:
         """Of a model, or of whatever a study file has in its place."""
         settings = dict(model) if isinstance(model, Model | Mapping) else {}
-        variables, parameters, observables, definitions = (
+        variables, parameters, observables, definitions, tables = (
             frozenset(entries if isinstance(entries := settings.get(section), Mapping) else ())
-            for section in ("equations", "parameters", "observables", "definitions")
+            for section in ("equations", "parameters", "observables", "definitions", "tables")
         )
-        defined = {str(key).partition("(")[0].strip() for key in definitions}
+        defined = {str(key).partition("(")[0].strip() for key in definitions | tables}
         return cls(str(settings.get("kind")), variables, variables | parameters | observables | defined)
 
     @property

@@ -15,9 +15,10 @@ from popflow.study.scope import Scope
 
 #: The keys whose text names no variable or parameter.
 _PROSE = {"description", "caption", "statement", "source", "because", "text", "label", "xlabel", "ylabel"}
-_PROSE |= {"model", "scan"}
+_PROSE |= {"model", "scan", "file"}
 #: The mappings whose keys are names.
 _BY_NAME = {"parameters", "initial", "cases", "select", "diffusion", "taxis", "extinction_threshold", "set"}
+_BY_NAME |= {"tables"}
 _FORMULAS = {"equations", "observables", "events", "definitions"}
 _MOST_PARTS = 8
 
@@ -50,6 +51,8 @@ class _Speller:
         self.fixed = fixed
 
     def entry(self, given: Any, path: KeyPath, scope: Scope) -> Any:
+        if isinstance(given, float):
+            return given
         keys = [key for key in path if isinstance(key, str)]
         # The first two keys of a study are a section and a label of the user's.
         is_label = self.fixed is None and len(path) <= 2

@@ -122,6 +122,7 @@ class Plan:
                 name: [scan.model.title, scan.model.source, scan.model.typed_symbols]
                 for name, scan in study.scans.items()
             },
+            [table.file for scan in study.scans.values() for table in scan.model.tables.values()],
             {name: check.model_dump(mode="json") for name, check in study.checks.items()},
             code_hash(["popflow.report.page"]),
             [path.read_text(encoding="utf-8") for path in sorted(_REPORT_TEMPLATES.iterdir())],

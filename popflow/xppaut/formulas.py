@@ -116,7 +116,7 @@ class Formulas:
         if key not in self.names.declared:
             raise Refusal(str(unknown("name", key, self.names.declared)))
         kind = self.names.declared[key].kind
-        if kind == "function":
+        if kind in ("function", "table"):
             raise Refusal(f"'{key}' is a function, and needs its arguments")
         if scope.is_written_out and kind in ("number", "derived", "fixed"):
             return self.translated(self.trees[key], Scope(is_written_out=True))
@@ -134,6 +134,9 @@ class Formulas:
                 if scope.is_written_out or result != body(Scope(local)):
                     return result
             return Applied(self.names.spelling[name], values)
+        if own and own.kind == "table":
+            _check_count(name, 1, arguments)
+            return Applied(self.names.spelling[name], (self.translated(arguments[0], scope),))
         if name in _SPECIAL:
             _check_count(name, _SPECIAL[name], arguments)
             return self._special(name, arguments, scope)

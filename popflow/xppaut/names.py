@@ -9,7 +9,7 @@ from popflow.settings.model import Model
 from popflow.xppaut.lines import Refusal, Remarks
 from popflow.xppaut.statements import Statement
 
-_DECLARING = ("variable", "parameter", "number", "derived", "fixed", "function")
+_DECLARING = ("variable", "parameter", "number", "derived", "fixed", "function", "table")
 _RESERVED = {*TAKEN_NAMES, *YIELDING_NAMES, *Model.reserved, "t", "and", "or", "outcome", "duration"}
 #: What results add to the name of a variable or an event.
 _ENDINGS = re.compile(r"(.+)_(initial|log10|extinction_time)|event_[0-9]+_count")

@@ -27,7 +27,9 @@ _LEFT_OUT = {
 _REFUSED = {
     "wiener": "noise (`wiener`)",
     "markov": "a Markov variable (`markov`)",
-    **dict.fromkeys(("table", "tabular"), "a table (`table`)"),
+    **dict.fromkeys(
+        ("table", "tabular"), "a table made by a formula (`table` with %) or in the file (with @)"
+    ),
     "volterra": "an integral equation (`volterra`)",
     "solve": "an algebraic equation (`solve`)",
     "special": "a network or convolution (`special`)",
@@ -50,10 +52,10 @@ class Statement:
     """One declaration. A line of parameters, starts or options makes several."""
 
     line: Line
-    #: A value of _FORMS or _LISTS, `aux`, `global`, `option`, or `comment` for a line that declares nothing.
+    #: A value of _FORMS or _LISTS, `aux`, `global`, `option`, `table`, or `comment` for any other line.
     kind: str
     name: str = ""
-    #: The right side; of a `global`, its condition.
+    #: The right side; of a `global`, its condition; of a `table`, its file.
     text: str = ""
     #: Of a function its arguments, and of a `global` its assignments.
     parts: tuple[str, ...] = ()
@@ -130,6 +132,8 @@ def _directive(line: Line, keyword: str, rest: str, remarks: Remarks) -> Iterato
             raise Refusal("expected `global sign condition {name=formula; ...}`, with the sign 1, -1 or 0")
         assignments = tuple(filter(None, map(str.strip, found[4].split(";"))))
         yield Statement(line, "global", str(int(found[1])), found[2] or found[3] or "", assignments)
+    elif keyword in ("table", "tabular") and (found := re.fullmatch(rf"({NAME})\s+([^\s%@]+)", rest)):
+        yield Statement(line, "table", found[1], found[2])
     elif keyword in _LEFT_OUT:
         remarks.note(line, f"left out, as {_LEFT_OUT[keyword]} has no part in the orbit: {line.text}")
     elif keyword:

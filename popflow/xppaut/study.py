@@ -16,9 +16,9 @@ from popflow.study.loading import build
 from popflow.xppaut import lines
 from popflow.xppaut.lines import Line, Remarks, printable
 from popflow.xppaut.statements import Statement, statements
-from popflow.xppaut.translation import Entry, Translation
+from popflow.xppaut.translation import Entry, ListText, Translation
 
-_MODEL_SECTIONS = ("parameters", "definitions", "equations", "observables", "events")
+_MODEL_SECTIONS = ("parameters", "definitions", "tables", "equations", "observables", "events")
 _MAX_PLOTTED = 6
 _PLAIN = re.compile(r"(?!(true|false|null)$)(-?[A-Za-z0-9_(])[-A-Za-z0-9_+*/^<>=!(),. ]*", re.IGNORECASE)
 #: A line of the study, and the number of the line that it comes from.
@@ -74,17 +74,17 @@ def _outline(path: Path, translation: Translation, declared: list[Statement]) ->
     # The comments of lines that have no entry of their own.
     others = [text for s in declared if s.kind in ("option", "comment") for text in s.line.comments]
     plotted = ", ".join(_scalar(entry.key) for entry in sections["equations"][:_MAX_PLOTTED])
-    figure = [Entry("plot", "time_series"), Entry("scan", "orbit"), Entry("variables", _List(f"[{plotted}]"))]
+    figure = [
+        Entry("plot", "time_series"),
+        Entry("scan", "orbit"),
+        Entry("variables", ListText(f"[{plotted}]")),
+    ]
     return [
         Entry("title", printable(path.name)),
         Entry("models", [Entry(name, model)]),
         Entry("scans", [Entry("orbit", scan + sections["scan"])], Line(0, "", tuple(others))),
         Entry("figures", [Entry("orbit", figure)]),
     ]
-
-
-class _List(str):
-    """Text that is YAML already."""
 
 
 def _rows(entry: Entry, indent: str, number: int | None) -> Iterator[Row]:
@@ -100,7 +100,9 @@ def _rows(entry: Entry, indent: str, number: int | None) -> Iterator[Row]:
 
 
 def _scalar(text: str) -> str:
-    return text if isinstance(text, _List) or _PLAIN.fullmatch(text) else json.dumps(text, ensure_ascii=False)
+    return (
+        text if isinstance(text, ListText) or _PLAIN.fullmatch(text) else json.dumps(text, ensure_ascii=False)
+    )
 
 
 def _comments(texts: Iterable[str], indent: str = "") -> list[Row]:

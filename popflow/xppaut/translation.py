@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from popflow.equations.expression import SHORTHANDS, Applied, Call, Expression, Name, Number
 from popflow.settings.model import MAX_VARIABLES
@@ -12,6 +13,7 @@ from popflow.xppaut.lines import Line, Refusal, Remarks
 from popflow.xppaut.names import Names
 from popflow.xppaut.options import Options
 from popflow.xppaut.statements import Statement, leading_number, number
+from popflow.xppaut.tables import table_settings
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,10 @@ class Entry:
     key: str
     value: str | list[Entry]
     line: Line | None = None
+
+
+class ListText(str):
+    """Text that is YAML already."""
 
 
 class Translation:
@@ -79,6 +85,14 @@ class Translation:
             self.sections["parameters"].append(Entry(name, _text(number(statement.text)), line))
         elif kind in ("number", "derived", "fixed", "function"):
             self._add_definition(statement, name)
+        elif kind == "table":
+            settings = table_settings(Path(self.remarks.origin).parent, statement.text)
+            entries = [
+                Entry(key, given if isinstance(given, str) else ListText(f"[{', '.join(map(_text, given))}]"))
+                for key, given in settings.items()
+            ]
+            self.sections["tables"].append(Entry(name, entries, line))
+            self.remarks.note(line, f"{name} has no value beyond its rows here, where XPPAUT extrapolates")
         elif kind == "aux":
             if (earlier := self.auxiliary.setdefault(statement.name, statement)) is not statement:
                 raise Refusal(f"'{statement.name}' is an `aux` on line {earlier.line.number} already")

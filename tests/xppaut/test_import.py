@@ -161,7 +161,9 @@ def test_formulas_are_written_out_only_up_to_a_limit(convert, monkeypatch):
 
 
 def test_one_message_lists_several_lines(convert):
-    with pytest.raises(library.StudyError, match=r"ode:1: noise.*\n.*ode:3: a table"):
+    with pytest.raises(
+        library.StudyError, match=r"ode:1: noise.*\n.*ode:3: the table's file f.tab is not found"
+    ):
         convert("wiener w\nx'=w\ntable f f.tab")
 
 

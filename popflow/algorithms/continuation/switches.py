@@ -15,6 +15,7 @@ import numpy as np
 
 from popflow.equations.expression import STAIRS, Call, Expression, Name, Number, oriented
 from popflow.equations.system import System
+from popflow.equations.tables import Table
 
 #: The weight of a switch's upper side. The space keeps it apart from any name that a user can give.
 _SHARE = "upper share"
@@ -48,6 +49,9 @@ def guards_of(system: System) -> list[Expression]:
         elif node.function in STAIRS:
             wave = "sin" if node.function == "floor" else "cos"
             guards.append(Call(wave, (Call("*", (Number(np.pi), *node.arguments)),)))
+        elif isinstance(node.function, Table):
+            position = node.function.position(node.arguments[0], Number(0.0))
+            guards.append(Call("sin", (Call("*", (Number(np.pi), position)),)))
         elif node.function == "atan2":
             guards.append(node.arguments[0])
     return list(dict.fromkeys(guards))

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
-from popflow.analysis.simulation import Simulation, ending_outputs
+from popflow.analysis.simulation import Simulation, ending_outputs, outcome_flags
 from popflow.engines.ensemble import Floats, Integers, RunPlan
 from popflow.engines.flows.history import History
 from popflow.engines.flows.layout import LANES, Stepper
@@ -25,6 +25,7 @@ from popflow.settings.grid import Points
 from popflow.settings.kinds.flow import DelayModel, FlowModel, check_delays
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
+from popflow.settings.table_ranges import SHARES, check_ranges
 from popflow.settings.values import Count, Positive, to_number
 
 if TYPE_CHECKING:
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
 # For estimates of cost: the time of a step of one row, and the steps within a delay or a unit of time.
 _SECONDS_PER_ROW, _STEPS_PER_DELAY = 3e-8, 12.0
 _POINTS_CHECKED = 256
-_OUTCOMES: Any = IntEnum("Outcome", {Outcome(code).name: code for code in range(12)})  # type: ignore[misc]
 _STEPPERS: Any = IntEnum("Stepper", ["NONE", *Stepper.__members__], start=0)  # type: ignore[misc]
 
 
@@ -71,7 +71,7 @@ class FlowScan(Simulation):
         return ("t",) if isinstance(self.model, DelayModel) else ()
 
     def engine_outputs(self) -> dict[str, Output]:
-        outputs = ending_outputs(_OUTCOMES)
+        outputs = ending_outputs(outcome_flags(range(12), self.model))
         # A user's name wins over this newer output.
         if "stepper" not in {*self.model.reported, *self.model.parameters}:
             outputs["stepper"] = Output("the method that covered most of the time", "int8", flags=_STEPPERS)
@@ -84,7 +84,26 @@ class FlowScan(Simulation):
         times = {f"{name}_extinction_time": fell_at[name] for name in self.thresholds}
         mostly = (1 + run.solver.covered.argmax(axis=1)) * run.solver.covered.any(axis=1)
         stepper = {"stepper": mostly.astype(np.int8)} if "stepper" in self.engine_outputs() else {}
-        return {"outcome": run.outcome.astype(np.int8), "duration": run.time, **times, **stepper}
+        self.name_table_failures(run, outcome := run.outcome.astype(np.int8))
+        return {"outcome": outcome, "duration": run.time, **times, **stepper}
+
+    def name_table_failures(self, run: Any, outcome: Integers) -> None:
+        sizes, broke = run.solver.sizes, np.isin(outcome, (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL))
+        modes = run.solver.rows["value"][:, sizes.first_switch :: 2 * (sizes.tangents + 1)]
+        for switch, mode in zip(self.system.switches, modes.T, strict=False):
+            if switch.table:
+                outcome[broke & switch.table.is_outside(mode)] = Outcome.OUTSIDE_TABLE
+
+    def check_tables(self) -> None:
+        def past(points: Points) -> Arrays:
+            values = self.parameter_values(points)
+            delays = (delay.evaluate(values) for delay in self.system.delays)
+            return {"t": -reduce(np.maximum, delays, np.zeros(len(points)))[:, None] * SHARES}
+
+        super().check_tables()
+        trees = (*self.system.system.formulas, *self.system.conditions)
+        check_ranges(self, trees, lambda _: {"t": SHARES * self.last_time()})
+        check_ranges(self, self.start_formulas(), past)
 
     def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, FlowEnsemble]]:
         from popflow.engines.flows.ensemble import FlowEnsemble

@@ -70,7 +70,7 @@ class LatticeOrbit(LatticeScan, Orbit):
         return super().coordinates() | (self._offsets if self.weights else {})
 
     def outputs(self) -> dict[str, Output]:
-        return super().outputs() | self._other_outputs()
+        return super().outputs() | self._other_outputs() | self.orbit_outputs()
 
     def _other_outputs(self) -> dict[str, Output]:
         dims = self.space.dims if self.sites is not None else ()
@@ -83,7 +83,8 @@ class LatticeOrbit(LatticeScan, Orbit):
         return 1e-3 + self.time.source[-1] * self.seconds_per_step() + 1e-5 * len(self.time)
 
     def report(self, run: Any) -> Arrays:
-        results = self.named(run.observe([0], run.start, 0, self.time.values, self._chosen_sites()))
+        orbits = run.observe([0], run.start, 0, self.time.values, self._chosen_sites())
+        results = self.named(orbits) | self.orbit_results(run, orbits)
         if self.sites is not None:
             places = zip(self.space.dims, np.transpose(self.sites), strict=True)
             results |= {f"site_{dim}": indices[None] for dim, indices in places}

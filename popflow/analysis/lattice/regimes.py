@@ -31,7 +31,8 @@ class ClassifiedLattice(LatticeScan, Regimes):
     """The longest period to look for."""
 
     def plan(self) -> RunPlan:
-        return replace(super().plan(), max_duration=self.max_duration or 10 * (self.transient + self.record))
+        plan = super().plan()
+        return replace(plan, max_duration=plan.max_duration or 10 * (self.transient + self.record))
 
     def warnings(self) -> Iterator[SpecError]:
         yield from super().warnings()

@@ -17,6 +17,7 @@ from popflow.settings.base import SpecError
 from popflow.settings.draws import unit_draws
 from popflow.settings.grid import Axis, Points, axis_of
 from popflow.settings.kinds.lattice import LatticeModel
+from popflow.settings.table_ranges import check_ranges
 from popflow.settings.values import Positive, Uniform, formulas_in
 
 
@@ -81,6 +82,12 @@ class LatticeScan(SteppedScan):
 
     def names_in_initial(self) -> Collection[str]:
         return self.space.dims
+
+    def check_tables(self) -> None:
+        super().check_tables()
+        sites = np.linspace(0, self.space.sites - 1, min(self.space.sites, 257)).astype(int)
+        places = dict(zip(self.space.dims, np.unravel_index(sites, self.space.shape), strict=True))
+        check_ranges(self, self.start_formulas(), lambda _: places)
 
     def _layers(self) -> list[Layer]:
         return [layer for variable, start in self.initial.items() for layer in layers(variable, start)]

@@ -15,10 +15,14 @@ from popflow.analysis.simulation import ending_outputs
 from popflow.analysis.taxis import starts
 from popflow.engines.ensemble import Floats, Integers, RunPlan
 from popflow.engines.outcome import Outcome
+from popflow.engines.pde.profiles import Habitat
+from popflow.equations.expression import Call
+from popflow.equations.tables import Table
 from popflow.settings.base import SpecError
 from popflow.settings.grid import Points
 from popflow.settings.output import Output
 from popflow.settings.scan import Arrays
+from popflow.settings.table_ranges import SHARES, check_ranges
 from popflow.settings.values import Count, Interval, Positive
 
 if TYPE_CHECKING:
@@ -100,6 +104,24 @@ class TaxisScan(starts.HabitatScan):
             "mass_drift": [solver.mass_drift for solver in run.solvers],
         }
         return {name: np.array(found[name], out.dtype) for name, out in self.engine_outputs().items()}
+
+    def check_tables(self) -> None:
+        def places(points: Points) -> Arrays:
+            edges = [edge[:, None] for edge in self.edges(points)]
+            shares = np.reshape(np.meshgrid(*[SHARES[::16]] * 2), (2, -1)) if self.space.box else [SHARES] * 2
+            return {"length": edges[0], "x": edges[0] * shares[0], "y": edges[-1] * shares[1]}
+
+        super().check_tables()
+        formulas = (*self.model.equations.values(), *self.model.observables.values())
+        for node in (node for formula in formulas for node in formula.walk() if isinstance(node, Call)):
+            if isinstance(node.function, Table) and (read := sorted(node.names & set(self.model.variables))):
+                cause = f"in a simulated taxis model a table cannot depend on the variable {read[0]}"
+                raise SpecError(f"{cause}, but only on the position and the parameters", "model")
+        # The parts that depend on the position are averaged beforehand, whichever branch a variable chooses.
+        habitat = Habitat(self.model.variables)
+        for formula in formulas:
+            habitat.without_position(formula)
+        check_ranges(self, [*habitat.names, *self.start_formulas()], places)
 
     def seconds_for(self, pde: Pde, work: Workload) -> float:
         """The processor time of one run."""

@@ -59,7 +59,7 @@ class History:
             position = switch.position.evaluate(values | {switch.mode.name: 0.0})
             values[switch.mode.name] = mode = np.floor(position) if switch.is_mod else np.sign(position)
             crosses = np.ptp(mode, axis=0) > 0
-            crossings += crosses
+            crossings += np.ptp(mode, axis=0).astype(int) if switch.table else crosses
             if not switch.is_mod:
                 may_hide |= ~crosses & (np.abs(position).min(axis=0) < np.ptp(position, axis=0) / 2)
         return may_hide | (crossings > 1)

@@ -1,8 +1,9 @@
 """Where a model's equations jump, and where they can change too briefly for a step to notice.
 
-A *switch* is a comparison, a kink, a `mod` or a `floor` of the time or the state. The solver fixes its *mode*
-through a step, so the rates stay smooth, and ends the step where the mode no longer fits. A *guard* is a
-number that a step may change by at most 1. It keeps a step from passing over a narrow bump between stages.
+A *switch* is a comparison, a kink, a `mod`, a `floor` or a table of the time or the state. The solver fixes
+its *mode* through a step, so the rates stay smooth, and ends the step where the mode no longer fits. A
+*guard* is a number that a step may change by at most 1. It keeps a step from passing over a narrow bump
+between stages.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from popflow.equations.expression import (
     names_time,
     oriented,
 )
+from popflow.equations.tables import Table
 
 _ZERO, _ONE = Number(0.0), Number(1.0)
 # Powers up to this one make no narrow bump out of a wide one.
@@ -31,12 +33,13 @@ _MAY_FAIL = ("exp", "log", "log10", "log2", "sqrt", "^", "sinh", "cosh", "asin",
 @dataclass(frozen=True)
 class Switch:
     """The mode of a comparison is the sign of its `position`. That of a `mod` counts its whole turns, and
-    fits while its position is between 0 and 1.
+    fits while its position is between 0 and 1. A `table` counts its pieces in the same way.
     """
 
     mode: Name
     position: Expression
     is_mod: bool
+    table: Table | None = None
 
 
 class Switches:
@@ -78,6 +81,8 @@ class Switches:
         if function == "abs":
             sign = _call("where", self._compared("<", parts[0], _ZERO, is_divisor), Number(-1.0), _ONE)
             return _call("*", sign, parts[0])
+        if isinstance(function, Table):
+            return function.formula(parts[0], self._piece(function, parts[0], is_divisor))
         if function == "mod":
             return _remainder(parts[0], parts[1], self._mode(True, *parts))
         locked = tree if tuple(parts) == tree.arguments else Call(function, tuple(parts))
@@ -106,8 +111,15 @@ class Switches:
         self._jumps[mode] = jumps or self._jumps.get(mode, False)
         return _call(function, mode, _ZERO)
 
+    def _piece(self, table: Table, argument: Expression, is_divisor: bool) -> Name:
+        mode = Name(f"mode {len(self._known)}")
+        switch = Switch(mode, table.position(argument, mode), True, table)
+        mode = self._known.setdefault((True, _call(table, argument), _ZERO), switch).mode
+        self._jumps[mode] = is_divisor or table.interpolation == "step" or self._jumps.get(mode, False)
+        return mode
+
     def is_kink(self, switch: Switch) -> bool:
-        """Whether only `min`, `max` and `abs` have it, so that nothing jumps there."""
+        """Whether only `min`, `max`, `abs` or a table without steps have it, so that nothing jumps there."""
         return not self._jumps.get(switch.mode, True)
 
     def _mode(self, is_mod: bool, left: Expression, right: Expression) -> Name:

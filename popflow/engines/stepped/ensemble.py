@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from popflow.engines.stepped.angles import Angles, find_angles
 from popflow.engines.stepped.forcing import read_forcing
 from popflow.equations.expression import STAIRS, Call
 from popflow.equations.system import System
+from popflow.equations.tables import Table, is_read_at
 
 JUMPS = {*STAIRS, "atan2", "mod", "tan", "where", "<", "<=", ">", ">="}
 #: At a kink or a jump a Jacobian holds for one side only.
@@ -68,7 +70,7 @@ class SteppedEnsemble(Ensemble):
         """Whether one of `functions` switches on the variables, and not just on the step or parameters."""
         equations = self.system.equations
         calls = (node for formula in equations.values() for node in formula.walk() if isinstance(node, Call))
-        switches = (c.arguments[0] if c.function == "where" else c for c in calls if c.function in functions)
+        switches = (c.arguments[0] if c.function == "where" else c for c in calls if _acts_as(c) in functions)
         return any(switch.names & equations.keys() for switch in switches)
 
     @cached_property
@@ -79,7 +81,18 @@ class SteppedEnsemble(Ensemble):
     def forcing(self) -> Forcing:
         """What a forcing that never repeats is made of."""
         formulas = () if self.period else self.system.formulas
-        return read_forcing(formulas, named(self.system, self.parameters), len(self.start))
+        forcing = read_forcing(formulas, named(self.system, self.parameters), len(self.start))
+        if is_read_at(formulas, ["n"]):
+            # A measured series may rest, and then change again.
+            earliest = np.where(forcing.has_trend, self.plan.transient - 1, -1)
+            return replace(forcing, last_change=np.maximum(forcing.last_change, earliest))
+        return forcing
+
+
+def _acts_as(call: Call) -> str:
+    if isinstance(call.function, Table):
+        return {"step": "floor", "linear": "abs", "cubic": ""}[call.function.interpolation]
+    return call.function
 
 
 def named(system: System, parameters: Floats) -> dict[str, Floats]:

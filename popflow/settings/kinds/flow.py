@@ -43,8 +43,13 @@ class FlowModel(ModelWithEvents):
 
     @property
     def system(self) -> System:
+        conditions = (event.when for event in self.ordered_events if event.when)
         return replace(
-            super().system, forcing_period=self.forcing_period, delays=self.delays, events=self.ordered_events
+            super().system,
+            equations=self.within_tables(self.equations, self.observables, *conditions),
+            forcing_period=self.forcing_period,
+            delays=self.delays,
+            events=self.ordered_events,
         )
 
     @model_validator(mode="after")

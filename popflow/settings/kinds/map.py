@@ -120,7 +120,10 @@ class MapModel(SteppedModel, ModelWithEvents):
         if len(self.variables) + sum(self.longest_lags.values()) > MAX_VARIABLES:
             cause = f"the variables and their earlier values are more than the limit of {MAX_VARIABLES}"
             raise SpecError(cause, "equations")
-        return with_events(self._in_state(self.equations) | passing_on(self.longest_lags), self.step_events)
+        state, fired = with_events(
+            self._in_state(self.equations) | passing_on(self.longest_lags), self.step_events
+        )
+        return self.within_tables(state, self._in_state(self.observables)), fired
 
     def _in_state(self, formulas: Mapping[str, Expression]) -> Formulas:
         if not self.lags:
