@@ -194,6 +194,15 @@ def is_outside(table: Table, argument: Expression, conditions: Iterable[Expressi
     return reduce(np.logical_and, (condition.evaluate(values) for condition in conditions), outside)
 
 
+def without_ends(tree: Expression) -> Expression:
+    """With every table repeated, for trials of a formula's form at random states and times."""
+    if not isinstance(tree, Call):
+        return tree
+    if isinstance(function := tree.function, Table) and not function.repeat:
+        function = Table.of(function.x, function.y, "linear", 2 * float(np.ptp(function.x)))
+    return _call(function, *map(without_ends, tree.arguments))
+
+
 def failing_outside(
     formulas: Mapping[str, Expression], conditions: Iterable[Expression] = ()
 ) -> dict[str, Expression]:

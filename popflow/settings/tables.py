@@ -37,7 +37,7 @@ class TableSettings(Spec):
     file: str | None = Field(None, exclude=True)
     """A CSV file. The path starts from the study's folder."""
     decimal: Literal["point", "comma"] | None = Field(None, exclude=True)
-    """The file's decimal mark, if it has marks between thousands or does not show which it uses."""
+    """The file's decimal mark, if a number such as 1,234 could be read in two ways."""
     x: _Column
     """The name of the column with the argument, which increases; without a file, a list of numbers."""
     y: _Column

@@ -22,7 +22,7 @@ _TOP = 200
 _MARKS = {"point": ".", "comma": ","}
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
-    r"[-+]?[1-9][0-9]{0,2}(?P<mark>[., '’])[0-9]{3}((?P=mark)[0-9]{3})*((?!(?P=mark))[.,][0-9]*)?"
+    r"[-+]?[1-9][0-9]{0,2}(?P<mark>[., '’])[0-9]{3}((?P=mark)[0-9]{3})*((?!(?P=mark))(?P<decimal>[.,])[0-9]*)?"
 )
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"}
 
@@ -83,8 +83,8 @@ class Sheet:
         marked = [(row, text) for row, _, text in cells if "." in text or "," in text]
         marked = [(row, text) for row, text in marked if _PLAIN.fullmatch(text) or _GROUPED.fullmatch(text)]
         for _, text in marked:
-            if not _GROUPED.fullmatch(text):
-                return "," if "," in text else "."
+            if not (grouped := _GROUPED.fullmatch(text)) or grouped["decimal"]:
+                return max(".,", key=text.rfind)
         usual = "," if self.separator == ";" else "."
         for row, text in marked:
             if {".", ","} - {usual} <= set(text) and _PLAIN.fullmatch(text):
@@ -95,7 +95,8 @@ class Sheet:
     def _number(self, row: Row, name: str, text: str, mark: str, is_declared: bool) -> float:
         digits, other = text, "," if mark == "." else "."
         if (grouped := _GROUPED.fullmatch(text)) and grouped["mark"] != mark:
-            digits = text.replace(grouped["mark"], "") if is_declared or grouped["mark"] != other else text
+            is_clear = is_declared or grouped["decimal"] or grouped["mark"] != other
+            digits = text.replace(grouped["mark"], "") if is_clear else text
         if other not in digits and _PLAIN.fullmatch(digits):
             if math.isfinite(number := float(digits.replace(",", "."))):
                 return number

@@ -27,9 +27,7 @@ _LEFT_OUT = {
 _REFUSED = {
     "wiener": "noise (`wiener`)",
     "markov": "a Markov variable (`markov`)",
-    **dict.fromkeys(
-        ("table", "tabular"), "a table made by a formula (`table` with %) or in the file (with @)"
-    ),
+    **dict.fromkeys(("table", "tabular"), "a table without a file (`table` with % or @)"),
     "volterra": "an integral equation (`volterra`)",
     "solve": "an algebraic equation (`solve`)",
     "special": "a network or convolution (`special`)",

@@ -45,7 +45,8 @@ def saved(folder, content, keys=""):
         ("sep=;\nday;µm\n0;1.5\n1;−2.25\n2;1e3", ""),
         ("Rain, by day\n\nsite\t Day \tµm\t\n\t\t\nA, B\t0\t1,5\n\nC\t1\t-2,25\nD\t2\t1000\t\n\t\t\n", ""),
         ('"","µm","day","note"\n"a","1,5",0,"wet;\nvery"\n"b","-2,25",1\n"c", "1000", 2,NA\n', ""),
-        ("day;µm\n0;1,5\n1;-2,25\n2;1.000,0\n", ", decimal: comma"),
+        ("day;µm\n0;1,5\n1;-2,25\n2;1.000,0\n", ""),
+        ("day;µm\n0;1,5\n1;-2,25\n2;1.000\n", ", decimal: comma"),
         ('day,µm\n0,1.5\n1,-2.25\n2,"1,000"\n', ", decimal: point"),
     ],
 )

@@ -155,6 +155,17 @@ def test_where_keeps_a_table_within_its_rows():
     assert compute("map", "N + f(min(n, 2))", LINE, record=5).N.values[-1] == 8
 
 
+def test_a_repelling_total_is_held_under_a_table():
+    model = {
+        "equations": {
+            "N": "N * (f(t / 100) - N * f(t / 100) - M + 3 * (N + M - 1))",
+            "M": "M * (1 - N * f(t / 100) - M + 3 * (N + M - 1))",
+        }
+    }
+    found = compute("ode", 0, LINE, model=model, initial={"N": 0.3, "M": 0.7}, record=200)
+    assert (found.N + found.M).values == pytest.approx(1, abs=1e-8)
+
+
 def test_a_habitat_follows_its_table():
     keys = {"space": {"length": 2, "cells": 32}, "record": 30}
     table = {"x": [0, 0.7, 0.701, 0.702, 2], "y": [1, 1, 11, 1, 1]}

@@ -13,6 +13,7 @@ from popflow.engines.ensemble import Floats
 from popflow.engines.flows.structure import Structure
 from popflow.engines.groups import MOST_TO_COMBINE, groups_of
 from popflow.equations.expression import Name
+from popflow.equations.tables import without_ends
 
 _TRIALS, _ROUNDING, _NUDGE = 12, 1e-11, 1e-6
 # With more variables than this, rounding spoils the weights that are found.
@@ -95,14 +96,15 @@ def _is_kept_and_repels(
     total = (start[:, group] * weights).sum(axis=1, keepdims=True)
     states[..., group] *= total / (states[..., group] * weights).sum(axis=-1, keepdims=True)
     times = draws.uniform(0, 1000, (_TRIALS, 1))
-    on = system.rates_at(parameters, states[0], states[1], times)[..., group] * weights
+    rates = list(map(without_ends, system.rates))
+    on = system.evaluate(rates, parameters, states[0], states[1], times)[..., group] * weights
     is_kept = np.ones(len(start), bool)
     for event in system.system.events:
-        new = [event.changes.get(name, Name(name)) for name in system.variables]
+        new = [without_ends(event.changes.get(name, Name(name))) for name in system.variables]
         after = system.evaluate(new, parameters, states[0], states[1], times)[..., group] * weights
         is_kept &= (np.abs(after.sum(axis=-1) / total[:, 0] - 1) <= _ROUNDING).all(axis=0)
     states[..., group] *= 1 + _NUDGE
-    beside = system.rates_at(parameters, states[0], states[1], times)[..., group] * weights
+    beside = system.evaluate(rates, parameters, states[0], states[1], times)[..., group] * weights
     rounding = _ROUNDING * np.abs(on).sum(axis=-1).max(axis=0)
     is_kept &= (np.abs(on.sum(axis=-1)) <= rounding).all(axis=0)
     return is_kept & (beside.sum(axis=-1) > rounding).any(axis=0)
