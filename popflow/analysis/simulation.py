@@ -45,7 +45,7 @@ class Simulation(Scan):
         """Up to when the model's tables must reach."""
         raise NotImplementedError
 
-    def name_table_failures(self, run: Any, outcome: Integers) -> None:
+    def name_table_failures(self, run: Any, outcome: Any) -> None:
         """Change, in place, the `outcome` of each point that broke down because it left a table."""
 
     def parameter_table(self, points: Points) -> Floats:
@@ -76,7 +76,7 @@ class SteppedScan(Simulation):
         check_ranges(self, system.equations.values(), lambda _: {"n": np.rint(SHARES * max(last - 1, 0))})
         check_ranges(self, system.observables.values(), lambda _: {"n": np.rint(SHARES * last)})
 
-    def name_table_failures(self, run: Any, outcome: Integers) -> None:
+    def name_table_failures(self, run: Any, outcome: Any) -> None:
         if self.model.tables and (failed := np.flatnonzero(outcome == Outcome.NOT_FINITE)).size:
             # A cycle is traced twice round, beyond the end of the run.
             steps = int(max(run.time.max(), self.last_time())) + 2 * run.plan.max_period

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from popflow.equations.expression import FUNCTIONS, OPERATORS, Call, Expression, Name
+from popflow.equations.expression import Call, Expression, Name, function_of
 from popflow.equations.tables import Table
 
 #: The least and the greatest value, as numbers or arrays.
@@ -38,7 +38,7 @@ def bounds(tree: Expression, values: Mapping[str, float], ranges: Mapping[str, R
 def _of_call(name: str, parts: list[Range]) -> Range:
     if isinstance(name, Table):
         return name.extremes(*parts[0])
-    function = OPERATORS.get(name) or FUNCTIONS[name]
+    function = function_of(name)
     (low, high), (other_low, other_high) = parts[0], parts[-1]
     if name in _RISING:
         return function(*(part[0] for part in parts)), function(*(part[1] for part in parts))

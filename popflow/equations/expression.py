@@ -228,10 +228,7 @@ class Call(Expression):
         return inner < self.precedence or (inner == self.precedence and not binds_this_side)
 
     def _value(self, values: Mapping[Any, Any]) -> Any:
-        if isinstance(self.function, DataFunction):
-            return self.function(self.arguments[0]._value(values))
-        function = OPERATORS.get(self.function) or FUNCTIONS[self.function]
-        return function(*[argument._value(values) for argument in self.arguments])
+        return function_of(self.function)(*[argument._value(values) for argument in self.arguments])
 
     def __str__(self) -> str:
         texts = [argument.__str__() for argument in self.arguments]
@@ -291,6 +288,11 @@ class Neighbours(Expression):
 
     def __str__(self) -> str:
         return f"neighbours({self.of})"
+
+
+def function_of(key: str) -> Callable[..., Any]:
+    """What a `Call` computes with NumPy."""
+    return key if isinstance(key, DataFunction) else OPERATORS.get(key) or FUNCTIONS[key]
 
 
 def oriented(sign: str, left: Expression, right: Expression) -> tuple[str, Expression, Expression]:

@@ -187,11 +187,11 @@ def is_read_at(trees: Iterable[Expression], names: Collection[str]) -> bool:
     return any(not part.names.isdisjoint(names) for part in parts)
 
 
-def is_outside(table: Table, argument: Expression, conditions: Iterable[Expression], values: Any) -> Any:
-    """Where one of `reads` leaves its table, at these values of the names."""
-    found = argument.evaluate(values)
-    outside = (found < table.ends[0]) | (found > table.ends[1])
-    return reduce(np.logical_and, (condition.evaluate(values) for condition in conditions), outside)
+def leaves(table: Table, argument: Expression, conditions: Iterable[Expression]) -> Expression:
+    """The condition that one of `reads` is outside its table."""
+    low, high = (Number(float(end)) for end in table.ends)
+    outside = _call("or", _call("<", argument, low), _call(">", argument, high))
+    return reduce(lambda first, second: _call("and", first, second), conditions, outside)
 
 
 def without_ends(tree: Expression) -> Expression:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
+from popflow.equations.tables import leaves, reads
 from popflow.report.evidence import claims_absence, evidence
 from popflow.report.quantities import categories_of, values_of
 from popflow.settings.base import SpecError
@@ -37,6 +38,7 @@ def evaluate(name: str, check: Check, dataset: xarray.Dataset) -> CheckResult:
     low, high = _bounds(check.differs or check, categories)
     try:
         chosen = select(dataset, check.select)
+        _check_tables(check, chosen)
         values, confidence = _reduced(check, chosen, categories)
         points = evidence(check, chosen)
     except (SpecError, KeyError) as error:
@@ -64,6 +66,15 @@ def wilson_interval(successes: float, trials: int) -> tuple[float, float]:
     centre = successes + z**2 / 2
     half = z * math.sqrt(successes * (trials - successes) / trials + z**2 / 4)
     return max(0.0, (centre - half) / (trials + z**2)), min(1.0, (centre + half) / (trials + z**2))
+
+
+def _check_tables(check: Check, dataset: xarray.Dataset) -> None:
+    """A point outside a table would else be passed over, or count as false."""
+    where = [check.where] if check.where else []
+    for read in (*reads(check.quantity, tuple(where)), *(read for tree in where for read in reads(tree))):
+        if any(outside.any() for (outside,) in values_of([leaves(*read)], dataset)):
+            first, last = read[0].x[[0, -1]]
+            raise SpecError(f"it reads a table outside its rows, which go from {first:.10g} to {last:.10g}")
 
 
 def _reduced(

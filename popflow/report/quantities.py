@@ -9,7 +9,7 @@ import numpy as np
 import xarray
 from numpy.typing import NDArray
 
-from popflow.equations.expression import COMPARISONS, FUNCTIONS, OPERATORS, Expression
+from popflow.equations.expression import COMPARISONS, Expression, function_of
 from popflow.scan.blocks import blocks
 from popflow.settings.attributes import settings_of
 from popflow.settings.output import flags_of
@@ -38,4 +38,4 @@ def _evaluated(node: Expression, values: dict[str, Any], dataset: xarray.Dataset
         return node.evaluate(categories_of(node.names, dataset) | values)
     operands = [_evaluated(child, values, dataset) for child in node.children]
     with np.errstate(all="ignore"):
-        return (OPERATORS | FUNCTIONS)[function](*operands)
+        return function_of(function)(*operands)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from popflow.equations.expression import Delayed, Expression, Neighbours
-from popflow.equations.tables import is_outside, reads
+from popflow.equations.tables import leaves, reads
 from popflow.settings.base import Spec, SpecError
 from popflow.settings.grid import Points
 
@@ -55,7 +55,7 @@ def out_of_range(scan: Scan, formulas: Iterable[Expression], spans: Spans | None
         sampled = spans(points) if spans else {}
         if not names <= (values := values | dict(sampled)).keys():
             continue
-        outside = is_outside(table, argument, conditions, values) + np.zeros((len(points), 1), bool)
+        outside = leaves(table, argument, conditions).evaluate(values) + np.zeros((len(points), 1)) != 0
         for index in np.flatnonzero(outside.any(axis=1))[:1]:
             asked = np.broadcast_to(argument.evaluate(values), outside.shape)[index]
             sample = np.where(outside[index], np.abs(asked - table.x.mean()), -1).argmax()

@@ -22,7 +22,8 @@ _TOP = 200
 _MARKS = {"point": ".", "comma": ","}
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
-    r"[-+]?[1-9][0-9]{0,2}(?P<mark>[., '’])[0-9]{3}((?P=mark)[0-9]{3})*((?!(?P=mark))(?P<decimal>[.,])[0-9]*)?"
+    r"[-+]?[1-9][0-9]{0,2}(?P<mark>[., '’])[0-9]{3}((?P=mark)[0-9]{3})*"
+    r"((?!(?P=mark))(?P<decimal>[.,])[0-9]*)?"
 )
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"}
 
@@ -56,7 +57,7 @@ class Sheet:
             if len(places) > 1:
                 raise self.error(header, f"{len(places)} columns have the name '{name}'")
             if not places:
-                cause = unknown("column", name, (cell[:60] for cell in header.cells))
+                cause = str(unknown("column", name, (cell[:60] for cell in header.cells)))
                 advice = "; save the file as UTF-8" * (not name.isascii())
                 advice += "; separate columns by commas, semicolons or tabs" * (len(header.cells) == 1)
                 raise self.error(header, f"{cause}{advice}")

@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline, PPoly, make_interp_spline
 import popflow
 from popflow.equations.bounds import bounds
 from popflow.errors import StudyError
+from popflow.report.checks import evaluate
 from popflow.settings.output import flags_of
 from popflow.study.loading import load
 
@@ -66,7 +67,7 @@ def test_a_flow_grows_by_the_integral_of_its_table(way, repeat):
     rate = "f(20 - t) * N" if repeat else "f(t) * N"
     found = compute("ode", rate, table, record=40 if repeat else 10, sample_every=0.5)
     areas = [pieces.integrate(20 - t, 20) if repeat else pieces.integrate(0, t) for t in found.time.values]
-    assert np.log(found.N.values) == pytest.approx(areas, abs=1e-7)
+    assert np.log(found.N.values) == pytest.approx(np.array(areas), abs=1e-7)
     assert named(found.outcome) == ["completed"]
 
 
@@ -182,8 +183,8 @@ def test_a_habitat_follows_its_table():
         ("map", "f(a)", {"parameters": {"a": [1, 3]}}, "parameters.a: at a = 3"),
         ("map", "N", {"initial": {"N": "f(a + 2)"}}, "read at 3"),
         ("delay", "N(t - 3)", {"initial": {"N": "f(t + 2)"}}, "read at -1, where t = -3"),
-        ("taxis", "f(x)", {"space": {"length": [1, 3]}}, "read at 3, where x = 3"),
-        ("taxis", "f(N)", {"space": {"length": 1}}, "cannot depend on the variable N"),
+        ("taxis", "f(x)", {"space": {"length": [1, 3]}, "record": 1}, "read at 3, where x = 3"),
+        ("taxis", "f(N)", {"space": {"length": 1}, "record": 1}, "cannot depend on the variable N"),
         ("lattice", "f(neighbours(N))", {"space": {"shape": [3]}}, "neighbours.. cannot decide"),
         ("ode", "f(N, a)", {}, "takes 1 argument, not 2"),
         ("ode", "f", {}, "takes 1 argument, not 0"),
@@ -196,6 +197,15 @@ def test_a_habitat_follows_its_table():
 def test_what_cannot_be_honoured_is_refused(kind, rate, keys, message):
     with pytest.raises(StudyError, match=message):
         load(study(kind, rate, LINE, **keys))
+
+
+def test_a_check_cannot_pass_over_points_outside_a_table():
+    check = {"source": "N is n + 1", "scan": "s", "quantity": "f(time) > N", "reduce": "count", "value": 0}
+    given = study("map", "N + 1", LINE) | {"checks": {"all": check, "some": check | {"where": "time <= 2"}}}
+    found = popflow.compute(given, "s")
+    results = [evaluate(name, check, found) for name, check in load(given).checks.items()]
+    assert [result.status for result in results] == ["failed", "agrees"]
+    assert "outside its rows" in results[0].remark
 
 
 def test_the_rows_are_drawn_as_points():

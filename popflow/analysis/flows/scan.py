@@ -87,7 +87,7 @@ class FlowScan(Simulation):
         self.name_table_failures(run, outcome := run.outcome.astype(np.int8))
         return {"outcome": outcome, "duration": run.time, **times, **stepper}
 
-    def name_table_failures(self, run: Any, outcome: Integers) -> None:
+    def name_table_failures(self, run: Any, outcome: Any) -> None:
         sizes, broke = run.solver.sizes, np.isin(outcome, (Outcome.NOT_FINITE, Outcome.STEP_TOO_SMALL))
         modes = run.solver.rows["value"][:, sizes.first_switch :: 2 * (sizes.tangents + 1)]
         for switch, mode in zip(self.system.switches, modes.T, strict=False):
