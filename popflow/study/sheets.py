@@ -25,6 +25,7 @@ _GROUPED = re.compile(
     r"[-+]?[1-9][0-9]{0,2}(?P<mark>[., '’])[0-9]{3}((?P=mark)[0-9]{3})*"
     r"((?!(?P=mark))(?P<decimal>[.,])[0-9]*)?"
 )
+_SUMMARY = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", ".", "?"}
 
 
@@ -67,6 +68,9 @@ class Sheet:
                 cause = f"the row has {len(row.cells)} cells, but the header has {len(header.cells)}"
                 advice = "; with commas within numbers, separate the columns by semicolons"
                 raise self.error(row, cause + advice * (self.separator == ","))
+        labels = [{cell for cell in row.cells if _SUMMARY.fullmatch(cell)} for row in rows[-2:]]
+        for label in sorted(labels[1] - labels[0]) if len(labels) == 2 else ():
+            raise self.error(rows[-1], f"the row '{label}' seems to sum up the others; remove it")
         return rows, columns
 
     def numbers(self, rows: Sequence[Row], columns: dict[str, int], decimal: str | None) -> list[list[float]]:
@@ -121,7 +125,7 @@ def read_sheet(path: Path, name: str, most_rows: int) -> Sheet:
         separator, text = hint[1], text[hint.end() :]
     else:
         # Decimal commas also split into numbers, so commas come last.
-        separator = max("\t;,", key=lambda separator: _count_numbers(text, separator))
+        separator = max("\t;,", key=lambda sign: (_count_numbers(text, sign), sign in text))
     rows = list(islice(_rows(text, separator, name), most_rows + _TOP + 1))
     if not rows:
         raise SpecError(f"{name}: the file is empty")

@@ -22,8 +22,8 @@ def table_settings(folder: Path, name: str) -> dict[str, list[float] | str]:
     lines = [line.strip() for line in text.rstrip().split("\n")]
     if not (head := re.fullmatch(r"([si]?)\s*([0-9]{1,9})", lines[0])) or (count := int(head[2])) < 2:
         raise Refusal(f"{name}:1: expected the number of values, which is at least 2")
-    if head[1] == "i":
-        raise Refusal(f"{name}:1: a table with XPPAUT's cubic interpolation (`i`) cannot be imported")
+    if head[1] == "s":
+        raise Refusal(f"{name}:1: a table with XPPAUT's cubic interpolation (`s`) cannot be imported")
     if len(lines) != count + 3:
         raise Refusal(f"{name}: expected {count + 3} lines for {count} values, not {len(lines)}")
     for number, line in enumerate(lines[1:], 2):

@@ -71,6 +71,8 @@ def test_a_file_is_read_however_it_was_saved(tmp_path, content, keys):
         ("Rain\ndays,µm\n0,1\n2,2", "", "rain.csv:2: unknown column 'day'; did you mean 'days'"),
         ("day,µm,µm\n0,1,1\n2,2,2", "", "rain.csv:1: 2 columns have the name"),
         ('day,µm,note\n0,1\n2,2,"wet\n3,3\n', "", "rain.csv:3: a quote on this line is not closed"),
+        ("site,day,µm\nA,1,1\nA,2,2\nTotal,3,3", "", "rain.csv:4: the row 'Total' seems to sum up"),
+        ("day,µm", "", "between 2 and 100,000 rows, not 0"),
         ("day,µm\n0,1", "", "between 2 and 100,000 rows, not 1"),
         ("\n", "", "the file is empty"),
         (b"PK\x03\x04", "", "save the sheet as CSV"),

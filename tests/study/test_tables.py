@@ -65,7 +65,7 @@ def test_values_and_bounds_are_scipys(way, repeat):
 def test_a_flow_grows_by_the_integral_of_its_table(way, repeat):
     table, pieces = rows(way, repeat)
     rate = "f(20 - t) * N" if repeat else "f(t) * N"
-    found = compute("ode", rate, table, record=40 if repeat else 10, sample_every=0.5)
+    found = compute("ode", rate, table, record=40 if repeat else 10, sample_every=0.5, bound=1e99)
     areas = [pieces.integrate(20 - t, 20) if repeat else pieces.integrate(0, t) for t in found.time.values]
     assert np.log(found.N.values) == pytest.approx(np.array(areas), abs=1e-7)
     assert named(found.outcome) == ["completed"]

@@ -68,7 +68,7 @@ def test_random_formulas_have_xppauts_precedence(tmp_path):
     assert compared > 120
 
 
-@pytest.mark.parametrize("head", ["4", "s4"])
+@pytest.mark.parametrize("head", ["4", "i4"])
 def test_a_table_in_a_file_agrees(tmp_path, head):
     (tmp_path / "w.tab").write_text(f"{head}\n-1\n5.3\n2\n-1\n0.5\n3\n")
     (tmp_path / "a.ode").write_text(f"table W {tmp_path / 'w.tab'}\nx'=w(t)-x\n@ total=5\n")

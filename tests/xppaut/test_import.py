@@ -100,6 +100,7 @@ def test_ordinary_formulas_need_no_note(convert):
         ("wiener w", "noise"),
         ("markov z 2\n{0} {1}\n{1} {0}", "Markov"),
         ("table w % 3 0 1 t", "a table"),
+        ("table w w.tab", "file w.tab is not found"),
         ("special k=conv(even,3,1,w,x)", "network"),
         ("y'=int{exp(-t)#x}", "integral equation"),
         ("volt y=x", "integral equation"),
@@ -161,10 +162,8 @@ def test_formulas_are_written_out_only_up_to_a_limit(convert, monkeypatch):
 
 
 def test_one_message_lists_several_lines(convert):
-    with pytest.raises(
-        library.StudyError, match=r"ode:1: noise.*\n.*ode:3: the table's file f.tab is not found"
-    ):
-        convert("wiener w\nx'=w\ntable f f.tab")
+    with pytest.raises(library.StudyError, match=r"ode:1: noise.*\n.*ode:3: a table"):
+        convert("wiener w\nx'=w\ntable f % 3 0 1 t")
 
 
 @pytest.mark.parametrize(
