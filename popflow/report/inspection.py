@@ -11,6 +11,7 @@ import numpy as np
 import xarray
 
 from popflow.algorithms.regime import Regime
+from popflow.equations.tables import is_read_at
 from popflow.errors import StudyError
 from popflow.figures.rendering import render
 from popflow.scan.memory import compute_in_memory
@@ -86,10 +87,19 @@ def _classifying(point: Point) -> Scan:
     analysis = point.origin.analysis
     if analysis in ("orbit", "bifurcations"):
         # An orbit may record a single moment, from which nothing can be told.
-        return point.scan("regimes", record=getattr(point.origin, "record", None) or None)
+        window = {"record": getattr(point.origin, "record", None) or None}
+        if _follows_a_table(point.origin):
+            window["transient"] = getattr(point.origin, "transient", None)
+        return point.scan("regimes", **window)
     if analysis == "attractors" and not point.varying():
         return point.scan("regimes")
     return point.scan(analysis, keep_basins=True)
+
+
+def _follows_a_table(scan: Scan) -> bool:
+    """Whether a table may not reach beyond the scan's own times."""
+    system = scan.model.system
+    return is_read_at([*system.dynamics, *system.observables.values()], [system.clock])
 
 
 def _computed(scan: Scan) -> xarray.Dataset:
@@ -125,6 +135,8 @@ def _window(scan: Scan, found: xarray.Dataset) -> Settings:
     found = found.drop_dims(list(found.dims))
     if "regime" in found and found["regime"].item() in (Regime.DIVERGED, Regime.FAILED):
         return {"transient": 0, "record": found["duration"].item() or window["record"]}
+    if _follows_a_table(scan):
+        return window
     if scan.model.clock == "n":
         return window | {"record": _STEPS_IN_PORTRAIT if scan.model.kind == "map" else _STEPS_IN_SERIES}
     period = found["period"].item() if "period" in found else 0

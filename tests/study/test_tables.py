@@ -11,6 +11,7 @@ import popflow
 from popflow.equations.bounds import bounds
 from popflow.errors import StudyError
 from popflow.report.checks import evaluate
+from popflow.report.inspection import inspect_point
 from popflow.settings.output import flags_of
 from popflow.study.loading import load
 
@@ -206,6 +207,20 @@ def test_a_check_cannot_pass_over_points_outside_a_table():
     results = [evaluate(name, check, found) for name, check in load(given).checks.items()]
     assert [result.status for result in results] == ["failed", "agrees"]
     assert "outside its rows" in results[0].remark
+
+
+def test_a_declared_period_must_fit_the_whole_table():
+    table = {"x": [0, 3000, 3001, 4000], "y": [1, 2, 1, 1], "interpolation": "step"}
+    with pytest.raises(StudyError, match="does not repeat after 2 steps"):
+        load(study("map", "f(n)", table, model={"forcing_period": 2}))
+
+
+@pytest.mark.parametrize("analysis", ["orbit", "regimes"])
+def test_inspecting_a_point_stays_within_its_table(tmp_path, analysis):
+    given = study("map", "f(n / 100) - N / 2", LINE, analysis, transient=100, record=100)
+    inspect_point(load(given), "s", [], tmp_path, (said := []).append)
+    assert "  duration: 200" in said
+    assert (tmp_path / "s.png").exists()
 
 
 def test_the_rows_are_drawn_as_points():

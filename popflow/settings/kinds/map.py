@@ -17,6 +17,7 @@ from popflow.equations.system import System
 from popflow.settings.base import SpecError
 from popflow.settings.events import ModelWithEvents
 from popflow.settings.model import MAX_VARIABLES, Model, UnknownTerm
+from popflow.settings.tables import MAX_ROWS
 from popflow.settings.values import Count
 
 _STEPS_COMPARED = 1024
@@ -49,7 +50,9 @@ class SteppedModel(Model):
         generic = np.random.default_rng(0).uniform(0.3, 0.9, len(state))
         given: dict[Any, Any] = {**dict(zip(state, generic, strict=True)), **values}
         given |= {node: 0.5 for node in formula.walk() if isinstance(node, Neighbours)}
-        steps = np.arange(float(_STEPS_COMPARED))
+        # A table may differ only in its last rows.
+        reach = max((min(table.x[-1] + 1, MAX_ROWS) for table in self.tables.values()), default=0)
+        steps = np.arange(float(max(_STEPS_COMPARED, reach)))
         now, later = (formula.evaluate(given | {self.clock: steps + k}) for k in (0, self.forcing_period))
         return bool(np.allclose(now, later, rtol=1e-8, atol=1e-10, equal_nan=True))
 
