@@ -38,7 +38,7 @@ SIGNATURE = Output(
 )
 #: Outputs of `regimes` that an attractor does not take from its starts.
 _OF_STARTS_ONLY = (
-    "regime|lyapunov_error|outcome|.*_extinction_time|resolution(_y)?|smallest_density|mass_drift"
+    "regime|lyapunov_error|outcome|stepper|.*_extinction_time|resolution(_y)?|smallest_density|mass_drift"
 )
 
 

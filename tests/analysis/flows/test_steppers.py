@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from tests.analysis.flows.support import FORCED, delay, meanings, ode, orbit, regimes
+from tests.analysis.flows.support import FORCED, attractors, delay, meanings, ode, orbit, regimes
 
 ROBERTSON = ode({"k": 0.04}, a="1e4 * b * c - k * a", b="k * a - 1e4 * b * c - 3e7 * b^2", c="3e7 * b^2")
 OREGONATOR = ode(
@@ -212,3 +212,9 @@ def test_a_short_delay_starts_beyond_the_many_pieces_of_a_jump_in_the_history():
     np.testing.assert_allclose(found.x, 1, rtol=1e-8)
     found = orbit(model, initial={"x": "where(t < 0, 0, 0.1)"}, record=1)
     np.testing.assert_allclose(found.x, 0.1 * np.exp(-found.time), rtol=1e-7)
+
+
+def test_the_stepper_belongs_to_a_start_and_not_to_its_attractor():
+    found = attractors(ode(x="x - x^3"), initial={"x": [-2, 0.5, 2]})
+    assert found.stepper.dims == ("x_initial",)
+    assert "attractor_stepper" not in found
