@@ -106,8 +106,8 @@ class FlowScan(Simulation):
         check_ranges(self, self.start_formulas(), past)
 
     def ensembles(self, points: Points, plan: RunPlan) -> Iterator[tuple[Integers, FlowEnsemble]]:
+        from popflow.engines.flows.batches import FlowSettings, batches
         from popflow.engines.flows.ensemble import FlowEnsemble
-        from popflow.engines.flows.solver import FlowSettings, batches
 
         def history_at(indices: Integers, times: Floats) -> Floats:
             return np.stack(list(self.initial_values(points.take(indices), t=times).values()), axis=1)

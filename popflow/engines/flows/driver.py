@@ -31,6 +31,8 @@ from popflow.engines.outcome import Outcome
 # A point is given up early if, after this many steps, its pace would need several times its budget.
 _PACE_CHECK, _HOPELESS = 2**16, 4.0
 _NOTICEABLE = 1e-4
+# Without such a limit, the rounding of the time would excuse any error in the jumps of a stiff model.
+_MOST_STIFF_ROUNDING = 1e-7
 
 
 @kernel
@@ -119,6 +121,7 @@ def _set_stops(memory: Memory, sizes: Sizes, index: int, lane: int) -> None:
     step.stop = min(kinks[point.kink], min(point.until, point.next_event))
     step.alarm = min(min(step.stop, point.review_at), min(point.next_sample, point.next_season))
     step.longest = min(sizes.max_step, point.longest_step)
+    step.most_rounding = _MOST_STIFF_ROUNDING if point.fastest_rate > 0.0 and sizes.delays == 0 else np.inf
     due = min(min(point.pause_after, sizes.max_steps + 1), min(point.normalise_after, point.review_after))
     has_more_rows = sizes.first_guard > sizes.moving + sizes.variables * (sizes.tangents > 0)
     is_always_due = has_more_rows | (step.slides + point.has_totals + point.is_tangent_aside > 0.0)

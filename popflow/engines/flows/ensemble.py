@@ -8,8 +8,9 @@ import numpy as np
 
 from popflow.engines.continuous import SHRINKING, Accuracy, Behaviour, ContinuousEnsemble, SignalWindow
 from popflow.engines.ensemble import Floats, Integers, Mask, RunPlan, Span
+from popflow.engines.flows.batches import FlowPoints, FlowSettings
 from popflow.engines.flows.measuring import measure
-from popflow.engines.flows.solver import FlowPoints, FlowSettings, FlowSolver
+from popflow.engines.flows.solver import FlowSolver
 from popflow.engines.forcing import find_forcing
 
 # The steps of a run that is worth cutting short.

@@ -64,6 +64,7 @@ STEP_FIELDS = _for_lanes(
     finish=1,
     wanted=1,  # the length that the error asks for
     longest=1,
+    most_rounding=1,  # the relative error that may be put down to the rounding of the time
     stop=1,  # the next time that a step must end on
     alarm=1,  # that, or the next sample
     started=1,

@@ -104,7 +104,7 @@ def review_implicit(memory: Memory, sizes: Sizes, index: int, lane: int) -> None
     spent = point.attempts - point.review_after + _IMPLICIT_INTERVAL
     point.credit = min(point.credit + saved - spent, _MOST_CREDIT)
     if point.credit == _MOST_CREDIT:
-        point.patience, point.fastest_rate = _LEAST_PATIENCE, fastest
+        point.patience, point.fastest_rate = _LEAST_PATIENCE, max(point.fastest_rate, fastest)
     if point.credit < 0.0:
         _give_up(memory, index, explicit)
         return

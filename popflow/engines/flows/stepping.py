@@ -79,7 +79,7 @@ def weight_of(block: Pointer, step: Pointer, trait: Any, following: Pack, slope:
     """One over the error that a row may have in a step that ends at `following` with this `slope`."""
     size = larger(block.floor, trait.relative * larger(abs(following), abs(block.value)))
     rounding = _TIME_ROUNDING * step.time * larger(abs(slope), abs(block.slopes[0]))
-    return _MARGIN / (trait.tolerance * size + rounding)
+    return _MARGIN / (trait.tolerance * size + smaller(step.most_rounding * size, rounding))
 
 
 @inlined

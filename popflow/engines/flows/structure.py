@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from popflow.engines.ensemble import Floats, Mask
+from popflow.engines.flows.factors import ROOTS, divided, order_of
 from popflow.engines.flows.switches import Switch, Switches, guards_of
 from popflow.equations.bounds import Range, bounds
 from popflow.equations.expression import Call, Delayed, Expression, Name, Number, substituted
 from popflow.equations.system import System
 
-_ROOTS = {"sqrt": 1 / 2, "cbrt": 1 / 3}
 _ZERO, _ONE = Number(0.0), Number(1.0)
 # The range of a logged variable, and the latest time, over which an event must keep it positive.
 _HUGE, _LATE = 1e100, 1e15
@@ -81,7 +81,7 @@ class Structure:
     @staticmethod
     def factor(name: str, tree: Expression) -> Expression | None:
         """As `per_capita`, of any formula."""
-        return _divided(tree, Name(name)) if _order(tree, Name(name)) >= 1 else None
+        return divided(tree, Name(name)) if order_of(tree, Name(name)) >= 1 else None
 
     @cached_property
     def conditions(self) -> list[Expression]:
@@ -110,7 +110,7 @@ class Structure:
                         pass
                     case _:
                         continue
-                if ceiling.names <= fixed and _order(rate, node) >= 1:
+                if ceiling.names <= fixed and order_of(rate, node) >= 1:
                     ceilings[variable] = node, ceiling
         return ceilings
 
@@ -202,13 +202,13 @@ class Structure:
         bases = []
         for name, rate, per_capita in zip(self.variables, self.rates, self.per_capita, strict=True):
             for node in rate.walk():
-                if not (isinstance(node, Call) and node.function in (*_ROOTS, "^")):
+                if not (isinstance(node, Call) and node.function in (*ROOTS, "^")):
                     continue
                 base = node.arguments[0]
                 if isinstance(base, Call) and base.function == "abs":
                     base = base.arguments[0]
-                is_own = Name(name) in base.walk() and not (per_capita and _order(base, Name(name)) > 0)
-                if is_own and 0 < _order(rate, base) < 1:
+                is_own = Name(name) in base.walk() and not (per_capita and order_of(base, Name(name)) > 0)
+                if is_own and 0 < order_of(rate, base) < 1:
                     if node.function == "^":
                         base = Call("where", (Call("<", (node.arguments[1], _ONE)), base, _ONE))
                     bases.append(base)
@@ -269,47 +269,3 @@ def _needs_positive(node: Expression) -> bool:
     if isinstance(node, Call) and node.function == "^":
         return not (node.arguments[1].is_constant and float(node.arguments[1].evaluate({})).is_integer())
     return isinstance(node, Call) and node.function in ("sqrt", "log", "log10", "log2", "asin", "acos")
-
-
-def _order(tree: Expression, small: Expression) -> float:
-    """The power of `small` like which `tree` vanishes, as far as its form shows; negative at a pole."""
-    if tree == small:
-        return 1
-    if not isinstance(tree, Call):
-        return np.inf if tree == _ZERO else 0
-    orders = [_order(argument, small) for argument in tree.arguments]
-    match tree.function:
-        case "+" | "-" | "negate" | "abs" | "min" | "max":
-            return min(orders)
-        case "*":
-            return sum(orders)
-        case "/":
-            return orders[0] - orders[1]
-        case "where":
-            return min(orders[1:])
-        case "^":
-            exponent = tree.arguments[1]
-            return orders[0] * (float(exponent.evaluate({})) if exponent.is_constant else 0.5)
-    return orders[0] * _ROOTS[tree.function] if tree.function in _ROOTS else 0
-
-
-def _divided(tree: Expression, factor: Name) -> Expression | None:
-    """`tree` with `factor` cancelled from each of its terms, or None if one has no such factor."""
-    if tree == factor:
-        return _ONE
-    if not isinstance(tree, Call):
-        return _ZERO if tree == _ZERO else None
-    first, *others = tree.arguments
-    if tree.function in ("+", "-", "negate", "where"):
-        kept = [first] if tree.function == "where" else []
-        parts = [_divided(part, factor) for part in tree.arguments[len(kept) :]]
-        divided = [part for part in parts if part is not None]
-        return Call(tree.function, (*kept, *divided)) if len(divided) == len(parts) else None
-    if tree.function in ("*", "/") and (part := _divided(first, factor)):
-        return Call(tree.function, (part, *others))
-    if tree.function == "*" and (part := _divided(others[0], factor)):
-        return Call("*", (first, part))
-    if tree.function == "^" and others[0].is_constant and (exponent := float(others[0].evaluate({}))) >= 1:
-        part = _divided(first, factor)
-        return part and Call("*", (part, Call("^", (first, Number(exponent - 1)))))
-    return None

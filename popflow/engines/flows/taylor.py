@@ -3,6 +3,8 @@
 They would not where a series misleads: a density too rare to show in it may be common by the end of the step.
 """
 
+import numpy as np
+
 from popflow.compiler.arrays import PACK, Pointer
 from popflow.compiler.compiling import inlined, internal
 from popflow.compiler.pack_fields import packs_at, rough_exp2, rough_log2, smaller
@@ -17,29 +19,24 @@ from popflow.engines.flows.taylor_series import ORDERS
 _DECAY = 0.25
 # A logarithm that rises and then falls by more than this in one step may hide a peak of its density.
 _STEEPEST_TURN = 8.0
+# Counts as the error of such a step.
+_FAILURE = 8.0
 
 
 @internal
 def taylor_steps(memory: Memory, sizes: Sizes) -> None:
     """A row's `probe` holds its rise over the step, and its `other_side` the rate of that at the end."""
     blocks, steps, degree = memory.blocks, memory.steps, sizes.degree
-    call(
-        sizes.series,
-        (blocks, steps, memory.arguments, memory.constants, memory.series, pointer_to(ORDERS), degree),
-    )
+    orders = pointer_to(ORDERS)
+    call(sizes.series, (blocks, steps, memory.arguments, memory.constants, memory.series, orders, degree))
     shares = _shorten_steps(memory, sizes, 0), _shorten_steps(memory, sizes, PACK)
     # Without stages or observables, only the variables' curves are read beyond their first terms.
     whole = sizes.variables
     if sizes.has_stages or sizes.integrated > sizes.moving + sizes.variables:
         whole = sizes.integrated
     for row in short_range(sizes.integrated):
-        _sum_series(
-            packs_at(blocks[row], 0),
-            packs_at(blocks[row], PACK),
-            shares,
-            degree,
-            degree if row < whole else 3,
-        )
+        one, other = packs_at(blocks[row], 0), packs_at(blocks[row], PACK)
+        _sum_series(one, other, shares, degree, degree if row < whole else 3)
 
     for stage in short_range(1 if sizes.has_stages else 6, 7):
         for first in range(0, LANES, PACK):
@@ -50,17 +47,19 @@ def taylor_steps(memory: Memory, sizes: Sizes) -> None:
     for first in range(0, LANES, PACK):
         clear_errors(memory, sizes, first, sizes.has_stages)
         step = packs_at(steps, first)
-        guarded = step.error
+        guarded, rises = step.error, splat(0.0)
         for row in short_range(sizes.integrated):
             block, trait = packs_at(blocks[row], first), memory.traits[row]
             defect = step.length * block.slopes[6] - block.other_side
             weigh(block, step, trait, block.value + block.probe, scale * defect)
+            rises = rises + abs(block.probe)
             if trait.logged:
-                step.error = step.error + where(
-                    smaller(block.curve[1], -block.other_side) > _STEEPEST_TURN, 8.0, 0.0
-                )
+                hides_peak = smaller(block.curve[1], -block.other_side) > _STEEPEST_TURN
+                step.error = step.error + where(hides_peak, _FAILURE, 0.0)
+        # A finite series whose end has no rates only needs a shorter step.
+        error = where((rises < np.inf) & (step.length > 0.0), smaller(step.error, 1e6), step.error)
         # The next series chooses its own step, as far as the guards let it.
-        step.error = where(step.error <= 1.0, guarded, step.error)
+        step.error = where(error <= 1.0, guarded, error)
 
 
 @inlined
@@ -91,15 +90,11 @@ def _sum_series(one: Pointer, other: Pointer, shares: tuple[Pack, Pack], degree:
     rise, other_rise = one.curve[degree], other.curve[degree]
     for done in short_range(1, degree):
         rate, rise = rate * share + rise, rise * share + one.curve[degree - done]
-        other_rate, other_rise = (
-            other_rate * other_share + other_rise,
-            other_rise * other_share + other.curve[degree - done],
-        )
-    one.probe, one.other_side = share * rise, share * (rate * share + rise)
-    other.probe, other.other_side = (
-        other_share * other_rise,
-        other_share * (other_rate * other_share + other_rise),
-    )
+        other_rate = other_rate * other_share + other_rise
+        other_rise = other_rise * other_share + other.curve[degree - done]
+    one.probe, other.probe = share * rise, other_share * other_rise
+    one.other_side = share * (rate * share + rise)
+    other.other_side = other_share * (other_rate * other_share + other_rise)
     power, other_power = shares
     for order in short_range(1, rescaled + 1):
         one.curve[order], other.curve[order] = power * one.curve[order], other_power * other.curve[order]

@@ -190,8 +190,12 @@ def test_van_der_pol_has_a_stable_cycle_until_its_jump_is_lost_in_the_rounding_o
     found = regimes(model, initial=start, transient=1e5, record=1e5)
     assert meanings(found.regime) == ["periodic"]
     assert float(found.period) == pytest.approx(1e4 * (3 - 2 * np.log(2)), rel=1e-4)
-    found = orbit(model, parameters={"mu": 1e7}, initial=start, record=2e8)
-    assert meanings(found.outcome) == ["step_too_small"]
+    # On its slow branch log(x) - x^2 / 2 grows with t / mu.
+    for mu, outcome in {1e5: "completed", 1e7: "step_too_small", 1e8: "step_too_small"}.items():
+        found = orbit(model, parameters={"mu": mu}, initial=start, record=20 * mu)
+        assert meanings(found.outcome) == [outcome]
+        x, late = float(found.x[-1]), np.log(2) - 2 + 20 % (3 - 2 * np.log(2))
+        assert np.isnan(x) or np.log(x) - x * x / 2 == pytest.approx(late, abs=1e-4)
 
 
 def test_an_event_does_not_fire_at_a_level_that_is_only_approached():
