@@ -31,9 +31,13 @@ def read_text(path: Path) -> str:
     text = content.decode(encoding_of(content), errors="popflow_undecoded")
     # Two bytes of a legacy code page can pass for one of UTF-8's control characters.
     text = re.sub(r"[\x80-\x9f]", UNDECODED, text)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
     # Text pasted from a page is indented with these.
-    return text.replace("\xa0", " ")
+    return with_plain_lines(text).replace("\xa0", " ")
+
+
+def with_plain_lines(text: str) -> str:
+    """With one kind of line end, and without byte-order marks or what old editors put after the end."""
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
 
 
 def encoding_of(content: bytes) -> str:

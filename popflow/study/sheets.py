@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from popflow.settings.base import SpecError, unknown
-from popflow.study.decoding import encoding_of
+from popflow.study.decoding import encoding_of, with_plain_lines
 
 MAX_SHEET_BYTES = 20_000_000
 #: The header is among this many rows at the top, which also show the separator.
@@ -150,7 +150,7 @@ def _text(path: Path, name: str) -> str:
         text = content.decode(encoding_of(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a\0")
+    return with_plain_lines(text)
 
 
 def _rows(text: str, separator: str, name: str) -> Iterator[Row]:

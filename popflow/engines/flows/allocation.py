@@ -13,7 +13,13 @@ from popflow.engines.flows.structure import Structure
 
 
 def allocate(
-    sizes: Sizes, model: Structure, parameters: Floats, delays: Floats, kinks: Floats, sample_times: Floats
+    sizes: Sizes,
+    model: Structure,
+    parameters: Floats,
+    delays: Floats,
+    kinks: Floats,
+    sample_times: Floats,
+    series_size: int,
 ) -> Memory:
     """`parameters`, `delays` and `kinks` have a row for each point. `Memory` gives each array's shape."""
     kept, reads = model.remembered, model.reads(sizes.tangents)
@@ -52,7 +58,7 @@ def allocate(
         constants=aligned_zeros(sizes.constants * LANES),
         delayed=aligned_zeros(5 * sizes.terms * LANES),
         reaches=aligned_records(sizes.delays, layout.REACH_FIELDS),
-        series=aligned_zeros(0),
+        series=aligned_zeros(series_size),
         stages=aligned_records(sizes.integrated, layout.STAGE_FIELDS),
         matrix=aligned_records(0, layout.MATRIX_FIELDS),
         scratch=aligned_zeros(

@@ -140,19 +140,19 @@ def _generate(
     graph = _graph(structure, logged, tangents)
     fixed, given, out, lanes = graph.constants, graph.given, Buffer("out"), integer("lanes")
     stores = {out.row(row * BLOCK): result for row, result in enumerate(graph.results)}
-    body = [Lanes(lanes, graph.loads(fixed), stores)]
-    rates = Function("rates", [ARGUMENTS, DELAYED, CONSTANTS, out, lanes], body)
+    inputs = graph.loads(fixed)
+    rates = Function("rates", [ARGUMENTS, DELAYED, CONSTANTS, out, lanes], [Lanes(lanes, inputs, stores)])
 
     table, point, points = Buffer("given"), integer("point"), integer("points")
     loads = {value: table.row(point * len(given) + column) for column, value in enumerate(given)}
     stores = {out.row(point * len(fixed) + column): part for column, part in enumerate(fixed)}
     prepare = Function("prepare", [table, out, points], [Repeat(point, points, [Lanes(1, loads, stores)])])
-    functions = [prepare, rates, *graph.jumps.functions([ARGUMENTS, DELAYED, CONSTANTS], graph.loads(fixed))]
+    functions = [prepare, rates, *graph.jumps.functions([ARGUMENTS, DELAYED, CONSTANTS], inputs)]
     if not has_series(structure):
         return functions, [len(fixed), 0]
     moving = len(logged) * (tangents + 1)
     integrated = graph.results[: moving + (len(structure.system.formulas) if tangents else 0)]
-    series, size = series_function(integrated, graph.arguments[: 1 + moving], graph.loads(fixed))
+    series, size = series_function(integrated, graph.arguments[: 1 + moving], inputs)
     return [*functions, series], [len(fixed), size]
 
 

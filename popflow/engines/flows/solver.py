@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from popflow.compiler.arrays import aligned_zeros
 from popflow.compiler.parts import address_of_part
 from popflow.engines.ensemble import Floats, Integers
 from popflow.engines.flows import driver, layout, rings, steppers
@@ -107,8 +106,15 @@ class FlowSolver:
             max_step=settings.max_step,
             noise=settings.noise,
         )
-        self.memory = allocate(self.sizes, structure, batch.parameters, batch.delays, kinks, np.array(times))
-        self.memory = self.memory._replace(series=aligned_zeros(self._model.series_size))
+        self.memory = allocate(
+            self.sizes,
+            structure,
+            batch.parameters,
+            batch.delays,
+            kinks,
+            np.array(times),
+            self._model.series_size,
+        )
         #: The time that each point has covered with each `Stepper`.
         self.covered = np.zeros((count, len(Stepper)))
         #: A condition on the time turns true just after its time. Going this much further includes it.
